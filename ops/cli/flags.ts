@@ -1,0 +1,71 @@
+import { type Command, InvalidArgumentError, Option } from "commander";
+import { errorMessage } from "../../page/errors.js";
+import { parseDuration, parseSize } from "../../page/units.js";
+
+export interface RepoFlags {
+  repo: string;
+  json?: boolean;
+}
+
+export interface ReadFlags extends RepoFlags {
+  server?: string;
+  snapshot?: string;
+}
+
+export interface CommandHelp {
+  /** The name and arguments: "get <url>". */
+  usage: string;
+  summary: string;
+  examples: string[];
+}
+
+export function addCommand(parent: Command, { usage, summary, examples }: CommandHelp): Command {
+  const lines = examples.map((example) => `  ${example}`).join("\n");
+  return parent.command(usage).description(summary).addHelpText("after", `\nExample:\n${lines}`);
+}
+
+/** A command that works on a repository: it takes `RepoFlags`. */
+export function addRepoCommand(parent: Command, help: CommandHelp): Command {
+  const repo = new Option("--repo <location>", "the repository")
+    .env("WEBBASE_REPO")
+    .default("./webbase-data");
+  return addCommand(parent, help).addOption(repo).option("--json", "print JSON");
+}
+
+/** A command that only reads, and so works through a server too: it takes `ReadFlags`. */
+export function addReadCommand(parent: Command, help: CommandHelp): Command {
+  return addRepoCommand(parent, help)
+    .option("--server <url>", "read from this server; its token goes in WEBBASE_TOKEN")
+    .option("--snapshot <number|tag>", "read this snapshot, not the newest");
+}
+
+/** Makes a parser's error name the flag that it came from. */
+export function flagParser<T>(parse: (text: string) => T): (text: string) => T {
+  return (text) => {
+    try {
+      return parse(text);
+    } catch (error) {
+      throw new InvalidArgumentError(errorMessage(error));
+    }
+  };
+}
+
+export const duration = flagParser(parseDuration);
+export const size = flagParser(parseSize);
+
+export function integer(min: number, max = Number.MAX_SAFE_INTEGER): (text: string) => number {
+  return (text) => {
+    if (/^\d+$/.test(text) && Number(text) >= min && Number(text) <= max) return Number(text);
+    const range = max === Number.MAX_SAFE_INTEGER ? `of at least ${min}` : `from ${min} to ${max}`;
+    throw new InvalidArgumentError(`Give a whole number ${range}`);
+  };
+}
+
+/** For a flag that may be given several times. */
+export function repeatable(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
+}
+
+export function choice(flags: string, description: string, values: readonly string[]): Option {
+  return new Option(flags, description).choices(values);
+}

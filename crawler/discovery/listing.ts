@@ -1,0 +1,117 @@
+import { constants, gunzipSync } from "node:zlib";
+import { normalizeEncoding, TextDecoder } from "@exodus/bytes/encoding.js";
+import { errorCode } from "../../page/errors.js";
+import { normalizeUrl } from "../../page/url.js";
+import { decodeMarkedText, linesOf } from "../saved-text.js";
+import { listedTime } from "./dates.js";
+import { readXmlEntries, type XmlEntry } from "./xml-entries.js";
+
+/** Both limits are those of the sitemap protocol. The size counts decompressed bytes. */
+export const MAX_LISTING_BYTES = 50 * 1024 * 1024;
+export const MAX_LISTING_URLS = 50_000;
+
+export interface ListedUrl {
+  /** Normalised. It may belong to any site: the caller applies its scope. */
+  url: string;
+  /** In milliseconds. A date without a time counts from its start, in UTC. */
+  modifiedAt?: number;
+  /** From 0 to 1, and comparable only within one site. */
+  priority?: number;
+}
+
+export interface Listing {
+  pages: ListedUrl[];
+  /** The sitemaps that an index names. The caller bounds how deep it follows them. */
+  listings: ListedUrl[];
+  /** Why the rest could not be read. What came before it is kept. */
+  problem?: string;
+}
+
+const TOO_LARGE = `it is larger than ${MAX_LISTING_BYTES / 2 ** 20} MiB`;
+const ABSOLUTE = /^https?:\/\/\S+$/i;
+const UNEXPANDED_ENTITY = /&[a-z_][\w.-]*;/i;
+/** A server may compress a .gz file once more. */
+const MAX_GZIP_LAYERS = 2;
+
+function inflate(bytes: Uint8Array): { data: Uint8Array; problem?: string } {
+  const maxOutputLength = MAX_LISTING_BYTES;
+  try {
+    try {
+      return { data: gunzipSync(bytes, { maxOutputLength }) };
+    } catch (error) {
+      if (errorCode(error) !== "Z_BUF_ERROR") throw error;
+      const data = gunzipSync(bytes, { maxOutputLength, finishFlush: constants.Z_SYNC_FLUSH });
+      return { data, problem: "it ends early" };
+    }
+  } catch (error) {
+    const problem = errorCode(error) === "ERR_BUFFER_TOO_LARGE" ? TOO_LARGE : "its gzip data is damaged";
+    return { data: new Uint8Array(), problem };
+  }
+}
+
+/** A byte-order mark wins over the XML declaration, and UTF-8 is the default. */
+function decode(bytes: Uint8Array): string {
+  const head = Buffer.from(bytes.subarray(0, 256)).toString("latin1");
+  const label = /^\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.:-]+)/.exec(head)?.[1];
+  const declared = normalizeEncoding(label ?? "utf-8") ?? "utf-8";
+  // A declaration that could be read as ASCII is not in UTF-16, whatever it says.
+  const encoding = /^(?:utf-16|replacement)/.test(declared) ? "utf-8" : declared;
+  return decodeMarkedText(bytes) ?? new TextDecoder(encoding).decode(bytes);
+}
+
+function listedUrl({ fields, bases }: XmlEntry, listingUrl: string): ListedUrl | undefined {
+  const field = (name: string): string | undefined => fields.get(name)?.trim() || undefined;
+  const fallback = [field("guid"), field("")].find((text) => ABSOLUTE.test(text ?? ""));
+  const location = field("loc") ?? field("link") ?? fallback;
+  if (location === undefined || UNEXPANDED_ENTITY.test(location)) return undefined;
+  const base = bases.reduce((outer, inner) => normalizeUrl(inner, outer) ?? outer, listingUrl);
+  const url = normalizeUrl(location, base);
+  if (url === undefined) return undefined;
+  const listed: ListedUrl = { url };
+  const date =
+    field("lastmod") ?? field("updated") ?? field("pubdate") ?? field("published") ?? field("date");
+  const modifiedAt = listedTime(date);
+  if (modifiedAt !== undefined) listed.modifiedAt = modifiedAt;
+  const priority = Number(field("priority")?.replace(",", "."));
+  if (priority >= 0 && priority <= 1) listed.priority = priority;
+  return listed;
+}
+
+function readText(text: string, add: (listed: ListedUrl) => boolean): string | undefined {
+  let found = false;
+  for (const line of linesOf(text)) {
+    const url = ABSOLUTE.test(line.trim()) ? normalizeUrl(line.trim()) : undefined;
+    if (url === undefined) continue;
+    found = true;
+    if (!add({ url })) break;
+  }
+  return found ? undefined : "it is not a sitemap or a feed";
+}
+
+/**
+ * Reads a sitemap, a sitemap index, an RSS or Atom feed, or a text file of URLs. The bytes alone
+ * tell which it is and whether it is compressed. `url` is the listing's own. Never throws.
+ */
+export function parseListing(bytes: Uint8Array, url: string): Listing {
+  if (bytes.length > MAX_LISTING_BYTES) return { pages: [], listings: [], problem: TOO_LARGE };
+  let data = bytes;
+  let problem: string | undefined;
+  for (let layer = 0; layer < MAX_GZIP_LAYERS && data[0] === 0x1f && data[1] === 0x8b; layer++) {
+    ({ data, problem = problem } = inflate(data));
+  }
+  const listing: Listing = { pages: [], listings: [] };
+  const add = (listed: ListedUrl | undefined, list = listing.pages): boolean => {
+    if (listed === undefined) return true;
+    if (listing.pages.length + listing.listings.length < MAX_LISTING_URLS) return list.push(listed) > 0;
+    problem ??= `it lists more than ${MAX_LISTING_URLS.toLocaleString("en-US")} URLs`;
+    return false;
+  };
+  const text = decode(data).trimStart();
+  const fault = text.startsWith("<")
+    ? readXmlEntries(text, (entry) =>
+        add(listedUrl(entry, url), entry.name === "sitemap" ? listing.listings : listing.pages),
+      )
+    : readText(problem === undefined ? text : text.slice(0, text.lastIndexOf("\n") + 1), add);
+  problem ??= fault;
+  return problem === undefined ? listing : { ...listing, problem };
+}

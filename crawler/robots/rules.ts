@@ -1,0 +1,102 @@
+import { normalizeUrl, siteOf } from "../../page/url.js";
+import { PathPattern, targetOf } from "./pattern.js";
+import { type RobotsRecord, recordsOf } from "./records.js";
+
+export { MAX_ROBOTS_BYTES } from "./records.js";
+
+export const MAX_ROBOTS_SITEMAPS = 1000;
+
+export interface RobotsDecision {
+  allowed: boolean;
+  /** The rule that decided, such as "Disallow: /private/"; null when none applies. */
+  rule: string | null;
+  /** That rule's line in the file. */
+  line?: number;
+}
+
+export interface RobotsRules {
+  /** `url` is normalised. Only its path and query count. */
+  decide(url: string): RobotsDecision;
+  /** As the site asks, however long. */
+  crawlDelayMs: number | undefined;
+  /** Normalised, without repeats. */
+  sitemaps: string[];
+}
+
+/** Everything that a file says to one agent, merged from all the groups that name it. */
+interface Audience {
+  named?: boolean;
+  inGroup: boolean;
+  rules: RobotsRecord[];
+  crawlDelayMs?: number;
+}
+
+const NO_RULE: RobotsDecision = Object.freeze({ allowed: true, rule: null });
+
+/** "webbase" for "WebBase/1.0 (+https://...)" and for "Mozilla/5.0 (compatible; WebBase/1.0)". */
+export function productToken(agent: string): string {
+  const name = /^Mozilla\/.*?compatible; *(.*)/i.exec(agent)?.[1] ?? agent.trim();
+  return /^(?:\*(?=\s|$)|[\w-]*)/.exec(name)?.[0].toLowerCase() ?? "";
+}
+
+function utf8(byteText: string): string {
+  return Buffer.from(byteText, "latin1").toString();
+}
+
+function delayMs(value: string): number | undefined {
+  const match = /^(\d{1,9}(?:[.,]\d*)?|\.\d+) ?(?:s|secs?|seconds?)?$/i.exec(value);
+  return match === null ? undefined : Math.round(Number(match[1].replace(",", ".")) * 1000);
+}
+
+function hear(audience: Audience, record: RobotsRecord): void {
+  if (record.field === "crawl-delay") {
+    const asked = delayMs(record.value);
+    if (asked !== undefined) audience.crawlDelayMs = Math.max(asked, audience.crawlDelayMs ?? 0);
+  } else if (record.value !== "") audience.rules.push(record);
+}
+
+function decider(records: RobotsRecord[]): RobotsRules["decide"] {
+  const rules = records.map(({ field, value, line }) => {
+    const allowed = field === "allow";
+    const decision = { allowed, rule: `${allowed ? "Allow" : "Disallow"}: ${utf8(value)}`, line };
+    return { pattern: new PathPattern(value), decision };
+  });
+  rules.sort(
+    (a, b) => b.pattern.length - a.pattern.length || Number(b.decision.allowed) - Number(a.decision.allowed),
+  );
+  return (url) => {
+    if (rules.length === 0) return NO_RULE;
+    const target = targetOf(url.slice(siteOf(url).length));
+    if (target.exact === "/robots.txt") return NO_RULE;
+    return rules.find(({ pattern }) => pattern.matches(target))?.decision ?? NO_RULE;
+  };
+}
+
+/**
+ * What a robots.txt file says to `agent`, a product token or a whole User-Agent value (RFC 9309).
+ * Any bytes are accepted. `url` is the file's own, without which relative sitemaps are dropped.
+ */
+export function parseRobots(bytes: Uint8Array, agent: string, url?: string): RobotsRules {
+  const token = productToken(agent);
+  const us: Audience = { inGroup: false, rules: [] };
+  const everyone: Audience = { inGroup: false, rules: [] };
+  const sitemaps = new Set<string>();
+  let groupHasRules = false;
+  for (const record of recordsOf(bytes)) {
+    if (record.field === "sitemap") {
+      const sitemap = record.value === "" ? undefined : normalizeUrl(utf8(record.value), url);
+      if (sitemap !== undefined && sitemaps.size < MAX_ROBOTS_SITEMAPS) sitemaps.add(sitemap);
+    } else if (record.field === "user-agent") {
+      if (groupHasRules) us.inGroup = everyone.inGroup = groupHasRules = false;
+      const name = productToken(record.value);
+      if (name === "*") everyone.inGroup = true;
+      else if (name === token && name !== "") us.named = us.inGroup = true;
+    } else {
+      // Only a rule closes the list of agents: other records must not change the grouping.
+      groupHasRules ||= record.field !== "crawl-delay";
+      for (const audience of [us, everyone]) if (audience.inGroup) hear(audience, record);
+    }
+  }
+  const { rules, crawlDelayMs } = us.named ? us : everyone;
+  return { decide: decider(rules), crawlDelayMs, sitemaps: [...sitemaps] };
+}

@@ -1,0 +1,95 @@
+// The values on one line of a seed file.
+import { quote, usageError } from "../../page/errors.js";
+import { parseDuration } from "../../page/units.js";
+import { MAX_URL_LENGTH, normalizeUrl } from "../../page/url.js";
+
+export interface Seed {
+  /** Normalised. */
+  url: string;
+  /** The line gave no scheme, so `url` has https, and http is worth trying if that fails. */
+  schemeGuessed: boolean;
+  delayMs?: number;
+  maxPages?: number;
+  region?: string;
+}
+
+export type Setting = "delay" | "delay-ms" | "max-pages" | "region";
+
+const SETTING_NAMES: [Setting, RegExp][] = [
+  ["delay", /^(?:crawl|site)?(?:delay|pause|wait)(?:in)?(?:s|secs?|seconds)?$/],
+  ["delay-ms", /^(?:crawl|site)?(?:delay|pause|wait)(?:in)?(?:ms|millis|milliseconds)$/],
+  ["max-pages", /^(?:max(?:imum)?pages?(?:persite)?|pages?(?:limit|max)|limit|pages)$/],
+  ["region", /^region$/],
+];
+const HAS_SCHEME = /^https?:\/\//i;
+/** A name with a top-level domain, an address, localhost, or any name with a port. */
+const BARE_HOST =
+  /^(?:(?:[\p{L}\p{M}\p{N}_-]+\.)+\p{L}[\p{L}\p{M}\p{N}-]+\.?|\d+\.\d+\.\d+\.\d+|\[[\da-f:.]+\]|localhost|[a-z][\w-]*(?=:\d))(?::\d+)?(?:[/?#]|$)/iu;
+const WRAPPED = /^[<"'“‘](.*)[>"'”’]$/;
+const NO_VALUE = /^(?:|-|n\/?a|#n\/a|null|none|nan|default)$/i;
+
+/** A column's or an option's name, without case, spaces and punctuation. */
+export function plainName(name: string): string {
+  return name.toLowerCase().replace(/[^\p{L}\p{N}]/gu, "");
+}
+
+export function settingNamed(name: string): Setting | undefined {
+  const plain = plainName(name);
+  return SETTING_NAMES.find(([, spelling]) => spelling.test(plain))?.[0];
+}
+
+/** The seed that `text` names, if it is a URL or a host name. */
+export function seedOf(text: string): Seed | undefined {
+  if (text.length > MAX_URL_LENGTH || /[\ufffd\p{Cc}]/u.test(text)) return undefined;
+  const address = (WRAPPED.exec(text)?.[1] ?? text).replace(/^\/\//, "");
+  const schemeGuessed = !HAS_SCHEME.test(address);
+  if (schemeGuessed && !BARE_HOST.test(address)) return undefined;
+  const url = normalizeUrl(schemeGuessed ? `https://${address}` : address);
+  // URL parsers allow separators in a host name; no real host has one.
+  return url === undefined || /^https?:\/\/[^/]*[,;"*]/.test(url) ? undefined : { url, schemeGuessed };
+}
+
+export function requireSeed(text: string): Seed {
+  const seed = seedOf(text);
+  if (seed !== undefined) return seed;
+  if (text.length > MAX_URL_LENGTH) throw badValue(text, `is longer than ${MAX_URL_LENGTH} characters`);
+  if (text.includes("\ufffd")) throw badValue(text, "is not valid UTF-8; save the file as UTF-8");
+  throw badValue(text, "is not an http or https URL or a host name; write it like https://example.org/");
+}
+
+export function badValue(text: string, fault: string): Error {
+  return usageError("invalid_seed", `${quote(text)} ${fault}`);
+}
+
+/** A bare number is in the column's unit. */
+function delayOf(text: string, unit: "s" | "ms"): number {
+  const grouped = /^[1-9]\d{0,2}[,.]\d{3}$/.test(text);
+  if (grouped && unit === "ms") return Number(text.replace(/\D/, ""));
+  if (grouped && text.includes(","))
+    throw badValue(text, "can be read in two ways; write it like 1.5s or 1500ms");
+  const spelled = text
+    .replace(",", ".")
+    .replace(/sec(?:ond)?s?$/i, "s")
+    .replace(/min(?:ute)?s?$/i, "m");
+  return parseDuration(/\d$/.test(spelled) ? spelled + unit : spelled);
+}
+
+/** A count is whole, so "1,000" and "1.000" both mean a thousand. */
+function countOf(text: string): number {
+  const grouped = /^[1-9]\d{0,2}(?:[,.'’_\s]\d{3})+(?:[.,]0{1,2})?$/.test(text);
+  const whole = text.replace(/[.,]0{1,2}$/, "");
+  const digits = grouped ? whole.replace(/\D/g, "") : whole;
+  const count = /^\+?\d+$|^\d(?:\.\d+)?e\+?\d+$/i.test(digits) ? Number(digits) : 0;
+  if (count >= 1 && Number.isSafeInteger(count)) return count;
+  throw badValue(text, "is not a page limit; give a whole number of at least 1, or leave it empty");
+}
+
+/** An empty value leaves the crawl's own setting in force. */
+export function applySetting(seed: Seed, setting: Setting, text: string): void {
+  // "NA" is also North America.
+  if (NO_VALUE.test(text) && !(setting === "region" && /^na$/i.test(text))) return;
+  if (setting === "max-pages") seed.maxPages = countOf(text);
+  else if (setting !== "region") seed.delayMs = delayOf(text, setting === "delay" ? "s" : "ms");
+  else if (text.includes("\ufffd")) throw badValue(text, "is not valid UTF-8; save the file as UTF-8");
+  else seed.region = text.normalize();
+}

@@ -1,0 +1,103 @@
+import { isAscii, isUtf8 } from "node:buffer";
+import { Scanner } from "./html/scanner.js";
+import type { Tag } from "./html/tag.js";
+import { onDemand } from "./on-demand.js";
+
+type Encodings = typeof import("@exodus/bytes/encoding.js");
+
+const labels = onDemand<Encodings>("@exodus/bytes/encoding-lite.js");
+const decoders = onDemand<Encodings>("@exodus/bytes/encoding.js");
+const urlEncoder = onDemand<typeof import("@exodus/bytes/whatwg.js")>("@exodus/bytes/whatwg.js");
+
+const UTF8 = "utf-8";
+const DEFAULT_ENCODING = "windows-1252";
+const CHARSET_IN_HEADER = /;\s*charset\s*=\s*["']?([^\s"';,]+)/i;
+const CHARSET_IN_META = /charset\s*=\s*(?:"([^"]*)"|'([^']*)'|([^\s;"'][^\s;]*)|)/i;
+const XML_DECLARATION = /^<\?xml[^>]*?encoding\s*=\s*["']([^"'>]+)["']/;
+const NOT_ASCII_COMPATIBLE = /^(?:utf-16|iso-2022-jp|replacement)/;
+
+export interface Decoded {
+  /** Valid UTF-8 without a byte-order mark; a view of the body where that needed no change. */
+  bytes: Buffer;
+  /** What the body was written in, by its lower-case WHATWG name. */
+  encoding: string;
+}
+
+function encodingNamed(label: string | undefined): string | undefined {
+  if (label === undefined) return undefined;
+  return /^utf-?8$/i.test(label) ? UTF8 : (labels().normalizeEncoding(label) ?? undefined);
+}
+
+function markedEncoding(bytes: Buffer): string | undefined {
+  if (bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf) return UTF8;
+  if (bytes[0] === 0xff && bytes[1] === 0xfe) return "utf-16le";
+  return bytes[0] === 0xfe && bytes[1] === 0xff ? "utf-16be" : undefined;
+}
+
+function encodingOfMeta(tag: Tag): string | undefined {
+  const named = encodingNamed(tag.attribute("charset"));
+  if (named !== undefined || tag.attribute("http-equiv")?.toLowerCase() !== "content-type") return named;
+  const [, doubleQuoted, singleQuoted, bare] = CHARSET_IN_META.exec(tag.attribute("content") ?? "") ?? [];
+  return encodingNamed(doubleQuoted ?? singleQuoted ?? bare);
+}
+
+/** Browsers prescan the first kilobyte, and start again if a later meta tag names an encoding; so any counts. */
+function declaredEncoding(bytes: Buffer, isHtml: boolean): string | undefined {
+  let declared: string | undefined;
+  const stopAtMeta = (tag: Tag): boolean => {
+    declared = encodingOfMeta(tag);
+    return declared !== undefined;
+  };
+  if (isHtml && (bytes.includes("harset") || bytes.includes("HARSET") || bytes.includes("harSet"))) {
+    new Scanner(bytes, { text: "none", xml: false, stopAtMeta }).scan();
+  }
+  declared ??= encodingNamed(XML_DECLARATION.exec(bytes.toString("latin1", 0, 256))?.[1]);
+  // A declaration that could be read as ASCII is not in UTF-16.
+  if (declared?.startsWith("utf-16")) return UTF8;
+  return declared === "x-user-defined" ? DEFAULT_ENCODING : declared;
+}
+
+function guessedEncoding(bytes: Buffer): string {
+  if (isUtf8(bytes)) return UTF8;
+  // A truncated body may end inside a character.
+  const whole = bytes.subarray(
+    0,
+    Math.max(0, bytes.length - 4) + bytes.subarray(-4).findLastIndex((byte) => byte >= 0xc0),
+  );
+  return isUtf8(whole) && !isAscii(whole) ? UTF8 : DEFAULT_ENCODING;
+}
+
+/**
+ * Decodes as a browser does. The first of these decides: a byte-order mark, the Content-Type header,
+ * a meta tag, an XML declaration, valid UTF-8, and last windows-1252.
+ */
+export function decodeBody(body: Uint8Array, contentType = ""): Decoded {
+  const bytes = Buffer.from(body.buffer, body.byteOffset, body.length);
+  const marked = markedEncoding(bytes);
+  const encoding =
+    marked ??
+    encodingNamed(CHARSET_IN_HEADER.exec(contentType)?.[1]) ??
+    declaredEncoding(bytes, contentType === "" || /html/i.test(contentType)) ??
+    guessedEncoding(bytes);
+  if (encoding === UTF8) {
+    const unmarked = marked === undefined ? bytes : bytes.subarray(3);
+    return { bytes: isUtf8(unmarked) ? unmarked : Buffer.from(unmarked.toString()), encoding };
+  }
+  if (isAscii(bytes) && !NOT_ASCII_COMPATIBLE.test(encoding)) return { bytes, encoding };
+  return { bytes: Buffer.from(decoders().legacyHookDecode(bytes, encoding)), encoding };
+}
+
+export function toUtf8(body: Uint8Array, contentType?: string): Buffer {
+  return decodeBody(body, contentType).bytes;
+}
+
+/** Browsers send a link's query in the encoding of the page that holds it, and the rest in UTF-8. */
+export function encodeQuery(href: string, encoding: string): string {
+  if (encoding === UTF8 || /^(?:utf-16|replacement)/.test(encoding)) return href;
+  const [, start, query] = /^([^?#]*\?)([^#]*)/.exec(href) ?? [];
+  if (query === undefined || !/[^\0-\x7f]/.test(query)) return href;
+  decoders(); // Loading them also provides the multi-byte encoders.
+  const rest = href.slice(start.length + query.length);
+  const cleaned = (rest === "" ? query.replace(/(?<![\0- ])[\0- ]+$/, "") : query).replace(/[\t\n\r]/g, "");
+  return start + urlEncoder().percentEncodeAfterEncoding(encoding, cleaned, ` "#'<>`) + rest;
+}

@@ -1,0 +1,57 @@
+import { quote, usageError } from "./errors.js";
+import type { Page } from "./page.js";
+
+/** A capture as JSON. */
+export const RECORD_FIELDS = ["id", "url", "fetchedAt", "status", "type", "size", "digest"] as const;
+const BODY_FIELDS = ["title", "text", "links", "language", "html", "body"] as const;
+export const FIELDS = [...RECORD_FIELDS, "headers", ...BODY_FIELDS, "pagerank"] as const;
+
+export type Field = (typeof FIELDS)[number];
+
+/** Reads "url,title" or a list of names, in any case. Repeats count once. */
+export function parseFields(names: string | readonly string[]): Field[] {
+  const given = (typeof names === "string" ? names.split(",") : names).map((name) => name.trim());
+  const remedy = `choose among ${FIELDS.join(", ")}`;
+  const fields = given
+    .filter((name) => name !== "")
+    .map((name) => {
+      const field = FIELDS.find((each) => each.toLowerCase() === name.toLowerCase());
+      if (field === undefined) throw usageError("invalid_field", `${quote(name)} is not a field; ${remedy}`);
+      return field;
+    });
+  if (fields.length === 0) throw usageError("invalid_field", `no field was named; ${remedy}`);
+  return [...new Set(fields)];
+}
+
+export function needsBody(fields: readonly Field[]): boolean {
+  return BODY_FIELDS.some((field) => fields.includes(field));
+}
+
+function fieldValue(page: Page, field: Exclude<Field, "pagerank">): unknown {
+  switch (field) {
+    case "fetchedAt":
+      return page.fetchedAt.toISOString();
+    case "body":
+      return Buffer.from(page.body.buffer, page.body.byteOffset, page.body.length).toString("base64");
+    case "title":
+    case "text":
+    case "links":
+    case "language":
+    case "html":
+      return page[field]();
+    default:
+      return page[field];
+  }
+}
+
+/** The chosen fields, in that order. A page does not know its `pagerank`, so the caller supplies it. */
+export function pageJson(
+  page: Page,
+  fields: readonly Field[] = RECORD_FIELDS,
+  pagerank?: number,
+): Record<string, unknown> {
+  const json: Record<string, unknown> = {};
+  for (const field of fields)
+    json[field] = field === "pagerank" ? (pagerank ?? null) : fieldValue(page, field);
+  return json;
+}

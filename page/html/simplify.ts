@@ -1,0 +1,51 @@
+import { type Element, parseDocument, walk } from "./dom.js";
+import { HIDDEN_FOREIGN } from "./foreign.js";
+
+const HTML_NAMESPACE = "http://www.w3.org/1999/xhtml";
+const HIDDEN_HTML = new Set(["script", "style", "template", "noembed", "noframes"]);
+/** Their content is read in a special way, so a plain block stands in for them. */
+const REPLACED = new Set(["frameset", "plaintext", "select", "textarea", "xmp"]);
+
+function escaped(text: string): string {
+  return text.replace(/[&<"]/g, (character) => `&#${character.charCodeAt(0)};`);
+}
+
+function simpleName({ tagName, namespaceURI }: Element): string {
+  if (namespaceURI === HTML_NAMESPACE) return REPLACED.has(tagName) ? "div" : tagName;
+  if (tagName === "a") return "a";
+  return tagName === "text" ? "div" : "span";
+}
+
+/**
+ * The same page in markup that the scanner can always decide: parse5 builds the tree, and it is
+ * written out with every tag closed and nothing foreign. So the rules for links and text exist once.
+ */
+export function simplify(html: Buffer): Buffer {
+  const parts: string[] = [];
+  // Misnested markup makes the parser copy elements. Copies share their attributes, which count once.
+  const written = new Set<Element["attrs"]>();
+  let hiddenDepth = 0;
+  const hides = ({ tagName, namespaceURI }: Element): number =>
+    Number(namespaceURI === HTML_NAMESPACE ? tagName === "iframe" : HIDDEN_FOREIGN.has(tagName));
+  walk(parseDocument(html.toString()), {
+    enter(element): boolean {
+      if (element.namespaceURI === HTML_NAMESPACE && HIDDEN_HTML.has(element.tagName)) return false;
+      parts.push(`<${simpleName(element)}`);
+      for (const { name, prefix, value } of written.has(element.attrs) ? [] : element.attrs) {
+        if (!prefix && !name.startsWith("=")) parts.push(` ${name}="${escaped(value)}"`);
+      }
+      written.add(element.attrs);
+      parts.push(">");
+      hiddenDepth += hides(element);
+      return true;
+    },
+    leave(element): void {
+      parts.push(`</${simpleName(element)}>`);
+      hiddenDepth -= hides(element);
+    },
+    text(value): void {
+      if (hiddenDepth === 0) parts.push(escaped(value));
+    },
+  });
+  return Buffer.from(parts.join(""));
+}

@@ -1,0 +1,136 @@
+import {
+  ELEMENT_AT_STATE,
+  END_OF_NAME,
+  ROOT_STATE,
+  SYMBOL_COUNT,
+  SYMBOLS,
+  TRANSITIONS,
+  UNKNOWN_ELEMENT,
+} from "./elements.js";
+import { decodeAttribute } from "./references.js";
+import { standsAt } from "./syntax.js";
+
+/** A tag's further attributes are ignored. */
+export const MAX_ATTRIBUTES = 256;
+
+const DOUBLE_QUOTE = 0x22;
+const AMPERSAND = 0x26;
+const SINGLE_QUOTE = 0x27;
+const SLASH = 0x2f;
+const EQUALS = 0x3d;
+const GREATER_THAN = 0x3e;
+
+function isSpace(byte: number): boolean {
+  return byte <= 0x20 && (byte === 0x20 || byte === 0x0a || byte === 0x09 || byte === 0x0d || byte === 0x0c);
+}
+
+/** Four positions an attribute: the start and end of its name, then of its value. */
+const spans = new Int32Array(4 * MAX_ATTRIBUTES);
+
+/**
+ * The tag that was read last. It makes no string until asked. All instances share the attribute
+ * positions, which are valid only until the next `read` of any of them.
+ */
+export class Tag {
+  element = UNKNOWN_ELEMENT;
+  selfClosing = false;
+  private nameStart = 0;
+  private nameEnd = 0;
+  private spanCount = 0;
+
+  constructor(private readonly bytes: Buffer) {}
+
+  /** Reads the tag whose name starts at `start`. Gives the position after it, or -1 if the input ends first. */
+  read(start: number): number {
+    const { bytes } = this;
+    const end = bytes.length;
+    let at = start;
+    let state = ROOT_STATE;
+    for (; at < end; at++) {
+      const symbol = SYMBOLS[bytes[at]];
+      if (symbol === END_OF_NAME) break;
+      state = TRANSITIONS[state * SYMBOL_COUNT + symbol];
+    }
+    this.element = ELEMENT_AT_STATE[state];
+    this.nameStart = start;
+    this.nameEnd = at;
+    this.spanCount = 0;
+    this.selfClosing = false;
+    while (at < end) {
+      const byte = bytes[at];
+      if (byte === GREATER_THAN) return at + 1;
+      this.selfClosing = byte === SLASH;
+      at = byte === SLASH || isSpace(byte) ? at + 1 : this.readAttribute(at);
+    }
+    return -1;
+  }
+
+  /** In lower case; `element.name` is cheaper where it will do. */
+  name(): string {
+    return this.element.name || this.bytes.toString("utf8", this.nameStart, this.nameEnd).toLowerCase();
+  }
+
+  /** The index of the first attribute with this lower-case name, or -1. */
+  indexOf(name: string): number {
+    for (let index = 0; index < this.spanCount; index += 4) {
+      const start = spans[index];
+      if (spans[index + 1] - start === name.length && standsAt(this.bytes, start, name)) return index;
+    }
+    return -1;
+  }
+
+  valueStart(index: number): number {
+    return spans[index + 2];
+  }
+
+  valueEnd(index: number): number {
+    return spans[index + 3];
+  }
+
+  attribute(name: string): string | undefined {
+    const index = this.indexOf(name);
+    return index < 0 ? undefined : decodeAttribute(this.bytes, spans[index + 2], spans[index + 3]);
+  }
+
+  /** A quick test that spares making a string: false only if the value lacks this lower-case text. */
+  valueMayContain(name: string, text: string): boolean {
+    const index = this.indexOf(name);
+    if (index < 0) return false;
+    for (let at = spans[index + 2]; at < spans[index + 3]; at++) {
+      if (this.bytes[at] === AMPERSAND || standsAt(this.bytes, at, text)) return true;
+    }
+    return false;
+  }
+
+  private readAttribute(start: number): number {
+    const { bytes } = this;
+    const end = bytes.length;
+    let at = start + 1;
+    for (; at < end; at++) {
+      const byte = bytes[at];
+      if (byte <= GREATER_THAN && (byte === EQUALS || SYMBOLS[byte] === END_OF_NAME)) break;
+    }
+    const nameEnd = at;
+    while (at < end && isSpace(bytes[at])) at++;
+    let valueStart = at;
+    let quoted = false;
+    if (at < end && bytes[at] === EQUALS) {
+      at++;
+      while (at < end && isSpace(bytes[at])) at++;
+      const quote = at < end ? bytes[at] : 0;
+      quoted = quote === DOUBLE_QUOTE || quote === SINGLE_QUOTE;
+      valueStart = quoted ? ++at : at;
+      if (quoted) while (at < end && bytes[at] !== quote) at++;
+      else while (at < end && bytes[at] !== GREATER_THAN && !isSpace(bytes[at])) at++;
+    }
+    const index = this.spanCount;
+    if (index < spans.length) {
+      spans[index] = start;
+      spans[index + 1] = nameEnd;
+      spans[index + 2] = valueStart;
+      spans[index + 3] = at;
+      this.spanCount = index + 4;
+    }
+    return quoted ? at + 1 : at;
+  }
+}

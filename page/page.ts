@@ -1,0 +1,114 @@
+import { type CaptureRecord, formatDigest, type Truncation } from "./capture.js";
+import { type Content, decodeCapture, isHtml, readContent } from "./content.js";
+import { usageError } from "./errors.js";
+import { type Header, headerValue } from "./headers.js";
+import { type Document, parseDocument } from "./html/dom.js";
+import { detectLanguage } from "./language.js";
+
+export interface PageLink {
+  url: string;
+  anchor: string;
+}
+
+/** A capture as programs read it. Methods compute on first use, and keep their result. */
+export class Page {
+  readonly url: string;
+  readonly status: number;
+  /** The MIME type without parameters, or "". */
+  readonly type: string;
+  /** Bytes in the body. */
+  readonly size: number;
+  readonly #record: CaptureRecord;
+  readonly #body: Uint8Array | undefined;
+  #content: Content | undefined;
+  #html: string | undefined;
+  #text: string | undefined;
+  #links: PageLink[] | undefined;
+  #dom: Document | undefined;
+
+  /** `body` is undefined where only records were asked for. */
+  constructor(record: CaptureRecord, body: Uint8Array | undefined) {
+    this.url = record.url;
+    this.status = record.status;
+    this.type = record.type;
+    this.size = record.size;
+    this.#record = record;
+    this.#body = body;
+  }
+
+  get id(): string {
+    return this.#record.id;
+  }
+
+  get fetchedAt(): Date {
+    return new Date(this.#record.fetchedAt);
+  }
+
+  /** "sha1:BASE32" of the body. */
+  get digest(): string {
+    return formatDigest(this.#record.digest);
+  }
+
+  /** As received: in order, with repeats. */
+  get headers(): readonly Header[] {
+    return this.#record.headers;
+  }
+
+  /** Why the body is incomplete, if it is. */
+  get truncated(): Truncation | undefined {
+    return this.#record.truncated;
+  }
+
+  get body(): Uint8Array {
+    if (this.#body !== undefined) return this.#body;
+    throw usageError("no_body", `${this.url} was read without its body; ask for bodies to use it`);
+  }
+
+  /** The first value of a header, whatever the case of its name. */
+  header(name: string): string | undefined {
+    return headerValue(this.headers, name.toLowerCase());
+  }
+
+  /** The body decoded as a browser would decode it. */
+  html(): string {
+    this.#html ??= decodeCapture(this).bytes.toString();
+    return this.#html;
+  }
+
+  /** The visible text of HTML, a line for each block; plain text as it is; otherwise "". */
+  text(): string {
+    this.#text ??= new TextDecoder("utf-8", { ignoreBOM: true }).decode(this.#read().textBytes);
+    return this.#text;
+  }
+
+  title(): string {
+    return this.#read().title;
+  }
+
+  /** Links to http(s) URLs in source order: absolute, normalised, and with repeats. */
+  links(): PageLink[] {
+    this.#links ??= readContent(this, { links: true }).links.map(({ url, anchor }) => ({ url, anchor }));
+    return this.#links;
+  }
+
+  /** The ISO 639 code of the text's language, or "". */
+  language(): string {
+    return detectLanguage(this.#read());
+  }
+
+  /** The parse5 document, as a browser without scripts builds it. It is empty unless the page is HTML. */
+  dom(): Document {
+    this.#dom ??= parseDocument(isHtml(this) ? this.html() : "");
+    return this.#dom;
+  }
+
+  toJSON(): Record<string, string | number> {
+    const { id, url, fetchedAt, status, type, size, digest } = this;
+    return { id, url, fetchedAt: fetchedAt.toISOString(), status, type, size, digest };
+  }
+
+  #read(): Content {
+    this.#content ??= readContent(this, { text: true });
+    return this.#content;
+  }
+}

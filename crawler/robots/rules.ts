@@ -5,6 +5,8 @@ import { type RobotsRecord, recordsOf } from "./records.js";
 export { MAX_ROBOTS_BYTES } from "./records.js";
 
 export const MAX_ROBOTS_SITEMAPS = 1000;
+/** Wildcard rules times a path's length. Each rule takes linear time, but a file can hold 40,000. */
+export const MAX_MATCHING_STEPS = 2 ** 24;
 
 export interface RobotsDecision {
   allowed: boolean;
@@ -32,6 +34,10 @@ interface Audience {
 }
 
 const NO_RULE: RobotsDecision = Object.freeze({ allowed: true, rule: null });
+const TOO_COSTLY: RobotsDecision = Object.freeze({
+  allowed: false,
+  rule: "too many wildcard rules to check so long a URL",
+});
 
 /** "webbase" for "WebBase/1.0 (+https://...)" and for "Mozilla/5.0 (compatible; WebBase/1.0)". */
 export function productToken(agent: string): string {
@@ -64,10 +70,12 @@ function decider(records: RobotsRecord[]): RobotsRules["decide"] {
   rules.sort(
     (a, b) => b.pattern.length - a.pattern.length || Number(b.decision.allowed) - Number(a.decision.allowed),
   );
+  const wildcardRules = records.filter(({ value }) => value.includes("*")).length;
   return (url) => {
     if (rules.length === 0) return NO_RULE;
     const target = targetOf(url.slice(siteOf(url).length));
     if (target.exact === "/robots.txt") return NO_RULE;
+    if (wildcardRules * target.exact.length > MAX_MATCHING_STEPS) return TOO_COSTLY;
     return rules.find(({ pattern }) => pattern.matches(target))?.decision ?? NO_RULE;
   };
 }

@@ -8,7 +8,9 @@ const MAX_LINES_IN_A_CELL = 50;
 
 const INVISIBLE = /[\ufeff\u200b\u2060\u200e\u200f]/g;
 const OPENS_A_CELL = /(?:^|[\t;,|]) *"(?:[^"]|"")*$/;
-const NOTHING = /^(?:[\s;,|"\p{Cc}]*$|sep=.$|"sep=."$)/iu;
+const NOTHING = /^(?:[\s;,|"\p{Cc}]*$|```\w*$|sep=.$|"sep=."$)/iu;
+/** Rows whose first cell is empty or a spreadsheet's error value. */
+const LOOKS_LIKE_A_COMMENT = /^(?:; +\S+;|#N\/A\b|#[A-Z/0]+[!?][\t;,|])/;
 
 export interface Row {
   line: number;
@@ -20,7 +22,7 @@ function hasOddQuotes(text: string): boolean {
 }
 
 export function isComment(text: string): boolean {
-  return /^\s*(?:"?#|\/\/\s|; )/.test(text) && !/^; +\S+;/.test(text);
+  return /^\s*(?:"?#|\/\/\s|; )/.test(text) && !LOOKS_LIKE_A_COMMENT.test(text);
 }
 
 /** The rows that hold anything. A quoted cell may span lines; a quote that never closes spans none. */

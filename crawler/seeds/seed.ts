@@ -85,11 +85,12 @@ function countOf(text: string): number {
 }
 
 /** An empty value leaves the crawl's own setting in force. */
-export function applySetting(seed: Seed, setting: Setting, text: string): void {
+export function applySetting(seed: Seed, setting: Setting, cell: string): void {
+  const text = cell.normalize("NFKC");
   // "NA" is also North America.
   if (NO_VALUE.test(text) && !(setting === "region" && /^na$/i.test(text))) return;
   if (setting === "max-pages") seed.maxPages = countOf(text);
   else if (setting !== "region") seed.delayMs = delayOf(text, setting === "delay" ? "s" : "ms");
   else if (text.includes("\ufffd")) throw badValue(text, "is not valid UTF-8; save the file as UTF-8");
-  else seed.region = text.normalize();
+  else seed.region = text;
 }

@@ -1,10 +1,11 @@
 import type { Command } from "commander";
+import { defineSiteCommands } from "./sites.js";
 
 /**
  * Each file beside this one declares commands and flags only. An action imports its code from
  * ../actions when it runs, so that starting one command never loads another's libraries.
  */
-const DEFINITIONS: ((program: Command) => void)[] = [];
+const DEFINITIONS: ((program: Command) => void)[] = [defineSiteCommands];
 
 export function defineCommands(program: Command): void {
   for (const define of DEFINITIONS) define(program);

@@ -52,6 +52,12 @@ describe("patterns", () => {
     expect(blocks(`/${"*a".repeat(2000)}*b`, `/${"a".repeat(8000)}`)).toBe(false);
   });
 
+  test("in their thousands refuse a very long URL rather than stall the crawl", () => {
+    const file = `User-agent: *\n${"Disallow: /*ab\n".repeat(4096)}`;
+    expect(decide(file, "/".padEnd(4096, "c")).allowed).toBe(true);
+    expect(decide(file, "/".padEnd(8000, "a")).rule).toMatch(/too many wildcard rules/);
+  });
+
   test("match bytes that are not UTF-8", () => {
     const file = Buffer.from("User-agent: *\nDisallow: /caf\xe9", "latin1");
     expect(decide(file, "/caf%E9").allowed).toBe(false);

@@ -16,6 +16,8 @@ test.each([
   ["a title", `Seeds for spring, from example.org\n${list}`],
   ["a header of one column", `URL\n${list}`],
   ["ranks", "1,a.test\n2,b.test"],
+  ["a broken rank", "#REF!,a.test\n2,b.test"],
+  ["a code fence", "```csv\na.test\nb.test\n```"],
   ["numbering", "1. a.test\n2) b.test"],
   ["a header", "GlobalRank,Domain,TLD\n1,a.test,test\n2,b.test,test"],
   ["a title, a header and empty rows", "My sites;;\n;;\nName;Site;URL\nA;The A;a.test\n;;\nB;;b.test\n"],

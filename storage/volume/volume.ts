@@ -1,3 +1,6 @@
+/** A crash inside `create` may leave a file under this prefix. Deleting one makes its `create` fail, at worst. */
+export const PARTIAL_FILES = "partial/";
+
 export interface VolumeFile {
   name: string;
   bytes: number;

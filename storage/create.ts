@@ -1,0 +1,69 @@
+import { randomBytes } from "node:crypto";
+import { quote, usageError } from "../page/errors.js";
+import type { Backend } from "./backend.js";
+import { acquireLock, applyLocked } from "./coordinator/lock.js";
+import { requireUnused, writeLabel } from "./nodes/label.js";
+import {
+  type Lifetimes,
+  type NodeInfo,
+  type NodeRole,
+  REPOSITORY_FORMAT,
+  type RepositoryInfo,
+} from "./state/entries.js";
+import { KEYS } from "./state/keys.js";
+import { DEFAULT_LIFETIME_MS, type InitSettings, settingsFrom } from "./state/settings.js";
+
+const INIT_WAIT_MS = 30_000;
+
+function nodesFor(backend: Backend, role: NodeRole, typed: readonly string[]): NodeInfo[] {
+  const locations =
+    typed.length > 0 ? typed.map(backend.nodeLocation) : [backend.defaultNodeLocation(`${role}-1`)];
+  return locations.map((location, index) => ({ name: `${role}-${index + 1}`, location, role }));
+}
+
+/** Incremental update makes no division between read and update nodes, unless some are given. */
+function planNodes(
+  backend: Backend,
+  { nodes = [], updateNodes = [], update }: Partial<InitSettings>,
+): NodeInfo[] {
+  const undivided = update === "incremental" && updateNodes.length === 0;
+  const planned = [
+    ...nodesFor(backend, "read", nodes),
+    ...(undivided ? [] : nodesFor(backend, "update", updateNodes)),
+  ];
+  const repeated = planned.find((node) =>
+    planned.some((other) => other !== node && other.location === node.location),
+  );
+  if (repeated === undefined) return planned;
+  throw usageError(
+    "node_in_use",
+    `${quote(repeated.location)} is given twice; each node needs a directory of its own`,
+  );
+}
+
+/** Makes a repository, and gives false if there is one already. */
+export async function createRepository(backend: Backend, given: Partial<InitSettings>): Promise<boolean> {
+  const { coordinator } = backend;
+  const repository: RepositoryInfo = {
+    format: REPOSITORY_FORMAT,
+    id: randomBytes(12).toString("hex"),
+    settings: settingsFrom(given),
+  };
+  const lifetimes: Lifetimes = {
+    defaultMs: given.lifetimeMs === undefined ? DEFAULT_LIFETIME_MS : given.lifetimeMs,
+    sites: [],
+  };
+  const lock = await acquireLock(coordinator, "init", "init", INIT_WAIT_MS);
+  try {
+    if ((await coordinator.get(KEYS.repository)) !== undefined) return false;
+    const nodes = planNodes(backend, given);
+    for (const node of nodes) await requireUnused(backend, node.location);
+    for (const node of nodes) await writeLabel(backend, repository, node);
+    await applyLocked(coordinator, lock, {
+      put: { [KEYS.repository]: repository, [KEYS.nodes]: nodes, [KEYS.lifetimes]: lifetimes },
+    });
+    return true;
+  } finally {
+    await lock.release();
+  }
+}

@@ -1,0 +1,54 @@
+import { usageError } from "../../page/errors.js";
+import type { Backend } from "../backend.js";
+import { SEGMENT_FILES, UPDATE_FILES } from "../segment/pack.js";
+import type { NodeInfo, RepositoryInfo } from "../state/entries.js";
+import type { Volume } from "../volume/volume.js";
+import { LABEL_FILES, labelName } from "./nodes.js";
+
+/** What a node says about itself: enough to rebuild a repository whose state is lost. */
+export interface Label extends RepositoryInfo {
+  node: NodeInfo;
+}
+
+export async function withVolume<T>(
+  backend: Backend,
+  location: string,
+  use: (volume: Volume) => Promise<T>,
+): Promise<T> {
+  const volume = await backend.openVolume(location);
+  return use(volume).finally(() => volume.close());
+}
+
+/** Throws unless the location is free: a sweep would delete another repository's files as orphans. */
+export function requireUnused(backend: Backend, location: string): Promise<void> {
+  return withVolume(backend, location, async (volume) => {
+    const holds = async (prefix: string): Promise<boolean> => (await volume.list(prefix)).length > 0;
+    // An empty default node is what an interrupted `init` leaves.
+    const ours = location.startsWith(backend.defaultNodeLocation(""));
+    if (
+      !(await holds(SEGMENT_FILES)) &&
+      !(await holds(UPDATE_FILES)) &&
+      (ours || !(await holds(LABEL_FILES)))
+    )
+      return;
+    const remedy =
+      "choose an empty directory or, if its repository's state is lost, run webbase check --repair";
+    throw usageError("node_in_use", `${volume.location} is already a node of a repository; ${remedy}`);
+  });
+}
+
+export function writeLabel(backend: Backend, repository: RepositoryInfo, node: NodeInfo): Promise<void> {
+  return withVolume(backend, node.location, async (volume) => {
+    const name = labelName(repository.id, node.name);
+    await volume.create(name, [
+      Buffer.from(`${JSON.stringify({ ...repository, node } satisfies Label, null, 2)}\n`),
+    ]);
+    for (const other of await volume.list(LABEL_FILES))
+      if (other.name !== name) await volume.delete(other.name);
+  });
+}
+
+export async function readLabel(volume: Volume): Promise<Label | undefined> {
+  const [file] = await volume.list(LABEL_FILES);
+  return file && JSON.parse((await volume.read(file.name, 0, file.bytes)).toString());
+}

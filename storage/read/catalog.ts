@@ -1,0 +1,129 @@
+import { randomUUID } from "node:crypto";
+import { existsSync, renameSync, rmSync } from "node:fs";
+import type { Database, RootDatabase } from "lmdb";
+import { type PageId, pageId } from "../../page/id.js";
+import { compareText } from "../collections.js";
+import { explainingLmdb, openLmdb } from "../lmdb.js";
+import type { Location, Segments } from "../segment/segments.js";
+
+/** A location is a 32-bit segment number and a 24-bit ordinal. */
+const LOCATION_BYTES = 7;
+const PRUNE_STEP = 50_000;
+
+interface Tables {
+  root: RootDatabase;
+  /** Page id to locations. */
+  pages: Database<Buffer, Buffer>;
+  /** The segments whose records are all in `pages`. */
+  segments: Database<true, number>;
+}
+
+function packLocations(locations: readonly Location[]): Buffer {
+  const bytes = Buffer.allocUnsafe(locations.length * LOCATION_BYTES);
+  for (const [index, { segment, ordinal }] of locations.entries()) {
+    bytes.writeUInt32LE(segment, index * LOCATION_BYTES);
+    bytes.writeUIntLE(ordinal, index * LOCATION_BYTES + 4, 3);
+  }
+  return bytes;
+}
+
+function unpackLocations(bytes: Buffer | undefined): Location[] {
+  const locations: Location[] = [];
+  for (let at = 0; bytes !== undefined && at + LOCATION_BYTES <= bytes.length; at += LOCATION_BYTES) {
+    locations.push({ segment: bytes.readUInt32LE(at), ordinal: bytes.readUIntLE(at + 4, 3) });
+  }
+  return locations;
+}
+
+/**
+ * Where the records of each page id are, on log nodes. It knows nothing of snapshots, and is derived:
+ * any process adds the segments that it lacks, so a lost catalog costs only time.
+ */
+export class Catalog {
+  #tables: Tables | undefined;
+
+  constructor(
+    readonly path: string,
+    readonly segments: Segments,
+  ) {}
+
+  async include(segments: Iterable<number>): Promise<void> {
+    this.#open().root.resetReadTxn();
+    for (const segment of segments) {
+      if (!this.#open().segments.doesExist(segment))
+        this.add(segment, (await this.segments.urls(segment)).map(pageId));
+    }
+  }
+
+  /** `ids` is by ordinal. */
+  add(segment: number, ids: readonly PageId[]): void {
+    const { pages, segments } = this.#open();
+    const ordinals = ids.map((_, ordinal) => ordinal).sort((a, b) => compareText(ids[a], ids[b]));
+    this.#write(() => {
+      if (segments.doesExist(segment)) return;
+      for (const ordinal of ordinals) {
+        const key = Buffer.from(ids[ordinal], "hex");
+        pages.putSync(
+          key,
+          packLocations([...unpackLocations(pages.getBinaryFast(key)), { segment, ordinal }]),
+        );
+      }
+      segments.putSync(segment, true);
+    });
+  }
+
+  locations(id: PageId): Location[] {
+    return unpackLocations(this.#open().pages.getBinaryFast(Buffer.from(id, "hex")));
+  }
+
+  /** Forgets the segments that `isLive` rejects, in short transactions. */
+  prune(isLive: (segment: number) => boolean): void {
+    const { pages, segments } = this.#open();
+    this.#write(() => {
+      for (const segment of [...segments.getKeys()]) if (!isLive(segment)) segments.removeSync(segment);
+    });
+    let start: Buffer | undefined;
+    do {
+      this.#write(() => {
+        const keys = Array.from(pages.getKeys({ start, limit: PRUNE_STEP + 1 }), (key) => Buffer.from(key));
+        start = keys.length > PRUNE_STEP ? keys.pop() : undefined;
+        for (const key of keys) {
+          const before = unpackLocations(pages.getBinaryFast(key));
+          const after = before.filter(({ segment }) => isLive(segment));
+          if (after.length === 0) pages.removeSync(key);
+          else if (after.length < before.length) pages.putSync(key, packLocations(after));
+        }
+      });
+    } while (start !== undefined);
+  }
+
+  /** Deletes the catalog without reading it. Other processes keep the one that they have open. */
+  async discard(): Promise<void> {
+    await this.close();
+    if (!existsSync(this.path)) return;
+    const aside = `${this.path}.${randomUUID()}`;
+    renameSync(this.path, aside);
+    rmSync(aside, { recursive: true });
+  }
+
+  async close(): Promise<void> {
+    const tables = this.#tables;
+    this.#tables = undefined;
+    await tables?.root.close();
+  }
+
+  #open(): Tables {
+    if (this.#tables !== undefined) return this.#tables;
+    const root = openLmdb(this.path);
+    this.#tables = {
+      root,
+      pages: root.openDB("pages-1", { keyEncoding: "binary", encoding: "binary" }),
+      segments: root.openDB("segments-1", {}),
+    };
+    return this.#tables;
+  }
+
+  #write(action: () => void): void {
+    explainingLmdb(this.path, () => this.#open().root.transactionSync(action));
+  }
+}

@@ -1,0 +1,61 @@
+import { type CaptureRecord, isSuccess, sameDigest } from "../../page/capture.js";
+import { usageError } from "../../page/errors.js";
+import { KEYS } from "../state/keys.js";
+import { scan } from "./scan.js";
+import type { Snapshot } from "./snapshot.js";
+
+const PARTS_AT_ONCE = 16;
+
+export interface PageChange {
+  change: "added" | "changed" | "removed";
+  url: string;
+}
+
+async function pageIn(snapshot: Snapshot, url: string): Promise<CaptureRecord | undefined> {
+  const record = (await snapshot.find(url, { exact: true }))?.record;
+  return record !== undefined && isSuccess(record.status) ? record : undefined;
+}
+
+/** URLs that were pages in snapshot `since`, or at some time after it, and are not in this one. `since` need not be kept. */
+export async function* removedSince(snapshot: Snapshot, since: number): AsyncGenerator<string> {
+  const seen = new Set<string>();
+  const end = KEYS.endedIn(snapshot.number + 1, 0);
+  let after = KEYS.endedIn(since + 1, 0).slice(0, -1);
+  for (;;) {
+    const parts = await snapshot.parts.coordinator.list<string[]>(KEYS.ended, {
+      after,
+      limit: PARTS_AT_ONCE,
+    });
+    if (parts.length === 0) return;
+    for (const { key, value: urls } of parts) {
+      if (key >= end) return;
+      after = key;
+      for (const url of urls) {
+        if (!seen.has(url) && (await pageIn(snapshot, url)) === undefined) yield url;
+        seen.add(url);
+      }
+    }
+  }
+}
+
+/** How the pages of `to` differ from those of the earlier snapshot `from`. A page that was taken down is in neither. */
+export async function* diff(from: Snapshot, to: Snapshot): AsyncGenerator<PageChange> {
+  if (from.number > to.number) {
+    throw usageError(
+      "invalid_range",
+      `snapshot ${from.number} is later than ${to.number}; name the earlier one first`,
+    );
+  }
+  const takedowns = await to.takedowns();
+  for await (const { block, indexes } of scan(to, { since: from.number }, 0, false)) {
+    for (const record of indexes.map((index) => block.records[index])) {
+      if (takedowns.has(record.url)) continue;
+      const before = await pageIn(from, record.url);
+      if (before === undefined) yield { change: "added", url: record.url };
+      else if (!sameDigest(before, record)) yield { change: "changed", url: record.url };
+    }
+  }
+  for await (const url of removedSince(to, from.number)) {
+    if ((await pageIn(from, url)) !== undefined) yield { change: "removed", url };
+  }
+}

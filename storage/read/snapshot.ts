@@ -1,0 +1,203 @@
+import {
+  type Capture,
+  type CaptureRecord,
+  isTransient,
+  reviseCapture,
+  sameDigest,
+} from "../../page/capture.js";
+import { WebBaseError } from "../../page/errors.js";
+import { type PageId, pageId } from "../../page/id.js";
+import { urlVariants } from "../../page/url.js";
+import { compareText, getOrMake } from "../collections.js";
+import type { Parts } from "../parts.js";
+import type { Location } from "../segment/segments.js";
+import type { ManifestEntry, SnapshotInfo } from "../state/entries.js";
+import { unknownSnapshot } from "../state/head.js";
+import { KEYS } from "../state/keys.js";
+import { CURRENT, EARLIER, type Mark, type SiteTally } from "../state/marks.js";
+import type { Takedowns } from "../state/takedowns.js";
+import { type Locator, locator } from "./locator.js";
+
+export type { Location };
+
+export interface Found {
+  record: CaptureRecord;
+  location: Location;
+  current: boolean;
+}
+
+export interface FindOptions {
+  /** The capture that was in force at this time, whatever its status. */
+  at?: number;
+  /** No fallback to the other scheme or the other trailing slash. */
+  exact?: boolean;
+}
+
+/** Of one URL's captures, the one that a lookup gives. */
+function choose(captures: readonly Found[], at: number | undefined): Found | undefined {
+  if (at === undefined) return captures.find(({ current, record }) => current && record.status < 400);
+  const known = captures.filter(({ record }) => record.fetchedAt <= at);
+  return known.findLast(({ record }) => !isTransient(record)) ?? known.at(-1);
+}
+
+/** An immutable view of the corpus. Only a takedown changes what it shows. */
+export class Snapshot {
+  readonly number: number;
+  readonly createdAt: number;
+  readonly pages: number;
+  readonly captures: number;
+  readonly #entries: Map<number, ManifestEntry>;
+  readonly #locate: Locator;
+  /** The head's version when this snapshot was last seen to be kept. */
+  #keptAt = -1;
+  #sites: SiteTally[] | undefined;
+
+  constructor(
+    readonly parts: Parts,
+    info: SnapshotInfo,
+    readonly manifest: readonly ManifestEntry[],
+  ) {
+    this.number = info.number;
+    this.createdAt = info.createdAt;
+    this.pages = info.pages;
+    this.captures = info.captures;
+    this.#entries = new Map(manifest.map((entry) => [entry.segment, entry]));
+    this.#locate = locator(parts, manifest);
+  }
+
+  /** The current capture of a normalised URL, if it is a page or a redirect. */
+  find(url: string, options: FindOptions = {}): Promise<Found | undefined> {
+    return this.#find(url, options, false);
+  }
+
+  async findById(id: PageId, { at }: Pick<FindOptions, "at"> = {}): Promise<Found | undefined> {
+    const found = await this.#withId(id, at === undefined ? CURRENT : EARLIER, false);
+    return choose(
+      found.filter(({ record }) => record.url === found[0].record.url),
+      at,
+    );
+  }
+
+  /** Every capture of exactly this URL, oldest first. */
+  async history(url: string): Promise<Found[]> {
+    return (await this.#withId(pageId(url), EARLIER, false)).filter(({ record }) => record.url === url);
+  }
+
+  /** `find`, then `read`. */
+  async get(url: string, options: FindOptions = {}): Promise<Capture | undefined> {
+    const found = await this.#find(url, options, options.at === undefined);
+    return found && this.read(found);
+  }
+
+  /** The capture with its body, which for a revisit is that of its original. */
+  async read({ record, location }: Pick<Found, "record" | "location">): Promise<Capture> {
+    const holder = record.revisitOf === undefined ? location : (await this.#original(record)).location;
+    const { block, first } = await this.parts.segments.blockAt(holder, true);
+    if (!sameDigest(block.records[holder.ordinal - first], record)) throw this.#gone(record);
+    return reviseCapture(record, { body: block.body(holder.ordinal - first), revisitOf: undefined });
+  }
+
+  /** Undefined if this snapshot does not show the record there. */
+  async at(location: Location): Promise<Found | undefined> {
+    const found = await this.#load(location, EARLIER, false);
+    return found && (await this.takedowns()).has(found.record.url) ? undefined : found;
+  }
+
+  async sites(): Promise<SiteTally[]> {
+    this.#sites ??= await this.#tallySites();
+    const takedowns = await this.takedowns();
+    return this.#sites.filter(({ site }) => !takedowns.hasSite(site));
+  }
+
+  get segmentNumbers(): number[] {
+    return [...this.#entries.keys()];
+  }
+
+  /** Every record stored in the segment, whether this snapshot shows it or not, for derived indexes. */
+  async *segmentRecords(segment: number): AsyncGenerator<Pick<Found, "record" | "location">[]> {
+    const takedowns = await this.takedowns();
+    for await (const { block, first } of this.parts.segments.scan(segment, false, ({ bytes }) => bytes > 0)) {
+      const all = block.records.map((record, index) => ({
+        record,
+        location: { segment, ordinal: first + index },
+      }));
+      yield all.filter(({ record }) => !takedowns.has(record.url));
+    }
+  }
+
+  /** The takedowns as of now. Throws `unknown_snapshot` once this snapshot has been dropped. */
+  async takedowns(): Promise<Takedowns> {
+    const { head, version, takedowns } = await this.parts.head.now();
+    if (version !== this.#keptAt && this.number !== head.snapshot && this.number !== 0) {
+      if ((await this.parts.coordinator.get(KEYS.snapshot(this.number))) === undefined)
+        throw unknownSnapshot(this.number);
+    }
+    this.#keptAt = version;
+    return takedowns;
+  }
+
+  async #find(url: string, { at, exact }: FindOptions, bodies: boolean): Promise<Found | undefined> {
+    const capturesOf = async (each: string): Promise<Found[]> =>
+      (await this.#withId(pageId(each), at === undefined ? CURRENT : EARLIER, bodies)).filter(
+        ({ record }) => record.url === each,
+      );
+    const own = await capturesOf(url);
+    if (own.length > 0 || exact || (await this.takedowns()).has(url)) return choose(own, at);
+    for (const variant of urlVariants(url)) {
+      const found = choose(await capturesOf(variant), at);
+      if (found !== undefined) return found;
+    }
+    return undefined;
+  }
+
+  async #withId(id: PageId, least: Mark, bodies: boolean): Promise<Found[]> {
+    const locations = await this.#locate(id);
+    // Asked after locating: the catalog forgets the segments of a dropped snapshot, which would look like a miss.
+    const takedowns = await this.takedowns();
+    const all: Found[] = [];
+    for (const location of locations) {
+      const found = await this.#load(location, least, bodies);
+      if (found !== undefined && !takedowns.has(found.record.url)) all.push(found);
+    }
+    return all.sort(
+      (a, b) => a.record.fetchedAt - b.record.fetchedAt || Number(a.current) - Number(b.current),
+    );
+  }
+
+  async #load(location: Location, least: Mark, bodies: boolean): Promise<Found | undefined> {
+    const entry = this.#entries.get(location.segment);
+    const mark = entry && (await this.parts.segments.marks(entry)).get(location.ordinal);
+    if (mark === undefined || mark < least) return undefined;
+    const { block, first } = await this.parts.segments.blockAt(location, bodies);
+    return { record: block.records[location.ordinal - first], location, current: mark === CURRENT };
+  }
+
+  async #original(revisit: CaptureRecord): Promise<Found> {
+    const original = (await this.history(revisit.url)).find(
+      ({ record }) => record.revisitOf === undefined && sameDigest(record, revisit),
+    );
+    if (original === undefined) throw this.#gone(revisit);
+    return original;
+  }
+
+  #gone({ url }: CaptureRecord): WebBaseError {
+    return new WebBaseError(
+      "not-found",
+      "body_missing",
+      `the body of ${url} is no longer in snapshot ${this.number}`,
+    );
+  }
+
+  async #tallySites(): Promise<SiteTally[]> {
+    const totals = new Map<string, SiteTally>();
+    for (const entry of this.manifest) {
+      for (const { site, pages, captures, bytes } of (await this.parts.segments.marks(entry)).sites()) {
+        const total = getOrMake(totals, site, () => ({ site, pages: 0, captures: 0, bytes: 0 }));
+        total.pages += pages;
+        total.captures += captures;
+        total.bytes += bytes;
+      }
+    }
+    return [...totals.values()].sort((a, b) => compareText(a.site, b.site));
+  }
+}

@@ -1,0 +1,154 @@
+import { randomUUID } from "node:crypto";
+import { LRUCache } from "lru-cache";
+import { quote, usageError, WebBaseError } from "../../page/errors.js";
+import { update } from "../coordinator/coordinator.js";
+import { acquireLock, liveHolders } from "../coordinator/lock.js";
+import type { Parts } from "../parts.js";
+import type { ManifestEntry, SnapshotInfo } from "../state/entries.js";
+import { unknownSnapshot } from "../state/head.js";
+import { KEYS } from "../state/keys.js";
+import { Snapshot } from "./snapshot.js";
+
+const EMPTY: SnapshotInfo = { number: 0, createdAt: 0, reason: "commit", pages: 0, captures: 0 };
+const TAG = /^(?!\d+$)[\p{L}\p{N}][\p{L}\p{N}._:+/-]{0,99}$/u;
+const HOLD_LOCKS = "hold/";
+/** A pin is written again only when it would move by more than this share of its length. */
+const PIN_SLACK = 0.001;
+
+export type Tags = [tag: string, snapshot: number][];
+
+export interface SnapshotSummary extends SnapshotInfo {
+  tags: string[];
+  /** Until when a stream's pin keeps it. */
+  pinnedUntil: number | undefined;
+  /** A running process is reading it. */
+  held: boolean;
+}
+
+/** Opens snapshots by name, and keeps them from being dropped. */
+export class Snapshots {
+  readonly #open = new LRUCache<number, Snapshot>({ max: 16 });
+
+  constructor(readonly parts: Parts) {}
+
+  /** By number or tag; without a name the newest, which before the first commit is the empty snapshot 0. */
+  async open(name?: number | string): Promise<Snapshot> {
+    for (;;) {
+      const { head } = await this.parts.head.now();
+      const number = name === undefined ? head.snapshot : await this.#numberOf(name);
+      const snapshot = (number === head.snapshot && this.#open.get(number)) || (await this.#load(number));
+      if (snapshot !== undefined) return snapshot;
+      if (name !== undefined || (await this.parts.head.now()).head.snapshot === number)
+        throw unknownSnapshot(name ?? number);
+    }
+  }
+
+  async list(): Promise<SnapshotSummary[]> {
+    const { coordinator } = this.parts;
+    const [tags, now] = [await this.#tags(), await coordinator.now()];
+    const pins = new Map((await coordinator.list<number>(KEYS.pins)).map(({ key, value }) => [key, value]));
+    const held = new Set(
+      [...(await liveHolders(coordinator, HOLD_LOCKS)).keys()].map((name) => Number(name.split("/")[1])),
+    );
+    return (await coordinator.list<SnapshotInfo>(KEYS.snapshots)).map(({ value: info }) => {
+      const until = pins.get(KEYS.pin(info.number)) ?? 0;
+      return {
+        ...info,
+        tags: tags.filter(([, number]) => number === info.number).map(([tag]) => tag),
+        pinnedUntil: until > now ? until : undefined,
+        held: held.has(info.number),
+      };
+    });
+  }
+
+  /** Keeps the snapshot for the repository's pin time from now. Cheap to call often. */
+  async pin(number: number): Promise<void> {
+    const { coordinator, settings } = this.parts;
+    const until = (await coordinator.now()) + settings.pinMs;
+    const pinned = await coordinator.get<number>(KEYS.pin(number));
+    if (pinned !== undefined && pinned.value >= until) return;
+    await this.#extendPin(number, until + Math.ceil(settings.pinMs * PIN_SLACK));
+  }
+
+  /** Keeps the snapshot until `release`, or until this process ends. */
+  async hold(number: number): Promise<{ release(): Promise<void> }> {
+    const lock = await acquireLock(
+      this.parts.coordinator,
+      `${HOLD_LOCKS}${number}/${randomUUID()}`,
+      "a reader",
+    );
+    try {
+      await this.#extendPin(number, 0);
+    } catch (error) {
+      await lock.release();
+      throw error;
+    }
+    return { release: lock.release };
+  }
+
+  /** Names a snapshot, which keeps it. A tag never moves, so that a citation stays true. */
+  async tag(number: number, tag: string): Promise<void> {
+    if (!TAG.test(tag)) {
+      throw usageError(
+        "invalid_tag",
+        `${quote(tag)} is not a tag; use up to 100 letters, digits and ._:+/- and not digits alone`,
+      );
+    }
+    if (number === 0) throw unknownSnapshot(0);
+    const hold = await this.hold(number);
+    await update<Tags>(this.parts.coordinator, KEYS.tags, (tags = []) => {
+      const taken = tags.find(([name]) => name === tag)?.[1];
+      if (taken === undefined) return [...tags, [tag, number]];
+      if (taken === number) return tags;
+      throw usageError("tag_in_use", `${quote(tag)} already names snapshot ${taken}; untag it first`);
+    }).finally(hold.release);
+  }
+
+  async untag(tag: string): Promise<void> {
+    await update<Tags>(this.parts.coordinator, KEYS.tags, (tags = []) => {
+      if (tags.some(([name]) => name === tag)) return tags.filter(([name]) => name !== tag);
+      throw new WebBaseError(
+        "not-found",
+        "unknown_tag",
+        `there is no tag ${quote(tag)}; webbase snapshots lists them`,
+      );
+    });
+  }
+
+  /** Always writes the pin: a drop expects the pin's version, and so fails if a reader came meanwhile. */
+  async #extendPin(number: number, until: number): Promise<void> {
+    const { coordinator } = this.parts;
+    while (number !== 0) {
+      const info = await coordinator.get(KEYS.snapshot(number));
+      if (info === undefined) throw unknownSnapshot(number);
+      const pin = await coordinator.get<number>(KEYS.pin(number));
+      const expect = { [info.key]: info.version, [KEYS.pin(number)]: pin?.version ?? 0 };
+      if (await coordinator.apply({ expect, put: { [KEYS.pin(number)]: Math.max(until, pin?.value ?? 0) } }))
+        return;
+    }
+  }
+
+  async #tags(): Promise<Tags> {
+    return (await this.parts.coordinator.get<Tags>(KEYS.tags))?.value ?? [];
+  }
+
+  async #numberOf(name: number | string): Promise<number> {
+    if (/^\d{1,10}$/.test(String(name))) return Number(name);
+    const number = (await this.#tags()).find(([tag]) => tag === name)?.[1];
+    if (number === undefined) throw unknownSnapshot(name);
+    return number;
+  }
+
+  async #load(number: number): Promise<Snapshot | undefined> {
+    const { coordinator } = this.parts;
+    const info = number === 0 ? EMPTY : (await coordinator.get<SnapshotInfo>(KEYS.snapshot(number)))?.value;
+    if (info === undefined) return undefined;
+    if (this.#open.has(number)) return this.#open.get(number);
+    const manifest =
+      number === 0 ? [] : (await coordinator.get<ManifestEntry[]>(KEYS.manifest(number)))?.value;
+    if (manifest === undefined) return undefined;
+    const snapshot = new Snapshot(this.parts, info, manifest);
+    this.#open.set(number, snapshot);
+    return snapshot;
+  }
+}

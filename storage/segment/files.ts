@@ -1,0 +1,133 @@
+import { LRUCache } from "lru-cache";
+import { Block } from "../../page/block.js";
+import { WebBaseError } from "../../page/errors.js";
+import type { Nodes } from "../nodes/nodes.js";
+import type { StoredFile } from "../state/entries.js";
+import { type BlockEntry, type Directory, decodeDirectory, decodeSection, TRAILER_BYTES } from "./format.js";
+
+const BLOCK_CACHE_BYTES = 64 * 2 ** 20;
+const DIRECTORY_CACHE_BYTES = 32 * 2 ** 20;
+const READ_AHEAD_BYTES = 2 ** 20;
+/** Roughly the heap that one decoded record takes. */
+const RECORD_BYTES = 800;
+
+/** Caches the promise, so that simultaneous readers share one read. A failure is not kept. */
+export function remember<T>(
+  cache: LRUCache<string, Promise<T>>,
+  key: string,
+  size: number,
+  value: Promise<T>,
+): Promise<T> {
+  cache.set(key, value, { size: Math.max(1, size) });
+  value.catch(() => cache.peek(key) === value && cache.delete(key));
+  return value;
+}
+
+export function originOf(file: StoredFile, entry?: BlockEntry): string {
+  return `${entry ? `the block at byte ${entry.offset} of ` : ""}${file.name} on node ${file.node}`;
+}
+
+function blockKey(file: StoredFile, entry: BlockEntry, bodies: boolean): string {
+  return `${file.name} ${entry.first}${bodies ? "" : " records"}`;
+}
+
+/** Verifies what was read for a block: all of it, or its records alone. */
+export function parseBlock(file: StoredFile, entry: BlockEntry, bytes: Buffer, bodies: boolean): Block {
+  const origin = originOf(file, entry);
+  if (entry.bytes === 0) {
+    const message = `a damaged block of ${originOf(file)} was set aside, so this snapshot is incomplete; read a later one`;
+    throw new WebBaseError("damage", "lost_block", message);
+  }
+  const block = new Block(bytes, origin);
+  if (block.hasBodies === bodies && block.records.length === entry.count) return block;
+  throw new WebBaseError(
+    "damage",
+    "damaged_block",
+    `${origin} is damaged: it is not the block that the directory lists`,
+  );
+}
+
+/** Reads files in the segment format, through bounded caches. */
+export class SegmentFiles {
+  readonly counters = { blockReads: 0 };
+  readonly #directories = new LRUCache<string, Promise<Directory>>({ maxSize: DIRECTORY_CACHE_BYTES });
+  readonly #blocks = new LRUCache<string, Promise<Block>>({ maxSize: BLOCK_CACHE_BYTES });
+
+  constructor(readonly nodes: Nodes) {}
+
+  directory(file: StoredFile): Promise<Directory> {
+    const cached = this.#directories.get(file.name);
+    if (cached !== undefined) return cached;
+    const length = 2 * file.directoryBytes;
+    const read = this.nodes.read(file.node, file.name, file.bytes - TRAILER_BYTES - length, length);
+    const directory = read.then((copies) => decodeDirectory(copies, file.directoryBytes, originOf(file)));
+    return remember(this.#directories, file.name, 8 * (length + file.records), directory);
+  }
+
+  /** With `bodies` false, the block may lack them. */
+  block(file: StoredFile, entry: BlockEntry, bodies: boolean): Promise<Block> {
+    return this.#cached(file, entry, bodies) ?? this.#load(file, [entry], bodies)[0];
+  }
+
+  /** Starts loading blocks that are about to be wanted, neighbours in one read. */
+  readAhead(file: StoredFile, entries: readonly BlockEntry[], bodies: boolean): void {
+    const runs: BlockEntry[][] = [];
+    let bytes = 0;
+    let end = -1;
+    for (const entry of entries) {
+      if (this.#blocks.has(blockKey(file, entry, true)) || this.#blocks.has(blockKey(file, entry, bodies)))
+        continue;
+      const length = bodies ? entry.bytes : entry.metadataBytes;
+      bytes += length;
+      if (bytes > READ_AHEAD_BYTES) break;
+      if (entry.offset === end) runs[runs.length - 1].push(entry);
+      else runs.push([entry]);
+      end = entry.offset + length;
+    }
+    for (const run of runs) this.#load(file, run, bodies);
+  }
+
+  /** Every record's URL, by ordinal. */
+  async urls(file: StoredFile): Promise<string[]> {
+    const { urls: section, blocks } = await this.directory(file);
+    const listed = decodeSection<string[]>(
+      await this.nodes.read(file.node, file.name, section.offset, section.bytes),
+    );
+    if (listed !== undefined) return listed;
+    const urls: string[] = [];
+    for (const entry of blocks) {
+      const records = entry.bytes === 0 ? [] : (await this.block(file, entry, false)).records;
+      for (let index = 0; index < entry.count; index++) urls.push(records[index]?.url ?? "");
+    }
+    return urls;
+  }
+
+  #cached(file: StoredFile, entry: BlockEntry, bodies: boolean): Promise<Block> | undefined {
+    const lean = bodies ? undefined : this.#blocks.get(blockKey(file, entry, false));
+    const whole = lean ?? this.#blocks.get(blockKey(file, entry, true));
+    if (lean !== undefined || bodies) return whole;
+    // Damage to its bodies must not fail a reader who wants only the records.
+    return whole?.catch(() => this.#load(file, [entry], false)[0]);
+  }
+
+  /** `run` is adjoining blocks, or a single one. */
+  #load(file: StoredFile, run: readonly BlockEntry[], bodies: boolean): Promise<Block>[] {
+    const lengthOf = (entry: BlockEntry): number => (bodies ? entry.bytes : entry.metadataBytes);
+    const start = run[0].offset;
+    const last = run[run.length - 1];
+    const read = this.nodes.read(file.node, file.name, start, last.offset + lengthOf(last) - start);
+    this.counters.blockReads += run.length;
+    return run.map((entry) => {
+      const from = entry.offset - start;
+      const block = read.then((bytes) =>
+        parseBlock(file, entry, bytes.subarray(from, from + lengthOf(entry)), bodies),
+      );
+      return remember(
+        this.#blocks,
+        blockKey(file, entry, bodies),
+        lengthOf(entry) + entry.count * RECORD_BYTES,
+        block,
+      );
+    });
+  }
+}

@@ -1,0 +1,57 @@
+import { randomBytes } from "node:crypto";
+import { BLOCK_HEADER_BYTES, encodeBlock, weightOf } from "../../page/block.js";
+import type { Capture } from "../../page/capture.js";
+import { siteOf } from "../../page/url.js";
+import { sum } from "../collections.js";
+import type { Nodes } from "../nodes/nodes.js";
+import type { StoredFile } from "../state/entries.js";
+import { encodeSegment, type PackedBlock } from "./format.js";
+
+export const SEGMENT_FILES = "segments/";
+export const UPDATE_FILES = "updates/";
+
+/** `born` is each capture's first snapshot; a pending file has none. */
+export function packBlock(
+  captures: readonly Capture[],
+  level?: number,
+  born = captures.map(() => 0),
+): PackedBlock {
+  const bytes = encodeBlock(captures, level);
+  const urls = captures.map(({ url }) => url);
+  const ids = captures.map(({ id }) => id).sort();
+  const summary = {
+    metadataBytes: BLOCK_HEADER_BYTES + bytes.readUInt32LE(8),
+    weight: sum(captures, weightOf),
+    sites: [...new Set(urls.map(siteOf))],
+    firstId: ids[0],
+    lastId: ids[ids.length - 1],
+  };
+  return { bytes, summary, urls, born };
+}
+
+let lastStamp = 0;
+
+/** A name that is never used twice. Names sort by when they were made. */
+export function uniqueName(): string {
+  lastStamp = Math.max(lastStamp + 1, Date.now());
+  return `${lastStamp.toString(36).padStart(9, "0")}-${randomBytes(6).toString("hex")}`;
+}
+
+export interface FilePlace {
+  node: string;
+  folder: typeof SEGMENT_FILES | typeof UPDATE_FILES;
+  /** How many of the takedowns the blocks hold no bytes of. */
+  scrubbed: number;
+}
+
+/** Writes blocks as a new, durable file. Until the coordinator lists it, it is an orphan. */
+export async function writeSegmentFile(
+  nodes: Nodes,
+  place: FilePlace,
+  blocks: readonly PackedBlock[],
+): Promise<StoredFile> {
+  const { content, records, directoryBytes } = encodeSegment(blocks);
+  const name = `${place.folder}${uniqueName()}.wbs`;
+  await (await nodes.available(place.node)).create(name, [content]);
+  return { node: place.node, name, bytes: content.length, records, directoryBytes, scrubbed: place.scrubbed };
+}

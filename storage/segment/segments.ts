@@ -1,0 +1,124 @@
+import { LRUCache } from "lru-cache";
+import type { Block } from "../../page/block.js";
+import { errorCode, WebBaseError } from "../../page/errors.js";
+import { firstIndex } from "../collections.js";
+import type { Coordinator } from "../coordinator/coordinator.js";
+import type { ManifestEntry, SegmentInfo } from "../state/entries.js";
+import { KEYS } from "../state/keys.js";
+import { Marks, type StoredMarks } from "../state/marks.js";
+import { remember, type SegmentFiles } from "./files.js";
+import type { BlockEntry, Directory } from "./format.js";
+
+const MARKS_CACHE_BYTES = 32 * 2 ** 20;
+const READ_AHEAD_BLOCKS = 16;
+
+/** Where a record is. It holds for as long as a kept snapshot lists the segment. */
+export interface Location {
+  segment: number;
+  ordinal: number;
+}
+
+export interface ScannedBlock {
+  block: Block;
+  /** The ordinal of its first record. */
+  first: number;
+}
+
+export function blockHolding({ blocks }: Directory, ordinal: number): number {
+  return firstIndex(blocks, ({ first, count }) => first + count > ordinal);
+}
+
+/** Reads segments by number, following one to its new file when it has been drained, scrubbed or repaired. */
+export class Segments {
+  readonly #infos = new LRUCache<number, SegmentInfo>({ maxSize: 100_000, sizeCalculation: () => 1 });
+  readonly #marks = new LRUCache<string, Promise<Marks>>({ maxSize: MARKS_CACHE_BYTES });
+
+  constructor(
+    readonly coordinator: Coordinator,
+    readonly files: SegmentFiles,
+  ) {}
+
+  /** Reads the segment's entry afresh. */
+  async info(segment: number): Promise<SegmentInfo> {
+    const info = await this.#required<SegmentInfo>(KEYS.segment(segment));
+    this.#infos.set(segment, info);
+    return info;
+  }
+
+  /** Shared between readers: do not change the result. */
+  marks(entry: ManifestEntry): Promise<Marks> {
+    const key = KEYS.marks(entry.segment, entry.marksAt);
+    return (
+      this.#marks.get(key) ?? remember(this.#marks, key, 1000 + 2 * entry.records, this.copyOfMarks(entry))
+    );
+  }
+
+  async copyOfMarks(entry: ManifestEntry): Promise<Marks> {
+    return new Marks(
+      entry.records,
+      await this.#required<StoredMarks>(KEYS.marks(entry.segment, entry.marksAt)),
+    );
+  }
+
+  directory(segment: number): Promise<Directory> {
+    return this.#use(segment, (file) => this.files.directory(file));
+  }
+
+  urls(segment: number): Promise<string[]> {
+    return this.#use(segment, (file) => this.files.urls(file));
+  }
+
+  /** The block that holds a record. */
+  blockAt({ segment, ordinal }: Location, bodies: boolean): Promise<ScannedBlock> {
+    return this.#use(segment, async (file) => {
+      const directory = await this.files.directory(file);
+      const entry = directory.blocks[blockHolding(directory, ordinal)];
+      return { block: await this.files.block(file, entry, bodies), first: entry.first };
+    });
+  }
+
+  /** The blocks that `wanted` chooses, in order, reading ahead. */
+  async *scan(
+    segment: number,
+    bodies: boolean,
+    wanted: (entry: BlockEntry) => boolean,
+  ): AsyncGenerator<ScannedBlock> {
+    const numbers = (await this.directory(segment)).blocks.flatMap((entry, number) =>
+      wanted(entry) ? [number] : [],
+    );
+    for (const [step, number] of numbers.entries()) {
+      yield await this.#use(segment, async (file) => {
+        const { blocks } = await this.files.directory(file);
+        if (step % READ_AHEAD_BLOCKS === 0) {
+          const ahead = numbers.slice(step, step + 2 * READ_AHEAD_BLOCKS).map((each) => blocks[each]);
+          this.files.readAhead(file, ahead, bodies);
+        }
+        return { block: await this.files.block(file, blocks[number], bodies), first: blocks[number].first };
+      });
+    }
+  }
+
+  async #use<T>(segment: number, read: (file: SegmentInfo) => Promise<T>): Promise<T> {
+    let file = this.#infos.get(segment) ?? (await this.info(segment));
+    for (;;) {
+      try {
+        return await read(file);
+      } catch (error) {
+        if (errorCode(error) === undefined) throw error;
+        const now = await this.info(segment);
+        if (now.name === file.name && now.node === file.node) throw error;
+        file = now;
+      }
+    }
+  }
+
+  async #required<T>(key: string): Promise<T> {
+    const entry = await this.coordinator.get<T>(key);
+    if (entry !== undefined) return entry.value;
+    throw new WebBaseError(
+      "not-found",
+      "unknown_snapshot",
+      "the snapshot was dropped while it was being read; read a later one",
+    );
+  }
+}

@@ -1,0 +1,93 @@
+// The values of storage's entries in the coordinator.
+import type { PageId } from "../../page/id.js";
+import type { Settings } from "./settings.js";
+
+export const REPOSITORY_FORMAT = 1;
+
+export interface RepositoryInfo {
+  format: number;
+  id: string;
+  settings: Settings;
+}
+
+export type NodeRole = "read" | "update";
+
+export interface NodeInfo {
+  name: string;
+  /** A directory, relative to the repository's if inside it, or an s3:// prefix. */
+  location: string;
+  role: NodeRole;
+  /** It takes no new files. */
+  draining?: boolean;
+}
+
+/** Rewritten whenever a snapshot is published or dropped, so that its version tells readers to look again. */
+export interface Head {
+  snapshot: number;
+  takedowns: number;
+}
+
+/** A file in the segment format. */
+export interface StoredFile {
+  node: string;
+  name: string;
+  bytes: number;
+  records: number;
+  /** The length of one copy of its directory. */
+  directoryBytes: number;
+  /** How many of the takedowns it is known to hold no bytes of. */
+  scrubbed: number;
+}
+
+/** A file on an update node that no commit has taken yet. */
+export interface PendingFile extends StoredFile {
+  /** It holds only revisits whose originals have not arrived. */
+  waiting?: boolean;
+}
+
+/** A file on a read node. Draining or scrubbing replaces the file, but every record keeps its ordinal. */
+export interface SegmentInfo extends StoredFile {
+  /** The nodes that compaction laid it out for; absent until it is compacted. */
+  compactedFor?: string;
+}
+
+/** The ids in a segment of a hash node. */
+export interface IdRange {
+  first: PageId;
+  last: PageId;
+  /** A bit for each of the 256 slots that it has an id from. */
+  slots: Uint8Array;
+}
+
+/** A segment as one snapshot sees it. A snapshot's manifest is a list of these. */
+export interface ManifestEntry {
+  segment: number;
+  /** The snapshot that last changed its marks. */
+  marksAt: number;
+  /** The snapshot that wrote it. */
+  writtenAt: number;
+  records: number;
+  bytes: number;
+  pages: number;
+  captures: number;
+  range?: IdRange;
+}
+
+export type SnapshotReason = "commit" | "increment" | "compact" | "expunge" | "remove" | "repair";
+
+export interface SnapshotInfo {
+  number: number;
+  createdAt: number;
+  reason: SnapshotReason;
+  pages: number;
+  captures: number;
+}
+
+export type Takedown = { url: string } | { site: string };
+
+export interface Lifetimes {
+  /** Null is for ever. */
+  defaultMs: number | null;
+  /** The last matching pattern wins. */
+  sites: { site: string; lifetimeMs: number | null }[];
+}

@@ -1,0 +1,186 @@
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import { newerFormat } from "../page/block.js";
+import { usageError, WebBaseError } from "../page/errors.js";
+import { type Backend, openBackend } from "./backend.js";
+import { sum } from "./collections.js";
+import type { Coordinator } from "./coordinator/coordinator.js";
+import { acquireLock, type Lock } from "./coordinator/lock.js";
+import { createRepository } from "./create.js";
+import { localBytes } from "./local-files.js";
+import { Nodes } from "./nodes/nodes.js";
+import type { Parts } from "./parts.js";
+import { Catalog } from "./read/catalog.js";
+import type { Snapshot } from "./read/snapshot.js";
+import { Snapshots } from "./read/snapshots.js";
+import { SegmentFiles } from "./segment/files.js";
+import { Segments } from "./segment/segments.js";
+import {
+  type PendingFile,
+  REPOSITORY_FORMAT,
+  type RepositoryInfo,
+  type SegmentInfo,
+} from "./state/entries.js";
+import { HeadWatcher } from "./state/head.js";
+import { KEYS } from "./state/keys.js";
+import type { InitSettings, Settings } from "./state/settings.js";
+import type { Takedowns } from "./state/takedowns.js";
+import type { CommitOptions, CommitSummary } from "./update/commit.js";
+import { Ingest } from "./update/ingest.js";
+
+export interface StoreStatus {
+  snapshot: number;
+  pages: number;
+  captures: number;
+  sites: number;
+  /** Page files, those of older snapshots and pending ones included, and the catalog. */
+  storedBytes: number;
+  /** Captures that are safe on disk but not yet committed. */
+  pendingCaptures: number;
+}
+
+function noRepository(location: string): WebBaseError {
+  const remedy = existsSync(join(location, "nodes"))
+    ? "its state is lost, but webbase check --repair can rebuild it from the page files"
+    : "create one with webbase crawl, import or init, or name another with --repo";
+  return new WebBaseError("failed", "no_repository", `there is no repository at ${location}; ${remedy}`);
+}
+
+/** An open repository. Any number of processes and threads may each have one open. */
+export class Store {
+  /** For the modules of storage only. */
+  readonly parts: Parts;
+  readonly snapshots: Snapshots;
+  readonly location: string;
+  readonly id: string;
+  readonly settings: Settings;
+  /** Other layers keep their small state here, each under a key prefix of its own. */
+  readonly coordinator: Coordinator;
+  readonly counters: { blockReads: number };
+
+  private constructor(backend: Backend, { id, settings }: RepositoryInfo) {
+    const { coordinator } = backend;
+    this.location = backend.location;
+    this.id = id;
+    this.settings = settings;
+    this.coordinator = coordinator;
+    const local = backend.localDirectory(id);
+    const nodes = new Nodes(backend, id);
+    const files = new SegmentFiles(nodes);
+    const segments = new Segments(coordinator, files);
+    const catalog = new Catalog(join(local, "catalog"), segments);
+    const head = new HeadWatcher(coordinator);
+    this.parts = {
+      id,
+      settings,
+      backend,
+      coordinator,
+      head,
+      nodes,
+      files,
+      segments,
+      catalog,
+      scratch: join(local, "scratch"),
+    };
+    this.snapshots = new Snapshots(this.parts);
+    this.counters = files.counters;
+  }
+
+  /** With `create`, a missing repository is made with the defaults. */
+  static async open(location: string, { create = false } = {}): Promise<Store> {
+    const backend = await openBackend(location, create);
+    if (backend === undefined) throw noRepository(location);
+    return Store.over(backend, async () => {
+      if (create && (await backend.coordinator.get(KEYS.repository)) === undefined)
+        await createRepository(backend, {});
+    });
+  }
+
+  static async create(location: string, settings: Partial<InitSettings> = {}): Promise<Store> {
+    const backend = (await openBackend(location, true)) as Backend;
+    return Store.over(backend, async () => {
+      if (await createRepository(backend, settings)) return;
+      throw usageError(
+        "repository_exists",
+        `there is a repository at ${backend.location} already; name another with --repo`,
+      );
+    });
+  }
+
+  /** Opens the repository in a backend, after `prepare`. The store then owns the backend. */
+  static async over(backend: Backend, prepare?: () => Promise<void>): Promise<Store> {
+    try {
+      await prepare?.();
+      const info = (await backend.coordinator.get<RepositoryInfo>(KEYS.repository))?.value;
+      if (info === undefined) throw noRepository(backend.location);
+      if (info.format > REPOSITORY_FORMAT)
+        throw newerFormat(backend.location, info.format, REPOSITORY_FORMAT);
+      const store = new Store(backend, info);
+      await store.parts.nodes.refresh();
+      return store;
+    } catch (error) {
+      await backend.coordinator.close();
+      throw error;
+    }
+  }
+
+  /** A path on this machine for derived or scratch files. */
+  localPath(...names: string[]): string {
+    return join(this.parts.backend.localDirectory(this.id), ...names);
+  }
+
+  ingest(): Ingest {
+    return new Ingest(this.parts);
+  }
+
+  /** Publishes everything that has been flushed, as one new snapshot. */
+  async commit(options?: CommitOptions): Promise<CommitSummary> {
+    // Loaded on demand, as below: a lookup should not wait for code that only writers run.
+    const { commit } = await import("./update/commit.js");
+    return commit(this.snapshots, options);
+  }
+
+  /** On an incremental repository, commits every second until `stop`. On a batch one, does nothing. */
+  commitContinuously(): { stop(): Promise<void> } {
+    if (this.settings.update === "batch") return { stop: async () => {} };
+    const started = import("./update/incremental.js").then((loaded) =>
+      loaded.commitContinuously(this.snapshots),
+    );
+    return { stop: async () => (await started).stop() };
+  }
+
+  /** The newest snapshot, or one by number or tag. Cheap enough to call for each request. */
+  snapshot(name?: number | string): Promise<Snapshot> {
+    return this.snapshots.open(name);
+  }
+
+  /** Exclusive across processes. Throws `locked`, naming the holder, after `waitMs`. */
+  lock(name: string, purpose: string, { waitMs = 0 } = {}): Promise<Lock> {
+    return acquireLock(this.coordinator, name, purpose, waitMs);
+  }
+
+  /** Lookups and feeds apply these themselves; crawlers and indexes must ask. */
+  async takedowns(): Promise<Takedowns> {
+    return (await this.parts.head.now()).takedowns;
+  }
+
+  async status(name?: number | string): Promise<StoreStatus> {
+    const snapshot = await this.snapshot(name);
+    const pending = await this.coordinator.list<PendingFile>(KEYS.pending);
+    const files = [...pending, ...(await this.coordinator.list<SegmentInfo>(KEYS.segments))];
+    return {
+      snapshot: snapshot.number,
+      pages: snapshot.pages,
+      captures: snapshot.captures,
+      sites: (await snapshot.sites()).filter(({ pages }) => pages > 0).length,
+      storedBytes: sum(files, ({ value }) => value.bytes) + localBytes(this.parts.catalog.path),
+      pendingCaptures: sum(pending, ({ value }) => value.records),
+    };
+  }
+
+  async close(): Promise<void> {
+    await this.parts.catalog.close();
+    await this.parts.nodes.close();
+    await this.coordinator.close();
+  }
+}

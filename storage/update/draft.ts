@@ -1,0 +1,185 @@
+import { type CaptureRecord, isSuccess } from "../../page/capture.js";
+import { sum } from "../collections.js";
+import { type Change, mergeChanges, update } from "../coordinator/coordinator.js";
+import { acquireLock, applyLocked, type Lock } from "../coordinator/lock.js";
+import type { Parts } from "../parts.js";
+import type { Found, Snapshot } from "../read/snapshot.js";
+import type { Snapshots } from "../read/snapshots.js";
+import type {
+  Head,
+  IdRange,
+  ManifestEntry,
+  SegmentInfo,
+  SnapshotInfo,
+  SnapshotReason,
+  Takedown,
+} from "../state/entries.js";
+import { KEYS } from "../state/keys.js";
+import { HIDDEN, type Mark, Marks } from "../state/marks.js";
+import type { Takedowns } from "../state/takedowns.js";
+
+export const WRITER_LOCK = "writer";
+const WRITER_WAIT_MS = 60_000;
+const ENDED_PER_ENTRY = 1000;
+
+/** Runs `work` as the only process that changes snapshots and read nodes. Ingests and readers go on. */
+export async function asWriter<T>(
+  parts: Parts,
+  purpose: string,
+  work: (lock: Lock) => Promise<T>,
+  waitMs = WRITER_WAIT_MS,
+): Promise<T> {
+  const lock = await acquireLock(parts.coordinator, WRITER_LOCK, purpose, waitMs);
+  try {
+    await parts.nodes.refresh();
+    return await work(lock);
+  } finally {
+    await lock.release();
+  }
+}
+
+/** The next snapshot, while the writer builds it. Nothing of it is visible until `publish`. */
+export class Draft {
+  readonly number: number;
+  readonly parts: Parts;
+  readonly #entries: Map<number, ManifestEntry>;
+  readonly #changedMarks = new Map<number, Marks>();
+  readonly #newSegments = new Map<number, SegmentInfo>();
+  readonly #ended: string[] = [];
+  #takedown: Takedown | undefined;
+
+  private constructor(
+    readonly base: Snapshot,
+    readonly takedowns: Takedowns,
+    readonly lock: Lock,
+  ) {
+    this.number = base.number + 1;
+    this.parts = base.parts;
+    this.#entries = new Map(base.manifest.map((entry) => [entry.segment, entry]));
+  }
+
+  static async begin(snapshots: Snapshots, lock: Lock): Promise<Draft> {
+    const base = await snapshots.open();
+    return new Draft(base, await base.takedowns(), lock);
+  }
+
+  get entries(): ManifestEntry[] {
+    return [...this.#entries.values()];
+  }
+
+  /** The segment's marks as they stand in the draft. Do not change the result. */
+  async marks(entry: ManifestEntry): Promise<Marks> {
+    return this.#changedMarks.get(entry.segment) ?? this.parts.segments.marks(entry);
+  }
+
+  async mark(
+    { record, location: { segment, ordinal } }: Pick<Found, "record" | "location">,
+    mark: Mark,
+  ): Promise<void> {
+    const marks =
+      this.#changedMarks.get(segment) ??
+      (await this.parts.segments.copyOfMarks(this.#entries.get(segment) as ManifestEntry));
+    marks.set(ordinal, record, mark);
+    this.replaceMarks(segment, marks);
+  }
+
+  replaceMarks(segment: number, marks: Marks): void {
+    this.#changedMarks.set(segment, marks);
+  }
+
+  /** Drops a capture, and ends its page if it is one. */
+  async hide(found: Found): Promise<void> {
+    await this.mark(found, HIDDEN);
+    if (found.current && isSuccess(found.record.status)) this.endPage(found.record.url);
+  }
+
+  /** Notes that a URL was a page and no longer is, for followers and indexes. */
+  endPage(url: string): void {
+    this.#ended.push(url);
+  }
+
+  takeDown(takedown: Takedown): void {
+    this.#takedown = takedown;
+  }
+
+  /** `items` is the file's records, by ordinal. */
+  async addSegment(
+    info: SegmentInfo,
+    items: readonly { record: CaptureRecord; mark: Mark }[],
+    range?: IdRange,
+  ): Promise<void> {
+    const { coordinator, catalog } = this.parts;
+    // Numbers are never used again, even after a crash, so the catalog can take the segment before it is published.
+    const segment = (await update<number>(coordinator, KEYS.lastSegment, (last = 0) => last + 1)) as number;
+    if (range === undefined)
+      catalog.add(
+        segment,
+        items.map(({ record }) => record.id),
+      );
+    const marks = new Marks(items.length);
+    for (const [ordinal, { record, mark }] of items.entries()) marks.set(ordinal, record, mark);
+    const { records, bytes } = info;
+    this.#entries.set(segment, {
+      segment,
+      marksAt: this.number,
+      writtenAt: this.number,
+      records,
+      bytes,
+      pages: 0,
+      captures: 0,
+      range,
+    });
+    this.#newSegments.set(segment, info);
+    this.replaceMarks(segment, marks);
+  }
+
+  /** For a segment whose records have been written anew. */
+  dropSegment(segment: number): void {
+    this.#entries.delete(segment);
+  }
+
+  /** Makes the draft the newest snapshot, in one transaction with `alongside`. */
+  async publish(reason: SnapshotReason, alongside: Change = {}): Promise<number> {
+    const { coordinator } = this.parts;
+    const { number } = this;
+    const put: Record<string, unknown> = {};
+    const manifest = this.entries
+      .map((entry) => this.#recounted(entry))
+      .filter(({ captures }) => captures > 0);
+    for (const { segment, marksAt } of manifest) {
+      if (marksAt === number) put[KEYS.marks(segment, number)] = this.#changedMarks.get(segment)?.toStored();
+      if (this.#newSegments.has(segment)) put[KEYS.segment(segment)] = this.#newSegments.get(segment);
+    }
+    for (let start = 0; start < this.#ended.length; start += ENDED_PER_ENTRY) {
+      put[KEYS.endedIn(number, start / ENDED_PER_ENTRY)] = this.#ended.slice(start, start + ENDED_PER_ENTRY);
+    }
+    const head: Head = { snapshot: number, takedowns: this.takedowns.size };
+    if (this.#takedown !== undefined) put[KEYS.takedown(++head.takedowns)] = this.#takedown;
+    const [pages, captures] = [
+      sum(manifest, (entry) => entry.pages),
+      sum(manifest, (entry) => entry.captures),
+    ];
+    put[KEYS.snapshot(number)] = {
+      number,
+      createdAt: await coordinator.now(),
+      reason,
+      pages,
+      captures,
+    } satisfies SnapshotInfo;
+    put[KEYS.manifest(number)] = manifest;
+    put[KEYS.head] = head;
+    await applyLocked(coordinator, this.lock, mergeChanges({ put }, alongside));
+    return number;
+  }
+
+  #recounted(entry: ManifestEntry): ManifestEntry {
+    const sites = this.#changedMarks.get(entry.segment)?.sites();
+    if (sites === undefined) return entry;
+    return {
+      ...entry,
+      marksAt: this.number,
+      pages: sum(sites, ({ pages }) => pages),
+      captures: sum(sites, ({ captures }) => captures),
+    };
+  }
+}

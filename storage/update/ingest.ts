@@ -1,0 +1,164 @@
+import { BLOCK_TARGET_BYTES, weightOf } from "../../page/block.js";
+import { type Capture, MAX_BODY_BYTES } from "../../page/capture.js";
+import { quote, usageError, WebBaseError } from "../../page/errors.js";
+import { siteOf } from "../../page/url.js";
+import { compareText, getOrMake } from "../collections.js";
+import { type Change, mergeChanges } from "../coordinator/coordinator.js";
+import { nodeBySlot } from "../nodes/distribution.js";
+import type { Parts } from "../parts.js";
+import type { PackedBlock } from "../segment/format.js";
+import { packBlock, UPDATE_FILES, uniqueName, writeSegmentFile } from "../segment/pack.js";
+import type { PendingFile } from "../state/entries.js";
+import { KEYS } from "../state/keys.js";
+import type { Settings } from "../state/settings.js";
+
+/** Keeps a block's metadata within what a reader accepts. */
+const MAX_RECORD_BYTES = 4 * 2 ** 20;
+
+interface UpdateOrganization {
+  /** Captures with the same group share blocks. */
+  group(capture: Capture): string;
+  /** Whether a group waits for the flush, to be written in id order. */
+  sorted: boolean;
+}
+
+const ORGANIZATIONS: Record<Settings["updateOrganization"], UpdateOrganization> = {
+  // Appends to one log per site, so that a log read node can adopt the full blocks.
+  log: { group: ({ url }) => siteOf(url), sorted: false },
+  // Appends to one log per range of ids, so that a merge into hash buckets reads few blocks at a time.
+  "hashed-log": { group: ({ id }) => id.slice(0, 5), sorted: false },
+  // Writes each flush as buckets in id order, so that a merge reads every block once.
+  hash: { group: () => "", sorted: true },
+};
+
+interface Group {
+  /** The update node that hash distribution asks for, or "" for any. */
+  node: string;
+  captures: Capture[];
+  weight: number;
+}
+
+interface Placed {
+  node: string;
+  block: PackedBlock;
+}
+
+/** Takes captures to the update nodes. Any number of ingests may run at once, in any process. */
+export class Ingest {
+  #groups = new Map<string, Group>();
+  #blocks: Placed[] = [];
+  #bufferedBytes = 0;
+  #flushed: Promise<void> = Promise.resolve();
+  #turn = Math.floor(Math.random() * 2 ** 16);
+  readonly #organization: UpdateOrganization;
+  readonly #readNode: (id: string) => string;
+  readonly #updateNode: (id: string) => string;
+
+  constructor(readonly parts: Parts) {
+    const { settings, nodes } = parts;
+    const byHash = settings.distribution === "hash";
+    this.#organization = ORGANIZATIONS[settings.updateOrganization];
+    this.#readNode = nodeBySlot(byHash ? nodes.accepting("read") : [""]);
+    this.#updateNode = nodeBySlot(byHash ? nodes.accepting("update") : [""]);
+  }
+
+  /** The size, before compression, of what was added since the last flush began. */
+  get bufferedBytes(): number {
+    return this.#bufferedBytes;
+  }
+
+  /** The body must not change afterwards. Adding a capture twice is harmless. */
+  add(capture: Capture): void {
+    const weight = weightOf(capture);
+    requireStorable(capture, weight);
+    const node = this.#updateNode(capture.id);
+    const key = `${node} ${this.#readNode(capture.id)} ${this.#organization.group(capture)}`;
+    const group = getOrMake(this.#groups, key, () => ({ node, captures: [], weight: 0 }));
+    group.captures.push(capture);
+    group.weight += weight;
+    this.#bufferedBytes += weight;
+    if (this.#organization.sorted || group.weight < BLOCK_TARGET_BYTES) return;
+    this.#groups.delete(key);
+    this.#pack(group);
+  }
+
+  /**
+   * Makes everything added so far durable, and applies `alongside` in the same transaction; throws
+   * `conflict` if its expectations fail. Calls may overlap. Once one has failed, all later ones do.
+   */
+  flush(alongside: Change = {}): Promise<void> {
+    for (const group of this.#groups.values()) this.#pack(group);
+    const blocks = this.#blocks;
+    this.#groups = new Map();
+    this.#blocks = [];
+    this.#bufferedBytes = 0;
+    this.#flushed = this.#flushed.then(() => this.#store(blocks, alongside));
+    return this.#flushed;
+  }
+
+  #pack({ node, captures }: Group): void {
+    if (this.#organization.sorted) captures.sort((a, b) => compareText(a.id, b.id));
+    let [start, weight] = [0, 0];
+    for (const [index, capture] of captures.entries()) {
+      weight += weightOf(capture);
+      if (weight < BLOCK_TARGET_BYTES && index < captures.length - 1) continue;
+      this.#blocks.push({ node, block: packBlock(captures.slice(start, index + 1)) });
+      [start, weight] = [index + 1, 0];
+    }
+  }
+
+  /** A sweep or a drain changes the node list's version first, and may then delete our files: so we write them again. */
+  async #store(blocks: readonly Placed[], alongside: Change): Promise<void> {
+    const { coordinator, nodes } = this.parts;
+    if (blocks.length === 0 && Object.keys(alongside).length === 0) return;
+    for (;;) {
+      const version = await nodes.refresh();
+      try {
+        const put = blocks.length === 0 ? {} : await this.#write(blocks);
+        if (await coordinator.apply(mergeChanges({ expect: { [KEYS.nodes]: version }, put }, alongside)))
+          return;
+        throw new WebBaseError("unavailable", "conflict", "another process has taken over this work");
+      } catch (error) {
+        if ((await nodes.refresh()) === version) throw error;
+      }
+    }
+  }
+
+  async #write(blocks: readonly Placed[]): Promise<Record<string, PendingFile>> {
+    const { nodes } = this.parts;
+    const writable = await nodes.writable("update");
+    const anyNode = writable[this.#turn++ % writable.length];
+    const byNode = new Map<string, PackedBlock[]>();
+    for (const { node, block } of blocks)
+      getOrMake(byNode, writable.includes(node) ? node : anyNode, () => []).push(block);
+    const entries: Record<string, PendingFile> = {};
+    for (const [node, own] of byNode) {
+      entries[KEYS.pending + uniqueName()] = await writeSegmentFile(
+        nodes,
+        { node, folder: UPDATE_FILES, scrubbed: 0 },
+        own,
+      );
+    }
+    return entries;
+  }
+}
+
+/** A capture that no reader could decode would cost the others in its block too. */
+function requireStorable(capture: Capture, weight: number): void {
+  const { url, body, size, revisitOf, fetchedAt, status, digest } = capture;
+  const faults: [boolean, string][] = [
+    [body.length > MAX_BODY_BYTES, `its body is over the limit of ${MAX_BODY_BYTES} bytes`],
+    [weight - body.length > MAX_RECORD_BYTES, `its headers are over the limit of ${MAX_RECORD_BYTES} bytes`],
+    [
+      body.length !== (revisitOf === undefined ? size : 0) || !Number.isInteger(size) || size < 0,
+      "its size is not that of its body",
+    ],
+    [
+      Number.isNaN(new Date(fetchedAt).getTime()) || !Number.isInteger(status),
+      "its time or status is not a number",
+    ],
+    [digest.length !== 20, "its digest is not a SHA-1"],
+  ];
+  const fault = faults.find(([found]) => found);
+  if (fault !== undefined) throw usageError("invalid_capture", `cannot store ${quote(url)}: ${fault[1]}`);
+}

@@ -1,0 +1,127 @@
+// The rules for one URL's history, with no I/O. In the paper's terms, arrivals are class C, the stored
+// captures that they displace are class A, and all others are class B.
+import {
+  type CaptureRecord,
+  isSuccess,
+  isTransient,
+  NO_BODY,
+  reviseCapture,
+  sameDigest,
+} from "../../page/capture.js";
+import { type Header, headerValue } from "../../page/headers.js";
+import { CURRENT, EARLIER, HIDDEN, type Mark } from "../state/marks.js";
+import type { Settings } from "../state/settings.js";
+
+/** Headers that change what a page means, even when its body stays. */
+const MEANINGFUL_HEADERS = ["content-type", "location", "x-robots-tag"];
+
+export interface Version {
+  record: CaptureRecord;
+  mark: Mark;
+}
+
+export function isGone({ status }: CaptureRecord): boolean {
+  return status === 404 || status === 410;
+}
+
+export function isSameFetch(a: CaptureRecord, b: CaptureRecord): boolean {
+  return a.fetchedAt === b.fetchedAt && a.status === b.status && sameDigest(a, b);
+}
+
+export function holdsBodyOf(holder: CaptureRecord, record: CaptureRecord): boolean {
+  return holder.revisitOf === undefined && sameDigest(holder, record);
+}
+
+function isUnchanged(a: CaptureRecord, b: CaptureRecord): boolean {
+  const sameHeader = (name: string): boolean => headerValue(a.headers, name) === headerValue(b.headers, name);
+  return (
+    a.status === b.status &&
+    sameDigest(a, b) &&
+    a.type === b.type &&
+    a.truncated === b.truncated &&
+    MEANINGFUL_HEADERS.every(sameHeader)
+  );
+}
+
+/** A revisit as a full capture. A bare 304 leaves out headers, which then come from the original. */
+export function withOriginal(revisit: CaptureRecord, original: CaptureRecord): CaptureRecord {
+  const bare = revisit.status === 304 || revisit.headers.length === 0;
+  const inherited = ([name]: Header): boolean =>
+    bare && headerValue(revisit.headers, name.toLowerCase()) === undefined;
+  return reviseCapture(revisit, {
+    status: revisit.status === 304 ? original.status : revisit.status,
+    headers: [...original.headers.filter(inherited), ...revisit.headers],
+    type: revisit.type || original.type,
+    size: original.size,
+    truncated: original.truncated,
+    revisitOf: undefined,
+    body: NO_BODY,
+  });
+}
+
+/** Oldest first. Within one instant a success counts as later, and then the given order stands. */
+function inTimeOrder(versions: readonly Version[]): Version[] {
+  const success = ({ record }: Version): number => Number(isSuccess(record.status));
+  return versions.toSorted((a, b) => a.record.fetchedAt - b.record.fetchedAt || success(a) - success(b));
+}
+
+/** The newest capture that says something about the page; failing that, the best that there is. */
+function newest(ordered: readonly Version[]): Version {
+  const last = (test: (record: CaptureRecord) => boolean): Version | undefined =>
+    ordered.findLast(({ record }) => test(record));
+  return (
+    last((record) => !isTransient(record)) ??
+    last(({ status }) => isSuccess(status)) ??
+    ordered[ordered.length - 1]
+  );
+}
+
+/** A stored capture stays current for as long as the page is seen unchanged. Among arrivals, the first of an unchanged run is. */
+function chooseCurrent(ordered: readonly Version[], arrivals: readonly Version[]): Version {
+  const latest = newest(ordered);
+  const standing = ordered.find(({ mark }) => mark === CURRENT);
+  if (standing !== undefined && (!arrivals.includes(latest) || isUnchanged(standing.record, latest.record)))
+    return standing;
+  let current = latest;
+  for (const version of ordered.slice(0, ordered.indexOf(latest)).reverse()) {
+    if (isUnchanged(version.record, latest.record) && arrivals.includes(version)) current = version;
+    else if (!isTransient(version.record)) break;
+  }
+  return current;
+}
+
+/** Without history: the current capture, its last confirmation and, for a page that is gone, its last good state. */
+function latestOnly(ordered: readonly Version[], current: Version): Set<Version> {
+  const kept = new Set([current, newest(ordered)]);
+  const lastGood = isGone(current.record)
+    ? ordered.findLast(({ record }) => isSuccess(record.status))
+    : undefined;
+  if (lastGood === undefined) return kept;
+  return kept
+    .add(lastGood)
+    .add(ordered.find(({ record }) => holdsBodyOf(record, lastGood.record)) ?? lastGood);
+}
+
+/**
+ * Sets the mark of each stored and arriving version of one URL, and turns arrivals whose body is
+ * kept anyway into revisits. Arrivals must be full captures, and distinct from each other and from the stored ones.
+ */
+export function reconcile(
+  stored: readonly Version[],
+  arrivals: readonly Version[],
+  history: Settings["history"],
+): void {
+  const ordered = inTimeOrder([...stored, ...arrivals]);
+  const current = chooseCurrent(ordered, arrivals);
+  const kept = history === "all" ? undefined : latestOnly(ordered, current);
+  for (const version of ordered) {
+    version.mark = version === current ? CURRENT : (kept?.has(version) ?? true) ? EARLIER : HIDDEN;
+  }
+  const holders = [current, ...stored].filter(({ mark }) => mark !== HIDDEN);
+  for (const arrival of arrivals) {
+    if (arrival.mark !== EARLIER) continue;
+    const { record } = arrival;
+    if (!holders.some((holder) => holdsBodyOf(holder.record, record))) holders.push(arrival);
+    else arrival.record = reviseCapture(record, { revisitOf: record.url, body: NO_BODY });
+  }
+}

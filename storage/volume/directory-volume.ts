@@ -1,0 +1,120 @@
+import { randomUUID } from "node:crypto";
+import { readdir, stat, statfs } from "node:fs/promises";
+import { dirname, join, posix } from "node:path";
+import { errorCode, errorMessage, WebBaseError } from "../../page/errors.js";
+import { type Disk, realDisk } from "./disk.js";
+import { OpenFiles } from "./open-files.js";
+import { PARTIAL_FILES, type Volume, type VolumeFile } from "./volume.js";
+
+function isMissing(error: unknown): boolean {
+  return errorCode(error) === "ENOENT" || errorCode(error) === "ENOTDIR";
+}
+
+function orIfMissing<T>(fallback: T): (error: unknown) => T {
+  return (error) => {
+    if (isMissing(error)) return fallback;
+    throw error;
+  };
+}
+
+/** A volume in a directory. A file is written under a partial name, synced, and then renamed. */
+export class DirectoryVolume implements Volume {
+  readonly #disk: Disk;
+  readonly #open = new OpenFiles();
+
+  constructor(
+    readonly location: string,
+    disk = realDisk,
+  ) {
+    this.#disk = disk;
+  }
+
+  async create(name: string, content: Iterable<Uint8Array> | AsyncIterable<Uint8Array>): Promise<void> {
+    const path = join(this.location, name);
+    const partial = join(this.location, PARTIAL_FILES, randomUUID());
+    try {
+      await this.#makeDirectory(dirname(path));
+      await this.#makeDirectory(dirname(partial));
+      await this.#write(partial, content);
+      await this.#disk.rename(partial, path);
+      await this.#disk.syncDirectory(dirname(path));
+    } catch (error) {
+      await this.#disk.remove(partial).catch(() => {}); // The first error is the one to report.
+      throw this.#explain("write", name, error);
+    }
+  }
+
+  async read(name: string, offset: number, length: number): Promise<Buffer> {
+    try {
+      return await this.#open.read(join(this.location, name), offset, length);
+    } catch (error) {
+      if (!isMissing(error)) throw this.#explain("read", name, error);
+      throw new WebBaseError("damage", "file_missing", `${join(this.location, name)} is missing`);
+    }
+  }
+
+  async list(prefix: string): Promise<VolumeFile[]> {
+    try {
+      const files = await this.#walk(prefix.slice(0, prefix.lastIndexOf("/") + 1));
+      return files.filter(({ name }) => name.startsWith(prefix));
+    } catch (error) {
+      throw this.#explain("list", prefix, error);
+    }
+  }
+
+  async delete(name: string): Promise<void> {
+    const path = join(this.location, name);
+    await this.#open.close(path);
+    await this.#disk.remove(path).catch((error) => {
+      throw this.#explain("delete", name, error);
+    });
+  }
+
+  async freeBytes(): Promise<number> {
+    const { bavail, bsize } = await statfs(this.location);
+    return bavail * bsize;
+  }
+
+  close(): Promise<void> {
+    return this.#open.closeAll();
+  }
+
+  async #makeDirectory(path: string): Promise<void> {
+    const first = await this.#disk.makeDirectory(path);
+    if (first === undefined) return;
+    for (let made = path; made.length >= first.length; made = dirname(made)) {
+      await this.#disk.syncDirectory(dirname(made));
+    }
+  }
+
+  async #write(path: string, content: Iterable<Uint8Array> | AsyncIterable<Uint8Array>): Promise<void> {
+    const file = await this.#disk.createFile(path);
+    try {
+      for await (const chunk of content) await file.write(chunk);
+      await file.sync();
+    } finally {
+      await file.close();
+    }
+  }
+
+  async #walk(folder: string): Promise<VolumeFile[]> {
+    const files: VolumeFile[] = [];
+    for (const entry of await readdir(join(this.location, folder)).catch(orIfMissing([]))) {
+      const name = posix.join(folder, entry);
+      const stats = await stat(join(this.location, name)).catch(orIfMissing(undefined));
+      if (stats?.isDirectory()) for (const file of await this.#walk(name)) files.push(file);
+      else if (stats !== undefined) files.push({ name, bytes: stats.size, modifiedAt: stats.mtimeMs });
+    }
+    return files;
+  }
+
+  #explain(verb: string, name: string, cause: unknown): WebBaseError {
+    if (cause instanceof WebBaseError) return cause;
+    if (errorCode(cause) === "ENOSPC" || errorCode(cause) === "EDQUOT") {
+      const message = `the disk of ${this.location} is full; free some space and run the command again`;
+      return new WebBaseError("failed", "disk_full", message, { cause });
+    }
+    const message = `could not ${verb} ${join(this.location, name)}: ${errorMessage(cause)}`;
+    return new WebBaseError("failed", "volume_failed", message, { cause });
+  }
+}

@@ -1,0 +1,36 @@
+import { mkdir, open, rename, rm } from "node:fs/promises";
+
+export interface DiskFile {
+  write(bytes: Uint8Array): Promise<void>;
+  sync(): Promise<void>;
+  close(): Promise<void>;
+}
+
+/** The calls that change a disk, none of them durable until synced. Tests put a failing disk in its place. */
+export interface Disk {
+  createFile(path: string): Promise<DiskFile>;
+  /** Makes missing parents too, and gives the first directory that it had to make. */
+  makeDirectory(path: string): Promise<string | undefined>;
+  syncDirectory(path: string): Promise<void>;
+  rename(from: string, to: string): Promise<void>;
+  remove(path: string): Promise<void>;
+}
+
+export const realDisk: Disk = {
+  async createFile(path) {
+    const file = await open(path, "wx");
+    return {
+      write: (bytes) => file.writeFile(bytes),
+      sync: () => file.datasync(),
+      close: () => file.close(),
+    };
+  },
+  makeDirectory: (path) => mkdir(path, { recursive: true }),
+  async syncDirectory(path) {
+    if (process.platform === "win32") return; // Windows cannot open a directory, and journals its entries.
+    const directory = await open(path, "r");
+    await directory.sync().finally(() => directory.close());
+  },
+  rename,
+  remove: (path) => rm(path, { force: true }),
+};

@@ -44,11 +44,11 @@ function fieldValue(page: Page, field: Exclude<Field, "pagerank">): unknown {
   }
 }
 
-/** The chosen fields, in that order. A page does not know its `pagerank`, so the caller supplies it. */
+/** The chosen fields, in that order. `pagerank` is null where nobody has supplied it. */
 export function pageJson(
   page: Page,
   fields: readonly Field[] = RECORD_FIELDS,
-  pagerank?: number,
+  pagerank = page.pagerank,
 ): Record<string, unknown> {
   const json: Record<string, unknown> = {};
   for (const field of fields)

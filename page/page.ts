@@ -27,7 +27,12 @@ export class Page {
   #dom: Document | undefined;
 
   /** `body` is undefined where only records were asked for. */
-  constructor(record: CaptureRecord, body: Uint8Array | undefined) {
+  constructor(
+    record: CaptureRecord,
+    body: Uint8Array | undefined,
+    /** Known only where the source of the page supplies it. */
+    readonly pagerank?: number,
+  ) {
     this.url = record.url;
     this.status = record.status;
     this.type = record.type;
@@ -62,6 +67,11 @@ export class Page {
   get body(): Uint8Array {
     if (this.#body !== undefined) return this.#body;
     throw usageError("no_body", `${this.url} was read without its body; ask for bodies to use it`);
+  }
+
+  /** The stored record, with its time in milliseconds and its digest as bytes. */
+  get record(): CaptureRecord {
+    return this.#record;
   }
 
   /** The first value of a header, whatever the case of its name. */

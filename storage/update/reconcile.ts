@@ -9,6 +9,7 @@ import {
   sameDigest,
 } from "../../page/capture.js";
 import { type Header, headerValue } from "../../page/headers.js";
+import { isConversion } from "../archives/warc/conversion.js";
 import { CURRENT, EARLIER, HIDDEN, type Mark } from "../state/marks.js";
 import type { Settings } from "../state/settings.js";
 
@@ -59,9 +60,20 @@ export function withOriginal(revisit: CaptureRecord, original: CaptureRecord): C
   });
 }
 
-/** Oldest first. Within one instant a success counts as later, and then the given order stands. */
+/** A WET text stands in for a capture only until that capture comes. One whose body a revisit uses has to stay. */
+function supersededTexts(versions: readonly Version[]): Version[] {
+  return versions.filter(
+    ({ record: text }) =>
+      isConversion(text) &&
+      versions.some(({ record }) => record.fetchedAt === text.fetchedAt && !isConversion(record)) &&
+      !versions.some(({ record }) => record.revisitOf !== undefined && holdsBodyOf(text, record)),
+  );
+}
+
+/** Oldest first. Within one instant a success counts as later, a WET text as earlier, and then the given order stands. */
 function inTimeOrder(versions: readonly Version[]): Version[] {
-  const success = ({ record }: Version): number => Number(isSuccess(record.status));
+  const success = ({ record }: Version): number =>
+    isConversion(record) ? -1 : Number(isSuccess(record.status));
   return versions.toSorted((a, b) => a.record.fetchedAt - b.record.fetchedAt || success(a) - success(b));
 }
 
@@ -111,7 +123,10 @@ export function reconcile(
   arrivals: readonly Version[],
   history: Settings["history"],
 ): void {
-  const ordered = inTimeOrder([...stored, ...arrivals]);
+  const all = [...stored, ...arrivals];
+  const superseded = all.length > 1 ? supersededTexts(all) : [];
+  for (const version of superseded) version.mark = HIDDEN;
+  const ordered = inTimeOrder(all.filter((version) => !superseded.includes(version)));
   const current = chooseCurrent(ordered, arrivals);
   const kept = history === "all" ? undefined : latestOnly(ordered, current);
   for (const version of ordered) {

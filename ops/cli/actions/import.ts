@@ -1,0 +1,77 @@
+import { formatCount } from "../../../page/units.js";
+import { type ImportResult, importArchives, parseBaseUrl } from "../../../storage/archives/import/import.js";
+import { type ImportProblem, REASONS, type SkipReason } from "../../../storage/archives/import/reasons.js";
+import { Store } from "../../../storage/store.js";
+import type { RepoFlags } from "../flags.js";
+import { EXIT, printJson, printLine, warn } from "../output.js";
+import { Progress } from "../progress.js";
+
+const MAX_SHOWN_PROBLEMS = 1000;
+
+interface ImportFlags extends RepoFlags {
+  baseUrl?: string;
+  workers?: number;
+  commit: boolean;
+  index: boolean;
+}
+
+function describeProblem({ input, offset, innerOffset, message }: ImportProblem): string {
+  const inner = innerOffset === undefined ? "" : ` (byte ${innerOffset} of the member there)`;
+  return `${input}${offset === undefined ? "" : ` at offset ${offset}${inner}`}: ${message}`;
+}
+
+function skippedOf({ skipped }: ImportResult, loss: boolean): string[] {
+  return (Object.entries(skipped) as [SkipReason, number][])
+    .filter(([reason]) => REASONS[reason].loss === loss)
+    .map(([reason, count]) => {
+      const words: { noun: string; plural?: string } = REASONS[reason];
+      return formatCount(count, words.noun, words.plural);
+    });
+}
+
+function* summaryLines(result: ImportResult): Generator<string> {
+  const { captures, committed, flawed, waiting, resumed } = result;
+  const read = `Read ${formatCount(captures, "capture")}${resumed ? ", resuming an earlier run" : ""}`;
+  yield committed === undefined
+    ? `${read}; webbase commit will publish them`
+    : `${read}; snapshot ${committed.snapshot} has ${formatCount(committed.added, "new page")}`;
+  const lost = skippedOf(result, true);
+  if (lost.length > 0) yield `Lost: ${lost.join(", ")}`;
+  const passed = skippedOf(result, false);
+  if (committed?.duplicates) passed.push(formatCount(committed.duplicates, "duplicate"));
+  if (committed?.refused) passed.push(`${formatCount(committed.refused, "capture")} of removed URLs`);
+  if (passed.length > 0) yield `Passed over: ${passed.join(", ")}`;
+  if (flawed > 0) yield `Kept despite a flaw: ${formatCount(flawed, "record")}`;
+  if (waiting > 0) yield `Waiting until the original is imported: ${formatCount(waiting, "revisit")}`;
+}
+
+export async function importInputs(inputs: string[], flags: ImportFlags): Promise<void> {
+  const baseUrl = flags.baseUrl === undefined ? undefined : parseBaseUrl(flags.baseUrl);
+  const store = await Store.open(flags.repo, { create: true });
+  const progress = new Progress("importing", "MB");
+  let problems = 0;
+  try {
+    const result = await importArchives(store, inputs, {
+      baseUrl,
+      workers: flags.workers,
+      commit: flags.commit,
+      onProgress({ bytes, totalBytes, captures }): void {
+        progress.update(
+          bytes / 1e6,
+          totalBytes >= bytes ? totalBytes / 1e6 : undefined,
+          formatCount(captures, "capture"),
+        );
+      },
+      onProblem(problem): void {
+        if (++problems <= MAX_SHOWN_PROBLEMS) warn(describeProblem(problem));
+        else if (problems === MAX_SHOWN_PROBLEMS + 1) warn("further problems are only counted");
+      },
+    }).finally(() => progress.end());
+    if (flags.json) await printJson(result);
+    else for (const line of summaryLines(result)) await printLine(line);
+    if (result.failed) process.exitCode = EXIT.failed;
+    else if (result.flawed > 0 || skippedOf(result, true).length > 0) process.exitCode = EXIT.incomplete;
+  } finally {
+    await store.close();
+  }
+}

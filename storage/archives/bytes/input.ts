@@ -1,0 +1,65 @@
+import type { ByteSource } from "./source.js";
+import { ByteWindow } from "./window.js";
+
+/** A decoder may run this far into the following members before it notices damage. */
+const HISTORY_BYTES = 2 ** 19;
+
+/** A source's bytes as they are stored, with look-ahead and a little history. */
+export class Input {
+  window: ByteWindow;
+  #chunks: AsyncIterator<Buffer>;
+
+  constructor(
+    readonly source: ByteSource,
+    start = 0,
+  ) {
+    this.window = new ByteWindow(start, HISTORY_BYTES);
+    this.#chunks = source.read(start)[Symbol.asyncIterator]();
+  }
+
+  /** Reads until the window holds `count` bytes. False if the source ends first. */
+  async fill(count: number): Promise<boolean> {
+    while (this.window.length < count) {
+      const { done, value } = await this.#chunks.next();
+      if (done) return false;
+      this.window.grow(value.copy(this.window.room(value.length)));
+    }
+    return true;
+  }
+
+  /** Goes forward, or back within the history. */
+  async seek(position: number): Promise<void> {
+    if (position < this.window.position) this.window.rewind(position);
+    if (this.source.seekable && position > this.window.position + this.window.length) {
+      await this.close();
+      this.#chunks = this.source.read(position)[Symbol.asyncIterator]();
+      this.window = new ByteWindow(position, HISTORY_BYTES);
+    }
+    while (this.window.position < position && (await this.fill(1))) {
+      this.window.skip(Math.min(this.window.length, position - this.window.position));
+    }
+  }
+
+  /** Goes to the next occurrence of `pattern`, or to the end. */
+  async find(pattern: Buffer): Promise<void> {
+    while (await this.fill(pattern.length)) {
+      const at = this.window.bytes.indexOf(pattern);
+      this.window.skip(at >= 0 ? at : this.window.length - pattern.length + 1);
+      if (at >= 0) return;
+    }
+    this.window.skip(this.window.length);
+  }
+
+  /** Everything that is left. */
+  async *rest(): AsyncGenerator<Buffer> {
+    while (await this.fill(1)) {
+      const { bytes } = this.window;
+      this.window.skip(bytes.length);
+      yield bytes;
+    }
+  }
+
+  async close(): Promise<void> {
+    await this.#chunks.return?.();
+  }
+}

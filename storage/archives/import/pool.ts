@@ -1,0 +1,68 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Job } from "./jobs.js";
+import type { JobResult } from "./runner.js";
+
+export interface JobRunner {
+  run(job: Job): Promise<JobResult>;
+  close(): Promise<void>;
+}
+
+export interface PoolOptions {
+  /** Runs on the calling thread, which alone can read standard input. */
+  local: JobRunner;
+  /** The most runners, the local one included. */
+  size: number;
+  startThread(): JobRunner;
+  onResult(result: JobResult): void;
+  signal?: AbortSignal;
+}
+
+/** A thread costs more to start than a small job does to run. */
+const THREAD_AFTER_MS = 50;
+
+/**
+ * Runs the jobs and those that they give rise to, then closes every runner. After a failure no
+ * further job is started, and it is thrown once the running ones have ended.
+ */
+export async function runJobs(planned: Iterator<Job>, options: PoolOptions): Promise<void> {
+  const { local, size, startThread, onResult, signal } = options;
+  const runners = [local];
+  const busy = new Map<JobRunner, Promise<void>>();
+  /** A stack, so that a file's parts are read before the next file is opened. */
+  const next: Job[] = [];
+  const failures: unknown[] = [];
+  const mayGrow = sleep(THREAD_AFTER_MS).then(() => true);
+  let growing = false;
+
+  const runnerFor = (job: Job): JobRunner | undefined => {
+    if (job.kind === "stream") return busy.has(local) ? undefined : local;
+    const idle = runners.find((runner) => !busy.has(runner));
+    if (idle !== undefined || runners.length >= size || !growing) return idle;
+    return runners[runners.push(startThread()) - 1];
+  };
+  const run = async (runner: JobRunner, job: Job): Promise<void> => {
+    try {
+      const result = await runner.run(job);
+      onResult(result);
+      for (const each of result.jobs.toReversed()) next.push(each);
+    } catch (error) {
+      failures.push(error);
+    }
+    busy.delete(runner);
+  };
+
+  for (;;) {
+    const job: Job | undefined =
+      failures.length > 0 || signal?.aborted ? undefined : (next.pop() ?? planned.next().value);
+    const runner = job && runnerFor(job);
+    if (job !== undefined && runner !== undefined) busy.set(runner, run(runner, job));
+    else if (job === undefined && busy.size === 0) break;
+    else {
+      if (job !== undefined) next.push(job);
+      growing = (await Promise.race([...busy.values(), ...(growing ? [] : [mayGrow])])) ?? growing;
+    }
+  }
+  await Promise.all(runners.map((runner) => runner.close().catch((error) => failures.push(error))));
+  if (failures.length > 0) throw failures[0];
+  signal?.throwIfAborted();
+}

@@ -17,12 +17,17 @@ export interface ListedUrl {
   modifiedAt?: number;
   /** From 0 to 1, and comparable only within one site. */
   priority?: number;
+  /** The file's bytes, and the one type of a segment's pages, where `publish` wrote the listing. */
+  size?: number;
+  type?: string;
 }
 
 export interface Listing {
   pages: ListedUrl[];
   /** The sitemaps that an index names. The caller bounds how deep it follows them. */
   listings: ListedUrl[];
+  /** A pack of the listed pages. */
+  pack?: ListedUrl;
   /** Why the rest could not be read. What came before it is kept. */
   problem?: string;
 }
@@ -74,6 +79,9 @@ function listedUrl({ fields, bases }: XmlEntry, listingUrl: string): ListedUrl |
   if (modifiedAt !== undefined) listed.modifiedAt = modifiedAt;
   const priority = Number(field("priority")?.replace(",", "."));
   if (priority >= 0 && priority <= 1) listed.priority = priority;
+  const size = Number(field("size"));
+  if (Number.isSafeInteger(size) && size >= 0) listed.size = size;
+  if (field("type") !== undefined) listed.type = field("type")?.toLowerCase();
   return listed;
 }
 
@@ -106,11 +114,16 @@ export function parseListing(bytes: Uint8Array, url: string): Listing {
     problem ??= `it lists more than ${MAX_LISTING_URLS.toLocaleString("en-US")} URLs`;
     return false;
   };
+  const addEntry = (entry: XmlEntry): boolean => {
+    const listed = listedUrl(entry, url);
+    if (entry.name !== "pack")
+      return add(listed, entry.name === "sitemap" ? listing.listings : listing.pages);
+    listing.pack ??= listed;
+    return true;
+  };
   const text = decode(data).trimStart();
   const fault = text.startsWith("<")
-    ? readXmlEntries(text, (entry) =>
-        add(listedUrl(entry, url), entry.name === "sitemap" ? listing.listings : listing.pages),
-      )
+    ? readXmlEntries(text, addEntry)
     : readText(problem === undefined ? text : text.slice(0, text.lastIndexOf("\n") + 1), add);
   problem ??= fault;
   return problem === undefined ? listing : { ...listing, problem };

@@ -8,7 +8,7 @@ const MAX_FIELD_LENGTH = 4 * MAX_URL_LENGTH;
 
 /** For each root element that we read, the elements that hold one URL each. */
 const ENTRIES = new Map([
-  ["urlset", ["url", "sitemap"]],
+  ["urlset", ["url", "sitemap", "pack"]],
   ["sitemapindex", ["sitemap"]],
   ["rss", ["item"]],
   ["rdf", ["item"]],

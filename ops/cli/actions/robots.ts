@@ -1,7 +1,6 @@
-import { createReadStream } from "node:fs";
 import { MAX_ROBOTS_BYTES, parseRobots, type RobotsDecision } from "../../../crawler/robots/rules.js";
-import { errorMessage, quote, usageError } from "../../../page/errors.js";
 import { normalizeUrl, requireUrl } from "../../../page/url.js";
+import { readInput } from "../input.js";
 import { printJson, printLine, warn } from "../output.js";
 
 interface RobotsFlags {
@@ -11,19 +10,10 @@ interface RobotsFlags {
 }
 
 async function readRobotsFile(path: string): Promise<Buffer> {
-  const chunks: Buffer[] = [];
-  let size = 0;
-  try {
-    for await (const chunk of path === "-" ? process.stdin : createReadStream(path)) {
-      chunks.push(chunk);
-      size += chunk.length;
-      if (size > MAX_ROBOTS_BYTES) break;
-    }
-  } catch (error) {
-    throw usageError("unreadable_file", `cannot read --file ${quote(path)}: ${errorMessage(error)}`);
-  }
-  if (size > MAX_ROBOTS_BYTES) warn(`only the first ${MAX_ROBOTS_BYTES / 1024} KiB of robots.txt count`);
-  return Buffer.concat(chunks);
+  const file = await readInput("--file", path, MAX_ROBOTS_BYTES);
+  if (file.length > MAX_ROBOTS_BYTES)
+    warn(`only the first ${MAX_ROBOTS_BYTES / 1024} KiB of robots.txt count`);
+  return file;
 }
 
 /** With a file, the site does not matter, so a bare path will do. */

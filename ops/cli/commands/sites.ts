@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { addCommand } from "../flags.js";
+import { addCommand, repeatable } from "../flags.js";
 
 /** Commands that work on a site's own files, and need no repository. */
 export function defineSiteCommands(program: Command): void {
@@ -12,4 +12,16 @@ export function defineSiteCommands(program: Command): void {
     .option("--agent <name>", "the crawler's name or whole User-Agent", "WebBase")
     .option("--json", "print JSON")
     .action(async (urls, flags) => (await import("../actions/robots.js")).robots(urls, flags));
+
+  addCommand(program, {
+    usage: "publish <docroot>",
+    summary: "For site owners: write sitemaps and packs that make a static site cheap to crawl",
+    examples: ["webbase publish /var/www/html --base-url https://example.org/ --exclude /drafts/"],
+  })
+    .requiredOption("--base-url <url>", "the URL at which the folder is served")
+    .option("--exclude <pattern>", "leave out these paths, written as in robots.txt; repeatable", repeatable)
+    .option("--popularity <file>", "an access log, or paths with visit counts, to derive priorities from")
+    .option("--no-packs", "write listings only")
+    .option("--json", "print JSON")
+    .action(async (docroot, flags) => (await import("../actions/publish.js")).publish(docroot, flags));
 }

@@ -1,4 +1,5 @@
 // Splits a site's pages by date and type, so that a returning crawler reads only the newest parts.
+import { getOrMake } from "../../../storage/collections.js";
 import { MAX_PACK_BYTES, MAX_PACK_PAGES } from "../pack.js";
 import type { SitePage } from "./survey.js";
 
@@ -38,14 +39,13 @@ function groupsOf(pages: readonly DatedPage[]): Map<string, DatedPage[]> {
   for (const page of pages) {
     const apart = page.type === "text/html" || (counts.get(page.type) ?? 0) >= SMALL_GROUP;
     const name = apart ? page.type.replace(/\W/g, "-") : "other";
-    if (!groups.has(name)) groups.set(name, []);
-    groups.get(name)?.push(page);
+    getOrMake(groups, name, () => []).push(page);
   }
   return groups;
 }
 
 /** Runs of pages that each fit one pack. */
-function* runsOf(pages: readonly DatedPage[]): Generator<DatedPage[]> {
+function* packfuls(pages: readonly DatedPage[]): Generator<DatedPage[]> {
   let run: DatedPage[] = [];
   let bytes = 0;
   for (const page of pages) {
@@ -68,7 +68,7 @@ function split(pages: readonly DatedPage[], firstNumber: number): Segment[] {
     (a, b) => Math.floor(a.changedAt / 86_400_000) - Math.floor(b.changedAt / 86_400_000),
   );
   return [...groupsOf(byDay)]
-    .flatMap(([group, members]) => [...runsOf(members)].map((run) => ({ group, run })))
+    .flatMap(([group, members]) => [...packfuls(members)].map((run) => ({ group, run })))
     .map(({ group, run }, index) => ({
       name: `${day(newestChange(run))}-${group}-${firstNumber + index}`,
       pages: run,

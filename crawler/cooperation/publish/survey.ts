@@ -5,6 +5,7 @@ import { join } from "node:path";
 import { isHtml, readContent } from "../../../page/content.js";
 import { errorMessage } from "../../../page/errors.js";
 import { normalizeUrl } from "../../../page/url.js";
+import { getOrMake } from "../../../storage/collections.js";
 import { MAX_PACK_BYTES } from "../pack.js";
 import type { SiteFile } from "./docroot.js";
 
@@ -80,10 +81,10 @@ export function surveySite(files: Iterable<SiteFile>, options: SurveyOptions): S
     }
   }
 
-  const names = new Map<string | undefined, string[]>();
+  const names = new Map<string, string[]>();
   for (const url of linked) {
     const path = pathOf(url, baseUrl);
-    if (path !== undefined) names.set(path, [...(names.get(path) ?? []), url]);
+    if (path !== undefined) getOrMake(names, path, () => []).push(url);
   }
   const survey: Survey = { pages: [], unlinked: [] };
   for (const file of found) {

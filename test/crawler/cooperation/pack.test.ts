@@ -4,7 +4,12 @@ import { expect, test } from "vitest";
 import { decodePack, encodePack, MAX_PACK_BYTES, MAX_PACK_PAGES } from "#crawler/cooperation/pack";
 import { compress } from "#page/zstd";
 
-const page = (body) => ({ url: "http://a.test/", type: "text/html", modifiedAt: 5000, body: Buffer.from(body) });
+const page = (body) => ({
+  url: "http://a.test/",
+  type: "text/html",
+  modifiedAt: 5000,
+  body: Buffer.from(body),
+});
 
 function packOf(content) {
   const frame = compress(Buffer.from(content), 1);
@@ -41,7 +46,10 @@ test("size and count are bounded", () => {
 });
 
 test("any content gives pages that fit inside it, or damage", () => {
-  const piece = fc.oneof(fc.constantFrom("1 ", "99999999 ", "0 0 a/b c\n", "2 0 a/b c\n"), fc.string({ maxLength: 2 }));
+  const piece = fc.oneof(
+    fc.constantFrom("1 ", "99999999 ", "0 0 a/b c\n", "2 0 a/b c\n"),
+    fc.string({ maxLength: 2 }),
+  );
   fc.assert(
     fc.property(fc.array(piece), (pieces) => {
       const content = pieces.join("");

@@ -26,17 +26,29 @@ function publish(root, options = {}) {
 }
 
 test("pages are listed with dates and sizes, packed, and announced once", () => {
-  const root = writeDocroot({ "index.html": "Home", "a & é#.html": "A", "i.png": "x", "robots.txt": "User-agent: *" });
+  const root = writeDocroot({
+    "index.html": "Home",
+    "a & é#.html": "A",
+    "i.png": "x",
+    "robots.txt": "User-agent: *",
+  });
   publish(root);
   const { pages, listed, packed } = publish(root);
   expect(listed).toEqual(["/", "/a%20&%20%C3%A9%23.html", "/i.png"]);
   expect(pages).toContainEqual({ url: baseUrl, modifiedAt: Date.UTC(2025, 0, 1), size: 4 });
   expect(packed.map((page) => page.body.toString()).sort()).toEqual(["A", "Home"]);
-  expect(readFileSync(join(root, "robots.txt"), "utf8")).toBe("User-agent: *\nSitemap: http://a.test/webbase-sitemaps/index.xml\n");
+  expect(readFileSync(join(root, "robots.txt"), "utf8")).toBe(
+    "User-agent: *\nSitemap: http://a.test/webbase-sitemaps/index.xml\n",
+  );
 });
 
 test("a file is listed as the site links to it", () => {
-  const root = writeDocroot({ "index.html": '<a href="a/index.html"></a><a href="c%2B.html"></a>', "a/index.html": "", "b/index.html": "", "c+.html": "" });
+  const root = writeDocroot({
+    "index.html": '<a href="a/index.html"></a><a href="c%2B.html"></a>',
+    "a/index.html": "",
+    "b/index.html": "",
+    "c+.html": "",
+  });
   const { listed, report } = publish(root);
   expect(listed).toEqual(["/", "/a/index.html", "/b/", "/c%2B.html"]);
   expect(report.unlinked).toEqual(["b/index.html"]);
@@ -77,21 +89,42 @@ test("only changed pages reach a new segment, and deleted ones leave the packs",
     [`${baseUrl}webbase-sitemaps/2026-01-03-text-html-2.xml.gz`, now + 2 * DAY],
   ]);
   expect(second.packedPaths).toEqual(["/a.html", "/b.html", "/d.html"]);
-  expect(readdirSync(join(root, "webbase-sitemaps")).filter((name) => name.endsWith(".pack"))).toHaveLength(2);
+  expect(readdirSync(join(root, "webbase-sitemaps")).filter((name) => name.endsWith(".pack"))).toHaveLength(
+    2,
+  );
   expect(publish(root, { packs: false }).packed).toEqual([]);
 });
 
 test("a large file is listed but not packed", () => {
-  const root = writeDocroot({ "a.txt": Buffer.alloc(MAX_PACKED_FILE_BYTES), "b.txt": Buffer.alloc(3 * MAX_PACKED_FILE_BYTES) });
+  const root = writeDocroot({
+    "a.txt": Buffer.alloc(MAX_PACKED_FILE_BYTES),
+    "b.txt": Buffer.alloc(3 * MAX_PACKED_FILE_BYTES),
+  });
   expect(publish(root)).toMatchObject({ listed: ["/a.txt", "/b.txt"], packedPaths: ["/a.txt"] });
 });
 
-const sitePage = (number, fields = {}) => ({ url: `/${number}`, type: "text/html", size: 1, modifiedAt: 0, version: "", packable: true, ...fields });
+const sitePage = (number, fields = {}) => ({
+  url: `/${number}`,
+  type: "text/html",
+  size: 1,
+  modifiedAt: 0,
+  version: "",
+  packable: true,
+  ...fields,
+});
 
 test("segments follow date and type, and each fits a pack", () => {
-  const pages = Array.from({ length: MAX_PACK_PAGES + 1 }, (_, index) => sitePage(index, { modifiedAt: index === 0 ? DAY : 0 }));
-  const texts = Array.from({ length: 50 }, (_, index) => sitePage(`t${index}`, { type: "text/plain", size: 500_000 }));
-  const { segments } = planSegments([...pages, ...texts, sitePage("i", { type: "image/png" })], undefined, now);
+  const pages = Array.from({ length: MAX_PACK_PAGES + 1 }, (_, index) =>
+    sitePage(index, { modifiedAt: index === 0 ? DAY : 0 }),
+  );
+  const texts = Array.from({ length: 50 }, (_, index) =>
+    sitePage(`t${index}`, { type: "text/plain", size: 500_000 }),
+  );
+  const { segments } = planSegments(
+    [...pages, ...texts, sitePage("i", { type: "image/png" })],
+    undefined,
+    now,
+  );
   expect(segments.map(({ name, pages }) => `${name} ${pages.length}`)).toEqual([
     "1970-01-01-text-html-1 2000",
     "1970-01-02-text-html-2 1",
@@ -118,14 +151,25 @@ test.each([
   `${'::1 - - [x] "GET / HTTP/1.1" 200 5\n'.repeat(1023)}${'::1 - - [x] "GET /a.html HTTP/2.0" 304 0\n'.repeat(31)}`,
 ])("popularity becomes priorities: %#", (text) => {
   const root = writeDocroot({ "index.html": "", "a.html": "", "b.html": "" });
-  expect(publish(root, { popularity: Buffer.from(text) }).pages.map((page) => page.priority)).toEqual([0.5, 0, 1]);
+  expect(publish(root, { popularity: Buffer.from(text) }).pages.map((page) => page.priority)).toEqual([
+    0.5, 0, 1,
+  ]);
   expect(() => publish(root, { popularity: Buffer.from("/other,3") })).toThrow(/names no page/);
 });
 
 test("the command says what the owner still has to do, and refuses a wrong folder", async () => {
   const root = writeDocroot({ "index.html": "Home" });
-  const { status, stdout, stderr } = await cli(["publish", root, "--base-url", "https://a.test/docs", "--json"]);
+  const { status, stdout, stderr } = await cli([
+    "publish",
+    root,
+    "--base-url",
+    "https://a.test/docs",
+    "--json",
+  ]);
   expect([status, JSON.parse(stdout).pages]).toEqual([0, 1]);
   expect(stderr).toContain("Sitemap: https://a.test/docs/webbase-sitemaps/index.xml");
-  expect(await cli(["publish", join(root, "none"), "--base-url", baseUrl])).toMatchObject({ status: 2, stderr: expect.stringContaining("is not a folder") });
+  expect(await cli(["publish", join(root, "none"), "--base-url", baseUrl])).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining("is not a folder"),
+  });
 });

@@ -58,7 +58,7 @@ export async function createRepository(backend: Backend, given: Partial<InitSett
     if ((await coordinator.get(KEYS.repository)) !== undefined) return false;
     const nodes = planNodes(backend, given);
     for (const node of nodes) await requireUnused(backend, node.location);
-    for (const node of nodes) await writeLabel(backend, repository, node);
+    for (const node of nodes) await writeLabel(backend, { ...repository, node, nodes });
     await applyLocked(coordinator, lock, {
       put: { [KEYS.repository]: repository, [KEYS.nodes]: nodes, [KEYS.lifetimes]: lifetimes },
     });

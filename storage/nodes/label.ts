@@ -8,6 +8,12 @@ import { LABEL_FILES, labelName } from "./nodes.js";
 /** What a node says about itself: enough to rebuild a repository whose state is lost. */
 export interface Label extends RepositoryInfo {
   node: NodeInfo;
+  /** All the nodes at the time when this one was added. */
+  nodes: readonly NodeInfo[];
+  /** The id that the repository first had, if it has been recovered. */
+  formerId?: string;
+  /** The node belongs to a backup, which shares its id with the original. */
+  backup?: boolean;
 }
 
 export async function withVolume<T>(
@@ -37,12 +43,11 @@ export function requireUnused(backend: Backend, location: string): Promise<void>
   });
 }
 
-export function writeLabel(backend: Backend, repository: RepositoryInfo, node: NodeInfo): Promise<void> {
+export function writeLabel(backend: Backend, label: Label): Promise<void> {
+  const { id, node } = label;
   return withVolume(backend, node.location, async (volume) => {
-    const name = labelName(repository.id, node.name);
-    await volume.create(name, [
-      Buffer.from(`${JSON.stringify({ ...repository, node } satisfies Label, null, 2)}\n`),
-    ]);
+    const name = labelName(id, node.name);
+    await volume.create(name, [Buffer.from(`${JSON.stringify(label, null, 2)}\n`)]);
     for (const other of await volume.list(LABEL_FILES))
       if (other.name !== name) await volume.delete(other.name);
   });

@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { LRUCache } from "lru-cache";
-import { quote, usageError, WebBaseError } from "../../page/errors.js";
+import { errorCode, quote, usageError, WebBaseError } from "../../page/errors.js";
 import { update } from "../coordinator/coordinator.js";
 import { acquireLock, liveHolders } from "../coordinator/lock.js";
 import type { Parts } from "../parts.js";
@@ -84,6 +84,18 @@ export class Snapshots {
       throw error;
     }
     return { release: lock.release };
+  }
+
+  /** The newest snapshot, held. */
+  async holdNewest(): Promise<{ snapshot: Snapshot; release(): Promise<void> }> {
+    for (;;) {
+      const snapshot = await this.open();
+      try {
+        return { snapshot, ...(await this.hold(snapshot.number)) };
+      } catch (error) {
+        if (errorCode(error) !== "unknown_snapshot") throw error;
+      }
+    }
   }
 
   /** Names a snapshot, which keeps it. A tag never moves, so that a citation stays true. */

@@ -45,6 +45,11 @@ export class Segments {
     return info;
   }
 
+  /** Makes every later read look its segment's file up again. */
+  forget(): void {
+    this.#infos.clear();
+  }
+
   /** Shared between readers: do not change the result. */
   marks(entry: ManifestEntry): Promise<Marks> {
     const key = KEYS.marks(entry.segment, entry.marksAt);

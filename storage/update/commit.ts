@@ -16,7 +16,7 @@ import { asWriter, Draft } from "./draft.js";
 import { type Item, itemSorter, itemsOf } from "./items.js";
 import { ORGANIZATIONS } from "./organizations.js";
 import { Originals } from "./originals.js";
-import { isSameFetch, reconcile, type Version, withOriginal } from "./reconcile.js";
+import { isErased, isSameFetch, reconcile, type Version, withOriginal } from "./reconcile.js";
 
 const WAITING_PER_FILE = 1000;
 
@@ -93,7 +93,7 @@ class Commit {
         const nodeOf = nodes.forBlock(bytes);
         for (const item of items) {
           const { id, url } = item.record;
-          if (this.draft.takedowns.has(url)) {
+          if (this.draft.takedowns.has(url) || isErased(item.record)) {
             this.summary.refused++;
             continue;
           }
@@ -210,7 +210,10 @@ export async function distributionFor(draft: Draft): Promise<Distribution> {
 }
 
 /** For files that nothing lists any more. One that cannot be deleted now is left to the next sweep. */
-export async function deleteFiles({ nodes }: Parts, files: readonly StoredFile[]): Promise<void> {
+export async function deleteFiles(
+  { nodes }: Parts,
+  files: readonly Pick<StoredFile, "node" | "name">[],
+): Promise<void> {
   for (const { node, name } of files)
     await nodes
       .volume(node)

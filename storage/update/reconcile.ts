@@ -25,6 +25,11 @@ export function isGone({ status }: CaptureRecord): boolean {
   return status === 404 || status === 410;
 }
 
+/** What scrubbing leaves of a capture that was taken down has a digest of zeros. */
+export function isErased({ digest }: CaptureRecord): boolean {
+  return digest.every((byte) => byte === 0);
+}
+
 export function isSameFetch(a: CaptureRecord, b: CaptureRecord): boolean {
   return a.fetchedAt === b.fetchedAt && a.status === b.status && sameDigest(a, b);
 }

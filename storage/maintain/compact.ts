@@ -1,0 +1,151 @@
+import { sum } from "../collections.js";
+import { clearDeadLocks, type Lock } from "../coordinator/lock.js";
+import { distribution } from "../nodes/distribution.js";
+import type { Parts } from "../parts.js";
+import type { SnapshotSummary } from "../read/snapshots.js";
+import type { ManifestEntry } from "../state/entries.js";
+import { KEYS } from "../state/keys.js";
+import type { Store } from "../store.js";
+import { asWriter, Draft } from "../update/draft.js";
+import { dropSnapshots, isKept } from "../update/drop.js";
+import { itemSorter, itemsOf } from "../update/items.js";
+import { ORGANIZATIONS } from "../update/organizations.js";
+import { SEGMENT_BYTES, SEGMENT_RECORDS, SegmentWriter } from "../update/segment-writer.js";
+import { scrub } from "./scrub.js";
+import { storedFiles, sweep } from "./stored-files.js";
+
+const COMPACT_LEVEL = 11;
+
+export interface CompactOptions {
+  /** Only plan. */
+  dryRun?: boolean;
+  onProgress?: (captures: number, total: number) => void;
+}
+
+export interface CompactSummary {
+  snapshot: number;
+  /** Captures written anew. */
+  rewritten: number;
+  /** Older snapshots: those dropped, and those kept by a tag, a pin or a reader. */
+  dropped: number[];
+  kept: number[];
+  /** The size of all page files. A dry run cannot know the size afterwards. */
+  bytesBefore: number;
+  bytesAfter: number | undefined;
+}
+
+/** The segments worth rewriting: none, once a compaction has run and nothing has changed since. */
+async function plan(draft: Draft, layout: string): Promise<ManifestEntry[]> {
+  const { segments, settings } = draft.parts;
+  const stale = new Set<ManifestEntry>();
+  for (const entry of draft.entries) {
+    if (entry.captures < entry.records || (await segments.info(entry.segment)).compactedFor !== layout)
+      stale.add(entry);
+  }
+  if (stale.size === 0) return [];
+  // Ranges on a hash node must not overlap, so it is rewritten whole.
+  if (settings.organization === "hash") return draft.entries;
+  const small = ({ bytes, records }: ManifestEntry): boolean =>
+    bytes < SEGMENT_BYTES.log / 2 && records < SEGMENT_RECORDS / 2;
+  return draft.entries.filter((entry) => stale.has(entry) || small(entry));
+}
+
+async function rewrite(
+  draft: Draft,
+  entries: readonly ManifestEntry[],
+  layout: string,
+  { onProgress }: CompactOptions,
+): Promise<void> {
+  const { parts } = draft;
+  const { compactKey } = ORGANIZATIONS[parts.settings.organization];
+  const nodes = distribution(parts.settings.distribution, await parts.nodes.writable("read"));
+  const total = sum(entries, ({ captures }) => captures);
+  const sorter = itemSorter(parts);
+  try {
+    for (const entry of entries) {
+      for await (const { items, bytes } of itemsOf(
+        parts,
+        await parts.segments.info(entry.segment),
+        await draft.marks(entry),
+      )) {
+        const nodeOf = nodes.forBlock(bytes);
+        for (const item of items) {
+          item.node = nodeOf(item.record.id);
+          item.key = compactKey(item);
+          sorter.add(item);
+        }
+      }
+      draft.dropSegment(entry.segment);
+    }
+    const writer = new SegmentWriter(draft, { level: COMPACT_LEVEL, compactedFor: layout });
+    let done = 0;
+    for (const item of sorter.sorted()) {
+      await writer.add(item);
+      onProgress?.(++done, total);
+    }
+    await writer.endSegment();
+  } finally {
+    sorter.close();
+  }
+}
+
+async function pageFileBytes(parts: Parts): Promise<number> {
+  return sum(await storedFiles(parts), ({ value }) => value.bytes);
+}
+
+async function reclaim({ parts, snapshots }: Store, lock: Lock): Promise<number[]> {
+  const { snapshots: dropped } = await dropSnapshots(snapshots, lock, (snapshot) => !isKept(snapshot));
+  await sweep(parts, lock);
+  return dropped;
+}
+
+async function pruneCatalog({ coordinator, catalog, settings }: Parts): Promise<void> {
+  if (settings.organization === "hash") return;
+  const last = (await coordinator.get<number>(KEYS.lastSegment))?.value ?? 0;
+  const live = new Set((await coordinator.list(KEYS.segments)).map(({ key }) => key));
+  catalog.prune((segment) => segment > last || live.has(KEYS.segment(segment)));
+}
+
+function numbersOf(snapshots: readonly SnapshotSummary[]): number[] {
+  return snapshots.map(({ number }) => number);
+}
+
+/**
+ * Regroups and recompresses the newest snapshot's captures into a new snapshot, drops the older ones
+ * that nothing keeps, and erases what was taken down. Readers and ingests go on meanwhile.
+ */
+export function compact(store: Store, options: CompactOptions = {}): Promise<CompactSummary> {
+  const { parts, snapshots } = store;
+  return asWriter(parts, "a compaction", async (lock) => {
+    const draft = await Draft.begin(snapshots, lock);
+    const layout = (await parts.nodes.writable("read")).join(" ");
+    const entries = await plan(draft, layout);
+    const before = {
+      rewritten: sum(entries, ({ captures }) => captures),
+      bytesBefore: await pageFileBytes(parts),
+    };
+    if (options.dryRun) {
+      const older = (await snapshots.list()).slice(0, entries.length > 0 ? undefined : -1);
+      const dropped = numbersOf(older.filter((snapshot) => !isKept(snapshot)));
+      return {
+        snapshot: draft.base.number,
+        ...before,
+        dropped,
+        kept: numbersOf(older.filter(isKept)),
+        bytesAfter: undefined,
+      };
+    }
+    // Freeing space first lets a compaction succeed on a disk that old snapshots or a crash have filled.
+    const dropped = await reclaim(store, lock);
+    if (entries.length > 0) {
+      await rewrite(draft, entries, layout, options);
+      await draft.publish("compact");
+      dropped.push(...(await reclaim(store, lock)));
+    }
+    await scrub(parts, lock);
+    await pruneCatalog(parts);
+    await clearDeadLocks(parts.coordinator);
+    const kept = numbersOf(await snapshots.list());
+    return { snapshot: kept.pop() ?? 0, ...before, dropped, kept, bytesAfter: await pageFileBytes(parts) };
+  });
+}

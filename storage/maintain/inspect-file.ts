@@ -1,0 +1,164 @@
+import { hash } from "node:crypto";
+import { BLOCK_HEADER_BYTES, Block, weightOf } from "../../page/block.js";
+import type { CaptureRecord } from "../../page/capture.js";
+import { errorCode, isDamage, WebBaseError } from "../../page/errors.js";
+import { siteOf } from "../../page/url.js";
+import { sum } from "../collections.js";
+import type { Nodes } from "../nodes/nodes.js";
+import { originOf, parseBlock } from "../segment/files.js";
+import {
+  type BlockEntry,
+  type Directory,
+  decodeDirectory,
+  decodeSection,
+  encodeTrailer,
+  MAGIC,
+  TRAILER_BYTES,
+} from "../segment/format.js";
+import type { StoredFile } from "../state/entries.js";
+import { isErased } from "../update/reconcile.js";
+
+export interface Problem {
+  message: string;
+  /** The pages affected, as far as they can be named. */
+  urls: string[];
+}
+
+/** A file as it is on disk, read past every cache. */
+export interface Inspection {
+  content: Buffer;
+  directory: Directory;
+  /** By ordinal; "" where it is unknown. */
+  urls: string[];
+  /** For each block of the directory; undefined for one that is damaged or was set aside. */
+  records: (readonly CaptureRecord[] | undefined)[];
+  problems: Problem[];
+}
+
+function unlessDamaged<T>(read: () => T, onDamage: (error: WebBaseError) => void = () => {}): T | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (!isDamage(error)) throw error;
+    onDamage(error);
+    return undefined;
+  }
+}
+
+function verifyDigests(block: Block): readonly CaptureRecord[] {
+  for (const [index, body] of block.bodies().entries()) {
+    const record = block.records[index];
+    if (
+      record.revisitOf !== undefined ||
+      isErased(record) ||
+      hash("sha1", body, "buffer").equals(record.digest)
+    )
+      continue;
+    throw new WebBaseError(
+      "damage",
+      "damaged_block",
+      `${block.origin} is damaged: a body does not match its digest`,
+    );
+  }
+  return block.records;
+}
+
+/** For a file without a directory, such as one cut short: blocks state their own lengths, so walk them from the start. */
+function rebuildDirectory(file: StoredFile, content: Buffer): Directory {
+  const blocks: BlockEntry[] = [];
+  let [offset, first] = [MAGIC.length, 0];
+  while (offset + BLOCK_HEADER_BYTES <= content.length) {
+    const metadataBytes = BLOCK_HEADER_BYTES + content.readUInt32LE(offset + 8);
+    const bytes = metadataBytes + content.readUInt32LE(offset + 12);
+    const records = unlessDamaged(() => new Block(content.subarray(offset, offset + metadataBytes)).records);
+    if (records === undefined) break;
+    const ids = records.map(({ id }) => id).sort();
+    const sites = [...new Set(records.map(({ url }) => siteOf(url)))];
+    const summary = {
+      metadataBytes,
+      weight: sum(records, weightOf),
+      sites,
+      firstId: ids[0],
+      lastId: ids[ids.length - 1],
+    };
+    blocks.push({ offset, bytes, first, count: records.length, ...summary });
+    [offset, first] = [offset + bytes, first + records.length];
+  }
+  if (first < file.records) {
+    const ids = { firstId: blocks.at(-1)?.lastId ?? "0".repeat(16), lastId: "f".repeat(16) };
+    blocks.push({
+      offset,
+      bytes: 0,
+      first,
+      count: file.records - first,
+      metadataBytes: 0,
+      weight: 0,
+      sites: [],
+      ...ids,
+    });
+  }
+  // Which snapshot first showed each record is lost. The first is assumed, so that `since` never repeats a page.
+  return { version: 1, blocks, born: new Array(file.records).fill(1), urls: { offset, bytes: 0 } };
+}
+
+async function readWhole(nodes: Nodes, file: StoredFile): Promise<Buffer> {
+  try {
+    return await nodes.read(file.node, file.name, 0, file.bytes + 1);
+  } catch (error) {
+    if (errorCode(error) === "file_missing") return Buffer.alloc(0);
+    throw error;
+  }
+}
+
+function isFrameSound(file: StoredFile, content: Buffer, copies: Buffer): boolean {
+  return (
+    content.length === file.bytes &&
+    content.subarray(0, MAGIC.length).equals(MAGIC) &&
+    content.subarray(-TRAILER_BYTES).equals(encodeTrailer(file.directoryBytes)) &&
+    copies.subarray(0, file.directoryBytes).equals(copies.subarray(file.directoryBytes))
+  );
+}
+
+/** Verifies every byte of a file. Throws only if its node cannot be read. */
+export async function inspectFile(nodes: Nodes, file: StoredFile): Promise<Inspection> {
+  const content = await readWhole(nodes, file);
+  const problems: Problem[] = [];
+  const copies = content.subarray(
+    file.bytes - TRAILER_BYTES - 2 * file.directoryBytes,
+    file.bytes - TRAILER_BYTES,
+  );
+  const stored = unlessDamaged(() => decodeDirectory(copies, file.directoryBytes, originOf(file)));
+  const directory = stored ?? rebuildDirectory(file, content);
+  const listed = decodeSection<string[]>(
+    content.subarray(directory.urls.offset, directory.urls.offset + directory.urls.bytes),
+  );
+  const urls: string[] = listed ?? new Array(file.records).fill("");
+  const records = directory.blocks.map((entry) => {
+    if (entry.bytes === 0) return undefined;
+    const report = ({ message }: Error): unknown =>
+      problems.push({ message, urls: urls.slice(entry.first, entry.first + entry.count).filter(Boolean) });
+    const sound = unlessDamaged(
+      () =>
+        verifyDigests(
+          parseBlock(file, entry, content.subarray(entry.offset, entry.offset + entry.bytes), true),
+        ),
+      report,
+    );
+    for (const [index, { url }] of sound?.entries() ?? []) urls[entry.first + index] = url;
+    return sound;
+  });
+  if (stored === undefined) {
+    const lost = sum(directory.blocks, ({ count, bytes }) => (bytes === 0 ? count : 0));
+    const state = content.length === 0 ? "is missing or empty" : "has lost its directory";
+    problems.push({
+      message: `${originOf(file)} ${state}; ${lost} of its ${file.records} captures cannot be read`,
+      urls: [],
+    });
+  } else if (listed === undefined || !isFrameSound(file, content, copies)) {
+    problems.push({
+      message: `${originOf(file)} is damaged outside its blocks, which costs no page`,
+      urls: [],
+    });
+  }
+  return { content, directory, urls, records, problems };
+}

@@ -1,0 +1,100 @@
+import { randomBytes } from "node:crypto";
+import { existsSync, readdirSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { newerFormat } from "../../page/block.js";
+import { usageError } from "../../page/errors.js";
+import { type Backend, directoryBackend } from "../backend.js";
+import { sum } from "../collections.js";
+import { type Label, readLabel, withVolume, writeLabel } from "../nodes/label.js";
+import { decodeDirectory, TRAILER_BYTES } from "../segment/format.js";
+import { SEGMENT_FILES, UPDATE_FILES, uniqueName } from "../segment/pack.js";
+import { type Lifetimes, type PendingFile, REPOSITORY_FORMAT } from "../state/entries.js";
+import { KEYS } from "../state/keys.js";
+import { Store } from "../store.js";
+import type { Volume, VolumeFile } from "../volume/volume.js";
+
+/** Follows each label to the nodes that it names. */
+async function findLabels(backend: Backend, locations: readonly string[]): Promise<Label[]> {
+  const labels: Label[] = [];
+  const wanted = new Set(locations);
+  for (const location of wanted) {
+    const label = await withVolume(backend, location, readLabel);
+    if (label === undefined) continue;
+    if (label.format > REPOSITORY_FORMAT) throw newerFormat(location, label.format, REPOSITORY_FORMAT);
+    labels.push({ ...label, node: { ...label.node, location } });
+    for (const node of label.nodes) wanted.add(node.location);
+  }
+  if (labels.every((label) => (label.formerId ?? label.id) === (labels[0].formerId ?? labels[0].id)))
+    return labels;
+  throw usageError(
+    "node_in_use",
+    `the nodes found for ${backend.location} belong to more than one repository`,
+  );
+}
+
+async function describeFile(volume: Volume, node: string, { name, bytes }: VolumeFile): Promise<PendingFile> {
+  const trailer = await volume.read(name, Math.max(0, bytes - TRAILER_BYTES), TRAILER_BYTES);
+  const directoryBytes =
+    trailer.length < TRAILER_BYTES ? 0 : Math.min(trailer.readUInt32LE(), (bytes - TRAILER_BYTES) >> 1);
+  const copies = await volume.read(
+    name,
+    Math.max(0, bytes - TRAILER_BYTES - 2 * directoryBytes),
+    2 * directoryBytes,
+  );
+  const { blocks } = decodeDirectory(copies, directoryBytes, `${volume.location}/${name}`);
+  return { node, name, bytes, records: sum(blocks, ({ count }) => count), directoryBytes, scrubbed: 0 };
+}
+
+async function pendingEntries(backend: Backend, { node }: Label): Promise<[string, PendingFile][]> {
+  return withVolume(backend, node.location, async (volume) => {
+    const entries: [string, PendingFile][] = [];
+    for (const file of [...(await volume.list(SEGMENT_FILES)), ...(await volume.list(UPDATE_FILES))]) {
+      entries.push([KEYS.pending + uniqueName(), await describeFile(volume, node.name, file)]);
+    }
+    return entries;
+  });
+}
+
+/**
+ * Rebuilds the state of a repository in a directory from its page files, which all become pending: commit next.
+ * It gets a new id, since snapshots are numbered anew. Undefined if no node is found in it or at `nodeLocations`.
+ */
+export async function recover(
+  directory: string,
+  nodeLocations: readonly string[] = [],
+): Promise<Store | undefined> {
+  const inside = join(directory, "nodes");
+  const names = existsSync(inside) ? readdirSync(inside) : [];
+  if (names.length === 0 && nodeLocations.length === 0) return undefined;
+  const backend = directoryBackend(directory);
+  return Store.over(backend, async () => {
+    const labels = await findLabels(backend, [
+      ...names.map(backend.defaultNodeLocation),
+      ...nodeLocations.map(backend.nodeLocation),
+    ]);
+    if (labels.length === 0 || (await backend.coordinator.get(KEYS.repository)) !== undefined) return;
+    const repository = {
+      format: REPOSITORY_FORMAT,
+      id: randomBytes(12).toString("hex"),
+      settings: labels[0].settings,
+    };
+    const nodes = labels.map(({ node }) => node);
+    const lifetimes: Lifetimes = { defaultMs: null, sites: [] };
+    const put: Record<string, unknown> = {
+      [KEYS.repository]: repository,
+      [KEYS.nodes]: nodes,
+      [KEYS.lifetimes]: lifetimes,
+    };
+    for (const label of labels)
+      for (const [key, file] of await pendingEntries(backend, label)) put[key] = file;
+    for (const label of labels)
+      await writeLabel(backend, {
+        ...repository,
+        node: label.node,
+        nodes,
+        formerId: label.formerId ?? label.id,
+      });
+    rmSync(join(directory, "catalog"), { recursive: true, force: true });
+    await backend.coordinator.apply({ expect: { [KEYS.repository]: 0 }, put });
+  });
+}

@@ -1,0 +1,46 @@
+import { siteMatcher } from "../../page/site-pattern.js";
+import { requireUrl } from "../../page/url.js";
+import { scan } from "../read/scan.js";
+import type { Found, Snapshot } from "../read/snapshot.js";
+import type { Takedown } from "../state/entries.js";
+import type { Store } from "../store.js";
+import { asWriter, Draft } from "../update/draft.js";
+import type { DeleteOptions, DeleteSummary } from "./expunge.js";
+
+async function* capturesUnder(snapshot: Snapshot, target: Takedown): AsyncGenerator<Found> {
+  if ("url" in target) return yield* await snapshot.history(target.url);
+  const filter = { sites: [target.site], status: "all", allCaptures: true } as const;
+  for await (const { indexes, segment, first } of scan(snapshot, filter, 0, false)) {
+    for (const index of indexes) {
+      const found = await snapshot.at({ segment, ordinal: first + index });
+      if (found !== undefined) yield found;
+    }
+  }
+}
+
+/**
+ * Takes a URL or a site down for good: from every snapshot and running stream at once, and from later
+ * crawls and imports. The next compaction erases its headers and bodies.
+ */
+export async function remove(
+  store: Store,
+  given: Takedown,
+  { dryRun, onUrl }: DeleteOptions = {},
+): Promise<DeleteSummary> {
+  const target = "url" in given ? { url: requireUrl(given.url) } : { site: given.site };
+  if (target.site !== undefined) siteMatcher([target.site]);
+  return asWriter(store.parts, "a removal", async (lock) => {
+    const draft = await Draft.begin(store.snapshots, lock);
+    const summary = { snapshot: draft.base.number, urls: 0, captures: 0 };
+    for await (const found of capturesUnder(draft.base, target)) {
+      await draft.hide(found);
+      summary.captures++;
+      if (!found.current) continue;
+      summary.urls++;
+      await onUrl?.(found.record.url);
+    }
+    draft.takeDown(target);
+    if (!dryRun) summary.snapshot = await draft.publish("remove");
+    return summary;
+  });
+}

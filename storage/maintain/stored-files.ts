@@ -1,0 +1,64 @@
+import type { Entry } from "../coordinator/coordinator.js";
+import { applyLocked, type Lock } from "../coordinator/lock.js";
+import type { Parts } from "../parts.js";
+import type { BlockEntry, Directory, PackedBlock } from "../segment/format.js";
+import { SEGMENT_FILES, UPDATE_FILES, writeSegmentFile } from "../segment/pack.js";
+import type { StoredFile } from "../state/entries.js";
+import { KEYS } from "../state/keys.js";
+import { deleteFiles } from "../update/commit.js";
+import { PARTIAL_FILES } from "../volume/volume.js";
+
+/** Every file that the repository lists. Pending ones are read first, so that a commit meanwhile hides nothing. */
+export async function storedFiles({ coordinator }: Parts): Promise<Entry<StoredFile>[]> {
+  return [
+    ...(await coordinator.list<StoredFile>(KEYS.pending)),
+    ...(await coordinator.list<StoredFile>(KEYS.segments)),
+  ];
+}
+
+/** One block of a file, ready to go into another file. `urls` is the whole file's. */
+export function carriedOver(
+  { born }: Directory,
+  entry: BlockEntry,
+  urls: readonly string[],
+  bytes: Uint8Array,
+): PackedBlock {
+  const end = entry.first + entry.count;
+  return { bytes, summary: entry, urls: urls.slice(entry.first, end), born: born.slice(entry.first, end) };
+}
+
+/** Puts a new file in the place of a listed one. Every record must keep its ordinal, so that marks and cursors hold. */
+export async function replaceFile(
+  parts: Parts,
+  lock: Lock,
+  { key, value: old }: Entry<StoredFile>,
+  blocks: readonly PackedBlock[],
+  scrubbed: number,
+): Promise<void> {
+  const folder = key.startsWith(KEYS.pending) ? UPDATE_FILES : SEGMENT_FILES;
+  const file = await writeSegmentFile(parts.nodes, { node: old.node, folder, scrubbed }, blocks);
+  await applyLocked(parts.coordinator, lock, { put: { [key]: { ...old, ...file } } });
+  await deleteFiles(parts, [old]);
+}
+
+/**
+ * Deletes the files that crashes left unlisted. The caller is the writer. Files are listed first; then
+ * the node list's version is changed, after which no ingest can register one of them; and only then is
+ * it settled which are orphans.
+ */
+export async function sweep(parts: Parts, lock: Lock): Promise<void> {
+  const { nodes, coordinator } = parts;
+  const candidates: Pick<StoredFile, "node" | "name">[] = [];
+  for (const { name: node } of nodes.list) {
+    if ((await nodes.fault(node)) !== undefined) continue;
+    for (const folder of [SEGMENT_FILES, UPDATE_FILES, PARTIAL_FILES]) {
+      for (const { name } of await (await nodes.volume(node)).list(folder)) candidates.push({ node, name });
+    }
+  }
+  await applyLocked(coordinator, lock, { put: { [KEYS.nodes]: nodes.list } });
+  const listed = new Set((await storedFiles(parts)).map(({ value }) => `${value.node} ${value.name}`));
+  await deleteFiles(
+    parts,
+    candidates.filter(({ node, name }) => !listed.has(`${node} ${name}`)),
+  );
+}

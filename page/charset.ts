@@ -4,7 +4,9 @@ import type { Tag } from "./html/tag.js";
 import { onDemand } from "./on-demand.js";
 
 type Encodings = typeof import("@exodus/bytes/encoding.js");
+type Sniffer = (bytes: Uint8Array, options: { defaultEncoding: string }) => string;
 
+const sniffer = onDemand<Sniffer>("html-encoding-sniffer");
 const labels = onDemand<Encodings>("@exodus/bytes/encoding-lite.js");
 const decoders = onDemand<Encodings>("@exodus/bytes/encoding.js");
 const urlEncoder = onDemand<typeof import("@exodus/bytes/whatwg.js")>("@exodus/bytes/whatwg.js");
@@ -34,6 +36,11 @@ function markedEncoding(bytes: Buffer): string | undefined {
   return bytes[0] === 0xfe && bytes[1] === 0xff ? "utf-16be" : undefined;
 }
 
+/** A quick test that spares most undeclared pages a scan. */
+function mentionsCharset(bytes: Buffer): boolean {
+  return bytes.includes("charset") || /charset/i.test(bytes.toString("latin1"));
+}
+
 function encodingOfMeta(tag: Tag): string | undefined {
   const named = encodingNamed(tag.attribute("charset"));
   if (named !== undefined || tag.attribute("http-equiv")?.toLowerCase() !== "content-type") return named;
@@ -41,15 +48,25 @@ function encodingOfMeta(tag: Tag): string | undefined {
   return encodingNamed(doubleQuoted ?? singleQuoted ?? bare);
 }
 
-/** Browsers prescan the first kilobyte, and start again if a later meta tag names an encoding; so any counts. */
+/** The prescan reads the first kilobyte, and unlike the parser it sees meta tags inside scripts. */
+function prescannedEncoding(bytes: Buffer): string | undefined {
+  try {
+    return encodingNamed(sniffer()(bytes, { defaultEncoding: "" }));
+  } catch {
+    return undefined; // It throws on a content attribute that ends in "charset".
+  }
+}
+
+/** Browsers start again when the parser meets a declaration that the prescan missed, however late it comes. */
 function declaredEncoding(bytes: Buffer, isHtml: boolean): string | undefined {
   let declared: string | undefined;
   const stopAtMeta = (tag: Tag): boolean => {
     declared = encodingOfMeta(tag);
     return declared !== undefined;
   };
-  if (isHtml && (bytes.includes("harset") || bytes.includes("HARSET") || bytes.includes("harSet"))) {
+  if (isHtml && mentionsCharset(bytes)) {
     new Scanner(bytes, { text: "none", xml: false, stopAtMeta }).scan();
+    declared ??= prescannedEncoding(bytes);
   }
   declared ??= encodingNamed(XML_DECLARATION.exec(bytes.toString("latin1", 0, 256))?.[1]);
   // A declaration that could be read as ASCII is not in UTF-16.

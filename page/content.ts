@@ -112,13 +112,13 @@ function readHtml(content: Content, capture: Readable, options: ContentOptions):
     content.links.push({ url: content.refresh, anchor: "", nofollow: false });
 }
 
-function resolveLinks({ bytes, links }: Scanner, resolver: LinkResolver, withAnchors: boolean): Link[] {
+function resolveLinks({ bytes, view, links }: Scanner, resolver: LinkResolver, withAnchors: boolean): Link[] {
   const anchors = withAnchors ? links.anchors() : undefined;
   const resolved: Link[] = [];
   let characters = 0;
   for (let index = 0; index < links.links.length && characters < MAX_LINK_CHARACTERS; index++) {
     const { start, end, alt, nofollow } = links.links[index];
-    const url = resolver.resolveBytes(bytes, start, end);
+    const url = resolver.resolveBytes(bytes, view, start, end);
     characters += url?.length ?? resolver.base.length;
     if (url === undefined) continue;
     resolved.push({ url, anchor: anchors === undefined ? "" : (alt ?? anchors[index]), nofollow });

@@ -20,6 +20,11 @@ export function normalizeEscapes(text: string): string {
   });
 }
 
+/** The URL standard escapes "^" in a path, but Node 20 does not. A page's identity must not depend on that. */
+function escapeCarets(url: string): string {
+  return url.includes("^") ? url.replace(/^[^?]*/, (path) => path.replaceAll("^", "%5E")) : url;
+}
+
 /**
  * A page's identity: the WHATWG-parsed URL without fragment or credentials, escapes normalised.
  * Undefined for anything but a valid http(s) URL within the length limit.
@@ -33,7 +38,7 @@ export function normalizeUrl(input: string, base?: string): string | undefined {
   }
   const { href } = url;
   const fragment = href.indexOf("#");
-  const identity = normalizeEscapes(fragment < 0 ? href : href.slice(0, fragment));
+  const identity = normalizeEscapes(escapeCarets(fragment < 0 ? href : href.slice(0, fragment)));
   return identity.length > MAX_URL_LENGTH ? undefined : identity;
 }
 

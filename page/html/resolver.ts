@@ -1,10 +1,10 @@
 import { encodeQuery } from "../charset.js";
-import { normalizeUrl } from "../url.js";
+import { MAX_URL_LENGTH, normalizeUrl } from "../url.js";
+import { LinkCache } from "./link-cache.js";
 import { decodeAttribute } from "./references.js";
 import { standsAt } from "./syntax.js";
+import { findByte } from "./words.js";
 
-const SLOTS = 2 ** 15;
-const MAX_CACHED_LENGTH = 400;
 const MAX_CONTEXTS = 4096;
 
 const HASH = 0x23;
@@ -14,38 +14,43 @@ const QUESTION_MARK = 0x3f;
 const IN_PLAIN_SEGMENT = Uint8Array.from({ length: 256 }, (_, byte) =>
   Number(/[\w.~%+-]/.test(String.fromCharCode(byte))),
 );
+/** Some "../", then a path that URL parsing would leave as it is. */
+const PLAIN_PATH = /^((?:\.\.\/)*)((?:[\w~-][\w.~-]*\/)*(?:[\w~-][\w.~-]*)?)#?$/;
+const PLAIN_BASE = /^https?:\/\/[^/@%]+\/[^%^]*$/;
 
-/**
+/*
  * Most links of a site repeat, and parsing one costs as much as scanning a kilobyte. So results are
  * kept by the link's bytes and its context: as much of the base URL as the link depends on.
  */
-interface Resolved {
-  context: number;
-  written: string;
-  url: string | undefined;
-}
-
-const cache = new Array<Resolved | undefined>(SLOTS).fill(undefined);
+let cache: LinkCache | undefined;
 const contexts = new Map<string, number>();
 let contextCount = 0;
 
-function contextNumber(description: string): number {
-  let number = contexts.get(description);
-  if (number === undefined) {
+function newContext(): number {
+  contextCount = (contextCount + 1) | 0;
+  return contextCount;
+}
+
+function sharedContext(description: string): number {
+  let context = contexts.get(description);
+  if (context === undefined) {
     if (contexts.size === MAX_CONTEXTS) contexts.clear();
-    number = contextCount++;
-    contexts.set(description, number);
+    context = newContext();
+    contexts.set(description, context);
   }
-  return number;
+  return context;
 }
 
 /** Turns one page's links into normalised URLs. */
 export class LinkResolver {
   readonly base: string;
-  private readonly anywhere: number;
-  private readonly site: number;
-  private readonly directory: number;
-  private readonly page: number;
+  private readonly site: string;
+  private readonly directory: string;
+  private readonly hasPlainBase: boolean;
+  private readonly anyContext: number;
+  private readonly siteContext: number;
+  private readonly directoryContext: number;
+  private readonly pageContext = newContext();
 
   /** `baseHref` is that of the page's base element; `encoding` is the one that it was written in. */
   constructor(
@@ -55,54 +60,57 @@ export class LinkResolver {
   ) {
     const declared = baseHref === undefined ? null : URL.parse(encodeQuery(baseHref, encoding), pageUrl);
     this.base = declared === null || /^(data|javascript):/.test(declared.href) ? pageUrl : declared.href;
-    const [, site = this.base, directory = ""] = /^(https?:\/\/[^/]+)([^?#]*\/)/.exec(this.base) ?? [];
-    this.anywhere = contextNumber(encoding);
-    this.site = contextNumber(`${encoding} ${site}`);
-    this.directory = contextNumber(`${encoding} ${site}${directory}`);
-    this.page = contextNumber(`${encoding} ${this.base}`);
+    const [, site = this.base, path = ""] = /^(https?:\/\/[^/]+)(\/(?:[^?#]*\/)?)/.exec(this.base) ?? [];
+    this.site = site;
+    this.directory = site + path;
+    this.hasPlainBase = PLAIN_BASE.test(this.directory);
+    this.anyContext = sharedContext(encoding);
+    this.siteContext = sharedContext(`${encoding} ${site}`);
+    this.directoryContext = sharedContext(`${encoding} ${this.directory}`);
   }
 
   resolve(href: string): string | undefined {
-    return normalizeUrl(encodeQuery(href, this.encoding), this.base);
+    return this.resolvePlainPath(href) ?? normalizeUrl(encodeQuery(href, this.encoding), this.base);
   }
 
-  /** The same for an attribute value that is still in the page's bytes. */
-  resolveBytes(bytes: Buffer, start: number, valueEnd: number): string | undefined {
-    const context = this.contextOf(bytes, start, valueEnd);
-    let hash = context | 0;
-    let end = start;
-    let hasReference = false;
-    while (end < valueEnd) {
-      const byte = bytes[end++];
-      hash = (Math.imul(hash, 31) + byte) | 0;
-      if (byte === AMPERSAND) hasReference = true;
-      else if (byte === HASH && !hasReference) break;
-    }
-    const slot = Math.imul(hash, 0x9e3779b1) >>> Math.clz32(SLOTS - 1);
-    const known = cache[slot];
-    if (known?.context === context && isWritten(known.written, bytes, start, end)) return known.url;
+  /** The same for an attribute value that is still in the page's bytes; `view` is a view of those. */
+  resolveBytes(bytes: Buffer, view: DataView, start: number, valueEnd: number): string | undefined {
+    // A fragment makes no difference, but a "#" after an "&" may belong to a character reference.
+    const hash = findByte(view, HASH, start, valueEnd);
+    const end = hash < valueEnd && (hash === start || bytes[hash - 1] !== AMPERSAND) ? hash + 1 : valueEnd;
+    cache ??= new LinkCache();
+    const known = cache.get(this.contextOf(bytes, start, end), view, start, end);
+    if (known !== undefined) return known ?? undefined;
     const url = this.resolve(decodeAttribute(bytes, start, end));
-    if (end - start + (url?.length ?? 0) <= MAX_CACHED_LENGTH) {
-      cache[slot] = { context, written: bytes.toString("latin1", start, end), url };
-    }
+    cache.fill(url ?? null);
     return url;
   }
 
   private contextOf(bytes: Buffer, start: number, end: number): number {
-    if (start === end) return this.page;
-    if (bytes[start] === SLASH) return this.site;
+    if (start === end) return this.pageContext;
+    if (bytes[start] === SLASH) return this.siteContext;
     let at = start;
     while (at < end && IN_PLAIN_SEGMENT[bytes[at]] === 1) at++;
-    if (at === start) return this.page;
+    if (at === start) return this.pageContext;
     if (at === end || bytes[at] === SLASH || bytes[at] === HASH || bytes[at] === QUESTION_MARK) {
-      return this.directory;
+      return this.directoryContext;
     }
-    return at + 3 <= end && standsAt(bytes, at, "://") ? this.anywhere : this.page;
+    const isAbsolute = standsAt(bytes, start, "https://") || standsAt(bytes, start, "http://");
+    return isAbsolute && at + 3 <= end ? this.anyContext : this.pageContext;
   }
-}
 
-function isWritten(written: string, bytes: Buffer, start: number, end: number): boolean {
-  if (written.length !== end - start) return false;
-  for (let i = 0; i < written.length; i++) if (written.charCodeAt(i) !== bytes[start + i]) return false;
-  return true;
+  /** The commonest links need no URL parser. Undefined for all others. */
+  private resolvePlainPath(href: string): string | undefined {
+    const { directory, site } = this;
+    if (!this.hasPlainBase || directory.length + href.length > MAX_URL_LENGTH) return undefined;
+    const isRooted = href.startsWith("/");
+    const match = PLAIN_PATH.exec(isRooted ? href.slice(1) : href);
+    if (match === null || href === "" || href === "#") return undefined;
+    let slash = isRooted ? site.length : directory.length - 1;
+    for (let up = match[1].length / 3; up > 0 && slash > site.length; up--) {
+      slash = directory.lastIndexOf("/", slash - 1);
+    }
+    // Joining gives a flat string, which is quicker to hash and compare than a concatenation.
+    return [directory.slice(0, slash + 1), match[2]].join("");
+  }
 }

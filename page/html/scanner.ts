@@ -4,6 +4,7 @@ import { LinkList, MAX_ANCHOR_BYTES } from "./link-list.js";
 import { commentEnd, find, rawTextEnd, scriptEnd, standsAt } from "./syntax.js";
 import { Tag } from "./tag.js";
 import { lineOf, TextBuffer } from "./text-buffer.js";
+import { findByte, viewOf } from "./words.js";
 
 export const MAX_TITLE_BYTES = 1024;
 
@@ -35,6 +36,7 @@ function isLetter(byte: number): boolean {
  * text lives in a shared buffer, so take what you need before the next scan.
  */
 export class Scanner {
+  readonly view: DataView;
   readonly head = new Head();
   readonly text: TextBuffer;
   readonly links: LinkList;
@@ -55,32 +57,35 @@ export class Scanner {
     const room = options.text === "none" ? 0 : TextBuffer.roomFor(bytes.length);
     this.text = new TextBuffer(room <= sharedText.length ? sharedText : Buffer.allocUnsafe(room));
     this.links = new LinkList(this.text);
-    this.tag = new Tag(bytes);
+    this.view = viewOf(bytes);
+    this.tag = new Tag(bytes, this.view);
     this.collecting = options.text === "page";
   }
 
   scan(): this {
-    const { bytes, text } = this;
-    const end = bytes.length;
-    let at = 0;
-    while (at < end) {
-      if (bytes[at] === LESS_THAN) at = this.markup(at);
-      else at = this.collecting ? text.appendUntilMarkup(bytes, at, end) : find(bytes, LESS_THAN, at);
+    const { bytes, view, text, tag } = this;
+    const end = bytes.length | 0;
+    for (let at = 0; at < end; ) {
+      if (bytes[at] !== LESS_THAN) {
+        at = this.collecting ? text.appendUntilMarkup(bytes, at, end) : findByte(view, LESS_THAN, at, end);
+        if (at === end) break;
+      }
+      const isEnd = at + 2 < end && bytes[at + 1] === SLASH;
+      const nameStart = isEnd ? at + 2 : at + 1;
+      if (nameStart === end || !isLetter(bytes[nameStart])) {
+        at = this.notATag(at, isEnd);
+        continue;
+      }
+      at = tag.read(nameStart);
+      if (at < 0) break;
+      const { element } = tag;
+      if (this.collecting && element.isBlock) text.breakLine();
+      if (element.isNotable || !this.ordinary || (element.isTablePart && this.links.open !== undefined)) {
+        at = this.notableTag(at, isEnd);
+      }
     }
     this.links.closeAnchor();
     return this;
-  }
-
-  /** Handles what starts with the "<" at `start`, and gives the position after it. */
-  private markup(start: number): number {
-    const { bytes, tag } = this;
-    const isEnd = start + 2 < bytes.length && bytes[start + 1] === SLASH;
-    const nameStart = isEnd ? start + 2 : start + 1;
-    if (nameStart === bytes.length || !isLetter(bytes[nameStart])) return this.notATag(start, isEnd);
-    const after = tag.read(nameStart);
-    if (after < 0) return bytes.length;
-    if (tag.element.isBlock && this.collecting) this.text.breakLine();
-    return this.ordinary && !tag.element.isNotable ? after : this.notableTag(after, isEnd);
   }
 
   private notATag(start: number, afterSlash: boolean): number {
@@ -144,7 +149,7 @@ export class Scanner {
     if (this.templateDepth > 0) {
       if (name === "template") this.templateDepth--;
     } else if (name === "a") this.links.closeAnchor();
-    else if (isTablePart(name)) this.links.tableTag(name, false);
+    else if (this.tag.element.isTablePart) this.links.tableTag(name, false);
   }
 
   /** Gives the position at which markup goes on. */
@@ -188,7 +193,7 @@ export class Scanner {
     if (name === "a") {
       links.openAnchor(tag);
       if (tag.selfClosing && this.options.xml) links.closeAnchor();
-    } else if (isTablePart(name)) links.tableTag(name, true);
+    } else if (this.tag.element.isTablePart) links.tableTag(name, true);
     else if (name === "link" || name === "meta" || name === "base" || name === "html") this.head.read(tag);
     else if (name === "frame" || name === "iframe") links.add(tag, "src");
     else if (name === "area") {
@@ -205,8 +210,4 @@ export class Scanner {
     }
     return end;
   }
-}
-
-function isTablePart(name: string): boolean {
-  return name === "td" || name === "tr" || name === "th" || name === "table";
 }

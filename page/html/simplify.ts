@@ -30,6 +30,12 @@ export function simplify(html: Buffer): Buffer {
   walk(parseDocument(html.toString()), {
     enter(element): boolean {
       if (element.namespaceURI === HTML_NAMESPACE && HIDDEN_HTML.has(element.tagName)) return false;
+      if (simpleName(element) === "title") {
+        parts.push(
+          `<title>${element.childNodes.map((node) => ("value" in node ? escaped(node.value) : "")).join("")}</title>`,
+        );
+        return false;
+      }
       parts.push(`<${simpleName(element)}`);
       for (const { name, prefix, value } of written.has(element.attrs) ? [] : element.attrs) {
         if (!prefix && !name.startsWith("=")) parts.push(` ${name}="${escaped(value)}"`);

@@ -1,6 +1,8 @@
 // The parts of the HTML tokenizer that only look for where something ends.
 // https://html.spec.whatwg.org/multipage/parsing.html#tokenization
-import { END_OF_NAME, SYMBOLS } from "./elements.js";
+import { NAME_TRIE } from "./elements.js";
+
+const { END_OF_NAME, SYMBOLS } = NAME_TRIE;
 
 const BANG = 0x21;
 const DASH = 0x2d;
@@ -10,6 +12,10 @@ const GREATER_THAN = 0x3e;
 
 /** Beyond this many bytes, the cost of calling native code pays off. */
 const SHORT_SEARCH_BYTES = 48;
+
+export function isSpace(byte: number): boolean {
+  return byte <= 0x20 && (byte === 0x20 || byte === 0x0a || byte === 0x09 || byte === 0x0d || byte === 0x0c);
+}
 
 /** The position of the next `byte`, or the end. */
 export function find(bytes: Buffer, byte: number, from: number): number {

@@ -1,28 +1,22 @@
-import {
-  ELEMENT_AT_STATE,
-  END_OF_NAME,
-  ROOT_STATE,
-  SYMBOL_COUNT,
-  SYMBOLS,
-  TRANSITIONS,
-  UNKNOWN_ELEMENT,
-} from "./elements.js";
+import { type ElementType, NAME_TRIE } from "./elements.js";
 import { decodeAttribute } from "./references.js";
-import { standsAt } from "./syntax.js";
+import { isSpace, standsAt } from "./syntax.js";
+import { findByte } from "./words.js";
 
 /** A tag's further attributes are ignored. */
 export const MAX_ATTRIBUTES = 256;
 
+// V8 folds the constants of a module into its loops, but looks up imported names each time.
+const { ELEMENT_AT_STATE, END_OF_NAME, ROOT_STATE, SYMBOL_COUNT, SYMBOLS, TRANSITIONS } = NAME_TRIE;
+
+const SPACE = 0x20;
 const DOUBLE_QUOTE = 0x22;
 const AMPERSAND = 0x26;
 const SINGLE_QUOTE = 0x27;
+const DASH = 0x2d;
 const SLASH = 0x2f;
 const EQUALS = 0x3d;
 const GREATER_THAN = 0x3e;
-
-function isSpace(byte: number): boolean {
-  return byte <= 0x20 && (byte === 0x20 || byte === 0x0a || byte === 0x09 || byte === 0x0d || byte === 0x0c);
-}
 
 /** Four positions an attribute: the start and end of its name, then of its value. */
 const spans = new Int32Array(4 * MAX_ATTRIBUTES);
@@ -32,18 +26,24 @@ const spans = new Int32Array(4 * MAX_ATTRIBUTES);
  * positions, which are valid only until the next `read` of any of them.
  */
 export class Tag {
-  element = UNKNOWN_ELEMENT;
   selfClosing = false;
+  private state = 0;
   private nameStart = 0;
-  private nameEnd = 0;
   private spanCount = 0;
 
-  constructor(private readonly bytes: Buffer) {}
+  constructor(
+    private readonly bytes: Buffer,
+    private readonly view: DataView,
+  ) {}
+
+  get element(): ElementType {
+    return ELEMENT_AT_STATE[this.state];
+  }
 
   /** Reads the tag whose name starts at `start`. Gives the position after it, or -1 if the input ends first. */
   read(start: number): number {
     const { bytes } = this;
-    const end = bytes.length;
+    const end = bytes.length | 0;
     let at = start;
     let state = ROOT_STATE;
     for (; at < end; at++) {
@@ -51,23 +51,19 @@ export class Tag {
       if (symbol === END_OF_NAME) break;
       state = TRANSITIONS[state * SYMBOL_COUNT + symbol];
     }
-    this.element = ELEMENT_AT_STATE[state];
+    this.state = state;
     this.nameStart = start;
-    this.nameEnd = at;
     this.spanCount = 0;
     this.selfClosing = false;
-    while (at < end) {
-      const byte = bytes[at];
-      if (byte === GREATER_THAN) return at + 1;
-      this.selfClosing = byte === SLASH;
-      at = byte === SLASH || isSpace(byte) ? at + 1 : this.readAttribute(at);
-    }
-    return -1;
+    return at < end && bytes[at] === GREATER_THAN ? at + 1 : this.readPlainAttributes(at);
   }
 
   /** In lower case; `element.name` is cheaper where it will do. */
   name(): string {
-    return this.element.name || this.bytes.toString("utf8", this.nameStart, this.nameEnd).toLowerCase();
+    if (this.element.name !== "") return this.element.name;
+    let end = this.nameStart;
+    while (SYMBOLS[this.bytes[end]] !== END_OF_NAME) end++;
+    return this.bytes.toString("utf8", this.nameStart, end).toLowerCase();
   }
 
   /** The index of the first attribute with this lower-case name, or -1. */
@@ -102,6 +98,34 @@ export class Tag {
     return false;
   }
 
+  /** Nearly every attribute is written as ` name="value"`. The first that is not takes the general way. */
+  private readPlainAttributes(start: number): number {
+    const { bytes, view } = this;
+    const end = bytes.length | 0;
+    let at = start;
+    while (at < end && bytes[at] === SPACE) {
+      let equals = at + 1;
+      while (equals < end && (bytes[equals] > GREATER_THAN || bytes[equals] === DASH)) equals++;
+      if (equals === at + 1 || equals + 1 >= end) break;
+      if (bytes[equals] !== EQUALS || bytes[equals + 1] !== DOUBLE_QUOTE) break;
+      const close = findByte(view, DOUBLE_QUOTE, equals + 2, end);
+      this.keep(at + 1, equals, equals + 2, close);
+      at = close + 1;
+    }
+    return at < end && bytes[at] === GREATER_THAN ? at + 1 : this.readAttributes(at);
+  }
+
+  private readAttributes(start: number): number {
+    const { bytes } = this;
+    for (let at = start; at < bytes.length; ) {
+      const byte = bytes[at];
+      if (byte === GREATER_THAN) return at + 1;
+      this.selfClosing = byte === SLASH;
+      at = byte === SLASH || isSpace(byte) ? at + 1 : this.readAttribute(at);
+    }
+    return -1;
+  }
+
   private readAttribute(start: number): number {
     const { bytes } = this;
     const end = bytes.length;
@@ -120,17 +144,20 @@ export class Tag {
       const quote = at < end ? bytes[at] : 0;
       quoted = quote === DOUBLE_QUOTE || quote === SINGLE_QUOTE;
       valueStart = quoted ? ++at : at;
-      if (quoted) while (at < end && bytes[at] !== quote) at++;
+      if (quoted) at = findByte(this.view, quote, at, end);
       else while (at < end && bytes[at] !== GREATER_THAN && !isSpace(bytes[at])) at++;
     }
-    const index = this.spanCount;
-    if (index < spans.length) {
-      spans[index] = start;
-      spans[index + 1] = nameEnd;
-      spans[index + 2] = valueStart;
-      spans[index + 3] = at;
-      this.spanCount = index + 4;
-    }
+    this.keep(start, nameEnd, valueStart, at);
     return quoted ? at + 1 : at;
+  }
+
+  private keep(nameStart: number, nameEnd: number, valueStart: number, valueEnd: number): void {
+    const index = this.spanCount;
+    if (index === 4 * MAX_ATTRIBUTES) return;
+    spans[index] = nameStart;
+    spans[index + 1] = nameEnd;
+    spans[index + 2] = valueStart;
+    spans[index + 3] = valueEnd;
+    this.spanCount = index + 4;
   }
 }

@@ -1,13 +1,17 @@
 import { decodeReference, referenceEnd } from "./references.js";
+import { isSpace } from "./syntax.js";
 
 const NEWLINE = 0x0a;
 const SPACE = 0x20;
 const AMPERSAND = 0x26;
 const LESS_THAN = 0x3c;
 
-function isSpace(byte: number): boolean {
-  return byte === SPACE || byte === NEWLINE || byte === 0x09 || byte === 0x0d || byte === 0x0c;
-}
+const UNUSUAL = 2;
+/** 1 for white space, and 0 for what is simply copied. */
+const CLASSES = Uint8Array.from({ length: 256 }, (_, byte) =>
+  byte === 0 || byte === AMPERSAND || byte === LESS_THAN ? UNUSUAL : Number(isSpace(byte)),
+);
+const FOLDED = CLASSES.map((kind, byte) => (kind === 1 ? SPACE : byte));
 
 /** Collects UTF-8 text. A run of white space becomes one space, or one newline if a block boundary is in it. */
 export class TextBuffer {
@@ -25,28 +29,10 @@ export class TextBuffer {
 
   /** Appends text up to the next "<", or to `limit`, and gives that position. */
   appendUntilMarkup(source: Buffer, from: number, limit: number): number {
-    const { bytes } = this;
-    let { length, spaced } = this;
-    let at = from;
-    for (; at < limit; at++) {
-      const byte = source[at];
-      if (byte > LESS_THAN || (byte > SPACE && byte !== LESS_THAN && byte !== AMPERSAND)) {
-        bytes[length++] = byte;
-        spaced = false;
-      } else if (isSpace(byte)) {
-        if (!spaced) bytes[length++] = SPACE;
-        spaced = true;
-      } else if (byte === LESS_THAN) {
-        break;
-      } else {
-        this.length = length;
-        this.spaced = spaced;
-        at = this.appendUnusual(source, at, limit) - 1;
-        ({ length, spaced } = this);
-      }
+    let at = this.appendPlain(source, from, limit);
+    while (at < limit && source[at] !== LESS_THAN) {
+      at = this.appendPlain(source, this.appendUnusual(source, at, limit), limit);
     }
-    this.length = length;
-    this.spaced = spaced;
     return at;
   }
 
@@ -71,6 +57,25 @@ export class TextBuffer {
   /** A view of the text without white space at its end. */
   trimmed(): Buffer {
     return this.bytes.subarray(0, this.spaced && this.length > 0 ? this.length - 1 : this.length);
+  }
+
+  /** Spaces come too irregularly for a branch to be predicted, so each byte is written, and kept or not by arithmetic. */
+  private appendPlain(source: Buffer, from: number, limit: number): number {
+    const { bytes } = this;
+    let { length } = this;
+    let spaced = this.spaced ? 1 : 0;
+    let at = from;
+    for (; at < limit; at++) {
+      const byte = source[at];
+      const kind = CLASSES[byte];
+      if (kind === UNUSUAL) break;
+      bytes[length] = FOLDED[byte];
+      length = (length + 1 - (kind & spaced)) | 0;
+      spaced = kind;
+    }
+    this.length = length;
+    this.spaced = spaced === 1;
+    return at;
   }
 
   private appendUnusual(source: Buffer, at: number, limit: number): number {

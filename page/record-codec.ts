@@ -2,11 +2,13 @@ import { Decoder, Encoder } from "@msgpack/msgpack";
 import type { CaptureRecord, Truncation } from "./capture.js";
 import type { Header } from "./headers.js";
 import { type PageId, pageId } from "./id.js";
+import { checkShape } from "./msgpack-shape.js";
 
 const TRUNCATIONS: (Truncation | undefined)[] = [undefined, "length", "time", "disconnect", "unspecified"];
 const TRUNCATION_BITS = 7;
 const IMPORTED = 8;
 const DIGEST_BYTES = 20;
+const MAX_ITEMS = 2 ** 20;
 
 type Row = [
   url: string,
@@ -121,6 +123,7 @@ export function encodeRecords(records: readonly CaptureRecord[]): Uint8Array {
 
 /** Throws on anything but a list of well-formed rows. */
 export function decodeRecords(bytes: Uint8Array): CaptureRecord[] {
+  checkShape(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length), MAX_ITEMS);
   const rows = decoder.decode(bytes);
   if (!Array.isArray(rows) || !rows.every(isRow)) throw new TypeError("malformed record");
   return rows.map((row) => new StoredRecord(row));

@@ -1,4 +1,7 @@
 import { once } from "node:events";
+import { jsonLine } from "../../distribution/output/json-line.js";
+
+export { jsonLine };
 
 /** `incomplete` covers not found, damage found and input skipped. */
 export const EXIT = { incomplete: 1, usage: 2, failed: 3 } as const;
@@ -8,13 +11,6 @@ const CONTROLS = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
 /** Text from a page, a file or a peer, on one line and with nothing that a terminal would obey. */
 export function printable(text: string): string {
   return text.replace(CONTROLS, (character) => (/\s/.test(character) ? " " : "\ufffd"));
-}
-
-/** JSON on one line, with everything escaped that a terminal or a line splitter would act on. */
-export function jsonLine(value: unknown): string {
-  const escaped = (character: string): string =>
-    `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
-  return `${JSON.stringify(value).replace(/[\x7f-\x9f\u2028\u2029]/g, escaped)}\n`;
 }
 
 /** Writes to stdout as it is, and waits while the pipe is full. */

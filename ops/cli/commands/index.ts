@@ -1,12 +1,19 @@
 import type { Command } from "commander";
 import { defineArchiveCommands } from "./archives.js";
+import { defineReadingCommands } from "./reading.js";
+import { defineServingCommands } from "./serving.js";
 import { defineSiteCommands } from "./sites.js";
 
 /**
  * Each file beside this one declares commands and flags only. An action imports its code from
  * ../actions when it runs, so that starting one command never loads another's libraries.
  */
-const DEFINITIONS: ((program: Command) => void)[] = [defineArchiveCommands, defineSiteCommands];
+const DEFINITIONS: ((program: Command) => void)[] = [
+  defineReadingCommands,
+  defineServingCommands,
+  defineArchiveCommands,
+  defineSiteCommands,
+];
 
 export function defineCommands(program: Command): void {
   for (const define of DEFINITIONS) define(program);

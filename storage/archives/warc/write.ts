@@ -51,7 +51,7 @@ export function warcinfoRecord(filename = ""): Buffer {
 }
 
 /** A capture with its whole body (a revisit too, so that the file stands alone), under headers that describe that body. */
-export function responseRecord(record: CaptureRecord, body: Uint8Array): Buffer {
+export function responseRecord(record: CaptureRecord, body: Uint8Array, extra: Header[] = []): Buffer {
   const headers = headersForDecodedBody(record.headers, body.length);
   const fields: Header[] = [
     ...captureFields("response", record),
@@ -60,6 +60,7 @@ export function responseRecord(record: CaptureRecord, body: Uint8Array): Buffer 
     ["WARC-Payload-Digest", formatDigest(record.digest)],
     ["WARC-Identified-Payload-Type", record.type === mimeType(record.headers) ? "" : record.type],
     [REWRITTEN_FIELD, listRewritten(record.headers, headers)],
+    ...extra,
     ["Content-Type", "application/http; msgtype=response"],
   ];
   return warcRecord(fields, formatResponseHead(record.status, headers), body);
@@ -73,4 +74,15 @@ export function conversionRecord(record: CaptureRecord, text: Uint8Array): Buffe
     ["Content-Type", "text/plain"],
   ];
   return warcRecord(fields, text);
+}
+
+/** Something that a stream says about itself, as JSON in a metadata record. */
+export function noteRecord(value: object): Buffer {
+  const fields: Header[] = [
+    ["WARC-Type", "metadata"],
+    ["WARC-Record-ID", `<urn:uuid:${randomUUID()}>`],
+    ["WARC-Date", warcDate(Date.now())],
+    ["Content-Type", "application/json"],
+  ];
+  return warcRecord(fields, Buffer.from(JSON.stringify(value)));
 }

@@ -1,0 +1,128 @@
+import { Block } from "../../page/block.js";
+import { errorCode } from "../../page/errors.js";
+import { Page } from "../../page/page.js";
+import { type Channel, closedError, type Transport } from "../protocol/channel.js";
+import type { Claim, GroupInfo, GroupOptions, GroupReport, GroupService } from "../protocol/group.js";
+import { type Batch, joinGroup } from "../protocol/group-member.js";
+import type { ReadOptions, StreamOptions } from "../protocol/options.js";
+import { PageStream } from "../protocol/page-stream.js";
+import {
+  BLOCK_MEDIA_TYPE,
+  type GetOptions,
+  type Reader,
+  type RecordJson,
+  type SiteInfo,
+  type SnapshotInfo,
+  type Status,
+} from "../protocol/reader.js";
+import type { StreamRequest } from "../protocol/request.js";
+import { asName, asTime, optional } from "../protocol/values.js";
+import type { Endpoint } from "./endpoint.js";
+import { HttpClient, type Query } from "./http.js";
+
+function getQuery({ snapshot, at }: GetOptions): Query {
+  return { snapshot, at: optional(at, (value) => new Date(asTime("at", value, "end")).toISOString()) };
+}
+
+function groupPath(name: string): string {
+  return `v1/groups/${asName("group", name)}`;
+}
+
+function groupService(http: HttpClient): GroupService {
+  const post = <T>(group: string, verb: string, body: object): Promise<T> =>
+    http.json<T>(`${groupPath(group)}/${verb}`, { body });
+  return {
+    claim: (group, request) => post<Claim>(group, "claim", request),
+    renew: (group, receipt) => post(group, "renew", receipt),
+    acknowledge: async (group, receipt) =>
+      (await post<{ acknowledged: boolean }>(group, "ack", receipt)).acknowledged,
+  };
+}
+
+/** A repository behind `webbase serve`. */
+export class RemoteReader implements Reader {
+  readonly #http: HttpClient;
+  readonly #transport: Transport;
+  readonly #closing = new AbortController();
+
+  constructor(private readonly endpoint: Endpoint) {
+    this.#http = new HttpClient(endpoint);
+    this.#transport = {
+      retryMs: endpoint.retryMs,
+      closed: this.#closing.signal,
+      open: (request, signal) => this.#openChannel(request, signal),
+    };
+  }
+
+  async get(url: string, options: GetOptions = {}): Promise<Page | undefined> {
+    try {
+      const query = { url, ...getQuery(options) };
+      const bytes = await this.#http.bytes("v1/page", { query, accept: BLOCK_MEDIA_TYPE });
+      const block = new Block(bytes, `the answer of ${this.endpoint.base.origin}`);
+      if (block.records.length !== 1) throw this.endpoint.stranger("no capture");
+      if (block.bodyBytes > this.endpoint.maxMessageBytes) throw this.endpoint.tooLarge();
+      return new Page(block.records[0], block.bodies()[0]);
+    } catch (error) {
+      if (errorCode(error) === "page_not_found") return undefined;
+      throw error;
+    }
+  }
+
+  async lookup(urls: readonly string[], options: GetOptions = {}): Promise<(RecordJson | null)[]> {
+    const call = { query: getQuery(options), body: { urls } };
+    return (await this.#http.json<{ pages: (RecordJson | null)[] }>("v1/pages", call)).pages;
+  }
+
+  async history(url: string, { snapshot }: ReadOptions = {}): Promise<RecordJson[]> {
+    return (await this.#http.json<{ captures: RecordJson[] }>("v1/history", { query: { url, snapshot } }))
+      .captures;
+  }
+
+  stream(options: StreamOptions = {}): PageStream {
+    return new PageStream(this.#transport, options);
+  }
+
+  group(name: string, options: GroupOptions = {}): AsyncGenerator<Batch> {
+    return joinGroup(this.#transport, groupService(this.#http), name, options);
+  }
+
+  async groups(): Promise<GroupInfo[]> {
+    return (await this.#http.json<{ groups: GroupInfo[] }>("v1/groups")).groups;
+  }
+
+  async inspectGroup(name: string): Promise<GroupReport> {
+    return this.#http.json(groupPath(name));
+  }
+
+  async deleteGroup(name: string): Promise<void> {
+    await this.#http.json(groupPath(name), { method: "DELETE" });
+  }
+
+  async sites({ snapshot }: ReadOptions = {}): Promise<SiteInfo[]> {
+    return (await this.#http.json<{ sites: SiteInfo[] }>("v1/sites", { query: { snapshot } })).sites;
+  }
+
+  async snapshots(): Promise<SnapshotInfo[]> {
+    return (await this.#http.json<{ snapshots: SnapshotInfo[] }>("v1/snapshots")).snapshots;
+  }
+
+  status({ snapshot }: ReadOptions = {}): Promise<Status> {
+    return this.#http.json("v1/status", { query: { snapshot } });
+  }
+
+  close(): Promise<void> {
+    this.#closing.abort(closedError());
+    return this.#http.close();
+  }
+
+  async #openChannel(request: StreamRequest, signal: AbortSignal): Promise<Channel> {
+    const { SocketChannel } = await import("./socket-channel.js");
+    signal.throwIfAborted();
+    const channel = new SocketChannel(this.endpoint, request, signal);
+    await channel.opened.catch(async (error) => {
+      await channel.close();
+      throw error;
+    });
+    return channel;
+  }
+}

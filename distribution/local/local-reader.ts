@@ -1,0 +1,155 @@
+import type { CaptureRecord } from "../../page/capture.js";
+import { usageError } from "../../page/errors.js";
+import { Page } from "../../page/page.js";
+import { urlVariants } from "../../page/url.js";
+import { localBytes } from "../../storage/local-files.js";
+import type { Snapshot } from "../../storage/read/snapshot.js";
+import type { Store } from "../../storage/store.js";
+import { closedError, type Transport } from "../protocol/channel.js";
+import type { GroupInfo, GroupOptions, GroupReport, GroupService } from "../protocol/group.js";
+import { type Batch, joinGroup } from "../protocol/group-member.js";
+import type { ReadOptions, StreamOptions } from "../protocol/options.js";
+import { PageStream } from "../protocol/page-stream.js";
+import {
+  type GetOptions,
+  MAX_LOOKUP_URLS,
+  type Reader,
+  type RecordJson,
+  type SiteInfo,
+  type SnapshotInfo,
+  type Status,
+} from "../protocol/reader.js";
+import type { StreamRequest } from "../protocol/request.js";
+import { LocalGroupService } from "./groups/service.js";
+import { GroupTable } from "./groups/table.js";
+import { SnapshotKeeper } from "./keeper.js";
+import { LocalChannel, type StreamSource } from "./local-channel.js";
+import { findAll, historyOf, timeOf, typedUrl, withSnapshot } from "./lookup.js";
+import type { Indexed } from "./scan.js";
+
+export function recordJson(record: CaptureRecord): RecordJson {
+  const { id, url, fetchedAt, status, type, size, digest } = new Page(record, undefined);
+  return { id, url, fetchedAt: fetchedAt.toISOString(), status, type, size, digest };
+}
+
+/** A repository read in this process. It owns the store, and closes it. */
+export class LocalReader implements Reader {
+  /** @internal */
+  readonly groupService: GroupService;
+  readonly #source: StreamSource;
+  readonly #transport: Transport;
+  readonly #groups: GroupTable;
+  readonly #channels = new Set<LocalChannel>();
+  readonly #closing = new AbortController();
+
+  constructor(readonly store: Store) {
+    this.#source = {
+      store,
+      keeper: new SnapshotKeeper(store),
+      channels: this.#channels,
+      indexed: (snapshot, request) => this.#indexed(snapshot, request),
+    };
+    this.#transport = {
+      retryMs: 0,
+      closed: this.#closing.signal,
+      open: async (request, signal) => this.openChannel(request, signal),
+    };
+    this.#groups = new GroupTable(store.coordinator);
+    this.groupService = new LocalGroupService(store, this.#transport, this.#groups);
+  }
+
+  async get(url: string, options: GetOptions = {}): Promise<Page | undefined> {
+    const [wanted, at] = [typedUrl(url), timeOf(options)];
+    const capture = await this.read(options, (snapshot) => snapshot.get(wanted, { at }));
+    return capture && new Page(capture, capture.body);
+  }
+
+  async lookup(urls: readonly string[], options: GetOptions = {}): Promise<(RecordJson | null)[]> {
+    if (!Array.isArray(urls) || urls.length > MAX_LOOKUP_URLS) {
+      throw usageError("too_many_urls", `a lookup takes a list of at most ${MAX_LOOKUP_URLS} URLs; split it`);
+    }
+    const at = timeOf(options);
+    return this.read(options, (snapshot) => findAll(snapshot, urls, at, recordJson));
+  }
+
+  async history(url: string, options: ReadOptions = {}): Promise<RecordJson[]> {
+    const wanted = typedUrl(url);
+    const history = await this.read(options, (snapshot) =>
+      historyOf(snapshot, [wanted, ...urlVariants(wanted)]),
+    );
+    return history.map(({ record }) => recordJson(record));
+  }
+
+  stream(options: StreamOptions = {}): PageStream {
+    return new PageStream(this.#transport, options);
+  }
+
+  group(name: string, options: GroupOptions = {}): AsyncGenerator<Batch> {
+    return joinGroup(this.#transport, this.groupService, name, options);
+  }
+
+  groups(): Promise<GroupInfo[]> {
+    return this.#groups.list();
+  }
+
+  inspectGroup(name: string): Promise<GroupReport> {
+    return this.#groups.inspect(name);
+  }
+
+  deleteGroup(name: string): Promise<void> {
+    return this.#groups.delete(name);
+  }
+
+  sites(options: ReadOptions = {}): Promise<SiteInfo[]> {
+    return this.read(options, (snapshot) => snapshot.sites());
+  }
+
+  async snapshots(): Promise<SnapshotInfo[]> {
+    return (await this.store.snapshots.list()).map(
+      ({ number, createdAt, reason, pages, captures, tags, pinnedUntil }) => ({
+        number,
+        createdAt: new Date(createdAt).toISOString(),
+        reason,
+        pages,
+        captures,
+        tags: [...tags],
+        pinnedUntil: pinnedUntil ? new Date(pinnedUntil).toISOString() : null,
+      }),
+    );
+  }
+
+  status(options: ReadOptions = {}): Promise<Status> {
+    return this.read(options, async (snapshot) => {
+      const { pendingCaptures, ...status } = await this.store.status(snapshot.number);
+      return { ...status, indexBytes: localBytes(this.store.localPath("index")), pendingCaptures };
+    });
+  }
+
+  async close(): Promise<void> {
+    if (this.#closing.signal.aborted) return;
+    this.#closing.abort(closedError());
+    await Promise.all([...this.#channels].map((channel) => channel.close()));
+    await this.#source.keeper.close();
+    await this.store.close();
+  }
+
+  /**
+   * Runs `work` on the snapshot that `options` names; see `withSnapshot`.
+   * @internal
+   */
+  async read<T>(options: ReadOptions, work: (snapshot: Snapshot) => Promise<T>): Promise<T> {
+    this.#closing.signal.throwIfAborted();
+    return withSnapshot(this.store, options, work);
+  }
+
+  /** @internal */
+  openChannel(request: StreamRequest, signal: AbortSignal): LocalChannel {
+    this.#closing.signal.throwIfAborted();
+    return new LocalChannel(this.#source, request, signal);
+  }
+
+  async #indexed(_snapshot: Snapshot, { selection, pagerank }: StreamRequest): Promise<Indexed> {
+    if (selection.query === undefined && selection.order !== "pagerank" && !pagerank) return {};
+    throw usageError("no_index", "queries and PageRank need an index, and this repository has none");
+  }
+}

@@ -1,0 +1,76 @@
+// Where a stream starts, and whether a cursor may be used.
+import { hash } from "node:crypto";
+import { usageError, WebBaseError } from "../../page/errors.js";
+import type { Store } from "../../storage/store.js";
+import { type Place, parseCursor } from "../protocol/cursor.js";
+import type { StreamRequest } from "../protocol/request.js";
+import { fingerprint, type Selection } from "../protocol/selection.js";
+
+function repositoryFingerprint(store: Store): string {
+  return hash("sha256", store.id).slice(0, 12);
+}
+
+async function numberOf(store: Store, name: number | string): Promise<number> {
+  return typeof name === "number" ? name : (await store.snapshot(name)).number;
+}
+
+export async function firstPlace(store: Store, snapshot: number, selection: Selection): Promise<Place> {
+  const since = selection.since === undefined ? undefined : await numberOf(store, selection.since);
+  if (since !== undefined && since > snapshot) {
+    throw usageError(
+      "invalid_option",
+      `since cannot be ${since}, which is later than snapshot ${snapshot}; see webbase snapshots`,
+    );
+  }
+  const [repository, request] = [repositoryFingerprint(store), fingerprint(selection)];
+  return {
+    repository,
+    request,
+    snapshot,
+    since,
+    removals: 0,
+    position: 0,
+    until: undefined,
+    count: 0,
+    sum: 0n,
+  };
+}
+
+export async function resumedPlace(store: Store, cursor: string, request: StreamRequest): Promise<Place> {
+  const place = parseCursor(cursor);
+  if (place.repository !== repositoryFingerprint(store)) {
+    throw usageError(
+      "cursor_wrong_repository",
+      "the cursor is from another repository; use it there, or start without it",
+    );
+  }
+  if (place.request !== fingerprint(request.selection)) {
+    throw usageError(
+      "cursor_wrong_request",
+      "the cursor is from a stream with other filters; give the same ones, or start without it",
+    );
+  }
+  // A cursor of a followed stream has moved on from the snapshot that the request names.
+  const named = request.follow ? undefined : request.snapshot;
+  if (named !== undefined && (await numberOf(store, named)) !== place.snapshot) {
+    throw usageError(
+      "cursor_wrong_request",
+      `the cursor is from snapshot ${place.snapshot}, not ${named}; name that one, or start without it`,
+    );
+  }
+  return place;
+}
+
+/** The start of what a later snapshot changed, for a place at the end of its own. */
+export function followingPlace(place: Place, snapshot: number): Place {
+  return { ...place, snapshot, since: place.snapshot, removals: 0, position: 0 };
+}
+
+export function expiredError({ snapshot }: Place): WebBaseError {
+  const remedy = "start again without it, and tag a snapshot that must last";
+  return new WebBaseError(
+    "not-found",
+    "cursor_expired",
+    `the cursor has expired: snapshot ${snapshot} is no longer kept; ${remedy}`,
+  );
+}

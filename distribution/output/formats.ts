@@ -1,0 +1,63 @@
+// A stream as bytes, for `cat` and for plain HTTP.
+import { type Field, needsBody, pageJson, parseFields, RECORD_FIELDS } from "../../page/fields.js";
+import type { Page } from "../../page/page.js";
+import { noteRecord, responseRecord, warcinfoRecord } from "../../storage/archives/warc/write.js";
+import { invalid } from "../protocol/values.js";
+import { jsonLine } from "./json-line.js";
+
+export const FORMAT_NAMES = ["jsonl", "urls", "warc"] as const;
+const DEFAULT_FIELDS: readonly Field[] = [...RECORD_FIELDS, "title", "text"];
+
+export type Chunk = string | Uint8Array;
+
+export interface StreamFormat {
+  /** Equal for formats whose output can be joined. */
+  name: string;
+  mediaType: string;
+  /** What the stream must be asked for. */
+  needs: { bodies: boolean; pagerank: boolean };
+  /** Opens a stream that is not a resumed one. */
+  head?(): Chunk;
+  page(page: Page, cursor?: string): Chunk;
+  /** Something that is not a page, such as a removal, if the format has room for it. */
+  note?(value: object): Chunk;
+}
+
+function jsonLines(fields: readonly Field[]): StreamFormat {
+  return {
+    name: `jsonl ${fields}`,
+    mediaType: "application/x-ndjson",
+    needs: { bodies: needsBody(fields), pagerank: fields.includes("pagerank") },
+    page: (page, cursor) => jsonLine({ ...pageJson(page, fields, page.pagerank), cursor }),
+    note: jsonLine,
+  };
+}
+
+const URLS: StreamFormat = {
+  name: "urls",
+  mediaType: "text/plain; charset=utf-8",
+  needs: { bodies: false, pagerank: false },
+  page: ({ url }) => `${encodeControls(url)}\n`,
+};
+
+const WARC: StreamFormat = {
+  name: "warc",
+  mediaType: "application/warc",
+  needs: { bodies: true, pagerank: false },
+  head: warcinfoRecord,
+  page: ({ record, body }, cursor = "") => responseRecord(record, body, [["WebBase-Cursor", cursor]]),
+  note: noteRecord,
+};
+
+/** A stored URL has no control characters, but a server might send one that has. */
+function encodeControls(url: string): string {
+  return url.replace(/\p{Cc}/gu, encodeURIComponent);
+}
+
+export function chooseFormat(name = "jsonl", fields?: string | readonly string[]): StreamFormat {
+  if (name === "jsonl") return jsonLines(fields === undefined ? DEFAULT_FIELDS : parseFields(fields));
+  const format = [URLS, WARC].find((each) => each.name === name);
+  if (format === undefined) throw invalid("format", name, `choose one of ${FORMAT_NAMES.join(", ")}`);
+  if (fields !== undefined) throw invalid("format", name, "fields go only with jsonl");
+  return format;
+}

@@ -1,0 +1,64 @@
+// The seam between a stream's source, in this process or across a WebSocket, and its reader.
+import type { Block } from "../../page/block.js";
+import { usageError, WebBaseError } from "../../page/errors.js";
+import type { StreamSummary } from "./options.js";
+import type { StreamRequest } from "./request.js";
+
+/** Opens each snapshot's part of a stream. */
+export interface StartEvent {
+  type: "start";
+  cursor: string;
+  total?: number;
+}
+
+export interface RemovedEvent {
+  type: "removed";
+  urls: string[];
+}
+
+export interface PagesEvent {
+  type: "pages";
+  block: Block;
+  /** The block's records that belong to the stream, in order. */
+  indexes: number[];
+  /** For each of them, the position that resumes just after it. */
+  positions: number[];
+  /** For each of them its PageRank, if that was asked for. */
+  ranks?: number[];
+}
+
+/** Closes each snapshot's part, with what the source has counted. */
+export interface EndEvent extends StreamSummary {
+  type: "end";
+  cursor: string;
+  /** False while the stream follows later commits. */
+  last: boolean;
+}
+
+export type StreamEvent = StartEvent | RemovedEvent | PagesEvent | EndEvent;
+
+/** One attempt at a stream, from a cursor on. */
+export interface Channel {
+  /** Rejects when the channel fails, is closed, or its signal aborts. */
+  next(): Promise<StreamEvent>;
+  /** True once pages have been taken down: events already taken may hold them, and must be asked for again. */
+  isStale(): Promise<boolean>;
+  close(): Promise<void>;
+}
+
+export interface Transport {
+  open(request: StreamRequest, signal: AbortSignal): Promise<Channel>;
+  /** How long to keep trying after a connection was lost. */
+  readonly retryMs: number;
+  /** Aborts when the reader is closed. */
+  readonly closed: AbortSignal;
+}
+
+export function closedError(): WebBaseError {
+  return usageError("closed", "the reader has been closed; open a new one");
+}
+
+/** Not a failure: the stream goes on at once, in a new channel. */
+export function staleError(): WebBaseError {
+  return new WebBaseError("unavailable", "stale", "pages were taken down");
+}

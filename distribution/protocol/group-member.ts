@@ -1,0 +1,102 @@
+import { randomBytes } from "node:crypto";
+import { errorMessage } from "../../page/errors.js";
+import type { Page } from "../../page/page.js";
+import type { Transport } from "./channel.js";
+import { type Failure, type GroupOptions, type GroupService, type Lease, MAX_ERROR_LENGTH } from "./group.js";
+import { PageStream } from "./page-stream.js";
+import { parseRequest } from "./request.js";
+import { Backoff, pause } from "./retry.js";
+import { asName } from "./values.js";
+
+const POLL_MS = 250;
+
+/** A member's share of a group's stream. Unless it is acknowledged, it is delivered again. */
+export class Batch implements AsyncIterable<Page> {
+  readonly id: number;
+  readonly size: number;
+  /** 1 the first time that these pages are handed out. */
+  readonly deliveries: number;
+  readonly #failures = new Map<string, Failure>();
+
+  constructor(
+    lease: Lease,
+    /** @internal */
+    readonly stream: PageStream,
+    private readonly acknowledge: (failures: Failure[]) => Promise<boolean>,
+  ) {
+    this.id = lease.id;
+    this.size = lease.pages;
+    this.deliveries = lease.deliveries;
+  }
+
+  [Symbol.asyncIterator](): AsyncGenerator<Page, void> {
+    return this.stream[Symbol.asyncIterator]();
+  }
+
+  /** Leaves a page out of the acknowledgement: it is delivered again, until it becomes a dead letter. */
+  fail({ url }: { url: string }, error: unknown): void {
+    this.#failures.set(url, { url, error: errorMessage(error).slice(0, MAX_ERROR_LENGTH) });
+  }
+
+  /** False if the batch was no longer pending, as when another member claimed and finished it. */
+  ack(): Promise<boolean> {
+    return this.acknowledge([...this.#failures.values()]);
+  }
+}
+
+export function randomMemberName(): string {
+  return `member-${randomBytes(5).toString("hex")}`;
+}
+
+export async function* joinGroup(
+  transport: Transport,
+  service: GroupService,
+  name: string,
+  options: GroupOptions,
+): AsyncGenerator<Batch> {
+  const {
+    member = randomMemberName(),
+    batchSize,
+    claimAfterMs,
+    maxDeliveries,
+    bodies,
+    signal,
+    ...wanted
+  } = options;
+  const group = asName("group", name);
+  const { selection, snapshot, follow } = parseRequest(wanted);
+  const request = {
+    member,
+    stream: { ...selection, snapshot, follow },
+    batchSize,
+    claimAfterMs,
+    maxDeliveries,
+  };
+  const backoff = new Backoff(transport.retryMs, signal);
+  // The server has answered by the time a batch is read, so its stream may wait out a restart.
+  const patient: Transport = {
+    ...transport,
+    open: (...args) => backoff.retry(() => transport.open(...args)),
+  };
+  for (;;) {
+    signal?.throwIfAborted();
+    const { batch: lease, finished } = await backoff.retry(() => service.claim(group, request));
+    if (finished) return;
+    if (lease === null) {
+      await pause(POLL_MS, signal);
+      continue;
+    }
+    const receipt = { member, batch: lease.id };
+    // A failed renewal needs no answer: the next one may get through, and at worst the batch is done twice.
+    const renew = (): Promise<void> => service.renew(group, receipt).catch(() => {});
+    const renewal = setInterval(renew, lease.claimAfterMs / 3).unref();
+    try {
+      const stream = new PageStream(patient, { ...selection, cursor: lease.cursor, bodies, signal });
+      yield new Batch(lease, stream, (failures) =>
+        backoff.retry(() => service.acknowledge(group, { ...receipt, failures })),
+      );
+    } finally {
+      clearInterval(renewal);
+    }
+  }
+}

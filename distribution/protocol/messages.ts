@@ -1,0 +1,124 @@
+// The WebSocket messages of docs/formats/protocol.md. Each is a 32-bit length, a MessagePack map of
+// that length and, for pages, a block.
+import { Decoder, Encoder } from "@msgpack/msgpack";
+import { Block } from "../../page/block.js";
+import { checkShape } from "../../page/msgpack-shape.js";
+import type { PagesEvent, StreamEvent } from "./channel.js";
+import { protocolError } from "./problem.js";
+import { isCount, isObject } from "./values.js";
+
+export const SUBPROTOCOL = "webbase.v1";
+export const MAX_CLIENT_MESSAGE_BYTES = 256 * 1024;
+
+const LENGTH_BYTES = 4;
+const MIN_COST_BYTES = 1024;
+const MAX_HEAD_BYTES = 2 ** 20;
+const MAX_HEAD_ITEMS = 2 ** 16;
+
+export type ClientMessage =
+  { type: "open"; options: Record<string, unknown>; credit: number } | { type: "credit"; bytes: number };
+
+export type ServerMessage = StreamEvent | { type: "error"; problem: unknown };
+
+const encoder = new Encoder({ ignoreUndefined: true });
+const decoder = new Decoder();
+
+function frame(head: object, payload: Uint8Array = new Uint8Array(0)): Buffer {
+  const encoded = encoder.encodeSharedRef(head);
+  const bytes = Buffer.concat([Buffer.alloc(LENGTH_BYTES), encoded, payload]);
+  bytes.writeUInt32LE(encoded.length);
+  return bytes;
+}
+
+export function encodeMessage(message: Exclude<ClientMessage | ServerMessage, PagesEvent>): Buffer {
+  return frame(message);
+}
+
+/** Tells the client to drop what it has not yet delivered, and to reconnect. */
+export const STALE_NOTICE = frame({ type: "stale" });
+
+export function isStaleNotice(bytes: Buffer): boolean {
+  return bytes.equals(STALE_NOTICE);
+}
+
+/** The credit that a message uses. The floor bounds how many small ones a client must hold. */
+export function costOf(message: Uint8Array): number {
+  return Math.max(MIN_COST_BYTES, message.length);
+}
+
+export function encodePages(
+  { indexes, positions, ranks }: Omit<PagesEvent, "block">,
+  block: Uint8Array,
+): Buffer {
+  return frame({ type: "pages", indexes, positions, ranks }, block);
+}
+
+function split(bytes: Buffer): { head: Record<string, unknown>; payload: Buffer } {
+  const end = bytes.length < LENGTH_BYTES ? Number.POSITIVE_INFINITY : LENGTH_BYTES + bytes.readUInt32LE(0);
+  if (end > Math.min(bytes.length, MAX_HEAD_BYTES)) throw protocolError("a message has a wrong length");
+  let head: unknown;
+  try {
+    checkShape(bytes.subarray(LENGTH_BYTES, end), MAX_HEAD_ITEMS);
+    head = decoder.decode(bytes.subarray(LENGTH_BYTES, end));
+  } catch {
+    throw protocolError("a message is not MessagePack");
+  }
+  if (!isObject(head) || typeof head.type !== "string") throw protocolError("a message has no type");
+  return { head, payload: bytes.subarray(end) };
+}
+
+function isList<T>(value: unknown, isItem: (item: unknown) => item is T): value is T[] {
+  return Array.isArray(value) && value.every(isItem);
+}
+
+function isText(value: unknown): value is string {
+  return typeof value === "string";
+}
+
+function isNumber(value: unknown): value is number {
+  return typeof value === "number";
+}
+
+export function decodeClientMessage(bytes: Buffer): ClientMessage {
+  const { type, options = {}, credit, bytes: granted } = split(bytes).head;
+  if (type === "open" && isObject(options) && isCount(credit)) return { type, options, credit };
+  if (type === "credit" && isCount(granted)) return { type, bytes: granted };
+  throw protocolError("a message is neither a well-formed open nor a credit");
+}
+
+function decodePages({ indexes, positions, ranks }: Record<string, unknown>, block: Block): PagesEvent {
+  if (isList(indexes, isCount) && isList(positions, isCount) && positions.length === indexes.length) {
+    const inBlock = indexes.every(
+      (index, i) => index < block.records.length && index > (indexes[i - 1] ?? -1),
+    );
+    if (inBlock)
+      return { type: "pages", block, indexes, positions, ranks: isList(ranks, isNumber) ? ranks : undefined };
+  }
+  throw protocolError("a pages message does not fit its block");
+}
+
+/** Undefined for a type that a later version added, which is to be skipped. */
+export function decodeServerMessage(bytes: Buffer, origin: string): ServerMessage | undefined {
+  const { head, payload } = split(bytes);
+  const { type, cursor, total, urls, snapshot, count, digest, last, problem } = head;
+  switch (type) {
+    case "pages":
+      return decodePages(head, new Block(payload, `a block from ${origin}`));
+    case "error":
+      return { type, problem };
+    case "start":
+      if (isText(cursor)) return { type, cursor, total: isCount(total) ? total : undefined };
+      break;
+    case "removed":
+      if (isList(urls, isText)) return { type, urls };
+      break;
+    case "end":
+      if (isText(cursor) && isCount(snapshot) && isCount(count) && isText(digest)) {
+        return { type, cursor, snapshot, count, digest, last: last !== false };
+      }
+      break;
+    default:
+      return undefined;
+  }
+  throw protocolError(`a ${type} message is malformed`);
+}

@@ -1,0 +1,96 @@
+import { usageError } from "../../page/errors.js";
+import { Page } from "../../page/page.js";
+import type { PagesEvent, Transport } from "./channel.js";
+import type { StreamOptions, StreamProgress, StreamSummary } from "./options.js";
+import { parseRequest } from "./request.js";
+import { Session } from "./session.js";
+
+/** The pages that an event selects. Their bodies are views of one buffer that nothing else uses. */
+export function pagesOf(
+  { block, indexes, ranks }: Omit<PagesEvent, "type" | "positions">,
+  withBodies: boolean,
+): Page[] {
+  const bodies = withBodies ? block.bodies() : undefined;
+  return indexes.map((index, i) => new Page(block.records[index], bodies?.[index], ranks?.[i]));
+}
+
+/** Each page of a snapshot exactly once. Nothing is read until the loop starts, and leaving it frees everything. */
+export class PageStream implements AsyncIterable<Page> {
+  #session: Session | undefined;
+  #running = false;
+
+  constructor(
+    private readonly transport: Transport,
+    private readonly options: StreamOptions,
+  ) {}
+
+  /** Resumes just after the latest page: in any process, through any server of the repository or without one. */
+  get cursor(): string | undefined {
+    return this.#session?.cursor ?? this.options.cursor;
+  }
+
+  get progress(): StreamProgress | undefined {
+    return this.#session?.progress;
+  }
+
+  /** Set once a snapshot has been read out, and its count and digest verified. */
+  get summary(): StreamSummary | undefined {
+    return this.#session?.summary;
+  }
+
+  async *[Symbol.asyncIterator](): AsyncGenerator<Page, void> {
+    const { session, bodies } = this.#begin();
+    for await (const event of this.#events(session)) {
+      const pages = pagesOf(event, bodies);
+      for (let i = 0; i < pages.length; i++) {
+        if (session.staleCheckIsDue && (await session.dropIfStale())) break;
+        session.signal.throwIfAborted();
+        session.takePage(event, i);
+        yield pages[i];
+      }
+    }
+  }
+
+  /**
+   * The same stream in compressed blocks, for handing to other threads.
+   * @internal
+   */
+  async *blocks(): AsyncGenerator<PagesEvent, void> {
+    const { session } = this.#begin();
+    for await (const event of this.#events(session)) {
+      if (session.staleCheckIsDue && (await session.dropIfStale())) continue;
+      for (let i = 0; i < event.indexes.length; i++) session.takePage(event, i);
+      yield event;
+    }
+  }
+
+  /** A second loop over the same object goes on where the first one stopped. */
+  #begin(): { session: Session; bodies: boolean } {
+    if (this.#running)
+      throw usageError("stream_in_use", "this stream is already being read; open another one");
+    const { signal, onProgress, onRemoved, ...options } = this.options;
+    const request = parseRequest({ ...options, cursor: this.cursor });
+    this.#session = new Session(this.transport, request, signal);
+    this.#running = true;
+    return { session: this.#session, bodies: request.bodies };
+  }
+
+  async *#events(session: Session): AsyncGenerator<PagesEvent, void> {
+    const { onProgress, onRemoved } = this.options;
+    try {
+      for (;;) {
+        const event = await session.next();
+        if (event.type === "pages") yield event;
+        for (const url of event.type === "removed" ? event.urls : []) {
+          session.takeRemoval();
+          await onRemoved?.(url);
+        }
+        await onProgress?.(session.progress);
+        if (event.type === "end" && event.last) return;
+      }
+    } finally {
+      this.#running = false;
+      await session.close();
+    }
+  }
+}

@@ -1,0 +1,86 @@
+import type { Page } from "../../page/page.js";
+import type { GroupInfo, GroupOptions, GroupReport } from "./group.js";
+import type { Batch } from "./group-member.js";
+import type { ReadOptions, StreamOptions, Time } from "./options.js";
+import type { PageStream } from "./page-stream.js";
+
+export const MAX_LOOKUP_URLS = 10_000;
+/** Asked for in `Accept`, it gives a capture and its body in one answer. */
+export const BLOCK_MEDIA_TYPE = "application/vnd.webbase.block";
+
+export interface GetOptions extends ReadOptions {
+  /** Reads the capture that was in force then, whatever its status. Text names a period, and means its end. */
+  at?: Time;
+}
+
+/** A capture as JSON. */
+export interface RecordJson {
+  id: string;
+  url: string;
+  fetchedAt: string;
+  status: number;
+  type: string;
+  size: number;
+  digest: string;
+}
+
+export interface SiteInfo {
+  site: string;
+  pages: number;
+  captures: number;
+  bytes: number;
+}
+
+export interface SnapshotInfo {
+  number: number;
+  createdAt: string;
+  reason: string;
+  pages: number;
+  captures: number;
+  tags: string[];
+  pinnedUntil: string | null;
+}
+
+export interface Status {
+  snapshot: number;
+  pages: number;
+  captures: number;
+  sites: number;
+  storedBytes: number;
+  indexBytes: number;
+  /** Stored, but in no snapshot until the next commit. */
+  pendingCaptures: number;
+}
+
+/** Reading a repository: the same through a server (`connect`) and in this process (`openRepository`). */
+export interface Reader {
+  /** A URL's current capture, be it a page or a redirect. Undefined when there is none. */
+  get(url: string, options?: GetOptions): Promise<Page | undefined>;
+
+  /** The records of up to 10,000 URLs in order, with null for a miss. */
+  lookup(urls: readonly string[], options?: GetOptions): Promise<(RecordJson | null)[]>;
+
+  /** Every capture of a URL, oldest first. */
+  history(url: string, options?: ReadOptions): Promise<RecordJson[]>;
+
+  stream(options?: StreamOptions): PageStream;
+
+  /** Joins a consumer group, creating it if need be. The loop ends when every page is acknowledged or dead. */
+  group(name: string, options?: GroupOptions): AsyncGenerator<Batch>;
+
+  groups(): Promise<GroupInfo[]>;
+
+  /** A group with its pending batches and dead letters. */
+  inspectGroup(name: string): Promise<GroupReport>;
+
+  deleteGroup(name: string): Promise<void>;
+
+  sites(options?: ReadOptions): Promise<SiteInfo[]>;
+
+  snapshots(): Promise<SnapshotInfo[]>;
+
+  status(options?: ReadOptions): Promise<Status>;
+
+  /** Ends open streams too. */
+  close(): Promise<void>;
+}

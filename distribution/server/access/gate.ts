@@ -1,0 +1,92 @@
+import type { IncomingMessage } from "node:http";
+import ipaddr from "ipaddr.js";
+import { LRUCache } from "lru-cache";
+import { usageError, type WebBaseError } from "../../../page/errors.js";
+import { checkHost, checkOrigin, type HostTest } from "./browser-guards.js";
+import { type Limits, Quota } from "./quota.js";
+import { TOKEN_PREFIX, type Tokens, tokenKey } from "./tokens.js";
+
+const MAX_QUOTAS = 10_000;
+
+/**
+ * - `private`: on loopback, where every caller is trusted.
+ * - `tokens`: every caller needs a token.
+ * - `public`: anyone may read; changing a consumer group needs a token.
+ */
+export type Audience = "private" | "tokens" | "public";
+
+/** A route's `config.access`. `open` needs no token, and `write` changes the repository's state. */
+export type Access = "open" | "read" | "write";
+
+export interface Client {
+  /** Tells clients apart: the key of a token, or an address. */
+  key: string;
+  /** For logs: the token's name, or the address. */
+  name: string;
+  hasToken: boolean;
+  quota: Quota;
+}
+
+export function unauthorized(cause: string): WebBaseError {
+  const remedy = "ask the operator for one, and put it in WEBBASE_TOKEN or send it as a Bearer token";
+  return usageError("unauthorized", `${cause}; ${remedy}`);
+}
+
+/** One IPv6 user has a whole /64 to choose from. */
+function networkOf(address: string): string {
+  if (!address.includes(":")) return address;
+  const parsed = ipaddr.process(address);
+  return parsed.kind() === "ipv4"
+    ? parsed.toString()
+    : `${parsed.toNormalizedString().split(":", 4).join(":")}::/64`;
+}
+
+/** Every request passes here first, a WebSocket's included. */
+export class Gate {
+  readonly #quotas = new LRUCache<string, Quota>({ max: MAX_QUOTAS });
+
+  constructor(
+    readonly audience: Audience,
+    private readonly tokens: Tokens,
+    private readonly limits: Limits,
+    private readonly isOurHost: HostTest,
+  ) {}
+
+  async admit({ headers, socket }: IncomingMessage, access: Access): Promise<Client> {
+    checkOrigin(headers);
+    const token = /^Bearer +(\S+) *$/i.exec(headers.authorization ?? "")?.[1];
+    const known = token === undefined ? undefined : await this.#byToken(token);
+    // A rebound page has no token, so the name that it uses matters only where none is needed.
+    if (known === undefined && this.audience !== "tokens") checkHost(headers, this.isOurHost);
+    const client = known ?? this.#byAddress(socket.remoteAddress ?? "");
+    client.quota.admit();
+    if (known !== undefined || access === "open") return client;
+    const needsToken = this.audience === "tokens" || (this.audience === "public" && access === "write");
+    if (token?.startsWith(TOKEN_PREFIX) || (needsToken && token !== undefined)) {
+      throw unauthorized("the token is unknown or has been revoked");
+    }
+    if (needsToken) throw unauthorized("this needs a token");
+    return client;
+  }
+
+  async isRevoked({ hasToken, key }: Client): Promise<boolean> {
+    return hasToken && (await this.tokens.find(key)) === undefined;
+  }
+
+  async #byToken(token: string): Promise<Client | undefined> {
+    const key = tokenKey(token);
+    const info = await this.tokens.find(key);
+    return info && { key, name: info.name, hasToken: true, quota: this.#quota(key, info.limits) };
+  }
+
+  #byAddress(address: string): Client {
+    const key = networkOf(address);
+    return { key, name: address, hasToken: false, quota: this.#quota(key, {}) };
+  }
+
+  #quota(key: string, own: Partial<Limits>): Quota {
+    const quota = this.#quotas.get(key) ?? new Quota({ ...this.limits, ...own });
+    this.#quotas.set(key, quota);
+    return quota;
+  }
+}

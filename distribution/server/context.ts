@@ -1,0 +1,27 @@
+import type { FastifyInstance } from "fastify";
+import type { LocalReader } from "../local/local-reader.js";
+import type { Access, Client } from "./access/gate.js";
+import type { Metrics } from "./metrics.js";
+import type { OpenStreams } from "./streams/open-streams.js";
+
+/** What routes work with. */
+export interface Context {
+  reader: LocalReader;
+  streams: OpenStreams;
+  metrics: Metrics;
+}
+
+/** Each file in routes/ exports one of these. A handler reports a failure by throwing a `WebBaseError`. */
+export type RouteGroup = (app: FastifyInstance, context: Context) => void;
+
+declare module "fastify" {
+  interface FastifyContextConfig {
+    /** "read" by default. */
+    access?: Access;
+  }
+
+  interface FastifyRequest {
+    /** Set once the gate has let the request in. */
+    client: Client;
+  }
+}

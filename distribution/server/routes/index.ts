@@ -1,0 +1,14 @@
+import type { RouteGroup } from "../context.js";
+import { groupRoutes } from "./groups.js";
+import { operationRoutes } from "./operation.js";
+import { pageRoutes } from "./pages.js";
+import { repositoryRoutes } from "./repository.js";
+import { streamRoutes } from "./stream.js";
+
+export const ROUTE_GROUPS: RouteGroup[] = [
+  pageRoutes,
+  repositoryRoutes,
+  streamRoutes,
+  groupRoutes,
+  operationRoutes,
+];

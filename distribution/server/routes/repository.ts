@@ -1,0 +1,55 @@
+import { type Static, Type } from "typebox";
+import type { RouteGroup } from "../context.js";
+import { Count, responses, SnapshotQuery } from "./schemas.js";
+
+const Status = Type.Object({
+  snapshot: Count,
+  pages: Count,
+  captures: Count,
+  sites: Count,
+  storedBytes: Count,
+  indexBytes: Count,
+  pendingCaptures: Count,
+});
+const Sites = Type.Object({
+  sites: Type.Array(Type.Object({ site: Type.String(), pages: Count, captures: Count, bytes: Count })),
+});
+const Snapshots = Type.Object({
+  snapshots: Type.Array(
+    Type.Object({
+      number: Count,
+      createdAt: Type.String(),
+      reason: Type.String(),
+      pages: Count,
+      captures: Count,
+      tags: Type.Array(Type.String()),
+      pinnedUntil: Type.String({ nullable: true }),
+    }),
+  ),
+});
+
+type OfSnapshot = { Querystring: Static<typeof SnapshotQuery> };
+
+export const repositoryRoutes: RouteGroup = (app, { reader }) => {
+  app.get<OfSnapshot>(
+    "/v1/status",
+    {
+      schema: {
+        summary: "Counts and sizes",
+        querystring: SnapshotQuery,
+        response: responses("The status", Status),
+      },
+    },
+    ({ query }) => reader.status(query),
+  );
+  app.get<OfSnapshot>(
+    "/v1/sites",
+    { schema: { summary: "Every site", querystring: SnapshotQuery, response: responses("By name", Sites) } },
+    async ({ query }) => ({ sites: await reader.sites(query) }),
+  );
+  app.get(
+    "/v1/snapshots",
+    { schema: { summary: "The kept snapshots", response: responses("Oldest first", Snapshots) } },
+    async () => ({ snapshots: await reader.snapshots() }),
+  );
+};

@@ -1,0 +1,45 @@
+// Schemas that several routes share. They validate requests, serialise answers and make /openapi.json.
+import { type TSchema, Type } from "typebox";
+
+export const Count = Type.Integer({ minimum: 0 });
+
+export function text(description: string): Type.TOptional<Type.TString> {
+  return Type.Optional(Type.String({ description }));
+}
+
+export const SnapshotQuery = Type.Object({
+  snapshot: text("A snapshot's number or tag; by default the newest"),
+});
+
+export const CaptureJson = Type.Object({
+  id: Type.String(),
+  url: Type.String(),
+  fetchedAt: Type.String({ description: "ISO 8601" }),
+  status: Count,
+  type: Type.String(),
+  size: Count,
+  digest: Type.String({ description: "sha1:BASE32 of the body" }),
+});
+
+const ProblemJson = Type.Object({
+  type: Type.String(),
+  title: Type.String(),
+  status: Count,
+  detail: Type.String(),
+  code: Type.String({ description: "Stable: programs may switch on it" }),
+  kind: Type.Enum(["usage", "not-found", "damage", "unavailable", "failed"]),
+});
+
+/** A route's `response` where success may be any of several media types. */
+export function mediaResponses(description: string, schemas: Record<string, TSchema>): object {
+  const content = Object.fromEntries(Object.entries(schemas).map(([type, schema]) => [type, { schema }]));
+  const problem = { "application/problem+json": { schema: ProblemJson } };
+  return { 200: { description, content }, default: { description: "An RFC 9457 problem", content: problem } };
+}
+
+/** A route's `response`: this JSON, or a problem document. */
+export function responses(description: string, schema: TSchema): object {
+  return mediaResponses(description, { "application/json": schema });
+}
+
+export const Bytes = Type.String({ format: "binary" });

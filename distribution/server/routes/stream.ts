@@ -1,0 +1,92 @@
+import type { FastifyReply, FastifyRequest } from "fastify";
+import { type Static, Type } from "typebox";
+import { chooseFormat } from "../../output/formats.js";
+import type { StreamOptions } from "../../protocol/options.js";
+import { parseRequest, requestOptions } from "../../protocol/request.js";
+import type { RouteGroup } from "../context.js";
+import { sendHttpStream } from "../streams/http-stream.js";
+import { Multicast } from "../streams/multicast.js";
+import { SocketStream } from "../streams/socket-stream.js";
+import { acceptHandshake, checkSubprotocol, isHandshake } from "../streams/upgrade.js";
+import { Bytes, mediaResponses, SnapshotQuery, text } from "./schemas.js";
+
+const StreamQuery = Type.Object({
+  format: text("jsonl (the default), warc or urls"),
+  fields: text("The fields of each JSON line, such as url,title"),
+  cursor: text("Resumes after the record that carried it; repeat the filters"),
+  ...SnapshotQuery.properties,
+  site: Type.Optional(Type.Array(Type.String(), { description: "Hosts; *.edu matches a suffix" })),
+  prefix: text("The start of the URL"),
+  type: Type.Optional(Type.Array(Type.String(), { description: "MIME types; image/* matches a family" })),
+  status: text("2xx (the default), all or a code"),
+  from: text("The earliest capture time"),
+  to: text("The latest capture time"),
+  since: text("Only what changed after this snapshot"),
+  allCaptures: text("true for earlier captures too"),
+  query: text("Only pages that match this query"),
+  sample: text("The share of URLs to keep, such as 0.01"),
+  limit: text("The most pages, counted from the start of the stream"),
+  partition: text("One of N disjoint parts, as I/N"),
+  order: text("stored (the default), url, time or pagerank"),
+  follow: text("true to go on with later commits"),
+  resumable: text("false to leave the snapshot unpinned"),
+});
+
+type StreamRoute = { Querystring: Static<typeof StreamQuery> & { "all-captures"?: string } };
+
+/** Once a stream has begun, its failure has gone to its client and to the log. */
+function alreadyReported(): void {}
+
+export const streamRoutes: RouteGroup = (app, { reader, streams, metrics }) => {
+  const multicast = new Multicast(metrics);
+
+  function overWebSocket({ raw, client }: FastifyRequest, reply: FastifyReply): Promise<void> {
+    checkSubprotocol(raw);
+    const served = streams.run(client, "websocket", async (ticket) => {
+      reply.hijack();
+      const socket = acceptHandshake(raw);
+      if (socket !== undefined) await new SocketStream(socket, ticket, reader, multicast).serve(raw.socket);
+    });
+    return served.catch(alreadyReported);
+  }
+
+  async function overHttp(
+    { query, client }: FastifyRequest<StreamRoute>,
+    reply: FastifyReply,
+  ): Promise<void> {
+    const { format: name, fields, "all-captures": allCaptures, ...wanted } = query;
+    const format = chooseFormat(name, fields);
+    const options = requestOptions(parseRequest({ allCaptures, ...wanted })) as StreamOptions;
+    const begin = (): void => {
+      reply.hijack();
+      reply.raw.writeHead(200, {
+        "content-type": format.mediaType,
+        "x-content-type-options": "nosniff",
+        "cache-control": "no-store",
+      });
+    };
+    try {
+      await streams.run(client, "http", (ticket) =>
+        sendHttpStream(reader, options, format, ticket, reply.raw, begin),
+      );
+    } catch (error) {
+      if (!reply.sent) throw error;
+    }
+  }
+
+  const schema = {
+    summary: "A page stream: as a WebSocket with the subprotocol webbase.v1, or over plain HTTP",
+    querystring: StreamQuery,
+    response: mediaResponses(
+      "A record for each page, with its cursor; the last has the count and the digest",
+      {
+        "application/x-ndjson": Bytes,
+        "application/warc": Bytes,
+        "text/plain": Bytes,
+      },
+    ),
+  };
+  app.get<StreamRoute>("/v1/stream", { schema, exposeHeadRoute: false }, (request, reply) =>
+    isHandshake(request.raw) ? overWebSocket(request, reply) : overHttp(request, reply),
+  );
+};

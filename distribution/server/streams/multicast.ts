@@ -1,0 +1,54 @@
+// The multicast module. Streams at about the same place get the same Block from storage's cache, and
+// here the same encoded message. Nobody waits for anybody: a client that falls behind just misses the caches.
+import { LRUCache } from "lru-cache";
+import { Block, encodeBlock } from "../../../page/block.js";
+import { NO_BODY, reviseCapture } from "../../../page/capture.js";
+import type { PagesEvent } from "../../protocol/channel.js";
+import { encodePages } from "../../protocol/messages.js";
+import type { Metrics } from "../metrics.js";
+
+const FRAME_CACHE_BYTES = 16 * 2 ** 20;
+/** Below this share of a block, recompressing the wanted pages costs less than moving and inflating the rest. */
+const REPACK_BELOW = 0.25;
+const REPACK_LEVEL = 1;
+
+function isSparse({ block, indexes }: PagesEvent, bodies: boolean): boolean {
+  if (!bodies) return indexes.length < REPACK_BELOW * block.records.length;
+  return indexes.reduce((sum, index) => sum + block.records[index].size, 0) < REPACK_BELOW * block.bodyBytes;
+}
+
+function encode(event: PagesEvent, bodies: boolean): Buffer {
+  const { block, indexes } = event;
+  if (!isSparse(event, bodies)) return encodePages(event, bodies ? block.bytes : block.metadataBytes());
+  const captures = bodies
+    ? block.captures(indexes)
+    : indexes.map((index) => reviseCapture(block.records[index], { body: NO_BODY }));
+  const packed = encodeBlock(captures, REPACK_LEVEL);
+  return encodePages(
+    { ...event, indexes: [...indexes.keys()] },
+    bodies ? packed : new Block(packed).metadataBytes(),
+  );
+}
+
+export class Multicast {
+  readonly #frames = new LRUCache<string, Buffer>({
+    maxSize: FRAME_CACHE_BYTES,
+    sizeCalculation: (frame, key) => frame.length + key.length,
+  });
+  /** A number for each block, so that a cached frame does not keep its block alive. */
+  readonly #blockNumbers = new WeakMap<Block, number>();
+  #nextNumber = 0;
+
+  constructor(private readonly metrics: Metrics) {}
+
+  frame(event: PagesEvent, bodies: boolean): Buffer {
+    const number = this.#blockNumbers.get(event.block) ?? this.#nextNumber++;
+    this.#blockNumbers.set(event.block, number);
+    const key = `${number} ${bodies} ${event.indexes} ${event.positions} ${event.ranks}`;
+    const shared = this.#frames.get(key);
+    (shared === undefined ? this.metrics.framesEncoded : this.metrics.framesShared).inc();
+    const frame = shared ?? encode(event, bodies);
+    this.#frames.set(key, frame);
+    return frame;
+  }
+}

@@ -1,0 +1,101 @@
+import type { FastifyBaseLogger } from "fastify";
+import { errorCode, WebBaseError } from "../../../page/errors.js";
+import { pause } from "../../protocol/retry.js";
+import { type Client, type Gate, unauthorized } from "../access/gate.js";
+import { logFailure } from "../failures.js";
+import type { Metrics } from "../metrics.js";
+
+export const MAX_STREAMS = 1024;
+const REVOCATION_CHECK_MS = 1000;
+
+export function drainingError(): WebBaseError {
+  return new WebBaseError(
+    "unavailable",
+    "server_draining",
+    "the server is shutting down; resume from your cursor",
+  );
+}
+
+/** The server's side of one stream, over either transport. */
+export interface Ticket {
+  /** Aborts when the stream must end, with the reason to give the client. */
+  readonly abort: AbortController;
+  /** Counts what was sent, and waits as long as the client's bandwidth limit asks. */
+  sent(bytes: number, pages: number): Promise<void>;
+}
+
+/** Admits streams, and ends them when their token is revoked or the server drains. */
+export class OpenStreams {
+  readonly #open = new Map<AbortController, { client: Client; done: Promise<unknown> }>();
+  readonly #revocations = setInterval(() => this.#endRevoked(), REVOCATION_CHECK_MS).unref();
+  #draining = false;
+
+  constructor(
+    private readonly gate: Gate,
+    private readonly metrics: Metrics,
+    private readonly log: FastifyBaseLogger,
+  ) {}
+
+  get draining(): boolean {
+    return this.#draining;
+  }
+
+  /** Throws at once if there is no room. Otherwise the result settles as that of `serve` does. */
+  run(client: Client, transport: string, serve: (ticket: Ticket) => Promise<void>): Promise<void> {
+    this.#checkRoom(client);
+    const abort = new AbortController();
+    const totals = { client: client.name, transport, pages: 0, bytes: 0 };
+    const sent = async (bytes: number, pages: number): Promise<void> => {
+      totals.pages += pages;
+      totals.bytes += bytes;
+      this.metrics.streamedPages.inc(pages);
+      this.metrics.streamedBytes.inc(bytes);
+      const waitMs = client.quota.spend(bytes);
+      if (waitMs > 0) await pause(waitMs, abort.signal);
+    };
+    const finish = (error?: unknown): void => {
+      this.#open.delete(abort);
+      this.metrics.streams.set(this.#open.size);
+      if (error === undefined || abort.signal.aborted)
+        this.log.info({ ...totals, code: errorCode(error) }, "stream ended");
+      else logFailure(this.log, error, totals, "stream failed");
+    };
+    const served = serve({ abort, sent });
+    this.#open.set(abort, { client, done: served.then(finish, finish) });
+    this.metrics.streams.set(this.#open.size);
+    return served;
+  }
+
+  /** Tells every client to resume elsewhere or later, and resolves once their streams have ended. */
+  async drain(): Promise<void> {
+    this.#draining = true;
+    clearInterval(this.#revocations);
+    for (const abort of this.#open.keys()) abort.abort(drainingError());
+    await Promise.all([...this.#open.values()].map(({ done }) => done));
+  }
+
+  #checkRoom({ key, quota }: Client): void {
+    if (this.#draining) throw drainingError();
+    const { maxStreams } = quota.limits;
+    const own = [...this.#open.values()].filter(({ client }) => client.key === key).length;
+    if (own < maxStreams && this.#open.size < MAX_STREAMS) return;
+    const limit =
+      own < maxStreams ? `this server carries ${MAX_STREAMS}` : `one client may have ${maxStreams}`;
+    throw new WebBaseError(
+      "unavailable",
+      "too_many_streams",
+      `${limit} open streams at most; close one, or try again later`,
+    );
+  }
+
+  async #endRevoked(): Promise<void> {
+    const clients = new Map([...this.#open.values()].map(({ client }) => [client.key, client]));
+    for (const [key, client] of clients) {
+      // If the coordinator cannot be asked, the streams will fail by themselves.
+      if (!(await this.gate.isRevoked(client).catch(() => false))) continue;
+      for (const [abort, stream] of this.#open) {
+        if (stream.client.key === key) abort.abort(unauthorized("the token has been revoked"));
+      }
+    }
+  }
+}

@@ -1,0 +1,56 @@
+import { chooseFormat } from "../../../distribution/output/formats.js";
+import { type Output, writeStream } from "../../../distribution/output/write-stream.js";
+import type { StreamSummary } from "../../../distribution/protocol/options.js";
+import { formatCount } from "../../../page/units.js";
+import { type FilterFlags, filtersOf } from "../filters.js";
+import { Interrupted, interruption } from "../interruption.js";
+import { note, write } from "../output.js";
+import { Progress } from "../progress.js";
+import { withReader } from "./reader.js";
+import { ResumableStdout } from "./resumable-stdout.js";
+
+interface CatFlags extends FilterFlags {
+  format: string;
+  fields?: string;
+  checkpoint?: string;
+  follow?: boolean;
+}
+
+export function noteSummary({ snapshot, count, digest }: StreamSummary): void {
+  note(`snapshot ${snapshot}, ${formatCount(count, "page")}, digest ${digest}`);
+}
+
+export async function cat(flags: CatFlags): Promise<void> {
+  const { follow, checkpoint } = flags;
+  const format = chooseFormat(flags.format, flags.fields);
+  const resumable = checkpoint === undefined ? undefined : new ResumableStdout(checkpoint, format.name);
+  const signal = resumable || follow ? interruption() : undefined;
+  const options = {
+    ...filtersOf(flags),
+    follow,
+    signal,
+    cursor: resumable?.cursor,
+    resumable: resumable !== undefined,
+  };
+  const progress = new Progress("cat", "pages");
+  let first: number | undefined;
+  const output: Output = {
+    async write(bytes, cursor, { count, total }) {
+      await (resumable ? resumable.write(bytes, cursor) : write(bytes));
+      first ??= count;
+      if (!process.stdout.isTTY) progress.update(count - first, total && total - first);
+    },
+    onRemoved: (url) => note(`removed ${url}`),
+  };
+  try {
+    const { summary } = await withReader(flags, (reader) => writeStream(reader, options, format, output));
+    if (summary !== undefined) noteSummary(summary);
+  } catch (error) {
+    if (!(error instanceof Interrupted)) throw error;
+    // A followed stream has no other end.
+    process.exitCode = follow ? 0 : error.exitStatus;
+  } finally {
+    progress.end();
+    resumable?.close();
+  }
+}

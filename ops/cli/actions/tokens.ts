@@ -1,0 +1,42 @@
+import type { Limits } from "../../../distribution/server/access/quota.js";
+import { Tokens } from "../../../distribution/server/access/tokens.js";
+import { formatSize } from "../../../page/units.js";
+import { Store } from "../../../storage/store.js";
+import type { RepoFlags } from "../flags.js";
+import { note, printJson, printLine, printTable } from "../output.js";
+
+async function withTokens<T>({ repo }: RepoFlags, work: (tokens: Tokens) => Promise<T>): Promise<T> {
+  const store = await Store.open(repo);
+  return work(new Tokens(store.coordinator)).finally(() => store.close());
+}
+
+export async function createToken(name: string, flags: RepoFlags & Partial<Limits>): Promise<void> {
+  const { maxStreams, maxRate, maxBandwidth } = flags;
+  const token = await withTokens(flags, (tokens) =>
+    tokens.create(name, { maxStreams, maxRate, maxBandwidth }),
+  );
+  await (flags.json ? printJson({ name, token }) : printLine(token));
+  note("Only its hash is stored, so keep it now. Its user puts it in WEBBASE_TOKEN.");
+}
+
+export async function listTokens(flags: RepoFlags): Promise<void> {
+  const list = await withTokens(flags, (tokens) => tokens.list());
+  if (flags.json) {
+    for (const token of list) await printJson(token);
+    return;
+  }
+  if (list.length === 0) return note("There are no tokens; create one with webbase tokens create NAME.");
+  const rows = list.map(({ name, createdAt, limits: { maxStreams = "-", maxRate = "-", maxBandwidth } }) => [
+    name,
+    createdAt,
+    maxStreams,
+    maxRate,
+    maxBandwidth === undefined ? "-" : formatSize(maxBandwidth),
+  ]);
+  await printTable([["name", "created", "streams", "requests/s", "bytes/s"], ...rows]);
+}
+
+export async function revokeToken(name: string, flags: RepoFlags): Promise<void> {
+  await withTokens(flags, (tokens) => tokens.revoke(name));
+  await (flags.json ? printJson({ name, revoked: true }) : printLine(`Revoked ${name}.`));
+}

@@ -1,0 +1,66 @@
+import { closeSync, fsyncSync, openSync, readFileSync, renameSync, statSync, writeFileSync } from "node:fs";
+import { isObject } from "../../distribution/protocol/values.js";
+import { newerFormat } from "../../page/block.js";
+import { errorCode, usageError, WebBaseError } from "../../page/errors.js";
+
+const FORMAT = 1;
+
+function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text.replace(/^\ufeff/, ""));
+  } catch {
+    return undefined;
+  }
+}
+
+/** The JSON file behind `--checkpoint`. It is replaced in one step, so a kill leaves the old one or the new. */
+export class CheckpointFile<T extends object> {
+  constructor(
+    readonly path: string,
+    private readonly command: "cat" | "run",
+  ) {}
+
+  /** Undefined if there is none yet. Any other file is refused, and so never overwritten. */
+  read(): T | undefined {
+    const stats = this.#trying("read", () => statSync(this.path, { throwIfNoEntry: false }));
+    if (stats === undefined || (stats.isFile() && stats.size === 0)) return undefined;
+    const saved = stats.isFile()
+      ? parseJson(this.#trying("read", () => readFileSync(this.path, "utf8")))
+      : undefined;
+    if (!isObject(saved) || saved.command !== this.command || typeof saved.format !== "number")
+      throw this.misfit(`is not a checkpoint of webbase ${this.command}`);
+    if (saved.format > FORMAT) throw newerFormat(this.path, saved.format, FORMAT);
+    return saved as T;
+  }
+
+  /** Unless `durable`, it outlasts the process but perhaps not a power cut. */
+  write(content: T, durable: boolean): void {
+    this.#trying("write", () => {
+      const draft = `${this.path}.tmp`;
+      const file = openSync(draft, "w");
+      try {
+        writeFileSync(file, `${JSON.stringify({ format: FORMAT, command: this.command, ...content })}\n`);
+        if (durable) fsyncSync(file);
+      } finally {
+        closeSync(file);
+      }
+      renameSync(draft, this.path);
+    });
+  }
+
+  misfit(reason: string): WebBaseError {
+    return usageError(
+      "checkpoint_mismatch",
+      `${this.path} ${reason}; name another file, or delete it to start again`,
+    );
+  }
+
+  #trying<R>(verb: string, work: () => R): R {
+    try {
+      return work();
+    } catch (cause) {
+      const message = `cannot ${verb} the checkpoint ${this.path} (${errorCode(cause)}); check its folder and the free space`;
+      throw new WebBaseError("failed", "checkpoint_failed", message, { cause });
+    }
+  }
+}

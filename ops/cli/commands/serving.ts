@@ -1,0 +1,71 @@
+import { type Command, InvalidArgumentError, Option } from "commander";
+import { addCommand, addRepoCommand, choice, integer, repeatable, size } from "../flags.js";
+
+function bandwidth(text: string): number {
+  const bytes = size(text.replace(/\/s$/, ""));
+  if (bytes === 0) throw new InvalidArgumentError("Give more than 0");
+  return bytes;
+}
+
+function addLimitFlags(command: Command): Command {
+  return command
+    .option("--max-streams <n>", "open streams for one client", integer(1))
+    .option("--max-rate <n>", "requests a second for one client", integer(1))
+    .option("--max-bandwidth <size>", "bytes a second for one client", bandwidth);
+}
+
+function defineTokenCommands(program: Command): void {
+  const tokens = addCommand(program, {
+    usage: "tokens",
+    summary: "Create, list and revoke the tokens that a server accepts",
+    examples: ["webbase tokens create lab-a"],
+  });
+  const actions = (): Promise<typeof import("../actions/tokens.js")> => import("../actions/tokens.js");
+  addLimitFlags(
+    addRepoCommand(tokens, {
+      usage: "create <name>",
+      summary: "Print a new token; limits given here replace the server's",
+      examples: ["webbase tokens create lab-a --max-bandwidth 20MB"],
+    }),
+  ).action(async (name, flags) => (await actions()).createToken(name, flags));
+  addRepoCommand(tokens, {
+    usage: "list",
+    summary: "List the tokens",
+    examples: ["webbase tokens list"],
+  }).action(async (flags) => (await actions()).listTokens(flags));
+  addRepoCommand(tokens, {
+    usage: "revoke <name>",
+    summary: "Revoke a token, and end its streams",
+    examples: ["webbase tokens revoke lab-a"],
+  }).action(async (name, flags) => (await actions()).revokeToken(name, flags));
+}
+
+export function defineServingCommands(program: Command): void {
+  addLimitFlags(
+    addRepoCommand(program, {
+      usage: "serve",
+      summary: "Serve the API, streams and the console; prints its URL when ready",
+      examples: ["webbase serve", "webbase serve --host 0.0.0.0 --tls-cert cert.pem --tls-key key.pem"],
+    })
+      .option("--host <address>", "any but loopback needs tokens or --public", "127.0.0.1")
+      .option("--port <n>", "0 picks a free one", integer(0, 65_535), 7070)
+      .option("--public", "let anyone read without a token")
+      .addOption(
+        new Option("--require-token", "ask for tokens on loopback too, as behind a proxy").conflicts(
+          "public",
+        ),
+      )
+      .option("--allow-host <name>", "answer to this name without a token; repeatable", repeatable)
+      .option("--tls-cert <file>", "serve HTTPS with this PEM certificate chain")
+      .option("--tls-key <file>", "the certificate's PEM key")
+      .addOption(
+        choice("--log-level <level>", "of the JSON log on stderr", [
+          "error",
+          "info",
+          "debug",
+          "silent",
+        ]).default("info"),
+      ),
+  ).action(async (flags) => (await import("../actions/serve.js")).serve(flags));
+  defineTokenCommands(program);
+}

@@ -6,10 +6,7 @@ import { parseRequest } from "./request.js";
 import { Session } from "./session.js";
 
 /** The pages that an event selects. Their bodies are views of one buffer that nothing else uses. */
-export function pagesOf(
-  { block, indexes, ranks }: Omit<PagesEvent, "type" | "positions">,
-  withBodies: boolean,
-): Page[] {
+function pagesOf({ block, indexes, ranks }: PagesEvent, withBodies: boolean): Page[] {
   const bodies = withBodies ? block.bodies() : undefined;
   return indexes.map((index, i) => new Page(block.records[index], bodies?.[index], ranks?.[i]));
 }
@@ -52,15 +49,22 @@ export class PageStream implements AsyncIterable<Page> {
   }
 
   /**
-   * The same stream in compressed blocks, for handing to other threads.
+   * The same stream still compressed, at most `maxPages` at a time, for handing to other threads.
    * @internal
    */
-  async *blocks(): AsyncGenerator<PagesEvent, void> {
+  async *blocks(maxPages: number): AsyncGenerator<PagesEvent, void> {
     const { session } = this.#begin();
     for await (const event of this.#events(session)) {
-      if (session.staleCheckIsDue && (await session.dropIfStale())) continue;
-      for (let i = 0; i < event.indexes.length; i++) session.takePage(event, i);
-      yield event;
+      for (let start = 0; start < event.indexes.length; start += maxPages) {
+        if (session.staleCheckIsDue && (await session.dropIfStale())) break;
+        session.signal.throwIfAborted();
+        const [indexes, positions, ranks] = [event.indexes, event.positions, event.ranks ?? []].map((list) =>
+          list.slice(start, start + maxPages),
+        );
+        const part = { ...event, indexes, positions, ranks };
+        for (let i = 0; i < indexes.length; i++) session.takePage(part, i);
+        yield part;
+      }
     }
   }
 

@@ -20,7 +20,7 @@ export async function cutBatch(
 ): Promise<{ batch: Stretch; next: string }> {
   const limit = Math.min(parseCursor(cursor).count + pages, selection.limit ?? Number.POSITIVE_INFINITY);
   const stream = new PageStream(transport, { ...selection, cursor, limit, bodies: false });
-  for await (const _ of stream.blocks());
+  for await (const _ of stream.blocks(pages));
   const next = stream.cursor ?? cursor;
   return { batch: between(cursor, next), next };
 }

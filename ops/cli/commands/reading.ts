@@ -1,6 +1,8 @@
 import type { Command } from "commander";
 import { addFilterFlags } from "../filters.js";
-import { addReadCommand, addRepoCommand, choice } from "../flags.js";
+import { addReadCommand, addRepoCommand, choice, duration, integer } from "../flags.js";
+
+const MAX_WORKERS = 256;
 
 /** Commands that read pages, from a repository or through a server. */
 export function defineReadingCommands(program: Command): void {
@@ -24,6 +26,39 @@ export function defineReadingCommands(program: Command): void {
       .option("--checkpoint <file>", "keep the place in this file, and resume from it")
       .option("--follow", "go on with each later commit's changes"),
   ).action(async (flags) => (await import("../actions/cat.js")).cat(flags));
+
+  addFilterFlags(
+    addReadCommand(program, {
+      usage: "run <handler...>",
+      summary: "Feed the page stream to handler modules",
+      examples: ["webbase run ./count.js --workers 4 --checkpoint count.checkpoint"],
+    })
+      .option("--workers <n>", "threads, each with a copy of every handler", integer(1, MAX_WORKERS), 1)
+      .option(
+        "--checkpoint <file>",
+        "keep the place and the handlers' state in this file, and resume from it",
+      )
+      .option("--follow", "go on with each later commit's changes, until interrupted")
+      .addOption(
+        choice("--on-error <action>", "when a handler throws (default: stop; in a group, skip)", [
+          "stop",
+          "skip",
+        ]),
+      )
+      .option("--group <name>", "share the stream with the other members of this consumer group")
+      .option("--member <name>", "this member's name in the group (default: a random one)")
+      .option("--batch-size <n>", "for a new group: pages in a batch", integer(1))
+      .option(
+        "--claim-after <duration>",
+        "for a new group: when a silent member loses its batch (default: 15s)",
+        duration,
+      )
+      .option(
+        "--max-deliveries <n>",
+        "for a new group: failures that make a dead letter (default: 5)",
+        integer(1),
+      ),
+  ).action(async (handlers, flags) => (await import("../actions/run.js")).run(handlers, flags));
 
   addRepoCommand(program, {
     usage: "groups [name]",

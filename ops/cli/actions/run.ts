@@ -1,0 +1,132 @@
+import { resolve } from "node:path";
+import { feedGroup } from "../../../distribution/handlers/feed-group.js";
+import { feedStream } from "../../../distribution/handlers/feed-stream.js";
+import { HandlerPool } from "../../../distribution/handlers/pool.js";
+import { randomMemberName } from "../../../distribution/protocol/group-member.js";
+import type { Reader } from "../../../distribution/protocol/reader.js";
+import { LinkedAbort } from "../../../distribution/protocol/signals.js";
+import { usageError } from "../../../page/errors.js";
+import { formatCount } from "../../../page/units.js";
+import { type FilterFlags, filtersOf } from "../filters.js";
+import { Interrupted, interruption } from "../interruption.js";
+import { EXIT, note, printJson, warn } from "../output.js";
+import { Progress } from "../progress.js";
+import { noteSummary } from "./cat.js";
+import { withReader } from "./reader.js";
+import { RunCheckpoint } from "./run-checkpoint.js";
+
+interface RunFlags extends FilterFlags {
+  workers: number;
+  checkpoint?: string;
+  follow?: boolean;
+  onError?: "stop" | "skip";
+  group?: string;
+  member?: string;
+  batchSize?: number;
+  claimAfter?: number;
+  maxDeliveries?: number;
+}
+
+interface Run {
+  reader: Reader;
+  flags: RunFlags;
+  pool: HandlerPool;
+  file: RunCheckpoint | undefined;
+  signal: AbortSignal;
+  progress: Progress;
+}
+
+async function runOnStream({ reader, flags, pool, file, signal, progress }: Run): Promise<void> {
+  let skipped = file?.place.skipped ?? 0;
+  let first: number | undefined;
+  const options = {
+    ...filtersOf(flags),
+    follow: flags.follow,
+    cursor: file?.place.cursor,
+    resumable: file !== undefined,
+    signal,
+  };
+  const summary = await feedStream(reader, options, pool, {
+    checkpoint: file && ((cursor, states) => file.write({ cursor, skipped }, states)),
+    onFailure({ error }) {
+      skipped++;
+      warn(`skipped: ${error}`);
+    },
+    onProgress({ count, total }) {
+      first ??= count;
+      progress.update(count - first, total && total - first);
+    },
+  });
+  if (summary !== undefined) noteSummary(summary);
+  if (skipped === 0) return;
+  warn(`handlers failed ${formatCount(skipped, "time")}, and those pages were skipped`);
+  process.exitCode = EXIT.incomplete;
+}
+
+async function runInGroup(name: string, { reader, flags, pool, file, signal, progress }: Run): Promise<void> {
+  const { follow, batchSize, claimAfter: claimAfterMs, maxDeliveries } = flags;
+  const member = flags.member ?? file?.place.member ?? randomMemberName();
+  const options = { ...filtersOf(flags), follow, member, batchSize, claimAfterMs, maxDeliveries, signal };
+  let pages = 0;
+  await feedGroup(reader, name, options, pool, {
+    done: file?.place.done,
+    checkpoint: file && ((done, states) => file.write({ member, done }, states)),
+    onFailure: ({ error }) => warn(`handed back: ${error}`),
+    onBatch(size) {
+      pages += size;
+      progress.update(pages);
+    },
+  });
+  const { acknowledged, dead } = await reader.inspectGroup(name);
+  note(
+    `group ${name} is finished: ${formatCount(acknowledged, "page")} acknowledged, ${pages.toLocaleString("en-US")} of them in this run`,
+  );
+  if (dead === 0) return;
+  warn(`${formatCount(dead, "page")} kept failing; webbase groups ${name} lists the dead letters`);
+  process.exitCode = EXIT.incomplete;
+}
+
+/** JSON has no Map, Set or bigint, which handlers like to return. */
+function plain(result: unknown): unknown {
+  const replacer = (_: string, value: unknown): unknown => {
+    if (value instanceof Map) return Object.fromEntries(value);
+    if (value instanceof Set) return [...value];
+    return typeof value === "bigint" ? String(value) : value;
+  };
+  return JSON.parse(JSON.stringify(result, replacer));
+}
+
+export async function run(handlers: string[], flags: RunFlags): Promise<void> {
+  const { group, onError = group === undefined ? "stop" : "skip" } = flags;
+  if (
+    group === undefined &&
+    (flags.member ?? flags.batchSize ?? flags.claimAfter ?? flags.maxDeliveries) !== undefined
+  ) {
+    throw usageError(
+      "invalid_option",
+      "--member, --batch-size, --claim-after and --max-deliveries need --group",
+    );
+  }
+  const paths = handlers.map((path) => resolve(path));
+  const file = flags.checkpoint === undefined ? undefined : new RunCheckpoint(flags.checkpoint, paths, group);
+  const pool = new HandlerPool(paths, flags.workers, onError === "stop");
+  const progress = new Progress("run", "pages");
+  try {
+    await pool.start(file?.states ?? []);
+    const { signal } = new LinkedAbort(interruption(), pool.signal);
+    await withReader(flags, (reader) => {
+      const work = { reader, flags, pool, file, signal, progress };
+      return group === undefined ? runOnStream(work) : runInGroup(group, work);
+    }).catch((error) => {
+      // A followed stream has no other end.
+      if (!(error instanceof Interrupted && flags.follow)) throw error;
+    });
+    for (const result of await pool.finish()) await printJson(plain(result));
+  } catch (error) {
+    if (!(error instanceof Interrupted)) throw error;
+    process.exitCode = error.exitStatus;
+  } finally {
+    progress.end();
+    await pool.close();
+  }
+}

@@ -1,9 +1,9 @@
 // A stream as bytes, for `cat` and for plain HTTP.
 import { type Field, needsBody, pageJson, parseFields, RECORD_FIELDS } from "../../page/fields.js";
+import { jsonLine } from "../../page/json-line.js";
 import type { Page } from "../../page/page.js";
 import { noteRecord, responseRecord, warcinfoRecord } from "../../storage/archives/warc/write.js";
 import { invalid } from "../protocol/values.js";
-import { jsonLine } from "./json-line.js";
 
 export const FORMAT_NAMES = ["jsonl", "urls", "warc"] as const;
 const DEFAULT_FIELDS: readonly Field[] = [...RECORD_FIELDS, "title", "text"];

@@ -6,6 +6,7 @@ import type { LocalReader } from "../local/local-reader.js";
 import type { Gate } from "./access/gate.js";
 import { sendFailure, sendParseFailure, unknownRoute } from "./failures.js";
 import { Metrics } from "./metrics.js";
+import { routableUrl } from "./routes/archive.js";
 import { ROUTE_GROUPS } from "./routes/index.js";
 import { drainingError, OpenStreams } from "./streams/open-streams.js";
 import { Request, routeHandshakes } from "./streams/upgrade.js";
@@ -84,6 +85,7 @@ export async function createApp(
     logController: new LogController({ disableRequestLogging: true }),
     childLoggerFactory: (logger) => logger,
     bodyLimit: MAX_BODY_BYTES,
+    rewriteUrl: routableUrl,
     return503OnClosing: false,
     frameworkErrors: sendFailure,
     clientErrorHandler: sendParseFailure,

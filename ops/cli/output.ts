@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { jsonLine } from "../../distribution/output/json-line.js";
+import { jsonLine } from "../../page/json-line.js";
 
 export { jsonLine };
 

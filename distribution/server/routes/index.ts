@@ -1,4 +1,5 @@
 import type { RouteGroup } from "../context.js";
+import { archiveRoutes } from "./archive.js";
 import { groupRoutes } from "./groups.js";
 import { operationRoutes } from "./operation.js";
 import { pageRoutes } from "./pages.js";
@@ -10,5 +11,6 @@ export const ROUTE_GROUPS: RouteGroup[] = [
   repositoryRoutes,
   streamRoutes,
   groupRoutes,
+  archiveRoutes,
   operationRoutes,
 ];

@@ -1,5 +1,7 @@
 import type { Command } from "commander";
-import { addRepoCommand, integer } from "../flags.js";
+import { FORMAT_NAMES } from "../../export/formats.js";
+import { addFilterFlags } from "../filters.js";
+import { addReadCommand, addRepoCommand, integer, size } from "../flags.js";
 
 /** Commands that move pages in and out as files. */
 export function defineArchiveCommands(program: Command): void {
@@ -17,4 +19,20 @@ export function defineArchiveCommands(program: Command): void {
     .option("--no-commit", "leave the captures for webbase commit")
     .option("--no-index", "leave the indexing for webbase index")
     .action(async (inputs, flags) => (await import("../actions/import.js")).importInputs(inputs, flags));
+
+  const exporting = addReadCommand(program, {
+    usage: "export",
+    summary: "Write pages as an archive or a table",
+    examples: [
+      "webbase export -o pages.warc.gz --site example.org",
+      "webbase export -o pages.parquet --fields url,title,text,links",
+    ],
+  })
+    .requiredOption("-o, --output <file>", "its extension says the format; - is standard output")
+    .option("--format <name>", `${FORMAT_NAMES}; add .gz or .zst to compress`)
+    .option("--fields <a,b>", "the columns of jsonl and parquet")
+    .option("--max-size <size>", "split warc and wet into numbered files of this size", size);
+  addFilterFlags(exporting).action(async (flags) =>
+    (await import("../actions/export.js")).exportToFile(flags),
+  );
 }

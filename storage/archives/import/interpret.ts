@@ -146,7 +146,7 @@ function readCapture({ fields, block, repaired }: ArchiveRecord, target: Target,
     imported: true,
   });
   const wrong = repaired ? "length" : blockRight === false ? "block digest" : undefined;
-  const flaw = wrong && `the ${wrong} of ${target.url} is wrong; kept, since a digest confirms its body`;
+  const flaw = wrong && `the ${wrong} of ${target.url} is wrong; kept, since its body checks out`;
   return { kind: "capture", capture, alias: declared && !isOurs ? digestName(declared) : undefined, flaw };
 }
 

@@ -1,8 +1,9 @@
+import { headerValue } from "../../../page/headers.js";
 import { formatSize } from "../../../page/units.js";
 import type { Content, Fault, Place } from "../bytes/content.js";
 import { MAX_BLOCK_BYTES, MAX_HEAD_BYTES } from "../limits.js";
 import { isDigestOf, parseDigest } from "../warc/digest.js";
-import { headEnd } from "../warc/http-message.js";
+import { headEnd, parseHead, statusOf } from "../warc/http-message.js";
 import type { Dialect, Fields } from "./dialects.js";
 
 /** How far past its declared end the true end of a record is looked for. */
@@ -13,7 +14,7 @@ export interface ArchiveRecord {
   place: Place;
   fields: Fields;
   block: Buffer;
-  /** Its declared length was wrong, and a digest confirms the block that was found. */
+  /** Its declared length was wrong, and a digest or the HTTP length confirms the block that was found. */
   repaired: boolean;
   /** Where to resume after this record. */
   next: Place;
@@ -40,6 +41,15 @@ function vouchesFor(fields: Fields, block: Buffer): boolean | undefined {
   return (
     (whole !== undefined && isDigestOf(whole, block)) ||
     (payload !== undefined && isDigestOf(payload, block.subarray(Math.max(0, headEnd(block)))))
+  );
+}
+
+/** Whether the block is an HTTP response whose payload is as long as its headers say. */
+function isWholeResponse(block: Buffer): boolean {
+  const end = statusOf(block) === undefined ? -1 : headEnd(block.subarray(0, MAX_HEAD_BYTES));
+  if (end < 0) return false;
+  return (
+    headerValue(parseHead(block.subarray(0, end)).headers, "content-length") === String(block.length - end)
   );
 }
 
@@ -149,7 +159,9 @@ export class RecordReader {
     }
     const next = dialect.findRecord(bytes, start);
     const end = (next < 0 && !more ? bytes.length : next) - separator.length;
-    return end >= start && vouchesFor(fields, bytes.subarray(start, end)) ? end : -1;
+    if (end < start) return -1;
+    const block = bytes.subarray(start, end);
+    return (vouchesFor(fields, block) ?? isWholeResponse(block)) ? end : -1;
   }
 
   /** No digest covers a record's own headers, so only the member's checksum can. */

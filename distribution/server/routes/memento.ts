@@ -1,0 +1,125 @@
+// Memento (RFC 7089): a TimeGate, a TimeMap and the mementos themselves, under the Wayback Machine's paths.
+import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
+import { Type } from "typebox";
+import type { Capture, CaptureRecord } from "../../../page/capture.js";
+import { quote, usageError, WebBaseError } from "../../../page/errors.js";
+import { headersForDecodedBody } from "../../../page/headers.js";
+import { requireUrl } from "../../../page/url.js";
+import { closestMemento, findMementos, redirectTarget } from "../../../storage/archives/cdx/mementos.js";
+import { parseTimestamp } from "../../../storage/archives/cdx/query.js";
+import type { UrlIndex } from "../../../storage/archives/cdx/url-index.js";
+import type { Found, Snapshot } from "../../../storage/read/snapshot.js";
+import type { Context } from "../context.js";
+import { sendStoredBody } from "../sandbox.js";
+import { httpDate, MementoLinks, splitSnapshot } from "./memento-links.js";
+import { Bytes, mediaResponses } from "./schemas.js";
+
+/** Node's own client refuses an answer with over 16 KiB of headers, and Python's one with over 100 lines. */
+const MAX_ORIGINAL_HEADER_BYTES = 8192;
+const MAX_ORIGINAL_HEADERS = 80;
+const PATH = /^\/web\/(?:(timemap\/link)\/|(\d{1,17})(?:[a-z]{2}_)?\/)?(.*)$/s;
+const HTTP_DATE = /^(?:[A-Za-z]{3}, )?\d\d? [A-Za-z]{3} \d{4} \d\d:\d\d:\d\d (?:GMT|UTC|[+-]\d{4})$/;
+
+/** The URL at the end of a path. Some clients percent-quote it whole, and some proxies merge its two slashes. */
+function archivedUrl(text: string): string {
+  const quoted = /^https?%3A|^[^/?]*%2F/i.test(text);
+  const unquoted = quoted
+    ? text.replace(/%([0-7][0-9a-f])/gi, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16)))
+    : text;
+  return requireUrl(unquoted.replace(/^(https?:)\/*/i, "$1//"));
+}
+
+function acceptedTime({ headers }: FastifyRequest): number {
+  const text = headers["accept-datetime"]?.toString().trim();
+  if (text === undefined) return Number.MAX_SAFE_INTEGER;
+  if (HTTP_DATE.test(text) && !Number.isNaN(Date.parse(text))) return Date.parse(text);
+  throw usageError(
+    "invalid_time",
+    `Accept-Datetime ${quote(text)} is not like Thu, 31 May 2007 20:35:00 GMT`,
+  );
+}
+
+/** Under a prefix, so that no browser takes a stored cookie or policy for ours. */
+function addOriginalHeaders(reply: FastifyReply, { headers, size }: CaptureRecord): void {
+  const values: Record<string, string[]> = {};
+  let room = MAX_ORIGINAL_HEADER_BYTES;
+  for (const [name, value] of headersForDecodedBody(headers, size).slice(0, MAX_ORIGINAL_HEADERS)) {
+    const key = `x-archive-orig-${name.toLowerCase()}`;
+    // Node sends each character as one byte.
+    const bytes = Buffer.from(value.replace(/(?!\t)\p{Cc}/gu, " ")).toString("latin1");
+    if (!/^[\w!#$%&'*+.^`|~-]+$/.test(name) || key.length + bytes.length > room) continue;
+    room -= key.length + bytes.length;
+    values[key] = [...(values[key] ?? []), bytes];
+  }
+  reply.headers(values);
+}
+
+function sendMemento(reply: FastifyReply, capture: Capture, links: MementoLinks): void {
+  const { status, url, fetchedAt } = capture;
+  const target = redirectTarget(capture);
+  if (target !== undefined) reply.header("location", links.memento({ url: target, fetchedAt }));
+  addOriginalHeaders(reply, capture);
+  reply
+    .code(status < 200 || status > 599 || status === 304 ? 200 : status)
+    .header("memento-datetime", httpDate(fetchedAt))
+    .header("link", links.header(url, capture));
+  sendStoredBody(reply, capture);
+}
+
+export function addMementoRoutes(app: FastifyInstance, { reader }: Context, index: UrlIndex): void {
+  async function answer(request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
+    const [, timemap, timestamp, rest = ""] = PATH.exec(request.originalUrl) ?? [];
+    const isGate = timemap === undefined && timestamp === undefined;
+    if (isGate) reply.header("vary", "accept-datetime");
+    const time = isGate ? acceptedTime(request) : parseTimestamp(timestamp ?? "9999", "end");
+    const { text, snapshot: name } = await ownSnapshot(rest);
+    const url = archivedUrl(text);
+    const links = new MementoLinks(`${request.protocol}://${request.host}`, name);
+    await reader.read({ snapshot: name }, async (snapshot) => {
+      const captures = await required(snapshot, url);
+      if (timemap !== undefined) {
+        reply.type("application/link-format").send(
+          links.timeMap(
+            url,
+            captures.map(({ record }) => record),
+          ),
+        );
+        return;
+      }
+      const closest = closestMemento(captures, time);
+      if (isGate)
+        reply.header("link", links.header(url, closest.record)).redirect(links.memento(closest.record), 302);
+      else sendMemento(reply, await snapshot.read(closest), links);
+    });
+    return reply;
+  }
+
+  /** A last parameter `snapshot` is ours, unless it belongs to a URL that is stored. */
+  async function ownSnapshot(rest: string): Promise<{ text: string; snapshot?: string }> {
+    const split = splitSnapshot(rest);
+    if (split.snapshot === undefined) return split;
+    const stored = await reader.read({}, (snapshot) => snapshot.history(archivedUrl(rest)));
+    return stored.length > 0 ? { text: rest } : split;
+  }
+
+  async function required(snapshot: Snapshot, url: string): Promise<Found[]> {
+    const captures = await findMementos(index, snapshot, url);
+    if (captures.length > 0) return captures;
+    throw new WebBaseError(
+      "not-found",
+      "page_not_found",
+      `snapshot ${snapshot.number} has no capture of ${quote(url)}`,
+    );
+  }
+
+  const params = Type.Object({ "*": Type.String() });
+  const timeMap = mediaResponses("Every capture, oldest first", { "application/link-format": Bytes });
+  app.get(
+    "/web/timemap/link/*",
+    { schema: { summary: "A URL's Memento TimeMap", params, response: timeMap } },
+    answer,
+  );
+  const summary = "TIMESTAMPid_/URL is the capture nearest that time; URL alone is its Memento TimeGate";
+  const memento = mediaResponses("The body, sandboxed, with the stored status", { "*/*": Bytes });
+  app.get("/web/*", { schema: { summary, params, response: memento } }, answer);
+}

@@ -1,0 +1,50 @@
+import { usageError } from "../../../page/errors.js";
+import { formatCount, formatSize } from "../../../page/units.js";
+import type { Output } from "../../../storage/archives/export/files.js";
+import { type ExportOptions, exportPages, planExport } from "../../export/export.js";
+import { type FilterFlags, filtersOf } from "../filters.js";
+import { Interrupted, interruption } from "../interruption.js";
+import { note, printJson, printLine, write } from "../output.js";
+import { Progress } from "../progress.js";
+import { withReader } from "./reader.js";
+
+interface ExportFlags extends FilterFlags {
+  output: string;
+  format?: string;
+  fields?: string;
+  maxSize?: number;
+}
+
+const nothing = async (): Promise<void> => {};
+const STDOUT: Output = { begin: nothing, write, finish: nothing, discard: nothing };
+
+export async function exportToFile(flags: ExportFlags): Promise<void> {
+  const { output: path, format, fields, maxSize } = flags;
+  const piped = path === "-";
+  if (piped && maxSize !== undefined)
+    throw usageError("invalid_output", "--max-size needs a file's name after -o");
+  const progress = new Progress("exporting", "captures");
+  const options: ExportOptions = {
+    ...filtersOf(flags),
+    format,
+    fields,
+    maxFileBytes: maxSize,
+    signal: interruption(),
+    onProgress: ({ count, total }) => progress.update(count, total),
+  };
+  planExport(path, options);
+  try {
+    const result = await withReader(flags, (reader) =>
+      exportPages(reader, path, options, piped ? STDOUT : undefined),
+    ).finally(() => progress.end());
+    const { files, captures, snapshot, bytes } = result;
+    const what =
+      snapshot === undefined ? "" : `${formatCount(captures, "capture")} of snapshot ${snapshot}, `;
+    const where = files.length > 1 ? `${files.length} files, ${files[0]} to ${files.at(-1)}` : files[0];
+    if (piped) note(`Wrote ${what}${formatSize(bytes)}`);
+    else await (flags.json ? printJson(result) : printLine(`Wrote ${what}${formatSize(bytes)}: ${where}`));
+  } catch (error) {
+    if (!(error instanceof Interrupted)) throw error;
+    process.exitCode = error.exitStatus;
+  }
+}

@@ -15,11 +15,11 @@ export class Interrupted extends Error {
 }
 
 /** Aborts at SIGINT or SIGTERM, so that the command can stop in order. A second signal, or a long wait, ends the process. */
-export function interruption(): AbortSignal {
+export function interruption(graceMs = GRACE_MS): AbortSignal {
   const controller = new AbortController();
   const interrupt = (signal: (typeof SIGNALS)[number]): void => {
     for (const each of SIGNALS) process.off(each, interrupt);
-    setTimeout(() => process.kill(process.pid, signal), GRACE_MS).unref();
+    setTimeout(() => process.kill(process.pid, signal), graceMs).unref();
     controller.abort(new Interrupted(signal));
   };
   for (const signal of SIGNALS) process.on(signal, interrupt);

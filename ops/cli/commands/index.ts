@@ -1,5 +1,6 @@
 import type { Command } from "commander";
 import { defineArchiveCommands } from "./archives.js";
+import { defineCrawlCommands } from "./crawling.js";
 import { defineReadingCommands } from "./reading.js";
 import { defineServingCommands } from "./serving.js";
 import { defineSiteCommands } from "./sites.js";
@@ -9,6 +10,7 @@ import { defineSiteCommands } from "./sites.js";
  * ../actions when it runs, so that starting one command never loads another's libraries.
  */
 const DEFINITIONS: ((program: Command) => void)[] = [
+  defineCrawlCommands,
   defineReadingCommands,
   defineServingCommands,
   defineArchiveCommands,

@@ -1,0 +1,142 @@
+// Checks a caller's options and fills in the defaults.
+import { MAX_BODY_BYTES } from "../page/capture.js";
+import { quote, usageError } from "../page/errors.js";
+import type { Header } from "../page/headers.js";
+import { literalAddress } from "./network/address-guard.js";
+import { ACCEPT_ENCODING } from "./network/content-coding.js";
+import type { FetchOptions } from "./options.js";
+import { patternTest } from "./scope/url-rules.js";
+import type { Settings, SiteRules } from "./settings.js";
+
+export const AGENT = "WebBase";
+export const MAX_CONNECTIONS = 64;
+export const HTML_TYPES = ["text/html", "application/xhtml+xml"];
+
+const USER_AGENT = `${AGENT}/0.1`;
+const MAX_TIMEOUT_MS = 86_400_000;
+const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
+const MIME_PATTERN = /^[\w!#$&^.+-]+\/(?:\*|[\w!#$&^.+-]+)$/;
+const CONNECTION_HEADERS =
+  /^(?:host|connection|keep-alive|upgrade|expect|te|content-length|transfer-encoding|proxy-.*)$/i;
+
+const DEFAULT_RULES: SiteRules = {
+  include: [],
+  exclude: [],
+  types: HTML_TYPES,
+  maxDepth: Number.POSITIVE_INFINITY,
+  maxPages: 1_000_000,
+  delayMs: 1000,
+  seeded: false,
+};
+
+/** The value, if it is absent or in range. */
+export function checked(
+  name: string,
+  value: number | undefined,
+  min: number,
+  max = Number.POSITIVE_INFINITY,
+): number | undefined {
+  if (value === undefined || (typeof value === "number" && value >= min && value <= max)) return value;
+  const range = Number.isFinite(max) ? `from ${min} to ${max}` : `at least ${min}`;
+  throw usageError("invalid_option", `${name} is ${value}; it must be ${range}`);
+}
+
+function typesOf(names: readonly string[]): string[] | undefined {
+  const types = names.map((name) => name.trim().toLowerCase());
+  for (const type of types.length === 0 ? [""] : types) {
+    if (type === "all" || type === "html" || MIME_PATTERN.test(type)) continue;
+    throw usageError(
+      "invalid_type",
+      `${quote(type)} is not a type; write html, all, or MIME types like application/pdf,image/*`,
+    );
+  }
+  if (types.includes("all") || types.includes("*/*")) return undefined;
+  return types.flatMap((type) => (type === "html" ? HTML_TYPES : type));
+}
+
+/** `base`, with what the options say in place of its own values. */
+export function rulesOf(options: FetchOptions, base = DEFAULT_RULES): SiteRules {
+  const { include = base.include, exclude = base.exclude } = options;
+  const maxPages = checked("the page limit", options.maxPages, 1);
+  const perSite = checked("the page limit per site", options.maxPagesPerSite, 1);
+  if (options.include !== undefined || options.exclude !== undefined) patternTest([...include, ...exclude]);
+  return {
+    ...base,
+    include: [...include],
+    exclude: [...exclude],
+    types: options.types === undefined ? base.types : typesOf(options.types),
+    maxDepth: checked("the depth limit", options.maxDepth, 0) ?? base.maxDepth,
+    maxPages: perSite ?? maxPages ?? base.maxPages,
+    delayMs: checked("the delay in ms", options.delayMs, 0, MAX_TIMEOUT_MS) ?? base.delayMs,
+  };
+}
+
+function checkHeader([name, value]: Header): Header {
+  if (!TOKEN.test(name) || /[^\t\x20-\x7e\x80-\uffff]/.test(value)) {
+    // The value is not quoted, as it may be a secret.
+    throw usageError(
+      "invalid_header",
+      `the header ${quote(name)} is not valid; write it on one line, like "Accept-Language: de"`,
+    );
+  }
+  if (CONNECTION_HEADERS.test(name)) {
+    throw usageError("invalid_header", `the crawler sets ${name} itself; leave that header out`);
+  }
+  return [name, Buffer.from(value.trim()).toString("latin1")];
+}
+
+function headersOf({ contact, headers = [] }: FetchOptions): Header[] {
+  if (contact !== undefined && !/^[\x20-\x7e]{1,200}$/.test(contact)) {
+    throw usageError(
+      "invalid_contact",
+      `${quote(contact)} is not a contact; give an e-mail address or a URL in ASCII`,
+    );
+  }
+  const standard: Header[] = [
+    ["User-Agent", contact === undefined ? USER_AGENT : `${USER_AGENT} (+${contact})`],
+    ["Accept", "text/html,application/xhtml+xml,*/*;q=0.8"],
+    ["Accept-Encoding", ACCEPT_ENCODING],
+  ];
+  const email = /^(?:mailto:)?([^\s@/:]+@[^\s@/]+)$/.exec(contact ?? "")?.[1];
+  if (email !== undefined) standard.push(["From", email]);
+  const given = new Set(headers.map(([name]) => name.toLowerCase()));
+  return [...standard.filter(([name]) => !given.has(name.toLowerCase())), ...headers.map(checkHeader)];
+}
+
+/** The `resolve` option with its host names normalised. */
+export function fixedAddresses({ resolve = {} }: FetchOptions): Record<string, string> {
+  const pairs = Object.entries(resolve).map(([name, target]) => {
+    const host = /[/:@?#\s]/.test(name) ? undefined : URL.parse(`http://${name}`)?.hostname;
+    const address = target === "localhost" ? target : literalAddress(target);
+    if (host !== undefined && address !== undefined && literalAddress(host) === undefined)
+      return [host, address];
+    throw usageError(
+      "invalid_resolve",
+      `${quote(`${name}=${target}`)} is not HOST=ADDRESS; write it like example.org=192.0.2.7`,
+    );
+  });
+  return Object.fromEntries(pairs);
+}
+
+/** The settings that follow from the options alone. */
+export type FetchSettings = Omit<
+  Settings,
+  "run" | "startedAt" | "job" | "plan" | "round" | "listingsOnly" | "namedAddresses" | "hasQuota"
+>;
+
+export function settingsOf(options: FetchOptions): FetchSettings {
+  return {
+    order: options.order ?? "breadth",
+    connections: checked("the number of connections", options.connections, 1, MAX_CONNECTIONS) ?? 1,
+    timeoutMs: checked("the timeout in ms", options.timeoutMs, 1, MAX_TIMEOUT_MS) ?? 30_000,
+    maxBodyBytes: checked("the size limit in bytes", options.maxBodyBytes, 1, MAX_BODY_BYTES) ?? 10_000_000,
+    addressDelayMs: checked("the delay per address in ms", options.addressDelayMs, 0, MAX_TIMEOUT_MS),
+    domainDelayMs: checked("the delay per domain in ms", options.domainDelayMs, 0, MAX_TIMEOUT_MS),
+    headers: headersOf(options),
+    blocklist: options.blocklist ?? { hosts: [], prefixes: [] },
+    allowPrivate: options.allowPrivate ?? false,
+    fetchesAtOnce: checked("fetchesAtOnce", options.fetchesAtOnce, 1) ?? 1024,
+    cachedUrls: checked("cachedUrls", options.cachedUrls, 1) ?? 100_000,
+    checkpointMs: checked("checkpointMs", options.checkpointMs, 1) ?? 1000,
+  };
+}

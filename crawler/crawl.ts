@@ -1,0 +1,116 @@
+import { hash } from "node:crypto";
+import { quote, usageError } from "../page/errors.js";
+import { hostOf, requireUrl } from "../page/url.js";
+import type { Store } from "../storage/store.js";
+import { fixedAddresses, rulesOf } from "./configure.js";
+import { groupBySite, type SiteLine } from "./dispenser/site-line.js";
+import type { Ledger } from "./frontier/ledger.js";
+import { type CrawlOptions, type CrawlResult, SCOPES } from "./options.js";
+import { addTally } from "./outcome.js";
+import { rememberAccess } from "./recrawl/access.js";
+import { SeedScope } from "./scope/scope.js";
+import type { Seed } from "./seeds/seed.js";
+import { checkOptions, namedAddresses, Session } from "./session.js";
+
+/** A crawl's options, checked. */
+export interface CrawlPlan {
+  seeds: Seed[];
+  scope: SeedScope;
+  /** See `Settings`. */
+  job: string;
+  plan: string;
+}
+
+function seedOf(given: string | Seed): Seed {
+  if (typeof given !== "string") return { ...given, url: requireUrl(given.url) };
+  return { url: requireUrl(given), schemeGuessed: !/^\s*https?:/i.test(given) };
+}
+
+function fingerprint(value: unknown): string {
+  return hash("sha256", JSON.stringify(value), "base64url").slice(0, 16);
+}
+
+/** Throws a usage error for any bad option, and touches nothing. */
+export function planCrawl(options: CrawlOptions): CrawlPlan {
+  const { scope = "site", blocklist, allowPrivate, resolve, filter } = options;
+  const seeds = options.seeds.map(seedOf);
+  if (seeds.length === 0)
+    throw usageError("no_seeds", "there is nothing to crawl; give a URL, or a file of them with --seeds");
+  if (!SCOPES.includes(scope))
+    throw usageError("invalid_scope", `${quote(scope)} is not a scope; use ${SCOPES.join(", ")}`);
+  checkOptions(options);
+  const rules = rulesOf(options);
+  const job = fingerprint(seeds.map(({ url }) => url).sort());
+  const plan = fingerprint([job, scope, rules, blocklist, allowPrivate, resolve, filter?.toString()]);
+  return { seeds, scope: new SeedScope(seeds, scope, rules), job, plan };
+}
+
+/** Posts the seeds, and lines up every site in scope that has work. Gives the pages that the job has so far. */
+function lineUp({ ledger, ordering }: Session, line: SiteLine, { seeds, job, plan }: CrawlPlan): number {
+  const links = seeds.map(({ url }) => ({ url, depth: 0, seed: true, priority: ordering.start(url, 0) }));
+  for (const [site, batch] of groupBySite(links)) {
+    if (ledger.site(site)?.plan === plan) continue;
+    line.post(site, batch);
+    line.join(site, batch);
+  }
+  let pages = 0;
+  for (const { site, state } of ledger.sites()) {
+    if (line.rulesFor(site, state) === undefined) continue;
+    pages += state.pages[job] ?? 0;
+    if (state.plan !== plan || state.queued > 0 || ledger.hasMail(site)) line.join(site);
+  }
+  return pages;
+}
+
+/** Counts the URLs that still wait, under their site's problem if it has one. */
+function countWaiting(ledger: Ledger, line: SiteLine, result: CrawlResult): void {
+  for (const { site, state } of ledger.sites()) {
+    if (line.rulesFor(site, state) === undefined) continue;
+    let waiting = state.queued;
+    for (const { links } of ledger.mail(site))
+      waiting += links.filter(({ url }) => ledger.entry(url) === undefined).length;
+    addTally(result.outcomes, { [state.problem?.outcome ?? "queued"]: waiting });
+  }
+}
+
+/**
+ * Crawls from the seeds into the repository's update nodes, where the pages wait for a commit. It
+ * goes on from wherever earlier crawls of the repository stopped, and fetches no URL that they got.
+ */
+export async function crawl(
+  store: Store,
+  options: CrawlOptions,
+  planned = planCrawl(options),
+): Promise<CrawlResult> {
+  const { seeds, scope, job, plan } = planned;
+  const fixed = fixedAddresses(options);
+  const named = namedAddresses(
+    seeds.map(({ url }) => hostOf(url)),
+    fixed,
+  );
+  return Session.run(store, options, async (session) => {
+    const { ledger, report } = session;
+    const { result } = report;
+    const line = session.newLine(scope, job);
+    result.earlierPages = await ledger.write(() => {
+      rememberAccess(ledger, { ...options, resolve: fixed, namedAddresses: named });
+      return lineUp(session, line, planned);
+    });
+    const wide = options.scope === "domain" || options.scope === "web";
+    await session.pass({
+      line,
+      job,
+      plan,
+      round: 0,
+      listingsOnly: false,
+      fixed,
+      namedAddresses: named,
+      quota: (options.maxPages ?? Number.POSITIVE_INFINITY) - result.earlierPages,
+      maxSites: wide ? Number.POSITIVE_INFINITY : scope.seedSites,
+    });
+    countWaiting(ledger, line, result);
+    if (options.signal?.aborted) result.ended = "interrupted";
+    else if (result.outcomes.queued !== undefined) result.ended = "limit";
+    return result;
+  });
+}

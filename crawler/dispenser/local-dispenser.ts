@@ -1,0 +1,163 @@
+import { LRUCache } from "lru-cache";
+import { hostOf } from "../../page/url.js";
+import type { Ledger } from "../frontier/ledger.js";
+import type { NameService } from "../network/name-service.js";
+import { LocalTurns } from "../politeness/turns.js";
+import type { Clock } from "../time/clock.js";
+import { Desk } from "./desk.js";
+import type { Checkpoint, Dispenser } from "./dispenser.js";
+import type { LocalQuota } from "./quota.js";
+import { groupBySite, type SiteLine } from "./site-line.js";
+
+/** While other sites wait, a site gives up its place after this long. */
+const TIME_SLICE_MS = 10 * 60_000;
+const RESOLVED_AHEAD = 128;
+const MAX_SIGNATURES = 100_000;
+/** A site with fewer URLs waiting is not worth moving to an idle worker. */
+const WORTH_MOVING = 100;
+
+export interface LocalDispenserOptions {
+  ledger: Ledger;
+  line: SiteLine;
+  names: NameService;
+  quota: LocalQuota;
+  clock: Clock;
+  workers: number;
+  sitesAtOnce: number;
+  quietSince: number;
+  /** Whether a site's name is worth resolving ahead of its lease. */
+  willFetch(site: string): boolean;
+  /** `strays` counts its links to sites out of scope. */
+  onCheckpoint(checkpoint: Checkpoint, strays: number): void;
+  onEnd(): void;
+}
+
+/** Hands out sites to the workers of one process, and is the only writer of its ledger. */
+export class LocalDispenser {
+  readonly #desks: Desk[];
+  readonly #turns: LocalTurns;
+  readonly #signatures = new LRUCache<string, string>({ max: MAX_SIGNATURES });
+  #lastWrite: Promise<void> = Promise.resolve();
+  #ended = false;
+
+  constructor(private readonly options: LocalDispenserOptions) {
+    this.#desks = Array.from({ length: options.workers }, () => new Desk());
+    this.#turns = new LocalTurns(options.clock);
+  }
+
+  /** The sites under way, and the URLs that wait on them. */
+  get load(): { sites: number; queued: number } {
+    const held = this.#desks.flatMap((desk) => [...desk.held.values()]);
+    return { sites: held.length, queued: held.reduce((sum, { queued }) => sum + queued, 0) };
+  }
+
+  /** Leases the first sites in line. */
+  start(): Promise<void> {
+    return this.#write(() => {});
+  }
+
+  end(): void {
+    this.#ended = true;
+    for (const desk of this.#desks) desk.close();
+    this.#turns.end();
+    this.options.onEnd();
+  }
+
+  /** The line for one worker, numbered from 0. */
+  connect(worker: number): Dispenser {
+    const desk = this.#desks[worker];
+    const { names, quota } = this.options;
+    return {
+      next: () => desk.next(),
+      checkpoint: async (checkpoint, pages) => {
+        await pages.flush();
+        let strays = 0;
+        await this.#write(() => {
+          strays = this.#record(desk, checkpoint);
+        });
+        this.options.onCheckpoint(checkpoint, strays);
+      },
+      resolve: (host) => names.resolve(host),
+      claim: async (signature, site) => {
+        if (!this.#signatures.has(signature)) this.#signatures.set(signature, site);
+        return this.#signatures.get(signature) ?? site;
+      },
+      enter: (lanes) => this.#turns.enter(lanes),
+      leave: (lanes) => this.#turns.leave(lanes),
+      reserve: () => quota.reserve(),
+      settle: (used) => {
+        quota.settle(used);
+        if (quota.spent) this.end();
+      },
+      abandon: () => this.end(),
+    };
+  }
+
+  /** One at a time, since each also changes the desks. */
+  #write(change: () => void): Promise<void> {
+    this.#lastWrite = this.#lastWrite.then(async () => {
+      const { ledger, quota } = this.options;
+      const upcoming = await ledger.write(() => {
+        change();
+        return this.#ended || quota.spent ? [] : this.#deal();
+      });
+      for (const desk of this.#desks) desk.publish();
+      if (this.#desks.every((desk) => desk.held.size === 0)) this.end();
+      for (const site of upcoming.filter(this.options.willFetch)) {
+        this.options.names.resolve(hostOf(site)).catch(() => {}); // The site's worker will hear of it.
+      }
+    });
+    return this.#lastWrite;
+  }
+
+  #record(desk: Desk, { sites, links }: Checkpoint): number {
+    const { ledger, line } = this.options;
+    for (const changes of sites) {
+      const { site, state, release } = changes;
+      ledger.apply(changes);
+      const holding = desk.held.get(site);
+      if (holding !== undefined) holding.queued = state.queued;
+      if (release === undefined) continue;
+      desk.held.delete(site);
+      if (release === "interrupted" || ledger.hasMail(site)) line.join(site);
+    }
+    let strays = 0;
+    for (const [site, batch] of groupBySite(links)) {
+      const holder = this.#desks.find(({ held }) => held.has(site));
+      if (!line.post(site, batch)) strays += batch.length;
+      else if (holder === undefined) line.join(site, batch);
+      else holder.announceMail(site);
+    }
+    return strays;
+  }
+
+  /** Fills the free places, each to the worker with the fewest sites. Gives the sites that come next. */
+  #deal(): string[] {
+    const { line, clock, sitesAtOnce, quietSince } = this.options;
+    const emptiest = (): Desk => this.#desks.reduce((a, b) => (b.held.size < a.held.size ? b : a));
+    const held = this.#desks.reduce((sum, desk) => sum + desk.held.size, 0);
+    for (const site of line.take(sitesAtOnce - held)) {
+      const rules = line.rulesFor(site);
+      if (rules !== undefined) emptiest().lease({ site, rules, quietSince }, clock.now());
+    }
+    const upcoming = line.peek(RESOLVED_AHEAD);
+    if (upcoming.length > 0) this.#recallOverdue(upcoming.length);
+    else if (emptiest().held.size === 0) this.#recallForIdleWorker();
+    return upcoming;
+  }
+
+  #recallOverdue(count: number): void {
+    const deadline = this.options.clock.now() - TIME_SLICE_MS;
+    for (const desk of this.#desks) {
+      const overdue = [...desk.held].slice(0, count).filter(([, { since }]) => since < deadline);
+      for (const [site] of overdue) desk.recall(site);
+    }
+  }
+
+  #recallForIdleWorker(): void {
+    const fullest = this.#desks.reduce((a, b) => (b.held.size > a.held.size ? b : a));
+    const held = [...fullest.held].sort(([, a], [, b]) => b.queued - a.queued);
+    if (held.length < 2 || held.some(([, { recalled }]) => recalled)) return;
+    if (held[0][1].queued >= WORTH_MOVING) fullest.recall(held[0][0]);
+  }
+}

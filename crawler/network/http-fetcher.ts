@@ -1,0 +1,117 @@
+import { isIP, type LookupFunction } from "node:net";
+import { unescape as percentDecode } from "node:querystring";
+import { buildConnector, Client, type Dispatcher, Pool, ProxyAgent } from "undici";
+import type { Header } from "../../page/headers.js";
+import { siteOf } from "../../page/url.js";
+import type { Verdict } from "../outcome.js";
+import { BodyBudget } from "./body-budget.js";
+import { Exchange } from "./exchange.js";
+import { type Fetcher, type FetchRequest, isReply, type Reply } from "./fetcher.js";
+import { proxyChooser } from "./proxy.js";
+
+const MAX_HEADER_BYTES = 64 * 1024;
+
+/** How one site is reached. */
+interface Route {
+  dispatcher: Dispatcher;
+  /** What the next connection may go to. */
+  addresses: readonly string[];
+  /** What the last one went to. */
+  connectedTo?: string;
+  /** Set for plain HTTP through a proxy, which takes whole URLs and these headers. */
+  proxyHeaders?: Header[];
+}
+
+/** Answers the socket's own lookup with vetted addresses, so that DNS cannot answer differently a second time. */
+function pinnedLookup(addresses: () => readonly string[]): LookupFunction {
+  return (_host, options, callback) => {
+    const all = addresses().map((address) => ({ address, family: isIP(address) }));
+    if (options.all) setImmediate(callback, null, all);
+    else setImmediate(callback, null, all[0].address, all[0].family);
+  };
+}
+
+/** HTTP/1.1 and HTTP/2 over undici, with a pool of connections for each site. */
+export class HttpFetcher implements Fetcher {
+  readonly #routes = new Map<string, Route>();
+  readonly #budget = new BodyBudget();
+  readonly #proxyFor = proxyChooser(process.env);
+
+  constructor(private readonly limits: { timeoutMs: number; connections: number }) {}
+
+  async fetch(request: FetchRequest): Promise<Reply | Verdict> {
+    const { url } = request;
+    const site = siteOf(url);
+    const route = this.#routes.get(site) ?? this.#open(site);
+    route.addresses = request.addresses;
+    const headers: string[] = [];
+    for (const [name, value] of request.headers) headers.push(name, value);
+    for (const [name, value] of route.proxyHeaders ?? []) headers.push(name, value);
+    const path = route.proxyHeaders === undefined ? url.slice(site.length) : url;
+    const exchange = new Exchange(request, this.#budget, this.limits.timeoutMs);
+    route.dispatcher.dispatch({ origin: site, path, method: "GET", headers }, exchange);
+    const result = await exchange.result;
+    if (isReply(result)) result.address = route.connectedTo;
+    return result;
+  }
+
+  isProxied(url: string): boolean {
+    return this.#proxyFor(url) !== undefined;
+  }
+
+  hangUp(site: string, when: "now" | "when-idle"): void {
+    const dispatcher = this.#routes.get(site)?.dispatcher;
+    if (when === "now") dispatcher?.destroy(() => {});
+    else dispatcher?.close(() => {});
+    this.#routes.delete(site);
+  }
+
+  #open(site: string): Route {
+    const proxy = this.#proxyFor(site);
+    const route = proxy === undefined ? this.#direct(site) : this.#through(proxy, site);
+    this.#routes.set(site, route);
+    return route;
+  }
+
+  /** Each exchange has one deadline of its own, in place of undici's timers. */
+  #poolOptions(): Pool.Options {
+    const { connections } = this.limits;
+    return { connections, allowH2: true, headersTimeout: 0, bodyTimeout: 0, maxHeaderSize: MAX_HEADER_BYTES };
+  }
+
+  #direct(site: string): Route {
+    const lookup = pinnedLookup(() => route.addresses);
+    const connector = buildConnector({
+      lookup,
+      allowH2: true,
+      timeout: this.limits.timeoutMs,
+      maxCachedSessions: 1,
+    });
+    const connect: buildConnector.connector = (options, callback) =>
+      connector(options, (...result) => {
+        route.connectedTo = result[1]?.remoteAddress ?? route.connectedTo;
+        callback(...result);
+      });
+    const options = { ...this.#poolOptions(), connect };
+    const dispatcher = this.limits.connections === 1 ? new Client(site, options) : new Pool(site, options);
+    const route: Route = { dispatcher, addresses: [] };
+    return route;
+  }
+
+  #through(proxy: URL, site: string): Route {
+    const credentials = Buffer.from(percentDecode(`${proxy.username}:${proxy.password}`)).toString("base64");
+    const token = proxy.username === "" ? undefined : `Basic ${credentials}`;
+    if (site.startsWith("https:")) {
+      const options = { ...this.#poolOptions(), uri: proxy.origin, token, requestTls: { allowH2: true } };
+      return { dispatcher: new ProxyAgent(options), addresses: [] };
+    }
+    const proxyHeaders: Header[] = [["Host", new URL(site).host]];
+    if (token !== undefined) proxyHeaders.push(["Proxy-Authorization", token]);
+    const options = {
+      ...this.#poolOptions(),
+      allowH2: false,
+      connect: { servername: isIP(proxy.hostname) ? undefined : proxy.hostname },
+    };
+    return { dispatcher: new Pool(proxy.origin, options), addresses: [], proxyHeaders };
+  }
+}

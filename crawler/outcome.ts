@@ -1,0 +1,91 @@
+/** Every reason that the outcome log gives for a URL, with what it means. */
+export const OUTCOMES = {
+  stored: "fetched and stored",
+  duplicate: "stored; another URL has the same body",
+  truncated: "stored, but cut at the size or time limit or by a lost connection",
+  changed: "fetched again, and it had changed",
+  unchanged: "checked again, and it had not changed",
+  redirect: "the server sent it elsewhere",
+  listing: "a sitemap or feed, read for its URLs",
+  "not-found": "the server answered 404 or 410",
+  "soft-404": "the server answered with its page for missing pages",
+  "http-error": "the server answered with an error status",
+  "redirect-loop": "its redirects go in a circle or on for too long",
+  "bad-response": "the answer broke the rules of HTTP, or could not be read",
+  "wrong-type": "its type is not among --types",
+  timeout: "the server did not answer within --timeout",
+  "connection-failed": "the connection was refused or lost",
+  "tls-failed": "the secure connection failed, or its certificate is not valid",
+  "dns-failed": "its host name did not resolve",
+  "private-address": "its address is private; --allow-private permits that",
+  "robots-disallowed": "robots.txt forbids it",
+  "robots-unreachable": "robots.txt could not be read, so nothing on the site was fetched",
+  "site-postponed": "the site asked for a longer wait than a crawl makes",
+  nofollow: "every link to it is marked nofollow",
+  "out-of-scope": "it is outside --scope",
+  excluded: "--include, --exclude, the blocklist or a filter rules it out",
+  "taken-down": "it was taken down with webbase remove",
+  "too-deep": "it is beyond --max-depth",
+  trap: "it looks like part of an endless set of URLs",
+  alias: "its site is another name for one that is crawled",
+  queued: "the crawl stopped, or reached a page limit, before its turn",
+} as const;
+
+export type Outcome = keyof typeof OUTCOMES;
+
+/** An outcome, and the particulars: a rule, an error, the other URL. */
+export interface Verdict {
+  outcome: Outcome;
+  detail?: string;
+}
+
+export type Tally = Partial<Record<Outcome, number>>;
+
+const PAGES = new Set<Outcome | undefined>(["stored", "duplicate", "truncated", "changed", "unchanged"]);
+const FAILURES = new Set<Outcome | undefined>([
+  "http-error",
+  "bad-response",
+  "timeout",
+  "connection-failed",
+  "tls-failed",
+]);
+const PASSED_OVER = new Set<Outcome | undefined>([
+  "nofollow",
+  "out-of-scope",
+  "excluded",
+  "too-deep",
+  "trap",
+  "queued",
+]);
+const BY_SETTINGS = new Set<Outcome | undefined>(["wrong-type", "robots-disallowed", "taken-down", "alias"]);
+
+/** The repository has the URL's page. */
+export function isPage(outcome: Outcome | undefined): boolean {
+  return PAGES.has(outcome);
+}
+
+/** The request went wrong in a way that another day may mend. */
+export function isFailure(outcome: Outcome | undefined): boolean {
+  return FAILURES.has(outcome);
+}
+
+/** The URL was judged without a request, and a better link to it may change that. */
+export function isPassedOver(outcome: Outcome | undefined): boolean {
+  return PASSED_OVER.has(outcome);
+}
+
+/** A crawl with other settings may get further with the URL. */
+export function isWorthAnotherTry(outcome: Outcome | undefined): boolean {
+  return isPassedOver(outcome) || isFailure(outcome) || BY_SETTINGS.has(outcome);
+}
+
+export function addTally(total: Tally, more: Tally): void {
+  for (const [outcome, count] of Object.entries(more) as [Outcome, number][]) {
+    total[outcome] = (total[outcome] ?? 0) + count;
+    if (total[outcome] === 0) delete total[outcome];
+  }
+}
+
+export function describeVerdict({ outcome, detail }: Verdict): string {
+  return detail === undefined ? OUTCOMES[outcome] : `${OUTCOMES[outcome]} (${detail})`;
+}

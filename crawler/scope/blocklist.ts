@@ -1,0 +1,50 @@
+import { errorMessage } from "../../page/errors.js";
+import { hostOf, requireUrl, siteOf } from "../../page/url.js";
+import { getOrMake } from "../../storage/collections.js";
+import { decodeText } from "../saved-text.js";
+import type { Blocklist } from "../settings.js";
+
+function withoutScheme(url: string): string {
+  return url.slice(url.indexOf("//") + 2);
+}
+
+/** One host or URL prefix a line, with comments after "#". Lines of a hosts file are read too. */
+export function parseBlocklist(
+  bytes: Uint8Array,
+): Blocklist & { problems: { line: number; message: string }[] } {
+  const list: ReturnType<typeof parseBlocklist> = { hosts: [], prefixes: [], problems: [] };
+  for (const [index, line] of decodeText(bytes)
+    .split(/\r\n?|\n/)
+    .entries()) {
+    const text = line
+      .replace(/(^|\s)#.*/, "")
+      .trim()
+      .replace(/^(?:0\.0\.0\.0|127\.0\.0\.1)\s+/, "");
+    if (text === "") continue;
+    try {
+      const url = requireUrl(text.replace(/^\*?\./, ""));
+      if (withoutScheme(url) === `${hostOf(url)}/`) list.hosts.push(hostOf(url));
+      else list.prefixes.push(withoutScheme(url));
+    } catch (error) {
+      list.problems.push({ line: index + 1, message: errorMessage(error) });
+    }
+  }
+  return list;
+}
+
+/** The result gives the line that blocks a URL, if one does. */
+export function blocklistTest({ hosts, prefixes }: Blocklist): (url: string) => string | undefined {
+  if (hosts.length + prefixes.length === 0) return () => undefined;
+  const blockedHosts = new Set(hosts.map((host) => host.replace(/\.$/, "")));
+  const byAuthority = new Map<string, string[]>();
+  for (const prefix of prefixes) {
+    getOrMake(byAuthority, prefix.slice(0, prefix.indexOf("/")), () => []).push(prefix);
+  }
+  return (url) => {
+    for (let host = hostOf(url).replace(/\.$/, ""); host !== ""; host = host.replace(/^[^.]*\.?/, "")) {
+      if (blockedHosts.has(host)) return host;
+    }
+    const rest = withoutScheme(url);
+    return byAuthority.get(withoutScheme(siteOf(url)))?.find((prefix) => rest.startsWith(prefix));
+  };
+}

@@ -1,0 +1,77 @@
+import { hostOf, siteOf } from "../../page/url.js";
+import type { Link } from "../frontier/entry.js";
+import type { SiteState } from "../frontier/site-state.js";
+import type { ScopeName } from "../options.js";
+import { registeredDomain } from "../politeness/turns.js";
+import type { Seed } from "../seeds/seed.js";
+import type { SiteRules } from "../settings.js";
+
+/** Which sites a run covers. */
+export interface Scope {
+  /** Undefined for a site that is out of scope. */
+  rulesFor(site: string, state: SiteState): SiteRules | undefined;
+  /** The rules for a site that this link brings into scope, if it does. */
+  adopt(link: Link): SiteRules | undefined;
+}
+
+/** The same for a site's spellings with and without "www." or TLS. */
+function family(site: string): string {
+  return site.replace(/^https?:\/\/(?:www\.)?/, "");
+}
+
+/** "/docs/" for "/docs/" and "/docs/index.html"; "/docs" for "/docs". */
+function prefixOf(url: string): string {
+  const path = url.slice(siteOf(url).length).split("?")[0];
+  return path.replace(/[^/]*\.[a-z][a-z0-9]*$/i, "");
+}
+
+/** The scope that a list of seeds spans. */
+export class SeedScope implements Scope {
+  readonly #seeded = new Map<string, SiteRules>();
+  readonly #domains = new Set<string>();
+
+  constructor(
+    seeds: readonly Seed[],
+    private readonly name: ScopeName,
+    private readonly rules: SiteRules,
+  ) {
+    const common = { ...rules, seeded: true };
+    for (const { url, delayMs, maxPages, region, schemeGuessed } of seeds) {
+      let own = this.#seeded.get(siteOf(url)) ?? common;
+      if (delayMs !== undefined) own = { ...own, delayMs };
+      if (maxPages !== undefined) own = { ...own, maxPages };
+      if (region !== undefined) own = { ...own, region };
+      if (schemeGuessed) own = { ...own, guessedSeeds: [...(own.guessedSeeds ?? []), url] };
+      if (name === "prefix") own = { ...own, prefixes: [...(own.prefixes ?? []), prefixOf(url)] };
+      if (name === "domain") this.#domains.add(registeredDomain(hostOf(url)));
+      this.#seeded.set(siteOf(url), own);
+    }
+  }
+
+  get seedSites(): number {
+    return this.#seeded.size;
+  }
+
+  rulesFor(site: string): SiteRules | undefined {
+    const seeded = this.#seeded.get(site);
+    if (seeded !== undefined) return seeded;
+    const covered =
+      this.name === "web" || (this.name === "domain" && this.#domains.has(registeredDomain(hostOf(site))));
+    return covered ? this.rules : undefined;
+  }
+
+  /**
+   * A seed may redirect to another spelling of its own site, but to no other site. A sitemap that
+   * robots.txt names is read wherever it is, though no page of that host is.
+   */
+  adopt({ url, via, seed, listing }: Link): SiteRules | undefined {
+    if (listing && via?.endsWith("/robots.txt")) return { ...this.rules, prefixes: [] };
+    if (!seed) return undefined;
+    const name = family(siteOf(url));
+    for (const start of ["https://", "http://", "https://www.", "http://www."]) {
+      const rules = this.#seeded.get(start + name);
+      if (rules !== undefined) return { ...rules, guessedSeeds: undefined };
+    }
+    return undefined;
+  }
+}

@@ -1,0 +1,186 @@
+import { setMaxListeners } from "node:events";
+import { availableParallelism } from "node:os";
+import type { Store } from "../storage/store.js";
+import { checked, type FetchSettings, fixedAddresses, settingsOf } from "./configure.js";
+import { LocalDispenser } from "./dispenser/local-dispenser.js";
+import { LocalQuota } from "./dispenser/quota.js";
+import { SiteLine } from "./dispenser/site-line.js";
+import { Ledger, ledgerDirectory } from "./frontier/ledger.js";
+import { type Ordering, orderingNamed } from "./frontier/ordering.js";
+import { addressesNamedBy } from "./network/address-guard.js";
+import { NameService } from "./network/name-service.js";
+import { proxyChooser } from "./network/proxy.js";
+import { systemResolver } from "./network/system-resolver.js";
+import type { FetchOptions } from "./options.js";
+import { RunReport } from "./run-report.js";
+import { blocklistTest } from "./scope/blocklist.js";
+import type { Scope } from "./scope/scope.js";
+import type { Settings } from "./settings.js";
+import { type Clock, systemClock } from "./time/clock.js";
+import { runInThread } from "./worker/thread.js";
+import { Worker } from "./worker/worker.js";
+
+const MAX_THREADS = 64;
+const DEFAULT_MAX_THREADS = 8;
+const SITES_AT_ONCE = 4096;
+const FEWEST_SITES_AT_ONCE = 64;
+
+interface RunNote {
+  number: number;
+  /** Absent while it runs, and after a crash. */
+  endedAt?: number;
+}
+
+/** One pass of the workers over the sites in line. */
+export interface Pass extends Pick<Settings, "job" | "plan" | "round" | "listingsOnly" | "namedAddresses"> {
+  line: SiteLine;
+  /** Pages, or in a recrawl requests, that it may still use. */
+  quota: number;
+  /** The most sites that it can come to have; no more threads are started. */
+  maxSites: number;
+  fixed: Record<string, string>;
+}
+
+/** Checks options before anything is created or locked. */
+export function checkOptions(options: FetchOptions): void {
+  if (options.ordering === undefined) orderingNamed(settingsOf(options).order);
+  else settingsOf(options);
+  fixedAddresses(options);
+  checked("the number of threads", options.threads, 1, MAX_THREADS);
+  checked("sitesAtOnce", options.sitesAtOnce, 1);
+  if (options.fetcher === undefined) proxyChooser(process.env);
+}
+
+/** The non-public addresses that the operator wrote, in these seeds' hosts or in `resolve`. */
+export function namedAddresses(hosts: Iterable<string>, fixed: Record<string, string>): string[] {
+  return [...new Set([...hosts, ...Object.values(fixed)].flatMap(addressesNamedBy))];
+}
+
+/** One run of the crawler on one machine: it holds the repository's crawl lock and its ledger. */
+export class Session {
+  readonly clock: Clock;
+  readonly ordering: Ordering;
+  readonly settings: FetchSettings;
+  readonly report: RunReport;
+  readonly startedAt: number;
+  readonly #run: number;
+  readonly #quietSince: number;
+
+  /** Runs `work`, and keeps an incremental repository committing meanwhile. */
+  static async run<T>(
+    store: Store,
+    options: FetchOptions,
+    work: (session: Session) => Promise<T>,
+  ): Promise<T> {
+    const lock = await store.lock("crawl", "crawling");
+    const commits = store.commitContinuously();
+    let ledger: Ledger | undefined;
+    try {
+      ledger = new Ledger(ledgerDirectory(store));
+      const session = new Session(store, ledger, options);
+      await session.#noteRun(undefined);
+      const result = await work(session);
+      await session.#noteRun(session.clock.now());
+      return result;
+    } finally {
+      await ledger?.close();
+      await commits.stop().finally(() => lock.release());
+    }
+  }
+
+  private constructor(
+    readonly store: Store,
+    readonly ledger: Ledger,
+    private readonly options: FetchOptions,
+  ) {
+    this.clock = options.clock ?? systemClock;
+    this.settings = settingsOf(options);
+    this.ordering = options.ordering ?? orderingNamed(this.settings.order);
+    this.startedAt = this.clock.now();
+    const last = ledger.note<RunNote>("run");
+    this.#run = (last?.number ?? 0) + 1;
+    this.#quietSince = last === undefined ? 0 : Math.min(last.endedAt ?? this.startedAt, this.startedAt);
+    this.report = new RunReport(this.#run, options.onNotice);
+  }
+
+  /** An empty line of the sites in a scope. */
+  newLine(scope: Scope, job: string): SiteLine {
+    const line = new SiteLine(this.ledger, scope, this.ordering, job);
+    line.clear();
+    return line;
+  }
+
+  /** Crawls until the line is empty, the quota is spent or the caller's signal aborts. */
+  async pass(pass: Pass): Promise<void> {
+    const { store, ledger, options } = this;
+    const { job, plan, round, listingsOnly, namedAddresses } = pass;
+    if (options.signal?.aborted || pass.quota <= 0 || pass.line.peek(1).length === 0) return;
+    const hasQuota = Number.isFinite(pass.quota);
+    const settings: Settings = {
+      ...this.settings,
+      run: this.#run,
+      startedAt: this.startedAt,
+      job,
+      plan,
+      round,
+      listingsOnly,
+      namedAddresses,
+      hasQuota,
+    };
+    const workers = this.#workers(pass.maxSites);
+    const dispenser = this.#dispenser(pass, workers);
+    const end = (): void => dispenser.end();
+    options.signal?.addEventListener("abort", end);
+    const tasks = Array.from({ length: workers }, async (_, index) => {
+      const line = dispenser.connect(index);
+      if (index === 0) return new Worker({ ...options, store, ledger, settings, dispenser: line }).run();
+      return runInThread({ location: store.location, ledgerDirectory: ledger.directory, settings }, line);
+    });
+    const started = this.clock.during(dispenser.start());
+    for (const task of [started, ...tasks]) task.catch(end);
+    const failure = (await Promise.allSettled([started, ...tasks])).find(
+      (each) => each.status === "rejected",
+    );
+    options.signal?.removeEventListener("abort", end);
+    if (failure !== undefined) throw failure.reason;
+  }
+
+  #noteRun(endedAt: number | undefined): Promise<void> {
+    return this.ledger.write(() =>
+      this.ledger.putNote("run", { number: this.#run, endedAt } satisfies RunNote),
+    );
+  }
+
+  #workers(maxSites: number): number {
+    const { ordering, filter, onPage, clock, fetcher, threads } = this.options;
+    if (ordering ?? filter ?? onPage ?? clock ?? fetcher) return 1;
+    return Math.min(maxSites, threads ?? Math.min(availableParallelism(), DEFAULT_MAX_THREADS));
+  }
+
+  #dispenser({ line, quota, fixed }: Pass, workers: number): LocalDispenser {
+    const { ledger, clock, options, report } = this;
+    const { resolver = systemResolver(), onNotice = () => {} } = options;
+    const ended = new AbortController();
+    setMaxListeners(0, ended.signal);
+    const blockedBy = blocklistTest(this.settings.blocklist);
+    const dispenser: LocalDispenser = new LocalDispenser({
+      ledger,
+      line,
+      clock,
+      workers,
+      names: new NameService({ resolver, clock, fixed, signal: ended.signal, onNotice }),
+      quota: new LocalQuota(quota),
+      // A small crawl of a long list should not ask every site for its robots.txt.
+      sitesAtOnce: options.sitesAtOnce ?? Math.min(SITES_AT_ONCE, Math.max(FEWEST_SITES_AT_ONCE, quota)),
+      quietSince: this.#quietSince,
+      willFetch: (site) => blockedBy(`${site}/`) === undefined,
+      onCheckpoint(checkpoint, strays) {
+        report.add(checkpoint, strays);
+        const { requests, pages, bytes } = report.result;
+        options.onProgress?.({ requests, pages, bytes, ...dispenser.load });
+      },
+      onEnd: () => ended.abort(),
+    });
+    return dispenser;
+  }
+}

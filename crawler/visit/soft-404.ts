@@ -1,0 +1,66 @@
+import { hash } from "node:crypto";
+import { unescape as percentDecode } from "node:querystring";
+import { type Capture, isSuccess } from "../../page/capture.js";
+import type { Readable } from "../../page/content.js";
+import { mimeType } from "../../page/headers.js";
+import { siteOf } from "../../page/url.js";
+import { isReply, type Reply } from "../network/fetcher.js";
+import type { Verdict } from "../outcome.js";
+import { skeletonOf, wordingOf } from "./likeness.js";
+import { redirectTarget } from "./redirect.js";
+
+const MAX_PROBE_REDIRECTS = 3;
+/** Beyond this size, only the title is searched for an apology. */
+const SMALL_PAGE_BYTES = 4096;
+const APOLOGY =
+  /\b404\b|not (?:be )?found|n[o']t (?:find|exist)|no such (?:page|file)|no longer (?:exists|available)|nicht gefunden|introuvable|non trouv|no encontrad|não encontrad|non trovat|niet gevonden|nie znaleziono|не найден|見つかりません|不存在|未找到|찾을 수 없/i;
+
+/** The page's words, without any echo of the URL that was asked for. */
+function fingerprint(page: Readable, askedFor: string): string {
+  const path = askedFor.slice(siteOf(askedFor).length + 1).toLowerCase();
+  const words = wordingOf(page).split(/\s+/);
+  const echoes = (word: string): boolean =>
+    word.includes(`/${path}`) || word.includes(`/${percentDecode(path)}`);
+  return skeletonOf(words.filter((word) => !echoes(word)).join(" "));
+}
+
+/**
+ * Finds pages that say "not found" under status 200. Wording alone would condemn an article about
+ * error codes, so it only prompts one request for a URL that cannot exist; a page that reads like
+ * the answer to that is the site's error page.
+ */
+export class Soft404Detector {
+  #errorPage: Promise<string | undefined> | undefined;
+
+  /** `get` fetches politely, and gives undefined for a URL that it may not fetch. */
+  constructor(
+    private readonly site: string,
+    private readonly get: (url: string) => Promise<Reply | Verdict | undefined>,
+  ) {}
+
+  isSuspect({ url, body }: Capture, title: string): boolean {
+    if (url.length === this.site.length + 1) return false;
+    return (
+      APOLOGY.test(title) || (body.length <= SMALL_PAGE_BYTES && APOLOGY.test(Buffer.from(body).toString()))
+    );
+  }
+
+  async isErrorPage(capture: Capture): Promise<boolean> {
+    this.#errorPage ??= this.#probe();
+    const errorPage = await this.#errorPage;
+    return errorPage !== undefined && errorPage === fingerprint(capture, capture.url);
+  }
+
+  async #probe(): Promise<string | undefined> {
+    const askedFor = `${this.site}/${hash("sha1", this.site).slice(0, 16)}.html`;
+    let url: string | undefined = askedFor;
+    for (let redirects = 0; url !== undefined && redirects <= MAX_PROBE_REDIRECTS; redirects++) {
+      const reply = await this.get(url);
+      if (reply === undefined || !isReply(reply)) return undefined;
+      if (isSuccess(reply.status))
+        return fingerprint({ ...reply, url, type: mimeType(reply.headers) }, askedFor);
+      url = redirectTarget(reply, url);
+    }
+    return undefined;
+  }
+}

@@ -1,0 +1,46 @@
+import type { Capture, CaptureRecord } from "../../page/capture.js";
+import type { Dispenser } from "../dispenser/dispenser.js";
+import type { Link } from "../frontier/entry.js";
+import type { Ledger } from "../frontier/ledger.js";
+import type { Ordering } from "../frontier/ordering.js";
+import type { Fetcher } from "../network/fetcher.js";
+import type { Extensions } from "../options.js";
+import type { Outcome, Verdict } from "../outcome.js";
+import type { Slots } from "../politeness/slots.js";
+import type { Settings } from "../settings.js";
+import type { Clock } from "../time/clock.js";
+
+/** Where a worker's sites put their results. All of it becomes durable at the next checkpoint. */
+export interface Output {
+  store(capture: Capture): void;
+  /** Sends a link to another site. */
+  send(link: Link): void;
+  count(outcome: Outcome, change: number): void;
+  countRequest(bytes: number): void;
+  /** Another URL has unsaved changes. */
+  countChange(): void;
+  /** Tells storage what a recrawl learned of a page without getting a capture. */
+  report(url: string, verdict: "disallowed" | "unverified"): void;
+  /** Asks for a checkpoint now. */
+  hurry(): void;
+  /** A promise to wait for when too much is unsaved. */
+  relief(): Promise<void> | undefined;
+}
+
+/** What a worker lends to the sites that it crawls. */
+export interface Workshop extends Pick<Extensions, "filter" | "onPage"> {
+  settings: Settings;
+  clock: Clock;
+  ledger: Ledger;
+  dispenser: Dispenser;
+  fetcher: Fetcher;
+  ordering: Ordering;
+  /** Bounds the worker's requests under way. */
+  slots: Slots;
+  output: Output;
+  mayConnectTo(address: string): boolean;
+  /** Why no request may go to the URL: the blocklist or a takedown. */
+  ban(url: string): Verdict | undefined;
+  /** The URL's current capture in the repository. */
+  current(url: string): Promise<CaptureRecord | undefined>;
+}

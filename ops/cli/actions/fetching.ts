@@ -1,0 +1,113 @@
+// What the commands crawl and recrawl share.
+import type { CrawlResult, FetchOptions } from "../../../crawler/options.js";
+import { parseBlocklist } from "../../../crawler/scope/blocklist.js";
+import type { Blocklist } from "../../../crawler/settings.js";
+import { quote, usageError } from "../../../page/errors.js";
+import type { Header } from "../../../page/headers.js";
+import { formatCount, formatSize } from "../../../page/units.js";
+import type { RepoFlags } from "../flags.js";
+import { readInput } from "../input.js";
+import { type Interrupted, interruption } from "../interruption.js";
+import { note, warn } from "../output.js";
+import type { Progress } from "../progress.js";
+
+const MAX_BLOCKLIST_BYTES = 64 * 2 ** 20;
+/** After Ctrl-C the commit may take this long. A second Ctrl-C ends it at once, and loses nothing. */
+const COMMIT_GRACE_MS = 3_600_000;
+
+export interface FetchFlags
+  extends RepoFlags,
+    Pick<
+      FetchOptions,
+      | "maxPages"
+      | "maxPagesPerSite"
+      | "maxDepth"
+      | "include"
+      | "exclude"
+      | "order"
+      | "connections"
+      | "contact"
+      | "allowPrivate"
+    > {
+  types?: string;
+  maxSize?: number;
+  blocklist?: string;
+  delay?: number;
+  addressDelay?: number;
+  domainDelay?: number;
+  timeout?: number;
+  header?: string[];
+  resolve?: string[];
+  workers?: number;
+  commit: boolean;
+  index: boolean;
+}
+
+function parseHeader(text: string): Header {
+  const colon = text.indexOf(":");
+  if (colon > 0) return [text.slice(0, colon).trim(), text.slice(colon + 1)];
+  throw usageError("invalid_header", 'a --header has no name and colon; write it like "Accept-Language: de"');
+}
+
+function parseResolve(text: string): [string, string] {
+  const [host, address, ...rest] = text.split("=");
+  if (address !== undefined && rest.length === 0) return [host, address];
+  throw usageError(
+    "invalid_resolve",
+    `--resolve ${quote(text)} is not HOST=ADDRESS; write it like example.org=192.0.2.7`,
+  );
+}
+
+/** A line that cannot be read stops the crawl, since going on might fetch what it meant to block. */
+async function readBlocklist(path: string): Promise<Blocklist> {
+  const bytes = await readInput("--blocklist", path, MAX_BLOCKLIST_BYTES);
+  if (bytes.length > MAX_BLOCKLIST_BYTES) {
+    throw usageError(
+      "invalid_blocklist",
+      `--blocklist is over ${MAX_BLOCKLIST_BYTES / 2 ** 20} MiB; shorten it`,
+    );
+  }
+  const { hosts, prefixes, problems } = parseBlocklist(bytes);
+  if (problems.length === 0) return { hosts, prefixes };
+  throw usageError("invalid_blocklist", `${path}, line ${problems[0].line}: ${problems[0].message}`);
+}
+
+/** The options that the flags stand for, with progress on stderr. */
+export async function fetchOptions(flags: FetchFlags, progress: Progress): Promise<FetchOptions> {
+  const { maxPages, maxPagesPerSite, maxDepth, include, exclude, order, connections, contact, allowPrivate } =
+    flags;
+  return {
+    ...{ maxPages, maxPagesPerSite, maxDepth, include, exclude, order, connections, contact, allowPrivate },
+    types: flags.types?.split(","),
+    maxBodyBytes: flags.maxSize,
+    blocklist: flags.blocklist === undefined ? undefined : await readBlocklist(flags.blocklist),
+    delayMs: flags.delay,
+    addressDelayMs: flags.addressDelay,
+    domainDelayMs: flags.domainDelay,
+    timeoutMs: flags.timeout,
+    headers: flags.header?.map(parseHeader),
+    resolve: flags.resolve === undefined ? undefined : Object.fromEntries(flags.resolve.map(parseResolve)),
+    threads: flags.workers,
+    onNotice: warn,
+    onProgress({ pages, bytes, queued, sites }) {
+      const waiting = `${queued.toLocaleString("en-US")} queued on ${formatCount(sites, "site")}`;
+      progress.update(pages, undefined, `${formatSize(bytes)}, ${waiting}`);
+    },
+  };
+}
+
+/** Aborts at Ctrl-C, and sets the exit status that a shell expects then. */
+export function stopSignal(): AbortSignal {
+  const signal = interruption(COMMIT_GRACE_MS);
+  signal.addEventListener("abort", () => {
+    note("Stopping, and keeping what was fetched.");
+    process.exitCode = (signal.reason as Interrupted).exitStatus;
+  });
+  return signal;
+}
+
+/** The outcomes by reason, the commonest first. */
+export function outcomeLines({ outcomes }: CrawlResult): string[] {
+  const counts = Object.entries(outcomes).sort(([, a], [, b]) => b - a);
+  return counts.map(([outcome, count]) => `${count.toLocaleString("en-US").padStart(11)}  ${outcome}`);
+}

@@ -1,0 +1,55 @@
+import { describeVerdict } from "../../../crawler/outcome.js";
+import { type LoggedOutcome, OutcomeLog } from "../../../crawler/outcome-log.js";
+import { siteMatcher } from "../../../page/site-pattern.js";
+import { requireUrl, siteOf, urlVariants } from "../../../page/url.js";
+import { Store } from "../../../storage/store.js";
+import type { RepoFlags } from "../flags.js";
+import { EXIT, printJson, printLine, warn } from "../output.js";
+
+interface OutcomeFlags extends RepoFlags {
+  site?: string[];
+  reason?: string[];
+  candidates?: boolean;
+}
+
+async function explain(log: OutcomeLog, url: string, json: boolean | undefined): Promise<void> {
+  const found = [url, ...urlVariants(url)].map((each) => log.explain(each)).find(Boolean);
+  if (found === undefined) {
+    warn(
+      `no crawl has seen ${url}: no fetched page or sitemap links to it; give it to webbase crawl as a seed`,
+    );
+    process.exitCode = EXIT.incomplete;
+  } else if (json) await printJson(found);
+  else {
+    await printLine(`${found.url}  ${found.outcome}: ${describeVerdict(found)}`);
+    await printLine(
+      `  ${found.via === undefined ? "a seed" : `found in ${found.via}`}${found.at === undefined ? "" : `; settled ${found.at}`}`,
+    );
+  }
+}
+
+function listLine({ outcome, url, detail }: LoggedOutcome): string {
+  return `${outcome.padEnd(18)} ${url}${detail === undefined ? "" : `  ${detail}`}`;
+}
+
+export async function outcomes(inputs: string[], flags: OutcomeFlags): Promise<void> {
+  const urls = inputs.map((input) => requireUrl(input));
+  const wantsSite = flags.site === undefined ? () => true : siteMatcher(flags.site);
+  const store = await Store.open(flags.repo);
+  const log = new OutcomeLog(store);
+  try {
+    if (flags.candidates) {
+      for (const each of log.candidates()) {
+        if (wantsSite(siteOf(each.url))) await (flags.json ? printJson(each) : printLine(each.url));
+      }
+    } else if (urls.length > 0) for (const url of urls) await explain(log, url, flags.json);
+    else {
+      for (const each of log.list({ sites: flags.site, outcomes: flags.reason })) {
+        await (flags.json ? printJson(each) : printLine(listLine(each)));
+      }
+    }
+  } finally {
+    await log.close();
+    await store.close();
+  }
+}

@@ -3,6 +3,14 @@ import type { Reader } from "../protocol/reader.js";
 import { type ConnectOptions, Endpoint } from "./endpoint.js";
 import { RemoteReader } from "./remote-reader.js";
 
+export type {
+  LinksAnswer,
+  LinksOptions,
+  SearchAnswer,
+  SearchOptions,
+  SimilarAnswer,
+  SimilarOptions,
+} from "../../page/answers.js";
 export { type ErrorKind, WebBaseError } from "../../page/errors.js";
 export type { Page } from "../../page/page.js";
 export type { GroupInfo, GroupOptions, GroupReport } from "../protocol/group.js";

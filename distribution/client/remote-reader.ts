@@ -1,3 +1,12 @@
+import {
+  type LinksAnswer,
+  type LinksOptions,
+  requireQueryText,
+  type SearchAnswer,
+  type SearchOptions,
+  type SimilarAnswer,
+  type SimilarOptions,
+} from "../../page/answers.js";
 import { Block } from "../../page/block.js";
 import { errorCode } from "../../page/errors.js";
 import { Page } from "../../page/page.js";
@@ -76,6 +85,24 @@ export class RemoteReader implements Reader {
   async history(url: string, { snapshot }: ReadOptions = {}): Promise<RecordJson[]> {
     return (await this.#http.json<{ captures: RecordJson[] }>("v1/history", { query: { url, snapshot } }))
       .captures;
+  }
+
+  async search(query: string, options: SearchOptions & ReadOptions = {}): Promise<SearchAnswer> {
+    const { match, limit, offset, snippets, snapshot } = options;
+    return this.#http.json("v1/search", {
+      query: { q: requireQueryText(query), match, limit, offset, snippets, snapshot },
+    });
+  }
+
+  links(
+    url: string,
+    { direction, limit, offset, snapshot }: LinksOptions & ReadOptions = {},
+  ): Promise<LinksAnswer> {
+    return this.#http.json("v1/links", { query: { url, direction, limit, offset, snapshot } });
+  }
+
+  similar(url: string, { limit, snapshot }: SimilarOptions & ReadOptions = {}): Promise<SimilarAnswer> {
+    return this.#http.json("v1/similar", { query: { url, limit, snapshot } });
   }
 
   stream(options: StreamOptions = {}): PageStream {

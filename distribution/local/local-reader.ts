@@ -1,8 +1,16 @@
+import type { QueryEngine } from "../../indexer/engine.js";
+import type {
+  LinksAnswer,
+  LinksOptions,
+  SearchAnswer,
+  SearchOptions,
+  SimilarAnswer,
+  SimilarOptions,
+} from "../../page/answers.js";
 import type { CaptureRecord } from "../../page/capture.js";
 import { usageError } from "../../page/errors.js";
 import { Page } from "../../page/page.js";
 import { urlVariants } from "../../page/url.js";
-import { localBytes } from "../../storage/local-files.js";
 import type { Snapshot } from "../../storage/read/snapshot.js";
 import type { Store } from "../../storage/store.js";
 import { closedError, type Transport } from "../protocol/channel.js";
@@ -41,6 +49,7 @@ export class LocalReader implements Reader {
   readonly #groups: GroupTable;
   readonly #channels = new Set<LocalChannel>();
   readonly #closing = new AbortController();
+  #engine: Promise<QueryEngine> | undefined;
 
   constructor(readonly store: Store) {
     this.#source = {
@@ -78,6 +87,22 @@ export class LocalReader implements Reader {
       historyOf(snapshot, [wanted, ...urlVariants(wanted)]),
     );
     return history.map(({ record }) => recordJson(record));
+  }
+
+  search(query: string, options: SearchOptions & ReadOptions = {}): Promise<SearchAnswer> {
+    return this.read(options, async (snapshot) => (await this.engine()).search(snapshot, query, options));
+  }
+
+  links(url: string, options: LinksOptions & ReadOptions = {}): Promise<LinksAnswer> {
+    return this.read(options, async (snapshot) =>
+      (await this.engine()).links(snapshot, typedUrl(url), options),
+    );
+  }
+
+  similar(url: string, options: SimilarOptions & ReadOptions = {}): Promise<SimilarAnswer> {
+    return this.read(options, async (snapshot) =>
+      (await this.engine()).similar(snapshot, typedUrl(url), options),
+    );
   }
 
   stream(options: StreamOptions = {}): PageStream {
@@ -120,8 +145,9 @@ export class LocalReader implements Reader {
 
   status(options: ReadOptions = {}): Promise<Status> {
     return this.read(options, async (snapshot) => {
+      const { indexBytes } = await import("../../indexer/maintain.js");
       const { pendingCaptures, ...status } = await this.store.status(snapshot.number);
-      return { ...status, indexBytes: localBytes(this.store.localPath("index")), pendingCaptures };
+      return { ...status, indexBytes: await indexBytes(this.store), pendingCaptures };
     });
   }
 
@@ -130,6 +156,7 @@ export class LocalReader implements Reader {
     this.#closing.abort(closedError());
     await Promise.all([...this.#channels].map((channel) => channel.close()));
     await this.#source.keeper.close();
+    await (await this.#engine)?.close();
     await this.store.close();
   }
 
@@ -148,8 +175,22 @@ export class LocalReader implements Reader {
     return new LocalChannel(this.#source, request, signal);
   }
 
-  async #indexed(_snapshot: Snapshot, { selection, pagerank }: StreamRequest): Promise<Indexed> {
-    if (selection.query === undefined && selection.order !== "pagerank" && !pagerank) return {};
-    throw usageError("no_index", "queries and PageRank need an index, and this repository has none");
+  /**
+   * Loaded on first use, so that a lookup does not wait for it.
+   * @internal
+   */
+  engine(): Promise<QueryEngine> {
+    this.#engine ??= import("../../indexer/engine.js").then(({ QueryEngine }) => new QueryEngine(this.store));
+    return this.#engine;
+  }
+
+  async #indexed(
+    snapshot: Snapshot,
+    { selection: { query, order }, pagerank }: StreamRequest,
+  ): Promise<Indexed> {
+    return {
+      matches: query === undefined ? undefined : await (await this.engine()).matcher(snapshot, query),
+      rank: order === "pagerank" || pagerank ? await (await this.engine()).ranker(snapshot) : undefined,
+    };
   }
 }

@@ -1,3 +1,11 @@
+import type {
+  LinksAnswer,
+  LinksOptions,
+  SearchAnswer,
+  SearchOptions,
+  SimilarAnswer,
+  SimilarOptions,
+} from "../../page/answers.js";
 import type { Page } from "../../page/page.js";
 import type { GroupInfo, GroupOptions, GroupReport } from "./group.js";
 import type { Batch } from "./group-member.js";
@@ -62,6 +70,15 @@ export interface Reader {
 
   /** Every capture of a URL, oldest first. */
   history(url: string, options?: ReadOptions): Promise<RecordJson[]>;
+
+  /** The best pages for a query; see docs/querying.md. */
+  search(query: string, options?: SearchOptions & ReadOptions): Promise<SearchAnswer>;
+
+  /** The links on a page, or with `direction: "in"` those to it, through redirects. */
+  links(url: string, options?: LinksOptions & ReadOptions): Promise<LinksAnswer>;
+
+  /** Pages that share this page's words, or are linked from the same pages. */
+  similar(url: string, options?: SimilarOptions & ReadOptions): Promise<SimilarAnswer>;
 
   stream(options?: StreamOptions): PageStream;
 

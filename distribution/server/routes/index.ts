@@ -3,11 +3,13 @@ import { archiveRoutes } from "./archive.js";
 import { groupRoutes } from "./groups.js";
 import { operationRoutes } from "./operation.js";
 import { pageRoutes } from "./pages.js";
+import { queryRoutes } from "./queries.js";
 import { repositoryRoutes } from "./repository.js";
 import { streamRoutes } from "./stream.js";
 
 export const ROUTE_GROUPS: RouteGroup[] = [
   pageRoutes,
+  queryRoutes,
   repositoryRoutes,
   streamRoutes,
   groupRoutes,

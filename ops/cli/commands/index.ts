@@ -1,6 +1,7 @@
 import type { Command } from "commander";
 import { defineArchiveCommands } from "./archives.js";
 import { defineCrawlCommands } from "./crawling.js";
+import { defineQueryCommands } from "./queries.js";
 import { defineReadingCommands } from "./reading.js";
 import { defineServingCommands } from "./serving.js";
 import { defineSiteCommands } from "./sites.js";
@@ -12,6 +13,7 @@ import { defineSiteCommands } from "./sites.js";
 const DEFINITIONS: ((program: Command) => void)[] = [
   defineCrawlCommands,
   defineReadingCommands,
+  defineQueryCommands,
   defineServingCommands,
   defineArchiveCommands,
   defineSiteCommands,

@@ -1,0 +1,110 @@
+import type { Filter } from "../../page/filter.js";
+import { type Batch, feed } from "../../storage/read/feeder.js";
+import type { Store } from "../../storage/store.js";
+import type { IndexFiles } from "../files/index-file.js";
+import { isIndexed } from "../shards/indexed.js";
+import type { ShardEntry } from "../shards/manifest.js";
+import { type Hand, withCrew } from "./crew.js";
+import type { SourcePlan } from "./sources.js";
+import { withScratch, writeShard } from "./write-shard.js";
+
+/** Less than this is indexed in the calling thread. */
+const THREAD_WORTHY_BYTES = 8 * 2 ** 20;
+/** Blocks that may wait for each thread, so that none runs dry while the feeder loads. */
+const BLOCKS_IN_FLIGHT = 8;
+const BYTES_PER_RECORD = 2048;
+
+/** Some of a snapshot's pages and redirects. Disjoint parts can be built at once, on any machines. */
+export interface FeedPart {
+  snapshot: number;
+  filter: Pick<Filter, "since" | "sites" | "partition" | "limit">;
+  /** The `next` of the part before. */
+  start?: number;
+}
+
+export interface BuiltShard {
+  entry: ShardEntry;
+  /** The feed position after its last document. */
+  next: number;
+}
+
+/**
+ * Builds one shard in `files` from a part of the feed, or none if the part is empty. It reads no
+ * other shard and publishes nothing. This thread loads blocks while the crew turns them into sorted
+ * runs; then the runs are merged.
+ */
+export async function buildShard(
+  store: Store,
+  files: IndexFiles,
+  part: FeedPart,
+  onPages?: (pages: number) => void,
+): Promise<BuiltShard | undefined> {
+  const takedowns = (await store.takedowns()).size;
+  const snapshot = await store.snapshot(part.snapshot);
+  const batches = feed(snapshot, { ...part.filter, status: "all" }, { start: part.start, select: isIndexed });
+  try {
+    const { first, large } = await peek(batches);
+    if (first.length === 0) return undefined;
+    return await withScratch(files, (scratchDirectory) =>
+      withCrew(large, async (crew) => {
+        let next = 0;
+        await deal(crew, first, batches, async (hand, { block, indexes, positions }) => {
+          next = positions[positions.length - 1];
+          await hand.call("readBlock", scratchDirectory, part.snapshot, block.bytes, indexes);
+          onPages?.(indexes.length);
+        });
+        const { sources, documents } = await finishRuns(crew);
+        const written = await writeShard(files, crew, { sources, documents, scratchDirectory });
+        return { entry: { ...written, documents, takedowns }, next };
+      }),
+    );
+  } finally {
+    await batches.return(undefined);
+  }
+}
+
+/** Reads far enough to tell whether threads are worth starting. */
+async function peek(batches: AsyncIterator<Batch>): Promise<{ first: Batch[]; large: boolean }> {
+  const first: Batch[] = [];
+  for (let bytes = 0; bytes < THREAD_WORTHY_BYTES; ) {
+    const { done, value } = await batches.next();
+    if (done) return { first, large: false };
+    first.push(value);
+    bytes += value.block.bodyBytes + value.indexes.length * BYTES_PER_RECORD;
+  }
+  return { first, large: true };
+}
+
+/** Gives each batch, in order, to a hand that has room for it. After a failure it gives out no more. */
+async function deal(
+  crew: Hand[],
+  first: Batch[],
+  rest: AsyncIterator<Batch>,
+  give: (hand: Hand, batch: Batch) => Promise<void>,
+): Promise<void> {
+  let failed = false;
+  const keepBusy = async (hand: Hand): Promise<void> => {
+    try {
+      while (!failed) {
+        const batch: Batch | undefined = first.shift() ?? (await rest.next()).value;
+        if (batch === undefined) return;
+        await give(hand, batch);
+      }
+    } catch (error) {
+      failed = true;
+      throw error;
+    }
+  };
+  await Promise.all(Array.from({ length: BLOCKS_IN_FLIGHT }, () => crew.map(keepBusy)).flat());
+}
+
+/** Numbers the documents: each run's follow those of the run before, so merging only concatenates. */
+async function finishRuns(crew: Hand[]): Promise<{ sources: SourcePlan[]; documents: number }> {
+  const sources: SourcePlan[] = [];
+  let documents = 0;
+  for (const run of (await Promise.all(crew.map((hand) => hand.call("finishRuns")))).flat()) {
+    sources.push({ run, base: documents });
+    documents += run.documents;
+  }
+  return { sources, documents };
+}

@@ -1,0 +1,84 @@
+import { randomUUID } from "node:crypto";
+import { join } from "node:path";
+import { type Capture, isSuccess } from "../../page/capture.js";
+import { type Content, readContent } from "../../page/content.js";
+import { detectLanguage } from "../../page/language.js";
+import { siteOf } from "../../page/url.js";
+import { clip, MAX_TEXT_BYTES, MAX_TITLE_LENGTH, readableUrl, redirectOf } from "../shards/indexed.js";
+import { type Document, KIND, urlKey } from "../shards/rows.js";
+import { FIELD, valueTerm } from "../words/terms.js";
+import { Inverter } from "./inverter.js";
+import { LinkCollector } from "./link-collector.js";
+import { writeRows } from "./run-file.js";
+
+const RUN_DOCUMENTS = 2 ** 16;
+
+/** Three files: `path` with ".pages", ".text" and ".links". */
+export interface Run {
+  path: string;
+  documents: number;
+}
+
+/** The processing and flushing phases of the pipeline: reads each page once, and writes sorted runs. */
+export class RunBuilder {
+  readonly #runs: Run[] = [];
+  #documents: Document[] = [];
+  #inverter = new Inverter();
+  #links = new LinkCollector();
+
+  constructor(
+    readonly directory: string,
+    readonly snapshot: number,
+  ) {}
+
+  /** Takes a page or a redirect. */
+  add(capture: Capture): void {
+    const { url, fetchedAt } = capture;
+    const content = isSuccess(capture.status) ? readContent(capture, { text: true, links: true }) : undefined;
+    const kind = content === undefined ? KIND.redirect : content.noindex ? KIND.noindex : KIND.page;
+    const redirect = redirectOf(capture);
+    const document: Document = {
+      row: [url, clip(content?.title ?? "", MAX_TITLE_LENGTH), redirect],
+      key: urlKey(url),
+      fetchedAt,
+      born: this.snapshot,
+      length: 0,
+      titleLength: 0,
+      kind,
+    };
+    if (content !== undefined && kind === KIND.page) this.#addTerms(document, capture, content);
+    this.#inverter.endDocument(document.titleLength);
+    this.#links.add(this.#documents.length, url, redirect, content?.links ?? []);
+    this.#documents.push(document);
+    if (this.#inverter.isFull || this.#links.isFull || this.#documents.length === RUN_DOCUMENTS)
+      this.#flush();
+  }
+
+  finish(): Run[] {
+    if (this.#documents.length > 0) this.#flush();
+    return this.#runs;
+  }
+
+  #addTerms(document: Document, { url, type }: Capture, content: Content): void {
+    const inverter = this.#inverter;
+    document.length = inverter.addWords(Buffer.from(document.row[1]));
+    document.titleLength = inverter.position;
+    inverter.addBreak();
+    document.length += inverter.addWords(content.textBytes.subarray(0, MAX_TEXT_BYTES));
+    inverter.addWords(Buffer.from(readableUrl(url)), "url");
+    inverter.addTerm(valueTerm(FIELD.site, siteOf(url)));
+    inverter.addTerm(valueTerm(FIELD.type, type));
+    inverter.addTerm(valueTerm(FIELD.lang, detectLanguage(content)));
+  }
+
+  #flush(): void {
+    const path = join(this.directory, randomUUID());
+    writeRows(`${path}.pages`, this.#documents);
+    this.#inverter.write(`${path}.text`);
+    this.#links.write(`${path}.links`);
+    this.#runs.push({ path, documents: this.#documents.length });
+    this.#documents = [];
+    this.#inverter = new Inverter();
+    this.#links = new LinkCollector();
+  }
+}

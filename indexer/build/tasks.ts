@@ -1,0 +1,47 @@
+import { rm } from "node:fs/promises";
+import { Block } from "../../page/block.js";
+import { ShardFileWriter } from "../files/shard-file.js";
+import { type Run, RunBuilder } from "./run-builder.js";
+import { openSource, type SourcePlan } from "./sources.js";
+import { writeLinks } from "./write-links.js";
+import { writeText } from "./write-text.js";
+
+export interface ShardPlan {
+  sources: SourcePlan[];
+  documents: number;
+  scratchDirectory: string;
+}
+
+/** The work of one thread of a build. Arguments and results cross threads, so they are plain data. */
+export class Tasks {
+  #builder: RunBuilder | undefined;
+
+  readBlock(scratchDirectory: string, snapshot: number, block: Uint8Array, indexes: number[]): void {
+    this.#builder ??= new RunBuilder(scratchDirectory, snapshot);
+    for (const capture of new Block(block).captures(indexes)) this.#builder.add(capture);
+  }
+
+  finishRuns(): Run[] {
+    const runs = this.#builder?.finish() ?? [];
+    this.#builder = undefined;
+    return runs;
+  }
+
+  async writeFile(part: "text" | "links", path: string, plan: ShardPlan): Promise<void> {
+    const sources = plan.sources.map(openSource);
+    const file = new ShardFileWriter(path);
+    try {
+      if (part === "text") writeText(file, sources, plan.documents);
+      else writeLinks(file, sources, plan.scratchDirectory);
+    } finally {
+      await Promise.all([file.close(), ...sources.map((source) => source.close?.())]);
+      await rm(`${path}-lock`, { force: true });
+    }
+  }
+}
+
+export type TaskName = keyof Tasks;
+
+export async function runTask(tasks: Tasks, name: TaskName, args: unknown[]): Promise<unknown> {
+  return Reflect.apply(tasks[name], tasks, args);
+}

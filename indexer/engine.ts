@@ -1,0 +1,234 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import {
+  type LinksAnswer,
+  type LinksOptions,
+  MAX_HITS,
+  MAX_LINKS,
+  MAX_OFFSET,
+  type Match,
+  type RankedPage,
+  requireCount,
+  type SearchAnswer,
+  type SearchOptions,
+  type SimilarAnswer,
+  type SimilarOptions,
+} from "../page/answers.js";
+import { type Capture, type CaptureRecord, isSuccess } from "../page/capture.js";
+import { readContent } from "../page/content.js";
+import { quote, usageError, WebBaseError } from "../page/errors.js";
+import { requireUrl } from "../page/url.js";
+import { liveHolders } from "../storage/coordinator/lock.js";
+import type { Snapshot } from "../storage/read/snapshot.js";
+import type { Takedowns } from "../storage/state/takedowns.js";
+import type { Store } from "../storage/store.js";
+import { END } from "./lists/format.js";
+import { parseQuery } from "./query/parser.js";
+import { Planner } from "./query/planner.js";
+import { leavesOf, type Query } from "./query/query.js";
+import type { Searcher } from "./query/searcher.js";
+import { Searchers } from "./query/searchers.js";
+import { similarPages } from "./query/similar.js";
+import { snippetOf } from "./query/snippet.js";
+import { type ScoredDoc, topHits } from "./query/top-hits.js";
+import { redirectOf } from "./shards/indexed.js";
+import { INDEX_LOCK } from "./shards/manifest.js";
+import { findKey } from "./shards/ranks.js";
+import { KIND, urlKey } from "./shards/rows.js";
+import { knownSpelling, linksFrom, linksTo } from "./view/links.js";
+import { detachGraph, type SnapshotGraph } from "./view/snapshot-graph.js";
+import { MAX_REDIRECTS, type View } from "./view/view.js";
+
+/** How long after a commit its indexing is expected to begin, and how long a running build is waited for. */
+const BUILD_START_MS = 2000;
+const BUILD_WAIT_MS = 600_000;
+const POLL_MS = 100;
+
+/** Answers queries for any kept snapshot. It follows new builds by itself, in this process or another. */
+export class QueryEngine {
+  readonly #searchers: Searchers;
+
+  constructor(readonly store: Store) {
+    this.#searchers = new Searchers(store);
+  }
+
+  async search(snapshot: Snapshot, text: string, options: SearchOptions = {}): Promise<SearchAnswer> {
+    const limit = requireCount("limit", options.limit ?? 10, MAX_HITS);
+    const offset = requireCount("offset", options.offset ?? 0, MAX_OFFSET);
+    const query = parseQuery(text, options.match);
+    const takedowns = await snapshot.takedowns();
+    const answer = await this.#searchers.use(snapshot, takedowns, async (searcher) => {
+      const planner = await plannerFor(searcher, snapshot, takedowns, query);
+      const { hits, total, totalIsLowerBound } = topHits(
+        planner.plan(query),
+        searcher.scoring,
+        offset + limit,
+      );
+      const pages = hits
+        .slice(offset)
+        .map((hit) => ({ ...rankedPage(searcher.view, hit), snippet: "", highlights: [] }));
+      return {
+        snapshot: snapshot.number,
+        indexedSnapshot: searcher.indexedSnapshot,
+        total,
+        totalIsLowerBound,
+        hits: pages,
+      };
+    });
+    for (const hit of options.snippets === false ? [] : answer.hits) {
+      const page = await snapshot.get(hit.url, { exact: true });
+      if (page !== undefined)
+        Object.assign(hit, snippetOf(readContent(page, { text: true }).textBytes, query));
+    }
+    return answer;
+  }
+
+  /** For the feeder's `select`: whether a record's URL is that of a matching page. There is no limit on their number. */
+  async matcher(
+    snapshot: Snapshot,
+    text: string,
+    match?: Match,
+  ): Promise<(record: CaptureRecord) => boolean> {
+    const query = parseQuery(text, match);
+    const takedowns = await snapshot.takedowns();
+    const keys = await this.#whenIndexed(snapshot, takedowns, async (searcher) => {
+      const cursor = (await plannerFor(searcher, snapshot, takedowns, query)).plan(query);
+      const { kind, key } = searcher.view.columns;
+      const found: number[] = [];
+      for (let doc = cursor.seek(0); doc !== END; doc = cursor.seek(doc + 1)) {
+        if (kind[doc] === KIND.page) found.push(key[doc]);
+      }
+      return Float64Array.from(found).sort();
+    });
+    return ({ url }) => findKey(keys, urlKey(url)) >= 0;
+  }
+
+  /**
+   * For the feeder's `rank`: the PageRank in exactly this snapshot. Pages that were taken down keep
+   * their part in it until they are purged, so that a takedown does not reorder a stream.
+   */
+  async ranker(snapshot: Snapshot): Promise<(record: CaptureRecord) => number> {
+    const ranks = await this.#whenIndexed(snapshot, undefined, ({ pageGraph }) => pageGraph.ranks);
+    return ({ url }) => ranks.of(urlKey(url), 0);
+  }
+
+  async graph(snapshot: Snapshot): Promise<SnapshotGraph> {
+    return this.#whenIndexed(snapshot, await snapshot.takedowns(), ({ pageGraph }) => detachGraph(pageGraph));
+  }
+
+  async links(snapshot: Snapshot, typedUrl: string, options: LinksOptions = {}): Promise<LinksAnswer> {
+    const limit = requireCount("limit", options.limit ?? MAX_LINKS, MAX_LINKS);
+    const offset = requireCount("offset", options.offset ?? 0, Number.MAX_SAFE_INTEGER);
+    const { direction = "out" } = options;
+    if (direction !== "in" && direction !== "out")
+      throw usageError("invalid_request", 'direction must be "out" or "in"');
+    const asked = requireUrl(typedUrl);
+    const takedowns = await snapshot.takedowns();
+    const page = await pageAt(snapshot, asked);
+    return this.#searchers.use(snapshot, takedowns, ({ view, indexedSnapshot }) => {
+      const known =
+        page?.url ?? (direction === "in" && !takedowns.has(asked) ? knownSpelling(view, asked) : undefined);
+      if (known === undefined || takedowns.has(known)) throw notFound(snapshot, asked);
+      const all =
+        page === undefined || direction === "in" ? linksTo(view, known) : linksFrom(view, page, takedowns);
+      const links = all.slice(offset, offset + limit);
+      return {
+        snapshot: snapshot.number,
+        indexedSnapshot,
+        url: view.follow(known).url,
+        total: all.length,
+        links,
+      };
+    });
+  }
+
+  async similar(snapshot: Snapshot, typedUrl: string, options: SimilarOptions = {}): Promise<SimilarAnswer> {
+    const limit = requireCount("limit", options.limit ?? 10, MAX_HITS);
+    const asked = requireUrl(typedUrl);
+    const takedowns = await snapshot.takedowns();
+    const page = await pageAt(snapshot, asked);
+    if (page === undefined) throw notFound(snapshot, asked);
+    return this.#searchers.use(snapshot, takedowns, (searcher) => {
+      const { view, indexedSnapshot } = searcher;
+      const planner = new Planner(searcher, { linksFrom: new Map(), takedowns });
+      const similar = similarPages(planner, readContent(page, { text: true }), view.docOf(page.url), limit);
+      return {
+        snapshot: snapshot.number,
+        indexedSnapshot,
+        url: page.url,
+        hits: similar.map((hit) => rankedPage(view, hit)),
+      };
+    });
+  }
+
+  close(): Promise<void> {
+    return this.#searchers.close();
+  }
+
+  /** A stream must hold the same pages when it resumes, so it cannot be cut from an index that lags. */
+  async #whenIndexed<T>(
+    snapshot: Snapshot,
+    takedowns: Takedowns | undefined,
+    work: (searcher: Searcher) => Promise<T> | T,
+  ): Promise<T> {
+    const { coordinator } = this.store;
+    for (
+      const deadline = performance.now() + BUILD_WAIT_MS;
+      performance.now() < deadline;
+      await sleep(POLL_MS)
+    ) {
+      const building = (await liveHolders(coordinator, INDEX_LOCK)).size > 0;
+      const done = await this.#searchers.use(snapshot, takedowns, async (searcher) =>
+        searcher.indexedSnapshot < snapshot.number ? undefined : { result: await work(searcher) },
+      );
+      if (done !== undefined) return done.result;
+      if (!building && (await coordinator.now()) > snapshot.createdAt + BUILD_START_MS) break;
+    }
+    throw new WebBaseError(
+      "unavailable",
+      "index_lags",
+      `snapshot ${snapshot.number} is not indexed yet; run webbase index`,
+    );
+  }
+}
+
+function rankedPage(view: View, { doc, score }: ScoredDoc): RankedPage {
+  const [url, title] = view.row(doc);
+  return { url, title, score, pagerank: view.pageranks[doc] };
+}
+
+/** The page that a URL leads to, from storage and so whether it is indexed or not. */
+async function pageAt(snapshot: Snapshot, url: string): Promise<Capture | undefined> {
+  let capture = await snapshot.get(url);
+  for (let hops = 0; capture !== undefined && hops <= MAX_REDIRECTS; hops++) {
+    if (isSuccess(capture.status)) return capture;
+    const next = redirectOf(capture);
+    capture = next === "" ? undefined : await snapshot.get(next, { exact: true });
+  }
+  return undefined;
+}
+
+async function plannerFor(
+  searcher: Searcher,
+  snapshot: Snapshot,
+  takedowns: Takedowns,
+  query: Query,
+): Promise<Planner> {
+  const linked = new Map<string, string[]>();
+  for (const leaf of leavesOf(query)) {
+    if (leaf.kind !== "linkedfrom" || linked.has(leaf.url)) continue;
+    const page = await pageAt(snapshot, leaf.url);
+    linked.set(
+      leaf.url,
+      page === undefined ? [] : linksFrom(searcher.view, page, takedowns).map(({ url }) => url),
+    );
+  }
+  return new Planner(searcher, { linksFrom: linked, takedowns });
+}
+
+function notFound({ number }: Snapshot, url: string): WebBaseError {
+  return new WebBaseError(
+    "not-found",
+    "page_not_found",
+    `snapshot ${number} has no page at ${quote(url)}; check the URL, or crawl it`,
+  );
+}

@@ -1,0 +1,112 @@
+import { crc32 } from "node:zlib";
+import type { Database, RootDatabase } from "lmdb";
+import { newerFormat } from "../../page/block.js";
+import { explainingLmdb, openLmdb } from "../../storage/lmdb.js";
+import { damagedIndex, INDEX_FORMAT } from "./index-file.js";
+
+/**
+ * A shard's file is an LMDB environment. Its `list` is keyed by postings, and every other section by
+ * numbers from 0. Each value starts with the CRC-32 of its rest.
+ */
+export type Section =
+  "list" | "positions" | "summary" | "pages" | "columns" | "nodes" | "sources" | "anchors";
+
+type Key = number | Buffer;
+type Values = Database<Buffer, Key>;
+
+export const CHECKSUM_BYTES = 4;
+const PAGE_BYTES = 16384;
+const TRANSACTION_BYTES = 8 * 2 ** 20;
+
+class Environment {
+  protected readonly root: RootDatabase;
+  readonly #sections = new Map<Section, Values>();
+
+  constructor(
+    readonly path: string,
+    readOnly: boolean,
+  ) {
+    // A writer does not sync: the file is synced once, when it is sealed.
+    this.root = openLmdb(path, { noSubdir: true, pageSize: PAGE_BYTES, readOnly, noSync: !readOnly });
+  }
+
+  /** Undefined in a reader, for a section that has no values. */
+  protected section(name: Section): Values | undefined {
+    if (!this.#sections.has(name)) {
+      const keyEncoding = name === "list" ? "binary" : "uint32";
+      this.#sections.set(name, this.root.openDB({ name, keyEncoding, encoding: "binary" }));
+    }
+    return this.#sections.get(name);
+  }
+
+  close(): Promise<void> {
+    return this.root.close();
+  }
+}
+
+export class ShardFileWriter extends Environment {
+  #pending: { section: Values | undefined; key: Key; value: Buffer }[] = [];
+  #pendingBytes = 0;
+
+  constructor(path: string) {
+    super(path, false);
+  }
+
+  /** A section's keys must ascend: appending fills every page. `content` is copied. */
+  append(section: Section, key: Key, content: Uint8Array): void {
+    const value = Buffer.allocUnsafe(CHECKSUM_BYTES + content.length);
+    value.writeUInt32LE(crc32(content));
+    value.set(content, CHECKSUM_BYTES);
+    this.#pending.push({ section: this.section(section), key, value });
+    this.#pendingBytes += value.length;
+    if (this.#pendingBytes >= TRANSACTION_BYTES) this.#commit();
+  }
+
+  /** Ends the file with the counts that a reader needs first. */
+  finish(counts: Record<string, number>): void {
+    this.append("summary", 0, Buffer.from(JSON.stringify({ format: INDEX_FORMAT, ...counts })));
+    this.#commit();
+  }
+
+  #commit(): void {
+    const put = (): void => {
+      for (const { section, key, value } of this.#pending) section?.putSync(key, value, { append: true });
+    };
+    explainingLmdb(this.path, () => this.root.transactionSync(put));
+    this.#pending = [];
+    this.#pendingBytes = 0;
+  }
+}
+
+export class ShardFile extends Environment {
+  readonly counts: Record<string, number>;
+
+  constructor(path: string) {
+    super(path, true);
+    this.counts = JSON.parse(this.get("summary", 0).toString());
+    if (this.counts.format > INDEX_FORMAT) throw newerFormat(path, this.counts.format, INDEX_FORMAT);
+  }
+
+  /** A verified copy of a value that must exist. */
+  get(section: Section, key: number): Buffer {
+    const value = this.section(section)?.getBinaryFast(key);
+    if (value === undefined) throw damagedIndex(this.path, `its ${section} lack part ${key}`);
+    return this.#verified(value);
+  }
+
+  /** The first entry of the list whose key is `start` or later. */
+  ceiling(start: Buffer): { key: Buffer; value: Buffer } | undefined {
+    for (const { key, value } of this.section("list")?.getRange({ start }) ?? []) {
+      return { key: key as Buffer, value: this.#verified(value) };
+    }
+    return undefined;
+  }
+
+  /** `value` may be a buffer that LMDB reuses. Small copies come from Node's pool, which is far cheaper. */
+  #verified(value: Buffer): Buffer {
+    const content = Buffer.allocUnsafe(Math.max(0, value.length - CHECKSUM_BYTES));
+    content.set(value.subarray(CHECKSUM_BYTES, value.length));
+    if (content.length > 0 && crc32(content) === Buffer.prototype.readUInt32LE.call(value, 0)) return content;
+    throw damagedIndex(this.path, "the checksum of a value is wrong");
+  }
+}

@@ -1,0 +1,73 @@
+import { END } from "./format.js";
+import type { Extremes, Occurrences, Postings } from "./postings.js";
+
+export interface PhraseWord {
+  postings: Postings;
+  /** Its distance from the first word. */
+  offset: number;
+}
+
+/** The documents in which some terms stand at given distances from each other. */
+export class Phrase implements Occurrences {
+  doc = -1;
+  frequency = 0;
+  readonly cost: number;
+  /** Those of the rarest word: a phrase occurs no more often than any of its words. */
+  readonly extremes: Extremes;
+  readonly #words: PhraseWord[];
+  readonly #starts: number[] = [];
+  readonly #positions: number[] = [];
+
+  constructor(
+    words: readonly PhraseWord[],
+    readonly titleLengths: ArrayLike<number>,
+  ) {
+    this.#words = words.toSorted((a, b) => a.postings.cost - b.postings.cost);
+    this.cost = this.#words[0].postings.cost;
+    this.extremes = this.#words[0].postings.extremes;
+  }
+
+  get inTitle(): boolean {
+    return this.#starts[0] - this.#words[0].offset < this.titleLengths[this.doc];
+  }
+
+  seek(target: number): number {
+    if (target <= this.doc) return this.doc;
+    const words = this.#words;
+    let doc = target;
+    for (let agreed = 0; doc !== END; ) {
+      const found = words[agreed].postings.seek(doc);
+      agreed = found === doc || agreed === 0 ? agreed + 1 : 0;
+      doc = found;
+      if (agreed < words.length || doc === END) continue;
+      if (this.#count() > 0) break;
+      agreed = 0;
+      doc++;
+    }
+    this.doc = doc;
+    return doc;
+  }
+
+  /** Keeps those positions of the rarest word that every other word agrees with. */
+  #count(): number {
+    const [words, starts, positions] = [this.#words, this.#starts, this.#positions];
+    words[0].postings.readPositions(starts);
+    let count = words[0].postings.frequency;
+    for (let word = 1; word < words.length && count > 0; word++) {
+      const { postings, offset } = words[word];
+      const distance = offset - words[0].offset;
+      const { frequency } = postings;
+      postings.readPositions(positions);
+      let kept = 0;
+      for (let i = 0, j = 0; i < count && j < frequency; ) {
+        const difference = positions[j] - starts[i] - distance;
+        if (difference === 0) starts[kept++] = starts[i];
+        if (difference < 0) j++;
+        else i++;
+      }
+      count = kept;
+    }
+    this.frequency = count;
+    return count;
+  }
+}

@@ -1,0 +1,55 @@
+import { isDamage } from "../page/errors.js";
+import { sum } from "../storage/collections.js";
+import type { Store } from "../storage/store.js";
+import { filesOf, indexFiles, readManifest } from "./shards/manifest.js";
+
+/** A shard is rewritten once this share of its documents is of no use. */
+const WASTE_SHARE = 0.1;
+
+export async function indexBytes(store: Store): Promise<number> {
+  return sum(filesOf((await readManifest(store)).manifest), ({ bytes }) => bytes);
+}
+
+/** Reads every file of the index through. `webbase index --rebuild` repairs whatever this finds. */
+export async function checkIndex(store: Store): Promise<{ problems: { message: string; urls: string[] }[] }> {
+  const files = indexFiles(store);
+  for (;;) {
+    const { manifest, version } = await readManifest(store);
+    const problems: { message: string; urls: string[] }[] = [];
+    for (const file of filesOf(manifest)) {
+      await files.verify(file, true).catch((error) => {
+        if (!isDamage(error)) throw error;
+        problems.push({ message: error.message, urls: [] });
+      });
+    }
+    // A build that published meanwhile has deleted files on purpose.
+    if (problems.length === 0 || (await readManifest(store)).version === version) return { problems };
+  }
+}
+
+/**
+ * Rewrites the shards that hold anything of a page that was taken down (its terms, URL, title and
+ * links, and the links to it) or much that no kept snapshot has. An index that exists is then up to date.
+ */
+export async function purgeIndex(store: Store): Promise<void> {
+  // Loaded here, because `status` needs only the functions above.
+  const [{ withDraft }, { merge, remainderOf }, { catchUp, orRebuild }] = await Promise.all([
+    import("./update/draft.js"),
+    import("./update/merge.js"),
+    import("./update.js"),
+  ]);
+  const neverBuilt = async (): Promise<boolean> => (await readManifest(store)).version === 0;
+  await withDraft(store, "purging the index", async (draft) => {
+    if (await neverBuilt()) return draft.sweep();
+    await orRebuild(draft, {}, () => catchUp(draft, {}));
+    const takedowns = await store.takedowns();
+    for (const entry of draft.manifest.shards) {
+      const remainder = await remainderOf(draft, entry, takedowns);
+      const { droppedDocs, droppedNodes } = remainder;
+      const wasteful = droppedDocs.size >= WASTE_SHARE * entry.documents;
+      if (droppedNodes.size > 0 || wasteful) await merge(draft, [remainder], takedowns);
+      else entry.takedowns = takedowns.size;
+    }
+    await draft.publish();
+  });
+}

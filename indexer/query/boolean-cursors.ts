@@ -1,0 +1,125 @@
+// Both cursors add scores in the order of the query, whatever order they seek in: rounding must not
+// depend on the shards.
+import { sum } from "../../storage/collections.js";
+import { END } from "../lists/format.js";
+import { Cursor } from "./cursor.js";
+
+/** Documents that match every required cursor, of which there is at least one, and no excluded cursor. */
+export class AndCursor extends Cursor {
+  readonly cost: number;
+  readonly #rarestFirst: Cursor[];
+
+  constructor(
+    readonly required: readonly Cursor[],
+    readonly excluded: readonly Cursor[],
+  ) {
+    super();
+    this.#rarestFirst = required.toSorted((a, b) => a.cost - b.cost);
+    this.cost = this.#rarestFirst[0].cost;
+  }
+
+  seek(target: number): number {
+    if (target <= this.doc) return this.doc;
+    const cursors = this.#rarestFirst;
+    let doc = target;
+    for (let agreed = 0; doc !== END; ) {
+      const found = cursors[agreed].seek(doc);
+      agreed = found === doc || agreed === 0 ? agreed + 1 : 0;
+      doc = found;
+      if (agreed < cursors.length || doc === END) continue;
+      if (!this.#isExcluded(doc)) break;
+      agreed = 0;
+      doc++;
+    }
+    this.doc = doc;
+    return doc;
+  }
+
+  override score(): number {
+    let score = 0;
+    for (const cursor of this.required) score += cursor.score();
+    return score;
+  }
+
+  override bound(): number {
+    let bound = 0;
+    this.until = END;
+    for (const cursor of this.required) {
+      bound += cursor.bound();
+      this.until = Math.min(this.until, cursor.until);
+    }
+    return bound;
+  }
+
+  #isExcluded(doc: number): boolean {
+    for (const cursor of this.excluded) if (cursor.seek(doc) === doc) return true;
+    return false;
+  }
+}
+
+/** Documents that match any cursor. Given a floor it follows only those that can reach it (MaxScore). */
+export class OrCursor extends Cursor {
+  readonly cost: number;
+  readonly #bounds: { cursor: Cursor; bound: number }[];
+  /** Up to `until`, a match of interest matches one of these. */
+  #essential: readonly Cursor[];
+
+  constructor(readonly options: readonly Cursor[]) {
+    super();
+    this.cost = sum(options, ({ cost }) => cost);
+    this.#bounds = options.map((cursor) => ({ cursor, bound: 0 }));
+    this.#essential = options;
+  }
+
+  seek(target: number): number {
+    if (target <= this.doc) return this.doc;
+    let doc = firstOf(this.#essential, target);
+    if (doc > this.until && this.#essential !== this.options) {
+      this.#essential = this.options;
+      doc = firstOf(this.options, Math.max(target, this.until + 1));
+    }
+    this.doc = doc;
+    return doc;
+  }
+
+  override score(): number {
+    const { doc } = this;
+    let score = 0;
+    for (const cursor of this.options) if (cursor.seek(doc) === doc) score += cursor.score();
+    return score;
+  }
+
+  override bound(): number {
+    this.#essential = this.options;
+    this.until = END;
+    for (const each of this.#bounds) {
+      if (each.cursor.seek(this.doc) === END) continue;
+      each.bound = each.cursor.bound();
+      this.until = Math.min(this.until, each.cursor.until);
+    }
+    let bound = 0;
+    for (const each of this.#bounds) {
+      if (each.cursor.doc > this.until || each.cursor.doc === END) each.bound = 0;
+      bound += each.bound;
+    }
+    return bound;
+  }
+
+  override ignoreBelow(floor: number): void {
+    const bounds = this.#bounds.sort((a, b) => a.bound - b.bound);
+    let optional = 0;
+    for (let total = 0; optional < bounds.length && total + bounds[optional].bound < floor; optional++) {
+      total += bounds[optional].bound;
+    }
+    if (optional > 0) this.#essential = bounds.slice(optional).map(({ cursor }) => cursor);
+  }
+}
+
+function firstOf(cursors: readonly Cursor[], target: number): number {
+  let first = END;
+  for (const cursor of cursors) {
+    const doc = cursor.seek(target);
+    if (doc < first) first = doc;
+  }
+  return first;
+}

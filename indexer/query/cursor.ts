@@ -1,0 +1,77 @@
+import { END } from "../lists/format.js";
+
+/** Steps through the documents that match part of a query. A query is a tree of these. */
+export abstract class Cursor {
+  /** -1 at first, `END` at last. */
+  doc = -1;
+  /** Set by `bound`. */
+  until = END;
+  /** Roughly how many documents match. */
+  abstract readonly cost: number;
+
+  /** Moves to the first match that is not before `target`, never backwards, and gives it. */
+  abstract seek(target: number): number;
+
+  /** Of the current document. */
+  score(): number {
+    return 0;
+  }
+
+  /** Chooses `until`, and gives a score that no match from the current one to that one exceeds. */
+  bound(): number {
+    return 0;
+  }
+
+  /** After `bound`: up to `until`, matches that score below `floor` are of no interest and may be skipped. */
+  ignoreBelow(_floor: number): void {}
+}
+
+/** Documents that are known beforehand, and their scores if they have any. */
+export class ListCursor extends Cursor {
+  readonly cost: number;
+  #index = 0;
+
+  constructor(
+    readonly docs: Int32Array,
+    readonly scoreAt?: (index: number) => number,
+  ) {
+    super();
+    this.cost = docs.length;
+  }
+
+  seek(target: number): number {
+    const { docs } = this;
+    let index = this.#index;
+    while (index < docs.length && docs[index] < target) index++;
+    this.#index = index;
+    this.doc = index < docs.length ? docs[index] : END;
+    return this.doc;
+  }
+
+  override score(): number {
+    return this.scoreAt === undefined ? 0 : this.scoreAt(this.#index);
+  }
+
+  override bound(): number {
+    if (this.scoreAt !== undefined) this.until = this.doc;
+    return this.score();
+  }
+}
+
+/** Every document that passes a test. */
+export class TestCursor extends Cursor {
+  constructor(
+    readonly cost: number,
+    readonly passes: (doc: number) => boolean,
+  ) {
+    super();
+  }
+
+  seek(target: number): number {
+    if (target <= this.doc) return this.doc;
+    let doc = target;
+    while (doc < this.cost && !this.passes(doc)) doc++;
+    this.doc = doc < this.cost ? doc : END;
+    return this.doc;
+  }
+}

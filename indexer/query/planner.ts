@@ -1,0 +1,202 @@
+import { quote, usageError } from "../../page/errors.js";
+import { siteOf } from "../../page/url.js";
+import { sum } from "../../storage/collections.js";
+import type { Takedowns } from "../../storage/state/takedowns.js";
+import { END } from "../lists/format.js";
+import { Phrase } from "../lists/phrase.js";
+import { type ListPart, type Occurrences, Postings } from "../lists/postings.js";
+import { KIND } from "../shards/rows.js";
+import { knownSpelling, visitLinksTo } from "../view/links.js";
+import type { Counted } from "../view/tally.js";
+import type { View } from "../view/view.js";
+import { FIELD, type Term } from "../words/terms.js";
+import { AndCursor, OrCursor } from "./boolean-cursors.js";
+import { type Cursor, ListCursor, TestCursor } from "./cursor.js";
+import { MAX_EXPANSIONS, type PlacedTerm, type Prefix, type Query, type Words } from "./query.js";
+import type { Searcher } from "./searcher.js";
+import { TextCursor } from "./text-cursor.js";
+
+/** The score of the very page whose URL was pasted: more than any mention of it earns. */
+const PASTED_URL_SCORE = 1000;
+const NONE: Counted = { docs: new Int32Array(0), counts: new Int32Array(0) };
+
+/** What a plan needs from outside the index. */
+export interface Surroundings {
+  /** For each URL of a `linkedfrom:`, the URLs that its page links to. */
+  linksFrom: ReadonlyMap<string, readonly string[]>;
+  takedowns: Takedowns;
+}
+
+function occurrences(
+  postings: Postings[],
+  terms: PlacedTerm[],
+  titleLengths: ArrayLike<number>,
+): Occurrences {
+  if (postings.length === 1) return postings[0];
+  return new Phrase(
+    postings.map((each, index) => ({ postings: each, offset: terms[index].offset })),
+    titleLengths,
+  );
+}
+
+/** Turns a query into a tree of cursors over one view. The cursors also stop at absent documents. */
+export class Planner {
+  readonly #view: View;
+  #expansions = 0;
+
+  constructor(
+    readonly searcher: Searcher,
+    readonly surroundings: Surroundings,
+  ) {
+    this.#view = searcher.view;
+  }
+
+  plan(query: Query): Cursor {
+    const view = this.#view;
+    switch (query.kind) {
+      case "words":
+        return this.#words(query);
+      case "prefix":
+        return this.#prefix(query);
+      case "or":
+        return query.of.length === 1
+          ? this.plan(query.of[0])
+          : new OrCursor(query.of.map((each) => this.plan(each)));
+      case "and":
+        return this.#and(query.of);
+      case "not":
+        return this.#and([query]);
+      case "site":
+        return this.#site(query.matches, query.pathPrefix);
+      case "lang":
+      case "type":
+        return new ListCursor(this.#withValue(FIELD[query.kind], query.matches));
+      case "time":
+        return this.#inRange(query, (doc) => view.columns.fetchedAt[doc]);
+      case "inlinks": {
+        const { graph, nodeOfDoc } = this.searcher.pageGraph;
+        return this.#inRange(query, (doc) =>
+          nodeOfDoc[doc] < 0 ? Number.NaN : graph.in.degree(nodeOfDoc[doc]),
+        );
+      }
+      case "page":
+        return new ListCursor(
+          this.#pagesAt([knownSpelling(view, query.url) ?? query.url]),
+          () => PASTED_URL_SCORE,
+        );
+      case "linkedfrom":
+        return new ListCursor(this.#pagesAt(this.surroundings.linksFrom.get(query.url) ?? []));
+      case "linksto":
+        return new ListCursor(this.#linkingTo(query.url));
+    }
+  }
+
+  #and(clauses: readonly Query[]): Cursor {
+    const required = clauses.flatMap((each) => (each.kind === "not" ? [] : [this.plan(each)]));
+    const excluded = clauses.flatMap((each) => (each.kind === "not" ? [this.plan(each.query)] : []));
+    return new AndCursor(
+      required.length > 0 ? required : [new TestCursor(this.#view.size, () => true)],
+      excluded,
+    );
+  }
+
+  #inRange({ min, max }: { min: number; max: number }, amount: (doc: number) => number): Cursor {
+    return new TestCursor(this.#view.size, (doc) => {
+      const value = amount(doc);
+      return value >= min && value <= max;
+    });
+  }
+
+  #words({ field, terms, weight }: Words): Cursor {
+    const { view, scoring, anchors, tally } = this.searcher;
+    const open = (lists: ListPart[], mark = ""): Postings[] =>
+      terms.map(({ term }) => new Postings(lists, mark + term));
+    const postings = open(view.textLists, field === "url" ? FIELD.url : FIELD.text);
+    const rarity = sum(postings, (each) => scoring.weight(view.pagesWith(each)));
+    const own =
+      field === "anchor" ? new Postings([], "") : occurrences(postings, terms, view.columns.titleLength);
+    const linked =
+      field === "any" || field === "anchor"
+        ? tally.collect(() => anchors.credit(occurrences(open(view.anchorLists), terms, []), tally))
+        : NONE;
+    return new TextCursor(own, linked, field === "title", weight * rarity, scoring);
+  }
+
+  /** A prefix scores as if all the words that it stands for were one. */
+  #prefix(query: Prefix): Cursor {
+    const { view, scoring, anchors, tally } = this.searcher;
+    const { field } = query;
+    const mark = field === "url" ? FIELD.url : FIELD.text;
+    const inTitle = new Set<number>();
+    const own = tally.collect(() => {
+      for (const postings of this.#expand(field === "anchor" ? [] : view.textLists, mark, query)) {
+        for (let doc = postings.seek(0); doc !== END; doc = postings.seek(doc + 1)) {
+          if (view.columns.kind[doc] !== KIND.page || (field === "title" && !postings.inTitle)) continue;
+          tally.add(doc, postings.frequency);
+          if (postings.inTitle) inTitle.add(doc);
+        }
+      }
+    });
+    const linked = tally.collect(() => {
+      const lists = field === "any" || field === "anchor" ? view.anchorLists : [];
+      for (const labels of this.#expand(lists, mark, query)) anchors.credit(labels, tally);
+    });
+    const weight = scoring.weight(own.docs.length);
+    return new OrCursor([
+      new ListCursor(
+        own.docs,
+        (i) => weight * scoring.text(own.docs[i], own.counts[i], inTitle.has(own.docs[i])),
+      ),
+      new ListCursor(linked.docs, (i) => weight * scoring.anchors(linked.counts[i])),
+    ]);
+  }
+
+  *#expand(lists: ListPart[], mark: string, { prefix, stems }: Prefix): Generator<Postings> {
+    const terms = new Set<Term>();
+    for (const { list } of lists) {
+      for (const term of list.terms(mark + prefix)) {
+        if (this.#expansions + terms.add(term).size <= MAX_EXPANSIONS) continue;
+        const typed = quote(`${Buffer.from(prefix, "latin1")}*`);
+        const problem = `with ${typed} the query stands for more than ${MAX_EXPANSIONS} words`;
+        throw usageError("query_too_large", `${problem}; type more of the word`);
+      }
+    }
+    this.#expansions += terms.size;
+    for (const term of [...terms, ...stems.map((stem) => mark + stem)]) yield new Postings(lists, term);
+  }
+
+  #site(matches: (site: string) => boolean, pathPrefix: string): Cursor {
+    const docs = this.#withValue(FIELD.site, matches);
+    const isBelow = (url: string): boolean => url.startsWith(pathPrefix, siteOf(url).length);
+    return new ListCursor(pathPrefix === "" ? docs : docs.filter((doc) => isBelow(this.#view.row(doc)[0])));
+  }
+
+  #withValue(field: string, matches: (value: string) => boolean): Int32Array {
+    return this.#collect((add) => {
+      for (const part of this.#view.textLists) {
+        for (const term of part.list.terms(field)) {
+          if (!matches(term.slice(field.length))) continue;
+          const postings = new Postings([part], term);
+          for (let doc = postings.seek(0); doc !== END; doc = postings.seek(doc + 1)) add(doc);
+        }
+      }
+    });
+  }
+
+  #linkingTo(url: string): Int32Array {
+    const known = this.surroundings.takedowns.has(url) ? undefined : knownSpelling(this.#view, url);
+    if (known === undefined || this.surroundings.takedowns.has(known)) return NONE.docs;
+    return this.#collect((add) => visitLinksTo(this.#view, known, add));
+  }
+
+  #pagesAt(urls: readonly string[]): Int32Array {
+    return this.#collect((add) => {
+      for (const { doc } of urls.map((url) => this.#view.follow(url))) if (doc !== undefined) add(doc);
+    });
+  }
+
+  #collect(fill: (add: (doc: number) => void) => void): Int32Array {
+    const { tally } = this.searcher;
+    return tally.collect(() => fill((doc) => tally.add(doc, 1))).docs;
+  }
+}

@@ -1,0 +1,72 @@
+import type { Content } from "../../page/content.js";
+import { coCited } from "../graph/cocitation.js";
+import { Postings } from "../lists/postings.js";
+import { MAX_TEXT_BYTES } from "../shards/indexed.js";
+import { KIND } from "../shards/rows.js";
+import { WordScanner } from "../words/scanner.js";
+import type { Term } from "../words/terms.js";
+import { TermNumbers, Vocabulary } from "../words/vocabulary.js";
+import type { Planner } from "./planner.js";
+import type { Words } from "./query.js";
+import type { Searcher } from "./searcher.js";
+import { type ScoredDoc, topHits } from "./top-hits.js";
+
+/** Of a page's most frequent terms, this many are weighed; the most telling of those stand for the page. */
+const WEIGHED_TERMS = 500;
+const TELLING_TERMS = 25;
+/** Each side offers at least this many candidates, so that a page good on both is not missed. */
+const CANDIDATES = 200;
+
+function frequentTerms({ title, textBytes }: Content): [Term, number][] {
+  const vocabulary = new Vocabulary(new TermNumbers());
+  const counts = new Map<number, number>();
+  for (const bytes of [Buffer.from(title), textBytes.subarray(0, MAX_TEXT_BYTES)]) {
+    for (const scanner = new WordScanner(bytes); scanner.next(); ) {
+      const code = vocabulary.code(scanner);
+      if ((code & 1) === 0) counts.set(code >> 1, (counts.get(code >> 1) ?? 0) + 1);
+    }
+  }
+  const frequent = [...counts].sort((a, b) => b[1] - a[1]).slice(0, WEIGHED_TERMS);
+  return frequent.map(([number, count]) => [vocabulary.numbers.terms[number], count]);
+}
+
+function tellingWords({ view, scoring }: Searcher, content: Content): Words[] {
+  return frequentTerms(content)
+    .map(([term, count]) => ({
+      term,
+      weight: Math.sqrt(count),
+      pages: view.pagesWith(new Postings(view.textLists, term)),
+    }))
+    .filter(({ pages }) => pages > 1)
+    .sort((a, b) => b.weight * scoring.weight(b.pages) - a.weight * scoring.weight(a.pages))
+    .slice(0, TELLING_TERMS)
+    .map(({ term, weight }) => ({ kind: "words", field: "any", terms: [{ term, offset: 0 }], weight }));
+}
+
+/**
+ * Pages that share a page's telling words, or are linked from the same pages. A score is the mean of
+ * the two likenesses, each from 0 to 1. `doc` is undefined for a page that is not indexed yet.
+ */
+export function similarPages(
+  planner: Planner,
+  content: Content,
+  doc: number | undefined,
+  limit: number,
+): ScoredDoc[] {
+  const { searcher } = planner;
+  const { kind, key } = searcher.view.columns;
+  const candidates = Math.max(CANDIDATES, limit + 1);
+  const cursor = planner.plan({ kind: "or", of: tellingWords(searcher, content) });
+  const { hits } = topHits(cursor, searcher.scoring, candidates, 0);
+  const scores = new Map(hits.map((hit) => [hit.doc, hit.score / hits[0].score / 2]));
+  if (doc !== undefined) {
+    const { graph, docOfNode, nodeOfDoc } = searcher.pageGraph;
+    for (const { node, score } of coCited(graph, nodeOfDoc[doc], candidates)) {
+      scores.set(docOfNode[node], (scores.get(docOfNode[node]) ?? 0) + score / 2);
+    }
+  }
+  return Array.from(scores, ([each, score]) => ({ doc: each, score }))
+    .filter((each) => each.doc !== doc && kind[each.doc] === KIND.page)
+    .sort((a, b) => b.score - a.score || key[a.doc] - key[b.doc])
+    .slice(0, limit);
+}

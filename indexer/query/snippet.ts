@@ -1,0 +1,123 @@
+import type { Snippet } from "../../page/answers.js";
+import { MAX_TEXT_BYTES } from "../shards/indexed.js";
+import { WordScanner } from "../words/scanner.js";
+import { TermNumbers, Vocabulary } from "../words/vocabulary.js";
+import { leavesOf, type Prefix, type Query, type Words } from "./query.js";
+
+const SNIPPET_TOKENS = 36;
+/** Characters of a script without spaces count as this part of a word. */
+const UNSPACED_SHARE = 3;
+const LEADING_TOKENS = 6;
+const MAX_SNIPPET_BYTES = 600;
+/** Reading a page stops after this many matches; the best passage is among them. */
+const MAX_MATCHES = 200;
+const MAX_SPELLINGS = 100_000;
+
+/** Tokens `first` to `last`, which match the query's `clause`-th word or phrase. */
+interface Match {
+  first: number;
+  last: number;
+  clause: number;
+}
+
+/** A page's tokens by position: term number (0 for none), and byte offsets. */
+interface Tokens {
+  terms: number[];
+  starts: number[];
+  ends: number[];
+}
+
+/** Shared between searches, since most words of a page have been met before. */
+let vocabulary = new Vocabulary(new TermNumbers());
+
+/** How many tokens, ending with the last one, match the clause. */
+function matchLength(clause: Words | Prefix, numbers: readonly number[]): number {
+  const { terms } = vocabulary.numbers;
+  const last = terms[numbers[numbers.length - 1]];
+  if (clause.kind === "prefix") return Number(last.startsWith(clause.prefix) || clause.stems.includes(last));
+  const final = clause.terms[clause.terms.length - 1];
+  const first = numbers.length - 1 - final.offset;
+  if (last !== final.term || first < 0) return 0;
+  return clause.terms.every(({ term, offset }) => terms[numbers[first + offset]] === term)
+    ? final.offset + 1
+    : 0;
+}
+
+function read(
+  text: Uint8Array,
+  clauses: (Words | Prefix)[],
+): { tokens: Tokens; matches: Match[]; window: number } {
+  if (vocabulary.size > MAX_SPELLINGS) vocabulary = new Vocabulary(new TermNumbers());
+  const tokens: Tokens = { terms: [], starts: [], ends: [] };
+  const matches: Match[] = [];
+  let unspaced = 0;
+  let stop = Number.POSITIVE_INFINITY;
+  for (const scanner = new WordScanner(text); tokens.terms.length < stop && scanner.next(); ) {
+    for (let gap = Number(scanner.apart); gap >= 0; gap--) {
+      tokens.terms.push(gap > 0 ? 0 : vocabulary.code(scanner) >> 1);
+      tokens.starts.push(scanner.start);
+      tokens.ends.push(gap > 0 ? scanner.start : scanner.end);
+    }
+    unspaced += Number(scanner.unspaced);
+    const last = tokens.terms.length - 1;
+    for (let clause = 0; clause < clauses.length; clause++) {
+      const length = matchLength(clauses[clause], tokens.terms);
+      if (length > 0) matches.push({ first: last - length + 1, last, clause });
+    }
+    if (matches.length >= MAX_MATCHES || clauses.length === 0)
+      stop = Math.min(stop, last + SNIPPET_TOKENS * UNSPACED_SHARE);
+  }
+  const window = SNIPPET_TOKENS * (2 * unspaced > tokens.terms.length ? UNSPACED_SHARE : 1);
+  return { tokens, matches: matches.sort((a, b) => a.first - b.first), window };
+}
+
+/** The matches of the earliest passage that has the most different clauses. */
+function bestPassage(matches: readonly Match[], window: number): Match | undefined {
+  let best: Match | undefined;
+  let most = 0;
+  for (const [index, match] of matches.entries()) {
+    const clauses = new Set<number>();
+    for (let i = index; i < matches.length && matches[i].first < match.first + window - LEADING_TOKENS; i++) {
+      clauses.add(matches[i].clause);
+    }
+    if (clauses.size > most) [best, most] = [match, clauses.size];
+  }
+  return best;
+}
+
+/** The passage of a page's text that shows the most of the query, or else its start. */
+export function snippetOf(textBytes: Uint8Array, query: Query): Snippet {
+  const text = Buffer.from(
+    textBytes.buffer,
+    textBytes.byteOffset,
+    Math.min(textBytes.length, MAX_TEXT_BYTES),
+  );
+  const clauses = leavesOf(query, true).filter(
+    (leaf): leaf is Words | Prefix => "field" in leaf && leaf.field !== "url",
+  );
+  const { tokens, matches, window } = read(text, clauses);
+  const { starts, ends } = tokens;
+  if (starts.length === 0) return { snippet: "", highlights: [] };
+  const lead = bestPassage(matches, window)?.first ?? 0;
+  let first = Math.max(0, lead - LEADING_TOKENS);
+  while (starts[lead] - starts[first] > MAX_SNIPPET_BYTES / 4) first++;
+  let last = Math.min(starts.length, first + window) - 1;
+  while (last > lead && ends[last] - starts[first] > MAX_SNIPPET_BYTES) last--;
+
+  const result: Snippet = { snippet: first > 0 ? "… " : "", highlights: [] };
+  let at = starts[first];
+  const appendUpTo = (end: number): number => {
+    const bounded = Math.min(end, starts[first] + MAX_SNIPPET_BYTES);
+    result.snippet += text.toString("utf8", at, bounded).replace(/\s+/g, " ");
+    at = Math.max(at, end);
+    return result.snippet.length;
+  };
+  for (const match of matches) {
+    if (starts[match.first] < at || match.first > last) continue;
+    result.highlights.push([appendUpTo(starts[match.first]), appendUpTo(ends[Math.min(match.last, last)])]);
+  }
+  const reachesEnd = last === starts.length - 1 && text.length - starts[first] <= MAX_SNIPPET_BYTES;
+  appendUpTo(reachesEnd ? text.length : ends[last]);
+  result.snippet = reachesEnd ? result.snippet.trimEnd() : `${result.snippet} …`;
+  return result;
+}

@@ -1,0 +1,79 @@
+import { END } from "../lists/format.js";
+import { KIND } from "../shards/rows.js";
+import type { Cursor } from "./cursor.js";
+import { MAX_PRIOR, type Scoring } from "./scoring.js";
+
+/** Matches are counted up to here. Past it, those that cannot be among the best are skipped unseen. */
+export const COUNTED_MATCHES = 1000;
+/** Covers the different rounding of a bound and of the score that it bounds. */
+const BOUND_SLACK = 1 + 1e-9;
+/** The score of a match by filters alone, so that PageRank orders those. */
+const FILTER_SCORE = 1e-6;
+
+export interface ScoredDoc {
+  doc: number;
+  score: number;
+}
+
+export interface TopHits {
+  hits: ScoredDoc[];
+  total: number;
+  totalIsLowerBound: boolean;
+}
+
+/** The best documents so far. Equal scores are ordered by URL key, which is the same in any shard. */
+class Best {
+  /** No lower score can enter. */
+  floor = 0;
+  #hits: ScoredDoc[] = [];
+
+  constructor(
+    readonly wanted: number,
+    readonly keys: Float64Array,
+  ) {}
+
+  offer(doc: number, score: number): void {
+    if (score >= this.floor && this.#hits.push({ doc, score }) >= 2 * this.wanted) this.trim();
+  }
+
+  trim(): ScoredDoc[] {
+    const hits = this.#hits.sort((a, b) => b.score - a.score || this.keys[a.doc] - this.keys[b.doc]);
+    if (hits.length >= this.wanted) {
+      hits.length = this.wanted;
+      this.floor = hits.at(-1)?.score ?? Number.POSITIVE_INFINITY;
+    }
+    return hits;
+  }
+}
+
+/** Exactly the `wanted` best pages of a full scan, best first. */
+export function topHits(
+  cursor: Cursor,
+  scoring: Scoring,
+  wanted: number,
+  counted = COUNTED_MATCHES,
+): TopHits {
+  const { kind, key } = scoring.view.columns;
+  const best = new Best(wanted, key);
+  let total = 0;
+  let totalIsLowerBound = false;
+  let until = -1;
+  for (let doc = cursor.seek(0); doc !== END; doc = cursor.seek(doc + 1)) {
+    if (kind[doc] !== KIND.page) continue;
+    if (total < Math.max(counted, wanted)) total++;
+    else if (doc > until) {
+      totalIsLowerBound = true;
+      const floor = best.floor / (MAX_PRIOR * BOUND_SLACK) - FILTER_SCORE;
+      const bound = cursor.bound();
+      until = Math.min(cursor.until, END - 1);
+      if (bound < floor) {
+        doc = until;
+        continue;
+      }
+      cursor.ignoreBelow(floor);
+    }
+    const score = cursor.score() + FILTER_SCORE;
+    if (score * MAX_PRIOR >= best.floor) best.offer(doc, score * scoring.prior(doc));
+  }
+  return { hits: best.trim(), total, totalIsLowerBound };
+}

@@ -1,0 +1,55 @@
+import { newerFormat } from "../../page/block.js";
+import type { Store } from "../../storage/store.js";
+import { INDEX_FORMAT, type IndexFile, IndexFiles } from "../files/index-file.js";
+
+export const MANIFEST_KEY = "index/manifest";
+/** Held by whoever changes the index. */
+export const INDEX_LOCK = "index";
+
+export interface ShardEntry {
+  text: IndexFile;
+  links: IndexFile;
+  documents: number;
+  /** How many takedowns there were when it was written. It has no document of those. */
+  takedowns: number;
+  /** Which of its documents later snapshots superseded or dropped, and when. */
+  ends?: IndexFile;
+}
+
+export interface RanksEntry {
+  /** The snapshot that they were computed on. Later ones use them until newer ones exist. */
+  snapshot: number;
+  file: IndexFile;
+}
+
+/** The whole index. It lives in the coordinator, and replacing it is what publishes a build. */
+export interface Manifest {
+  format: number;
+  /** This snapshot and every kept one before it are indexed. */
+  snapshot: number;
+  shards: ShardEntry[];
+  /** Oldest first. */
+  ranks: RanksEntry[];
+  /** Documents added or ended since the newest ranks. */
+  unranked: number;
+}
+
+export function emptyManifest(): Manifest {
+  return { format: INDEX_FORMAT, snapshot: 0, shards: [], ranks: [], unranked: 0 };
+}
+
+export async function readManifest(store: Store): Promise<{ manifest: Manifest; version: number }> {
+  const entry = await store.coordinator.get<Manifest>(MANIFEST_KEY);
+  const manifest = entry?.value ?? emptyManifest();
+  if (manifest.format > INDEX_FORMAT) throw newerFormat("the index", manifest.format, INDEX_FORMAT);
+  return { manifest, version: entry?.version ?? 0 };
+}
+
+export function filesOf({ shards, ranks }: Manifest): IndexFile[] {
+  const shardFiles = shards.flatMap(({ text, links, ends }) => (ends ? [text, links, ends] : [text, links]));
+  return [...shardFiles, ...ranks.map(({ file }) => file)];
+}
+
+export function indexFiles(store: Store): IndexFiles {
+  return new IndexFiles(store.localPath("index"));
+}

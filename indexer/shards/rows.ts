@@ -1,0 +1,99 @@
+// What a shard holds about pages and links, beside its two mixed lists. See docs/formats/index.md.
+import { hash } from "node:crypto";
+import { ByteReader, ByteWriter } from "../files/bytes.js";
+import { jsonRows, type RowCodec } from "../files/table.js";
+
+/** What a document is. `absent` is never stored: it is what a document is to a snapshot that lacks it. */
+export const KIND = { absent: 0, page: 1, noindex: 2, redirect: 3 } as const;
+
+/** Numbers that are held in memory for every document. */
+export const COLUMN_TYPES = {
+  /** See `urlKey`. */
+  key: Float64Array,
+  fetchedAt: Float64Array,
+  /** The first snapshot that has it. */
+  born: Uint32Array,
+  /** Words of title and text, without stop words. */
+  length: Uint32Array,
+  /** The positions that the title takes; the text follows. */
+  titleLength: Uint16Array,
+  kind: Uint8Array,
+} as const;
+
+export type ColumnName = keyof typeof COLUMN_TYPES;
+export type Columns = { [Name in ColumnName]: InstanceType<(typeof COLUMN_TYPES)[Name]> };
+export const COLUMN_NAMES = Object.keys(COLUMN_TYPES) as ColumnName[];
+
+export function emptyColumns(documents: number): Columns {
+  return Object.fromEntries(COLUMN_NAMES.map((name) => [name, new COLUMN_TYPES[name](documents)])) as Columns;
+}
+
+/** 52 bits of the URL's SHA-256. It orders equal scores, and names a page in files that span shards. */
+export function urlKey(url: string): number {
+  return Number.parseInt(hash("sha256", url).slice(0, 13), 16);
+}
+
+/** `redirect` is where a redirect leads, and otherwise "". */
+export type PageRow = [url: string, title: string, redirect: string];
+
+/** One version of a page or of a redirect. */
+export interface Document extends Record<ColumnName, number> {
+  row: PageRow;
+}
+
+/**
+ * A URL that the shard has a document for or a link to. Nodes are in URL order. A label is one
+ * anchor text of the links to a node, and a node's labels are numbered one after another.
+ */
+export type NodeRow = [url: string, firstLabel: number, labels: number, docs: number[], redirects: number[]];
+
+/** A node with its labels, on its way into a shard. `redirects` are the documents that redirect to it. */
+export type LinkedUrl = [
+  url: string,
+  docs: number[],
+  redirects: number[],
+  labels: [anchor: string, sources: number[]][],
+];
+
+/** Where a label's links lead and come from. `doc` is the node's newest document in this shard, or -1. */
+export interface SourcesRow {
+  node: number;
+  doc: number;
+  sources: number[];
+}
+
+export const PAGE_ROWS = jsonRows<PageRow>();
+export const NODE_ROWS = jsonRows<NodeRow>();
+export const ANCHOR_ROWS = jsonRows<string>();
+
+const scratch = new ByteWriter();
+
+export const SOURCES_ROWS: RowCodec<SourcesRow> = {
+  encode(rows) {
+    let lastNode = 0;
+    for (const { node, doc, sources } of rows) {
+      scratch.varint(node - lastNode);
+      scratch.varint(doc + 1);
+      scratch.varint(sources.length);
+      for (let i = 0; i < sources.length; i++) scratch.varint(sources[i] - (i === 0 ? 0 : sources[i - 1]));
+      lastNode = node;
+    }
+    return scratch.drain();
+  },
+
+  decode(bytes) {
+    const rows: SourcesRow[] = [];
+    let node = 0;
+    for (const reader = new ByteReader(bytes); reader.at < bytes.length; ) {
+      node += reader.varint();
+      const doc = reader.varint() - 1;
+      const sources: number[] = new Array(reader.varint());
+      for (let i = 0, source = 0; i < sources.length; i++) {
+        source += reader.varint();
+        sources[i] = source;
+      }
+      rows.push({ node, doc, sources });
+    }
+    return rows;
+  },
+};

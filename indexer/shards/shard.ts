@@ -1,0 +1,90 @@
+import { decompress } from "../../page/zstd.js";
+import { ShardFile } from "../files/shard-file.js";
+import { ROWS_PER_BLOCK, Table } from "../files/table.js";
+import { MixedList } from "../lists/mixed-list.js";
+import {
+  ANCHOR_ROWS,
+  COLUMN_NAMES,
+  COLUMN_TYPES,
+  type Columns,
+  NODE_ROWS,
+  type NodeRow,
+  PAGE_ROWS,
+  type PageRow,
+  SOURCES_ROWS,
+  type SourcesRow,
+} from "./rows.js";
+
+export interface ShardPaths {
+  text: string;
+  links: string;
+}
+
+/** An open shard: two immutable files that refer to nothing outside themselves. */
+export class Shard {
+  readonly pages: Table<PageRow>;
+  /** Terms of title, text, URL and the other fields, by document. */
+  readonly text: MixedList;
+  readonly nodes: Table<NodeRow>;
+  /** These two are by label. */
+  readonly sources: Table<SourcesRow>;
+  readonly anchors: Table<string>;
+  /** Terms of anchor text, by label. */
+  readonly anchorText: MixedList;
+  #columns: Columns | undefined;
+  /** The first URL of each block of nodes that a search has passed. */
+  readonly #firstUrls = new Map<number, string>();
+
+  constructor(readonly paths: ShardPaths) {
+    const text = new ShardFile(paths.text);
+    const links = new ShardFile(paths.links);
+    this.pages = new Table(text, "pages", PAGE_ROWS);
+    this.text = new MixedList(text);
+    this.nodes = new Table(links, "nodes", NODE_ROWS);
+    this.sources = new Table(links, "sources", SOURCES_ROWS);
+    this.anchors = new Table(links, "anchors", ANCHOR_ROWS);
+    this.anchorText = new MixedList(links);
+  }
+
+  get columns(): Columns {
+    this.#columns ??= Object.fromEntries(
+      COLUMN_NAMES.map((name, index) => {
+        const Type = COLUMN_TYPES[name];
+        const bytes = decompress(
+          this.text.file.get("columns", index),
+          this.pages.count * Type.BYTES_PER_ELEMENT,
+        );
+        return [name, new Type(bytes.buffer as ArrayBuffer)];
+      }),
+    ) as Columns;
+    return this.#columns;
+  }
+
+  node(url: string): NodeRow | undefined {
+    let low = 0;
+    for (let high = Math.ceil(this.nodes.count / ROWS_PER_BLOCK) - 1; low < high; ) {
+      const middle = (low + high + 1) >> 1;
+      if (this.#firstUrl(middle) <= url) low = middle;
+      else high = middle - 1;
+    }
+    low *= ROWS_PER_BLOCK;
+    for (let high = Math.min(low + ROWS_PER_BLOCK, this.nodes.count) - 1; low <= high; ) {
+      const middle = (low + high) >> 1;
+      const node = this.nodes.get(middle);
+      if (node[0] === url) return node;
+      if (node[0] < url) low = middle + 1;
+      else high = middle - 1;
+    }
+    return undefined;
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([this.text.file.close(), this.anchorText.file.close()]);
+  }
+
+  #firstUrl(block: number): string {
+    const url = this.#firstUrls.get(block) ?? this.nodes.get(block * ROWS_PER_BLOCK)[0];
+    this.#firstUrls.set(block, url);
+    return url;
+  }
+}

@@ -1,0 +1,72 @@
+import { readdir, rm } from "node:fs/promises";
+import { errorCode } from "../../page/errors.js";
+import { applyLocked, type Lock } from "../../storage/coordinator/lock.js";
+import type { Store } from "../../storage/store.js";
+import type { IndexFiles } from "../files/index-file.js";
+import {
+  emptyManifest,
+  filesOf,
+  INDEX_LOCK,
+  indexFiles,
+  MANIFEST_KEY,
+  type Manifest,
+} from "../shards/manifest.js";
+import { OpenShards } from "../shards/open-shards.js";
+
+/** Builds run one at a time, and a later one waits this long for its turn. */
+const LOCK_WAIT_MS = 3_600_000;
+
+/** The next manifest, in the hands of the one process that may change the index. Readers see none of it until `publish`. */
+export class Draft {
+  manifest: Manifest = emptyManifest();
+  readonly files: IndexFiles;
+  readonly shards: OpenShards;
+
+  constructor(
+    readonly store: Store,
+    readonly lock: Lock,
+  ) {
+    this.files = indexFiles(store);
+    this.shards = new OpenShards(this.files);
+  }
+
+  /** The kept snapshots that the manifest answers for, ascending. Its own counts, since later ones build on it. */
+  async indexedSnapshots(): Promise<number[]> {
+    const kept = (await this.store.snapshots.list()).map(({ number }) => number);
+    return [...kept.filter((number) => number < this.manifest.snapshot), this.manifest.snapshot];
+  }
+
+  /** Its files are durable already, and those that it replaces go last. */
+  async publish(): Promise<void> {
+    await applyLocked(this.store.coordinator, this.lock, { put: { [MANIFEST_KEY]: this.manifest } });
+    await this.sweep();
+  }
+
+  /** Deletes what the manifest does not list: replaced files, and whatever a killed build left. */
+  async sweep(): Promise<void> {
+    await this.shards.keepOnly(this.manifest.shards);
+    const listed = new Set(filesOf(this.manifest).flatMap(({ name }) => [name, `${name}-lock`]));
+    const present = await readdir(this.files.directory).catch((error) => {
+      if (errorCode(error) === "ENOENT") return [];
+      throw error;
+    });
+    for (const name of present.filter((each) => !listed.has(each))) {
+      await rm(this.files.pathOf(name), { recursive: true, force: true });
+    }
+  }
+}
+
+/** Lends `work` an empty draft, under the index's lock. */
+export async function withDraft<T>(
+  store: Store,
+  purpose: string,
+  work: (draft: Draft) => Promise<T>,
+): Promise<T> {
+  const draft = new Draft(store, await store.lock(INDEX_LOCK, purpose, { waitMs: LOCK_WAIT_MS }));
+  try {
+    return await work(draft);
+  } finally {
+    await draft.shards.keepOnly([]);
+    await draft.lock.release();
+  }
+}

@@ -1,0 +1,26 @@
+import { type IndexSummary, updateIndex } from "../../../indexer/update.js";
+import type { Store } from "../../../storage/store.js";
+import type { CommitSummary } from "../../../storage/update/commit.js";
+import { warn } from "../output.js";
+import { Progress } from "../progress.js";
+
+export interface Published {
+  commit?: CommitSummary;
+  index?: IndexSummary;
+}
+
+export async function indexWithProgress(store: Store, rebuild = false): Promise<IndexSummary> {
+  const progress = new Progress("indexing", "pages");
+  const summary = await updateIndex(store, {
+    rebuild,
+    onProgress: ({ pages, total }) => progress.update(pages, total),
+  }).finally(() => progress.end());
+  if (summary.repaired !== undefined) warn(`${summary.repaired}; the index was built again`);
+  return summary;
+}
+
+/** The two steps that follow a crawl or an import. Without a commit there is nothing new to index. */
+export async function commitAndIndex(store: Store, { commit = true, index = true } = {}): Promise<Published> {
+  if (!commit) return {};
+  return { commit: await store.commit(), index: index ? await indexWithProgress(store) : undefined };
+}

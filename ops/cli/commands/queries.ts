@@ -1,0 +1,44 @@
+import type { Command } from "commander";
+import { MAX_HITS, MAX_OFFSET } from "../../../page/answers.js";
+import { addReadCommand, addRepoCommand, integer } from "../flags.js";
+
+/** Commands that build the index, and those that ask it. */
+export function defineQueryCommands(program: Command): void {
+  addReadCommand(program, {
+    usage: "search <query...>",
+    summary: "Find pages by their text, links and metadata",
+    examples: [
+      `webbase search 'title:chair inlinks:>=10 -"musical chairs"'`,
+      "webbase search --any 'how do crawlers keep an index fresh'",
+      "webbase search -- -draft site:example.org",
+    ],
+  })
+    .option("--any", "read the query as plain text, and match any of its words")
+    .option("--limit <n>", "how many hits", integer(0, MAX_HITS), 10)
+    .option("--offset <n>", "skip this many hits", integer(0, MAX_OFFSET))
+    .action(async (words, flags) => (await import("../actions/queries.js")).search(words.join(" "), flags));
+
+  addReadCommand(program, {
+    usage: "links <url>",
+    summary: "List the links on a page, or those to it",
+    examples: ["webbase links https://example.org/ --in"],
+  })
+    .option("--in", "the links from other pages to this one")
+    .action(async (url, flags) => (await import("../actions/queries.js")).links(url, flags));
+
+  addReadCommand(program, {
+    usage: "similar <url>",
+    summary: "List pages that share a page's words or are linked beside it",
+    examples: ["webbase similar https://example.org/about --limit 20"],
+  })
+    .option("--limit <n>", "how many pages", integer(0, MAX_HITS), 10)
+    .action(async (url, flags) => (await import("../actions/queries.js")).similar(url, flags));
+
+  addRepoCommand(program, {
+    usage: "index",
+    summary: "Index what has been committed since the last time",
+    examples: ["webbase index", "webbase index --rebuild"],
+  })
+    .option("--rebuild", "build it all again from the stored pages")
+    .action(async (flags) => (await import("../actions/index.js")).index(flags));
+}

@@ -66,7 +66,7 @@ export function rulesOf(options: FetchOptions, base = DEFAULT_RULES): SiteRules 
     exclude: [...exclude],
     types: options.types === undefined ? base.types : typesOf(options.types),
     maxDepth: checked("the depth limit", options.maxDepth, 0) ?? base.maxDepth,
-    maxPages: perSite ?? maxPages ?? base.maxPages,
+    maxPages: Math.min(perSite ?? maxPages ?? base.maxPages, maxPages ?? Number.POSITIVE_INFINITY),
     delayMs: checked("the delay in ms", options.delayMs, 0, MAX_TIMEOUT_MS) ?? base.delayMs,
   };
 }

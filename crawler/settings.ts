@@ -12,6 +12,8 @@ export interface SiteRules {
   maxDepth: number;
   maxPages: number;
   delayMs: number;
+  /** The seed list set the delay, so no flag changes it. */
+  ownDelay?: boolean;
   /** The operator named this site, so it may be sent credentials. */
   seeded: boolean;
   /** Seeds that were written without a scheme, and so may be tried over plain HTTP. */

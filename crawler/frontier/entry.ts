@@ -1,3 +1,4 @@
+import type { Header } from "../../page/headers.js";
 import type { Outcome } from "../outcome.js";
 
 /** A URL on its way to a frontier. */
@@ -71,6 +72,8 @@ export interface Entry {
    */
   links: Link[] | undefined;
   history: History | undefined;
+  /** For a listing, which storage does not keep: the headers that ask whether it has changed. */
+  validators: Header[] | undefined;
 }
 
 export function createEntry(link: Link): Entry {
@@ -97,5 +100,6 @@ export function createEntry(link: Link): Entry {
     at: 0,
     links: undefined,
     history: undefined,
+    validators: undefined,
   };
 }

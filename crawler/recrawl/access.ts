@@ -1,4 +1,6 @@
-import type { Ledger } from "../frontier/ledger.js";
+import type { Store } from "../../storage/store.js";
+import { Ledger, ledgerDirectory } from "../frontier/ledger.js";
+import type { FetchOptions } from "../options.js";
 import type { Blocklist } from "../settings.js";
 
 /** What earlier crawls were told about reaching sites, which a recrawl keeps to. Headers may be secret, and are not kept. */
@@ -9,7 +11,7 @@ export interface Access {
   blocklist?: Blocklist;
 }
 
-export function rememberedAccess(ledger: Ledger): Access {
+function rememberedAccess(ledger: Ledger): Access {
   return ledger.note<Access>("access") ?? { namedAddresses: [], resolve: {} };
 }
 
@@ -22,4 +24,17 @@ export function rememberAccess(ledger: Ledger, given: Access): void {
     contact: given.contact ?? known.contact,
     blocklist: given.blocklist ?? known.blocklist,
   } satisfies Access);
+}
+
+/** The options over what is remembered, and the non-public addresses that earlier crawls were given. */
+export async function withRememberedAccess<T extends FetchOptions>(
+  store: Store,
+  given: T,
+): Promise<{ options: T; named: string[] }> {
+  const ledger = new Ledger(ledgerDirectory(store));
+  const known = rememberedAccess(ledger);
+  await ledger.close();
+  const { contact = known.contact, blocklist = known.blocklist } = given;
+  const resolve = { ...known.resolve, ...given.resolve };
+  return { options: { ...given, contact, blocklist, resolve }, named: known.namedAddresses };
 }

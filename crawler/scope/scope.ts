@@ -38,7 +38,7 @@ export class SeedScope implements Scope {
     const common = { ...rules, seeded: true };
     for (const { url, delayMs, maxPages, region, schemeGuessed } of seeds) {
       let own = this.#seeded.get(siteOf(url)) ?? common;
-      if (delayMs !== undefined) own = { ...own, delayMs };
+      if (delayMs !== undefined) own = { ...own, delayMs, ownDelay: true };
       if (maxPages !== undefined) own = { ...own, maxPages };
       if (region !== undefined) own = { ...own, region };
       if (schemeGuessed) own = { ...own, guessedSeeds: [...(own.guessedSeeds ?? []), url] };

@@ -3,7 +3,7 @@ import { formatCount } from "../../page/units.js";
 import { siteOf } from "../../page/url.js";
 import { type Listing, parseListing } from "../discovery/listing.js";
 import type { Entry, Link } from "../frontier/entry.js";
-import type { Verdict } from "../outcome.js";
+import { isFailure, type Verdict } from "../outcome.js";
 import { withoutSessionIds } from "../scope/session-ids.js";
 import type { Site } from "./site.js";
 import type { Workshop } from "./workshop.js";
@@ -47,8 +47,7 @@ function linksOf(listing: Listing, entry: Entry, site: Site, { ordering, setting
   if (entry.hops >= MAX_LISTING_NESTING) return links;
   for (const { url, modifiedAt } of listing.listings) {
     const known = site.owns(url) ? site.frontier.find(url) : undefined;
-    const unchanged =
-      modifiedAt !== undefined && modifiedAt === known?.listedAt && known.outcome === "listing";
+    const unchanged = modifiedAt !== undefined && modifiedAt === known?.listedAt && !isFailure(known.outcome);
     const revisit = settings.round > 0 && known !== undefined && known.round !== settings.round && !unchanged;
     links.push({
       url,
@@ -70,6 +69,7 @@ export function readListing(body: Uint8Array, entry: Entry, site: Site, shop: Wo
   if (count === 0 && !entry.listing) return undefined;
   if (count === 0 && listing.problem !== undefined)
     return { outcome: "bad-response", detail: listing.problem };
+  if (!entry.listing) site.state.listings++;
   entry.listing = true;
   site.follow(entry, linksOf(listing, entry, site, shop));
   return {

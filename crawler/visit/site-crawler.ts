@@ -116,8 +116,9 @@ export class SiteCrawler {
     const { run, round, plan } = shop.settings;
     if (site.state.problem?.run === run || this.#quota.spent) this.#stop.abort();
     if (site.state.problem?.run !== run) site.state.problem = undefined;
-    if (round > 0 || site.state.plan === plan) return;
-    site.state.rules = site.rules;
+    if (round > 0) return;
+    if (site.rules.prefixes?.length !== 0 || site.state.rules === undefined) site.state.rules = site.rules;
+    if (site.state.plan === plan) return;
     site.state.aliasOf = undefined;
     for (const entry of shop.ledger.entries(site.name)) {
       if (this.#interrupted) return;
@@ -173,7 +174,8 @@ export class SiteCrawler {
       const result = await this.#requester.request({
         url: entry.url,
         priority: entry.priority,
-        headers: previous === undefined || listing ? undefined : validators(previous),
+        headers:
+          previous === undefined ? (entry.revisit ? entry.validators : undefined) : validators(previous),
         bodyLimit: (status, headers) => this.#visitor.bodyLimit(entry, status, headers),
         confirm: async () => {
           reserved = await this.#reserve();

@@ -209,6 +209,10 @@ export class Site {
     }
     if (link.listedAt !== undefined && link.listedAt !== entry.listedAt) {
       entry.listedAt = link.listedAt;
+      // A page that this run fetched before it read the listing is as new as the listing says.
+      if (entry.history !== undefined && entry.at >= this.shop.settings.startedAt) {
+        entry.history = { ...entry.history, listedAt: link.listedAt };
+      }
       this.frontier.save(entry);
     }
     if (link.revisit) this.#admit(entry, link.priority, true);

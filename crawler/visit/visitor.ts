@@ -15,8 +15,8 @@ import { MAX_LISTING_BYTES } from "../discovery/listing.js";
 import type { Entry } from "../frontier/entry.js";
 import { countPage } from "../frontier/site-state.js";
 import type { Reply } from "../network/fetcher.js";
-import type { Verdict } from "../outcome.js";
-import { firstHistory, recordCheck } from "../recrawl/history.js";
+import { isFailure, type Verdict } from "../outcome.js";
+import { firstHistory, recordCheck, validators } from "../recrawl/history.js";
 import { MAX_REDIRECTS } from "../scope/url-rules.js";
 import { mayBeListing, readListing } from "./listings.js";
 import { actualType, mayBeHtml, wantedTypes } from "./media-type.js";
@@ -70,13 +70,16 @@ export class Visitor {
     const capture = createCapture({ ...reply, url: entry.url, fetchedAt: this.shop.clock.now(), type });
     if (isSuccess(status)) return this.#receiveBody(visit, capture);
     if (status === 304 && previous !== undefined) this.#confirm(entry, previous, capture);
+    else if (status === 304 && entry.validators !== undefined)
+      this.site.settle(entry, { outcome: "listing", detail: "not modified" }, status);
     else this.#receiveOther(visit, capture);
     return undefined;
   }
 
   /** Settles an entry that got no usable response. */
   fail(entry: Entry, verdict: Verdict, status?: number): void {
-    if (entry.revisit && !entry.listing) {
+    const neverFetched = entry.history === undefined && isFailure(entry.outcome);
+    if (entry.revisit && !entry.listing && !neverFetched) {
       this.shop.output.report(
         entry.url,
         verdict.outcome === "robots-disallowed" ? "disallowed" : "unverified",
@@ -105,8 +108,8 @@ export class Visitor {
     }
     const gone = status === 404 || status === 410;
     // A refusal such as 403 may pass, so it does not end a page that we have.
-    if (!entry.listing && (previous === undefined || gone || target !== undefined))
-      this.shop.output.store(capture);
+    const news = previous === undefined ? !entry.listing && !entry.revisit : gone;
+    if (news || (target !== undefined && !entry.listing)) this.shop.output.store(capture);
     if (target !== undefined) {
       const link = redirectLink(entry, target);
       const outcome = this.#leadsBackTo(entry.url, link.url) ? "redirect-loop" : "redirect";
@@ -164,6 +167,7 @@ export class Visitor {
     }
     const listing =
       !html && mayBeListing(entry, type) ? readListing(capture.body, entry, site, shop) : undefined;
+    if (listing?.outcome === "listing") entry.validators = validators(capture);
     if (!wanted) {
       site.settle(entry, listing ?? { outcome: "wrong-type", detail: type || "it has none" }, status);
       return undefined;

@@ -10,7 +10,8 @@ import { Store } from "../../../storage/store.js";
 import { readInput } from "../input.js";
 import { EXIT, printJson, printLine, warn } from "../output.js";
 import { Progress } from "../progress.js";
-import { type FetchFlags, fetchOptions, outcomeLines, stopSignal } from "./fetching.js";
+import { type FetchFlags, fetchOptions, outcomeLines, publishedLine, stopSignal } from "./fetching.js";
+import { commitAndIndex } from "./publish-pages.js";
 
 interface CrawlFlags extends FetchFlags {
   seeds?: string;
@@ -83,17 +84,13 @@ export async function crawlSites(urls: string[], flags: CrawlFlags): Promise<voi
     );
     const elapsedMs = Date.now() - startedAt;
     const empty = result.pages + result.earlierPages === 0 && result.ended !== "interrupted";
-    const committed = flags.commit ? await store.commit() : undefined;
+    const snapshot = (await commitAndIndex(store, flags)).commit?.snapshot;
     if (empty) await explainEmptyCrawl(store, plan.seeds);
     for (const text of held) warn(text);
-    if (flags.json) return await printJson({ ...result, snapshot: committed?.snapshot });
+    if (flags.json) return await printJson({ ...result, snapshot });
     await printLine(headline(result, elapsedMs));
     for (const line of outcomeLines(result)) await printLine(line);
-    await printLine(
-      committed === undefined
-        ? "webbase commit will publish the pages."
-        : `The pages are in snapshot ${committed.snapshot}.`,
-    );
+    await printLine(publishedLine(snapshot));
     if (result.ended !== "finished") await printLine(NEXT_STEP[result.ended]);
   } finally {
     await store.close();

@@ -111,3 +111,9 @@ export function outcomeLines({ outcomes }: CrawlResult): string[] {
   const counts = Object.entries(outcomes).sort(([, a], [, b]) => b - a);
   return counts.map(([outcome, count]) => `${count.toLocaleString("en-US").padStart(11)}  ${outcome}`);
 }
+
+export function publishedLine(snapshot: number | undefined): string {
+  return snapshot === undefined
+    ? "webbase commit will publish the pages."
+    : `The newest snapshot is ${snapshot}.`;
+}

@@ -47,6 +47,16 @@ export function defineCrawlCommands(program: Command): void {
     (await import("../actions/crawl.js")).crawlSites(urls, flags),
   );
 
+  const recrawl = addRepoCommand(program, {
+    usage: "recrawl",
+    summary: "Revisit the pages that are due or about to expire, and fetch the new ones that they link to",
+    examples: ["webbase recrawl --budget 10000", "webbase recrawl --continuous"],
+  })
+    .option("--all", "revisit every page, due or not")
+    .option("--budget <n>", "make this many requests for pages, where they gain most freshness", integer(1))
+    .option("--continuous", "keep going until Ctrl-C, committing and expunging");
+  addFetchFlags(recrawl).action(async (flags) => (await import("../actions/recrawl.js")).recrawlPages(flags));
+
   addRepoCommand(program, {
     usage: "outcomes [url...]",
     summary: "Say what the crawler made of each URL, and so why a page is missing",

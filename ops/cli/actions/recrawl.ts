@@ -1,0 +1,89 @@
+import { describeVerdict } from "../../../crawler/outcome.js";
+import { recrawlContinuously } from "../../../crawler/recrawl/continuous.js";
+import {
+  checkRecrawl,
+  type RecrawlOptions,
+  type RecrawlResult,
+  recrawl,
+} from "../../../crawler/recrawl/recrawl.js";
+import { usageError, WebBaseError } from "../../../page/errors.js";
+import { formatCount, formatDuration, formatSize } from "../../../page/units.js";
+import { Store } from "../../../storage/store.js";
+import { printJson, printLine } from "../output.js";
+import { Progress } from "../progress.js";
+import { type FetchFlags, fetchOptions, outcomeLines, publishedLine, stopSignal } from "./fetching.js";
+import { commitAndIndex } from "./publish-pages.js";
+
+interface RecrawlFlags extends FetchFlags {
+  all?: boolean;
+  budget?: number;
+  continuous?: boolean;
+}
+
+function headline({ requests, bytes, problems, nextDueAt, ended }: RecrawlResult): string {
+  if (requests > 0 || problems.length > 0 || ended === "interrupted") {
+    return `Made ${formatCount(requests, "request")} and downloaded ${formatSize(bytes)}`;
+  }
+  if (nextDueAt === undefined) return "There are no pages to revisit; webbase crawl fetches some";
+  return `No page is due for ${formatDuration(Math.max(0, nextDueAt - Date.now()))}; --all or --budget revisits pages now`;
+}
+
+async function once(
+  store: Store,
+  options: RecrawlOptions,
+  flags: RecrawlFlags,
+  progress: Progress,
+): Promise<void> {
+  const result = await recrawl(store, options).finally(() => progress.end());
+  const snapshot = (await commitAndIndex(store, flags)).commit?.snapshot;
+  const [problem] = result.problems;
+  if (result.requests === 0 && problem !== undefined && result.ended !== "interrupted") {
+    const cause = `${problem.site}: ${describeVerdict(problem)}`;
+    throw new WebBaseError(
+      "failed",
+      "nothing_fetched",
+      `no page could be checked: ${cause}; the stored pages are kept`,
+    );
+  }
+  if (flags.json) return printJson({ ...result, snapshot });
+  for (const line of [headline(result), ...outcomeLines(result), publishedLine(snapshot)])
+    await printLine(line);
+  if (result.ended === "interrupted")
+    await printLine("The recrawl is not finished; the same command resumes it.");
+}
+
+async function forEver(
+  store: Store,
+  options: RecrawlOptions,
+  flags: RecrawlFlags,
+  progress: Progress,
+): Promise<void> {
+  let first = true;
+  for await (const round of recrawlContinuously(store, options)) {
+    progress.end();
+    if (round.requests + round.expunged === 0 && !first) continue;
+    first = false;
+    await commitAndIndex(store, flags);
+    const counts = Object.entries({ ...round.outcomes, expunged: round.expunged }).map(
+      ([name, count]) => `${count} ${name}`,
+    );
+    await (flags.json ? printJson(round) : printLine(`Snapshot ${round.snapshot}: ${counts.join(", ")}`));
+  }
+  // Ctrl-C is the only way that it ends.
+  process.exitCode = 0;
+}
+
+export async function recrawlPages(flags: RecrawlFlags): Promise<void> {
+  if (flags.continuous && !flags.commit) {
+    throw usageError("conflicting_flags", "--continuous commits as it goes; leave out --no-commit");
+  }
+  const progress = new Progress("recrawling", "pages");
+  const options = { ...(await fetchOptions(flags, progress)), all: flags.all, budget: flags.budget };
+  checkRecrawl(options);
+  const store = await Store.open(flags.repo);
+  try {
+    await (flags.continuous ? forEver : once)(store, { ...options, signal: stopSignal() }, flags, progress);
+  } finally {
+    await store.close();
+  }
+}

@@ -13,6 +13,7 @@ const urlEncoder = onDemand<typeof import("@exodus/bytes/whatwg.js")>("@exodus/b
 
 const UTF8 = "utf-8";
 const DEFAULT_ENCODING = "windows-1252";
+const REPLACEMENT_CHARACTER = 0xfffd;
 const CHARSET_IN_HEADER = /;\s*charset\s*=\s*["']?([^\s"';,]+)/i;
 const CHARSET_IN_META = /charset\s*=\s*(?:"([^"]*)"|'([^']*)'|([^\s;"'][^\s;]*)|)/i;
 const XML_DECLARATION = /^<\?xml[^>]*?encoding\s*=\s*["']([^"'>]+)["']/;
@@ -74,19 +75,21 @@ function declaredEncoding(bytes: Buffer, isHtml: boolean): string | undefined {
   return declared === "x-user-defined" ? DEFAULT_ENCODING : declared;
 }
 
+/** Legacy text is seldom valid UTF-8 by chance, so a stray byte or a cut-off character is forgiven. */
 function guessedEncoding(bytes: Buffer): string {
   if (isUtf8(bytes)) return UTF8;
-  // A truncated body may end inside a character.
-  const whole = bytes.subarray(
-    0,
-    Math.max(0, bytes.length - 4) + bytes.subarray(-4).findLastIndex((byte) => byte >= 0xc0),
-  );
-  return isUtf8(whole) && !isAscii(whole) ? UTF8 : DEFAULT_ENCODING;
+  const text = bytes.toString();
+  let evidence = 0;
+  for (let i = 0; i < text.length; i++) {
+    const unit = text.charCodeAt(i);
+    if (unit > 0x7f) evidence += unit === REPLACEMENT_CHARACTER ? -2 : 1;
+  }
+  return evidence >= 0 ? UTF8 : DEFAULT_ENCODING;
 }
 
 /**
  * Decodes as a browser does. The first of these decides: a byte-order mark, the Content-Type header,
- * a meta tag, an XML declaration, valid UTF-8, and last windows-1252.
+ * a meta tag, an XML declaration, text that reads as UTF-8, and last windows-1252.
  */
 export function decodeBody(body: Uint8Array, contentType = ""): Decoded {
   const bytes = Buffer.from(body.buffer, body.byteOffset, body.length);

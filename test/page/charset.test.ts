@@ -48,6 +48,7 @@ test.each([
   ["undeclared UTF-8", utf8("дом"), undefined, "дом"],
   ["undeclared UTF-8, cut inside a character", utf8("дом").slice(0, -1), "text/html", "до\ufffd"],
   ["undeclared, with a last byte like the start of one", "caf\xe9", "text/html", "café"],
+  ["undeclared UTF-8 with a stray byte", `\xe9 ${utf8("дом")}`, "text/html", "\ufffd дом"],
   ["Latin-1 means windows-1252", "\x93\x80\x94", "text/html; charset=iso-8859-1", "“€”"],
   ["invalid UTF-8", "a\xffb", "text/html; charset=utf-8", "a\ufffdb"],
   ["UTF-16LE", utf16.toString("latin1"), "text/html; charset=utf-8", "дом"],

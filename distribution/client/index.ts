@@ -13,6 +13,7 @@ export type {
 } from "../../page/answers.js";
 export { type ErrorKind, WebBaseError } from "../../page/errors.js";
 export type { Page } from "../../page/page.js";
+export type { AnalysisAnswer, AnalyzeOptions, Report } from "../../page/report.js";
 export type { GroupInfo, GroupOptions, GroupReport } from "../protocol/group.js";
 export type { Batch } from "../protocol/group-member.js";
 export type { Handler } from "../protocol/handler.js";

@@ -10,6 +10,7 @@ import {
 import { Block } from "../../page/block.js";
 import { errorCode } from "../../page/errors.js";
 import { Page } from "../../page/page.js";
+import type { AnalysisAnswer, AnalyzeOptions, Report } from "../../page/report.js";
 import { type Channel, closedError, type Transport } from "../protocol/channel.js";
 import type { Claim, GroupInfo, GroupOptions, GroupReport, GroupService } from "../protocol/group.js";
 import { type Batch, joinGroup } from "../protocol/group-member.js";
@@ -28,6 +29,8 @@ import type { StreamRequest } from "../protocol/request.js";
 import { asName, asTime, optional } from "../protocol/values.js";
 import type { Endpoint } from "./endpoint.js";
 import { HttpClient, type Query } from "./http.js";
+
+const MAX_ANALYSIS_WAITS = 1000;
 
 function getQuery({ snapshot, at }: GetOptions): Query {
   return { snapshot, at: optional(at, (value) => new Date(asTime("at", value, "end")).toISOString()) };
@@ -125,6 +128,17 @@ export class RemoteReader implements Reader {
     await this.#http.json(groupPath(name), { method: "DELETE" });
   }
 
+  report({ snapshot }: ReadOptions = {}): Promise<Report> {
+    return this.#whenAnalysed("v1/report", { snapshot });
+  }
+
+  async analyze(
+    name: string,
+    { snapshot, query, limit }: ReadOptions & AnalyzeOptions = {},
+  ): Promise<AnalysisAnswer> {
+    return this.#whenAnalysed(`v1/analyses/${asName("analysis", name)}`, { snapshot, q: query, limit });
+  }
+
   async sites({ snapshot }: ReadOptions = {}): Promise<SiteInfo[]> {
     return (await this.#http.json<{ sites: SiteInfo[] }>("v1/sites", { query: { snapshot } })).sites;
   }
@@ -140,6 +154,18 @@ export class RemoteReader implements Reader {
   close(): Promise<void> {
     this.#closing.abort(closedError());
     return this.#http.close();
+  }
+
+  /** The server answers a long run in instalments of waiting, which must all name the same snapshot. */
+  async #whenAnalysed<T>(path: string, query: Query): Promise<T> {
+    const snapshot = query.snapshot ?? (await this.status()).snapshot;
+    for (let waits = 1; ; waits++) {
+      try {
+        return await this.#http.json<T>(path, { query: { ...query, snapshot } });
+      } catch (error) {
+        if (errorCode(error) !== "analysis_running" || waits === MAX_ANALYSIS_WAITS) throw error;
+      }
+    }
   }
 
   async #openChannel(request: StreamRequest, signal: AbortSignal): Promise<Channel> {

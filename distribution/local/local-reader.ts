@@ -1,3 +1,4 @@
+import type { AnalysisRunner } from "../../indexer/analyses/runner.js";
 import type { QueryEngine } from "../../indexer/engine.js";
 import type {
   LinksAnswer,
@@ -10,6 +11,12 @@ import type {
 import type { CaptureRecord } from "../../page/capture.js";
 import { usageError } from "../../page/errors.js";
 import { Page } from "../../page/page.js";
+import {
+  type AnalysisAnswer,
+  type AnalyzeOptions,
+  MAX_ANALYSIS_ROWS,
+  type Report,
+} from "../../page/report.js";
 import { urlVariants } from "../../page/url.js";
 import type { Snapshot } from "../../storage/read/snapshot.js";
 import type { Store } from "../../storage/store.js";
@@ -28,6 +35,7 @@ import {
   type Status,
 } from "../protocol/reader.js";
 import type { StreamRequest } from "../protocol/request.js";
+import { asInteger, asText, optional } from "../protocol/values.js";
 import { LocalGroupService } from "./groups/service.js";
 import { GroupTable } from "./groups/table.js";
 import { SnapshotKeeper } from "./keeper.js";
@@ -50,6 +58,7 @@ export class LocalReader implements Reader {
   readonly #channels = new Set<LocalChannel>();
   readonly #closing = new AbortController();
   #engine: Promise<QueryEngine> | undefined;
+  #analyses: Promise<AnalysisRunner> | undefined;
 
   constructor(readonly store: Store) {
     this.#source = {
@@ -125,6 +134,20 @@ export class LocalReader implements Reader {
     return this.#groups.delete(name);
   }
 
+  async report(options: ReadOptions & Pick<AnalyzeOptions, "onProgress"> = {}): Promise<Report> {
+    return (await this.analyze("report", options)).rows[0] as unknown as Report;
+  }
+
+  async analyze(name: string, options: ReadOptions & AnalyzeOptions = {}): Promise<AnalysisAnswer> {
+    const query = optional(options.query, (value) => asText("query", value));
+    const limit = optional(options.limit, (value) => asInteger("limit", value, 1, MAX_ANALYSIS_ROWS));
+    this.#analyses ??= import("../../indexer/analyses/runner.js").then(
+      ({ AnalysisRunner }) => new AnalysisRunner(this.store, this.#closing.signal),
+    );
+    const runner = await this.#analyses;
+    return this.read(options, (snapshot) => runner.run(snapshot, name, { ...options, query, limit }));
+  }
+
   sites(options: ReadOptions = {}): Promise<SiteInfo[]> {
     return this.read(options, (snapshot) => snapshot.sites());
   }
@@ -156,6 +179,7 @@ export class LocalReader implements Reader {
     this.#closing.abort(closedError());
     await Promise.all([...this.#channels].map((channel) => channel.close()));
     await this.#source.keeper.close();
+    await (await this.#analyses)?.idle();
     await (await this.#engine)?.close();
     await this.store.close();
   }

@@ -7,6 +7,7 @@ import type {
   SimilarOptions,
 } from "../../page/answers.js";
 import type { Page } from "../../page/page.js";
+import type { AnalysisAnswer, AnalyzeOptions, Report } from "../../page/report.js";
 import type { GroupInfo, GroupOptions, GroupReport } from "./group.js";
 import type { Batch } from "./group-member.js";
 import type { ReadOptions, StreamOptions, Time } from "./options.js";
@@ -91,6 +92,12 @@ export interface Reader {
   inspectGroup(name: string): Promise<GroupReport>;
 
   deleteGroup(name: string): Promise<void>;
+
+  /** A picture of the collection, worked out on demand. */
+  report(options?: ReadOptions & Pick<AnalyzeOptions, "onProgress">): Promise<Report>;
+
+  /** Runs an analysis, such as "hits" or "duplicates". */
+  analyze(name: string, options?: ReadOptions & AnalyzeOptions): Promise<AnalysisAnswer>;
 
   sites(options?: ReadOptions): Promise<SiteInfo[]>;
 

@@ -1,3 +1,4 @@
+import type { BowTie } from "../../page/report.js";
 import type { Adjacency } from "./adjacency.js";
 import type { LinkGraph } from "./graph.js";
 
@@ -58,20 +59,6 @@ export function strongComponents({ nodeCount, out }: LinkGraph): Components {
     while (depth > 0) step(path[depth - 1]);
   }
   return { labels, sizes };
-}
-
-/** How many nodes lie in each region of the picture that Broder and others drew of the web. */
-export interface BowTie {
-  /** The largest strong component. */
-  core: number;
-  /** They lead to the core, or it leads to them. */
-  in: number;
-  out: number;
-  /** On a way from `in` to `out` that avoids the core. */
-  tubes: number;
-  /** Joined to the core in any other way, if links are followed in both directions. */
-  tendrils: number;
-  disconnected: number;
 }
 
 /** Marks the nodes that are marked in `start` or can be reached from one. */

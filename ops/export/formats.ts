@@ -4,6 +4,9 @@ import type { Format, Writer } from "./format.js";
 
 const writer = (name: "warc" | "wet" | "wacz" | "jsonl" | "parquet" | "cdxj") => async (): Promise<Writer> =>
   (await import("./writers.js"))[name];
+const graph =
+  (level: "pages" | "sites", syntax: "tsv" | "parquet" | "graphml") => async (): Promise<Writer> =>
+    (await import("./graph-writers.js")).graphWriter(level, syntax);
 
 export const FORMATS: readonly Format[] = [
   { name: "warc", extensions: [".warc"], records: true, load: writer("warc") },
@@ -12,6 +15,13 @@ export const FORMATS: readonly Format[] = [
   { name: "jsonl", extensions: [".jsonl", ".ndjson"], table: true, load: writer("jsonl") },
   { name: "parquet", extensions: [".parquet"], table: true, load: writer("parquet") },
   { name: "cdxj", extensions: [".cdxj"], load: writer("cdxj") },
+  { name: "edges", extensions: [".tsv", ".edges"], load: graph("pages", "tsv") },
+  { name: "edges-parquet", extensions: [".edges.parquet"], load: graph("pages", "parquet") },
+  { name: "graphml", extensions: [".graphml"], load: graph("pages", "graphml") },
+  { name: "site-edges", extensions: [".sites.tsv", ".sites.edges"], load: graph("sites", "tsv") },
+  { name: "site-edges-parquet", extensions: [".sites.parquet"], load: graph("sites", "parquet") },
+  { name: "site-graphml", extensions: [".sites.graphml"], load: graph("sites", "graphml") },
+  { name: "nquads", extensions: [".nq", ".nquads"], load: async () => (await import("./nquads.js")).nquads },
 ];
 
 export const FORMAT_NAMES = FORMATS.map(({ name }) => name).join(", ");

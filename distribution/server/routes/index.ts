@@ -1,4 +1,5 @@
 import type { RouteGroup } from "../context.js";
+import { analysisRoutes } from "./analyses.js";
 import { archiveRoutes } from "./archive.js";
 import { groupRoutes } from "./groups.js";
 import { operationRoutes } from "./operation.js";
@@ -11,6 +12,7 @@ export const ROUTE_GROUPS: RouteGroup[] = [
   pageRoutes,
   queryRoutes,
   repositoryRoutes,
+  analysisRoutes,
   streamRoutes,
   groupRoutes,
   archiveRoutes,

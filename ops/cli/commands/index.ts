@@ -1,4 +1,5 @@
 import type { Command } from "commander";
+import { defineAnalysisCommands } from "./analyses.js";
 import { defineArchiveCommands } from "./archives.js";
 import { defineCrawlCommands } from "./crawling.js";
 import { defineQueryCommands } from "./queries.js";
@@ -14,6 +15,7 @@ const DEFINITIONS: ((program: Command) => void)[] = [
   defineCrawlCommands,
   defineReadingCommands,
   defineQueryCommands,
+  defineAnalysisCommands,
   defineServingCommands,
   defineArchiveCommands,
   defineSiteCommands,

@@ -1,0 +1,54 @@
+// MinHash with one permutation (Li, Owen and Zhang): each shingle is hashed once, into one of the bins.
+
+export const SKETCH_BYTES = 128;
+const EMPTY = 2 ** 31 - 1;
+
+/** ASCII letters and digits in lower case, and all other bytes of words as they are; 0 separates. */
+const FOLDED = Uint8Array.from({ length: 256 }, (_, byte) => {
+  const character = String.fromCharCode(byte);
+  if (byte >= 0x80) return byte;
+  return /[a-z0-9]/i.test(character) ? character.toLowerCase().charCodeAt(0) : 0;
+});
+const minima = new Int32Array(SKETCH_BYTES);
+
+/** MurmurHash3's finaliser. */
+export function mix(value: number): number {
+  const first = Math.imul(value ^ (value >>> 16), 0x85ebca6b);
+  const second = Math.imul(first ^ (first >>> 13), 0xc2b2ae35);
+  return second ^ (second >>> 16);
+}
+
+/** Keeps the least hash in each bin, over every run of four words. False if there is no word. */
+function hashShingles(text: Uint8Array): boolean {
+  minima.fill(EMPTY);
+  let [word, first, second, third] = [0, 0, 0, 0];
+  for (let at = 0; at <= text.length; at++) {
+    const byte = at < text.length ? FOLDED[text[at]] : 0;
+    // From U+3000 up, scripts mostly use no spaces, so each character counts as a word.
+    if (word !== 0 && (byte === 0 || byte >= 0xe3)) {
+      const hash = mix(word ^ mix(third ^ mix(second ^ mix(first))));
+      const bin = hash & (SKETCH_BYTES - 1);
+      minima[bin] = Math.min(minima[bin], hash >>> 7);
+      first = second;
+      second = third;
+      third = word;
+      word = 0;
+    }
+    if (byte !== 0) word = Math.imul(word ^ byte, 0x01000193);
+  }
+  return third !== 0;
+}
+
+/** Two texts' sketches agree in about the share of bytes in which their shingles agree. Undefined without words. */
+export function sketchOf(text: Uint8Array): Uint8Array | undefined {
+  if (!hashShingles(text)) return undefined;
+  const sketch = new Uint8Array(SKETCH_BYTES);
+  for (let bin = 0; bin < SKETCH_BYTES; bin++) {
+    // An empty bin borrows from others, in an order that is its own but the same for every text.
+    let lender = bin;
+    for (let tries = 1; minima[lender] === EMPTY; tries++)
+      lender = mix(tries * SKETCH_BYTES + bin) & (SKETCH_BYTES - 1);
+    sketch[bin] = mix(minima[lender] * SKETCH_BYTES + bin);
+  }
+  return sketch;
+}

@@ -51,6 +51,9 @@ test("dom() is a parse5 document", () => {
 test.each([
   ["<html lang=en>Эта страница написана по-русски, хотя её шаблон утверждает другое.", "ru"],
   ["このページは日本語で書かれています。", "ja"],
+  ["<html lang=en>Dit is een Nederlandse pagina die niets met het sjabloon te maken heeft.", "nl"],
+  ["<html lang=id>Halaman ini ditulis dalam bahasa Indonesia untuk semua pembaca kami.", "id"],
+  ["Wir haben gestern The Lord of the Rings and more gesehen, und es war sehr schön für uns alle.", "de"],
   ["<html lang=de-AT>42", "de"],
   ["", ""],
 ])("the language of %j is %j", (html, language) => {

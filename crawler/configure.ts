@@ -5,6 +5,7 @@ import type { Header } from "../page/headers.js";
 import { literalAddress } from "./network/address-guard.js";
 import { ACCEPT_ENCODING } from "./network/content-coding.js";
 import type { FetchOptions } from "./options.js";
+import { orderSettings } from "./ordering/orders.js";
 import { patternTest } from "./scope/url-rules.js";
 import type { Settings, SiteRules } from "./settings.js";
 
@@ -126,7 +127,7 @@ export type FetchSettings = Omit<
 
 export function settingsOf(options: FetchOptions): FetchSettings {
   return {
-    order: options.order ?? "breadth",
+    order: orderSettings(options),
     connections: checked("the number of connections", options.connections, 1, MAX_CONNECTIONS) ?? 1,
     timeoutMs: checked("the timeout in ms", options.timeoutMs, 1, MAX_TIMEOUT_MS) ?? 30_000,
     maxBodyBytes: checked("the size limit in bytes", options.maxBodyBytes, 1, MAX_BODY_BYTES) ?? 10_000_000,

@@ -2,7 +2,7 @@ import { hash } from "node:crypto";
 import { quote, usageError } from "../page/errors.js";
 import { hostOf, requireUrl } from "../page/url.js";
 import type { Store } from "../storage/store.js";
-import { fixedAddresses, rulesOf } from "./configure.js";
+import { checked, fixedAddresses, rulesOf } from "./configure.js";
 import { groupBySite, type SiteLine } from "./dispenser/site-line.js";
 import type { Ledger } from "./frontier/ledger.js";
 import { type CrawlOptions, type CrawlResult, SCOPES } from "./options.js";
@@ -39,6 +39,7 @@ export function planCrawl(options: CrawlOptions): CrawlPlan {
   if (!SCOPES.includes(scope))
     throw usageError("invalid_scope", `${quote(scope)} is not a scope; use ${SCOPES.join(", ")}`);
   checkOptions(options);
+  checked("the queue limit", options.maxQueue, 1);
   const rules = rulesOf(options);
   const job = fingerprint(seeds.map(({ url }) => url).sort());
   const plan = fingerprint([job, scope, rules, blocklist, allowPrivate, resolve, filter?.toString()]);
@@ -107,6 +108,7 @@ export async function crawl(
       namedAddresses: named,
       quota: (options.maxPages ?? Number.POSITIVE_INFINITY) - result.earlierPages,
       maxSites: wide ? Number.POSITIVE_INFINITY : scope.seedSites,
+      maxQueue: options.maxQueue,
     });
     countWaiting(ledger, line, result);
     if (options.signal?.aborted) result.ended = "interrupted";

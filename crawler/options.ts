@@ -3,6 +3,7 @@ import type { Page } from "../page/page.js";
 import type { Ordering } from "./frontier/ordering.js";
 import type { Fetcher } from "./network/fetcher.js";
 import type { Resolver } from "./network/system-resolver.js";
+import type { Guide } from "./ordering/orders.js";
 import type { Tally, Verdict } from "./outcome.js";
 import type { Seed } from "./seeds/seed.js";
 import type { Blocklist } from "./settings.js";
@@ -54,8 +55,12 @@ export interface FetchOptions extends Extensions {
   include?: readonly string[];
   exclude?: readonly string[];
   blocklist?: Blocklist;
-  /** A built-in ordering, by name. */
+  /** "breadth" (the default), "opic", "larger-sites", "pagerank" or "focused". */
   order?: string;
+  /** For the order "focused", which it implies: words, or URLs of example pages. */
+  topic?: string | readonly string[];
+  /** What the order needs from outside the crawler. A repository fills it in. */
+  guide?: Guide;
   /** An e-mail address or a URL at which sites can reach the operator. */
   contact?: string;
   headers?: readonly Header[];
@@ -81,6 +86,8 @@ export interface FetchOptions extends Extensions {
 export interface CrawlOptions extends FetchOptions {
   seeds: readonly (string | Seed)[];
   scope?: ScopeName;
+  /** The most URLs that wait in the queues of the sites under way. Other links wait on disk, and none is lost. */
+  maxQueue?: number;
 }
 
 /** What one run did. The pages are durable, and readable after the next commit. */

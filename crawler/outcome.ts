@@ -7,6 +7,8 @@ export const OUTCOMES = {
   unchanged: "checked again, and it had not changed",
   redirect: "the server sent it elsewhere",
   listing: "a sitemap or feed, read for its URLs",
+  pack: "a site's pack of pages, taken in place of single requests",
+  "bad-pack": "a pack that was missing, damaged or out of date, so its pages were fetched one by one",
   "not-found": "the server answered 404 or 410",
   "soft-404": "the server answered with its page for missing pages",
   "http-error": "the server answered with an error status",

@@ -6,12 +6,13 @@ import { LocalDispenser } from "./dispenser/local-dispenser.js";
 import { LocalQuota } from "./dispenser/quota.js";
 import { SiteLine } from "./dispenser/site-line.js";
 import { Ledger, ledgerDirectory } from "./frontier/ledger.js";
-import { type Ordering, orderingNamed } from "./frontier/ordering.js";
+import type { Ordering } from "./frontier/ordering.js";
 import { addressesNamedBy } from "./network/address-guard.js";
 import { NameService } from "./network/name-service.js";
 import { proxyChooser } from "./network/proxy.js";
 import { systemResolver } from "./network/system-resolver.js";
 import type { FetchOptions } from "./options.js";
+import { orderingOf } from "./ordering/orders.js";
 import { RunReport } from "./run-report.js";
 import { blocklistTest } from "./scope/blocklist.js";
 import type { Scope } from "./scope/scope.js";
@@ -38,13 +39,13 @@ export interface Pass extends Pick<Settings, "job" | "plan" | "round" | "listing
   quota: number;
   /** The most sites that it can come to have; no more threads are started. */
   maxSites: number;
+  maxQueue?: number;
   fixed: Record<string, string>;
 }
 
 /** Checks options before anything is created or locked. */
 export function checkOptions(options: FetchOptions): void {
-  if (options.ordering === undefined) orderingNamed(settingsOf(options).order);
-  else settingsOf(options);
+  settingsOf(options);
   fixedAddresses(options);
   checked("the number of threads", options.threads, 1, MAX_THREADS);
   checked("sitesAtOnce", options.sitesAtOnce, 1);
@@ -95,7 +96,7 @@ export class Session {
   ) {
     this.clock = options.clock ?? systemClock;
     this.settings = settingsOf(options);
-    this.ordering = options.ordering ?? orderingNamed(this.settings.order);
+    this.ordering = options.ordering ?? orderingOf(this.settings.order);
     this.startedAt = this.clock.now();
     const last = ledger.note<RunNote>("run");
     this.#run = (last?.number ?? 0) + 1;
@@ -116,6 +117,8 @@ export class Session {
     const { job, plan, round, listingsOnly, namedAddresses } = pass;
     if (options.signal?.aborted || pass.quota <= 0 || pass.line.peek(1).length === 0) return;
     const hasQuota = Number.isFinite(pass.quota);
+    const sitesAtOnce = this.#sitesAtOnce(pass);
+    const workers = this.#workers(Math.min(pass.maxSites, sitesAtOnce), hasQuota);
     const settings: Settings = {
       ...this.settings,
       run: this.#run,
@@ -126,9 +129,9 @@ export class Session {
       listingsOnly,
       namedAddresses,
       hasQuota,
+      queueRoom: pass.maxQueue && Math.floor((pass.maxQueue - sitesAtOnce) / workers),
     };
-    const workers = this.#workers(pass.maxSites);
-    const dispenser = this.#dispenser(pass, workers);
+    const dispenser = this.#dispenser(pass, workers, sitesAtOnce);
     const end = (): void => dispenser.end();
     options.signal?.addEventListener("abort", end);
     const tasks = Array.from({ length: workers }, async (_, index) => {
@@ -151,13 +154,22 @@ export class Session {
     );
   }
 
-  #workers(maxSites: number): number {
+  #sitesAtOnce({ quota, maxQueue = Number.POSITIVE_INFINITY }: Pass): number {
+    // A small crawl of a long list should not ask every site for its robots.txt.
+    const usual = Math.min(SITES_AT_ONCE, Math.max(FEWEST_SITES_AT_ONCE, quota));
+    // Each site under way has a place in a bounded queue kept for it.
+    return Math.min(this.options.sitesAtOnce ?? usual, Math.ceil(maxQueue / 2));
+  }
+
+  #workers(maxSites: number, hasQuota: boolean): number {
     const { ordering, filter, onPage, clock, fetcher, threads } = this.options;
     if (ordering ?? filter ?? onPage ?? clock ?? fetcher) return 1;
+    // Sites give way to better ones only within a worker.
+    if (hasQuota && this.ordering.rankCutoff !== undefined) return 1;
     return Math.min(maxSites, threads ?? Math.min(availableParallelism(), DEFAULT_MAX_THREADS));
   }
 
-  #dispenser({ line, quota, fixed }: Pass, workers: number): LocalDispenser {
+  #dispenser({ line, quota, fixed }: Pass, workers: number, sitesAtOnce: number): LocalDispenser {
     const { ledger, clock, options, report } = this;
     const { resolver = systemResolver(), onNotice = () => {} } = options;
     const ended = new AbortController();
@@ -170,8 +182,7 @@ export class Session {
       workers,
       names: new NameService({ resolver, clock, fixed, signal: ended.signal, onNotice }),
       quota: new LocalQuota(quota),
-      // A small crawl of a long list should not ask every site for its robots.txt.
-      sitesAtOnce: options.sitesAtOnce ?? Math.min(SITES_AT_ONCE, Math.max(FEWEST_SITES_AT_ONCE, quota)),
+      sitesAtOnce,
       quietSince: this.#quietSince,
       willFetch: (site) => blockedBy(`${site}/`) === undefined,
       onCheckpoint(checkpoint, strays) {

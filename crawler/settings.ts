@@ -1,5 +1,6 @@
 // What a crawl's options become once they are checked: plain data, which can go to a thread or a machine.
 import type { Header } from "../page/headers.js";
+import type { OrderSettings } from "./ordering/orders.js";
 
 /** What may be fetched from one site, and how fast. */
 export interface SiteRules {
@@ -42,7 +43,9 @@ export interface Settings {
   /** Read sitemaps and feeds, and leave pages queued. */
   listingsOnly: boolean;
 
-  order: string;
+  order: OrderSettings;
+  /** How many URLs a worker may queue beyond the one that each of its sites may always have. */
+  queueRoom?: number;
   connections: number;
   timeoutMs: number;
   maxBodyBytes: number;

@@ -17,7 +17,7 @@ export interface ListedUrl {
   modifiedAt?: number;
   /** From 0 to 1, and comparable only within one site. */
   priority?: number;
-  /** The file's bytes, and the one type of a segment's pages, where `publish` wrote the listing. */
+  /** The file's bytes, and its type or that of all a segment's pages, where `publish` wrote the listing. */
   size?: number;
   type?: string;
 }

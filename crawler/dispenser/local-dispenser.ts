@@ -119,7 +119,7 @@ export class LocalDispenser {
       if (holding !== undefined) holding.queued = state.queued;
       if (release === undefined) continue;
       desk.held.delete(site);
-      if (release === "interrupted" || ledger.hasMail(site)) line.join(site);
+      if (release === "interrupted" || (release === "finished" && ledger.hasMail(site))) line.join(site);
     }
     let strays = 0;
     for (const [site, batch] of groupBySite(links)) {

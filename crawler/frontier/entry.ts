@@ -36,6 +36,13 @@ export interface History {
   listedAt: number | undefined;
 }
 
+/** A pack, and the pages that it is said to hold. Sizes are in bytes. */
+export interface PackOffer {
+  url: string;
+  size: number;
+  pages: [url: string, size: number][];
+}
+
 /** All that the crawler knows of one URL: its place in the queue, and its line in the outcome log. */
 export interface Entry {
   readonly url: string;
@@ -74,6 +81,8 @@ export interface Entry {
   history: History | undefined;
   /** For a listing, which storage does not keep: the headers that ask whether it has changed. */
   validators: Header[] | undefined;
+  /** A listing's pack, until it has been considered. */
+  pack: PackOffer | undefined;
 }
 
 export function createEntry(link: Link): Entry {
@@ -101,5 +110,6 @@ export function createEntry(link: Link): Entry {
     links: undefined,
     history: undefined,
     validators: undefined,
+    pack: undefined,
   };
 }

@@ -110,6 +110,11 @@ export class Frontier {
     return undefined;
   }
 
+  /** Whether the entry is queued, and neither being fetched nor waiting for a retry. */
+  isFree(entry: Entry): boolean {
+    return entry.queued && entry.attempts === 0 && !this.#taken.has(entry);
+  }
+
   /** Hides the entry from `peek` until it is dequeued or put back. */
   take(entry: Entry): void {
     this.#taken.add(entry);

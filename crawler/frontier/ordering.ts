@@ -1,6 +1,5 @@
 import type { Capture } from "../../page/capture.js";
 import type { Content } from "../../page/content.js";
-import { quote, usageError } from "../../page/errors.js";
 
 export interface VisitedPage {
   capture: Capture;
@@ -26,14 +25,16 @@ export interface SiteStanding {
 export interface Ordering {
   /** Whether `score` reads the page's text and its links' anchors, which cost time to extract. */
   readonly readsText?: boolean;
-  /** The priority of a URL that no page led to: a seed, or a sitemap's entry with its hint from 0 to 1. */
-  start(url: string, depth: number, hint?: number): number;
+  /** The priority of a URL without its page at hand: a seed, a sitemap's entry, or one that another order queued. */
+  start(url: string, depth: number, via?: string): number;
   /** Called once for each page; the result scores each of `page.content.links`. */
   score(page: VisitedPage): (link: Content["links"][number]) => number;
   /** The new priority of a waiting URL when another link to it is seen. By default the higher one. */
   merge?(priority: number, score: number): number;
   /** Which site goes first when not all can. By default the one whose next URL is best. */
   rankSite?(standing: SiteStanding): number;
+  /** Under a page limit, a site waits while its rank is below this share of the best site's. Ranks must not be negative. */
+  readonly rankCutoff?: number;
 }
 
 export const breadthFirst: Ordering = {
@@ -49,10 +50,14 @@ export function mergePriority(ordering: Ordering, priority: number, score: numbe
 }
 
 export function siteRank(ordering: Ordering, standing: SiteStanding): number {
-  return ordering.rankSite?.(standing) ?? standing.best;
+  const rounded = Math.fround(standing.best);
+  return ordering.rankSite?.(standing) ?? (Number.isFinite(rounded) ? rounded : standing.best);
 }
 
-export function orderingNamed(name: string): Ordering {
-  if (name === "breadth") return breadthFirst;
-  throw usageError("unknown_order", `there is no order ${quote(name)}; use breadth`);
+/**
+ * Adds a sitemap's priority, from 0 to 1, in the last digits of ours. That breaks ties within the
+ * site, and `siteRank` rounds it away, so no site gains on another by praising itself.
+ */
+export function withHint(priority: number, hint = 0.5): number {
+  return priority + (Math.abs(priority) || 2 ** -150) * (hint - 0.5) * 2 ** -30;
 }

@@ -13,6 +13,13 @@ export interface SiteState extends PaceState {
   sequence: number;
   /** The last batch of links that it took from its inbox. */
   mailRead: number;
+  /** How many links of the next batch a bounded queue has taken. */
+  mailOffset?: number;
+  /** Names the ordering that its priorities come from. */
+  order?: string;
+  /** Listings whose pack has yet to be considered, and when a pack last proved false. */
+  packOffers?: string[];
+  packFailedAt?: number;
   /** Pages stored, for each recent job. A job is a list of seeds, and page limits count within it. */
   pages: Record<string, number>;
   /** The settings that its URLs were last judged by. */
@@ -36,6 +43,9 @@ export interface RobotsFile {
   run: number;
 }
 
+/** "stopped" is "finished" with mail left unread on purpose, which is no reason to lease the site again. */
+export type Release = "finished" | "stopped" | "interrupted";
+
 /** One site's part of a checkpoint. Plain data: applying them in order to an empty ledger restores the site. */
 export interface SiteChanges {
   site: string;
@@ -45,7 +55,7 @@ export interface SiteChanges {
   contents: [string, string][];
   robots?: RobotsFile;
   /** Set when the worker gives the site back: with nothing left that it could do, or because it was told to. */
-  release?: "finished" | "interrupted";
+  release?: Release;
 }
 
 export function newSiteState(): SiteState {

@@ -1,5 +1,6 @@
 import { isIP } from "node:net";
 import ipaddr from "ipaddr.js";
+import type { Verdict } from "../outcome.js";
 
 export const LOCALHOST = ["127.0.0.1", "::1"];
 
@@ -40,4 +41,20 @@ export function addressGuard(named: readonly string[], allowPrivate: boolean): (
     isIP(address) !== 0 &&
     ipaddr.isValid(address) &&
     (allowPrivate || isPublicAddress(address) || allowed.has(canonicalAddress(address)));
+}
+
+/** The addresses of a DNS answer that may be connected to, or why there are none. */
+export function permittedAddresses(
+  host: string,
+  answer: { addresses: string[]; error?: string },
+  proxied: boolean,
+  mayConnectTo: (address: string) => boolean,
+): string[] | Verdict {
+  const addresses = answer.addresses.filter(mayConnectTo);
+  // A proxy chooses the address itself, so every one of them must be permitted.
+  if (addresses.length < (proxied ? answer.addresses.length : Math.min(1, answer.addresses.length))) {
+    return { outcome: "private-address", detail: answer.addresses.find((each) => !addresses.includes(each)) };
+  }
+  if (addresses.length > 0 || proxied) return addresses;
+  return { outcome: "dns-failed", detail: answer.error ?? `there is no ${host}` };
 }

@@ -3,6 +3,7 @@ import { checked, fixedAddresses, rulesOf } from "../configure.js";
 import { groupBySite, type SiteLine } from "../dispenser/site-line.js";
 import type { Link } from "../frontier/entry.js";
 import type { CrawlResult, FetchOptions } from "../options.js";
+import { byImportance } from "../ordering/historical.js";
 import type { Scope } from "../scope/scope.js";
 import { patternTest } from "../scope/url-rules.js";
 import { checkOptions, namedAddresses, type Pass, Session } from "../session.js";
@@ -104,7 +105,10 @@ class Round {
     // A budget is spent even on pages that are not due yet, unless the recrawl goes on for ever.
     const anyPage =
       options.all === true || (options.budget !== undefined && options.listingIntervalMs === undefined);
-    const pages = mostGainful(this.#included(this.#wanted(planner().pages(), anyPage)), limits);
+    const pages = mostGainful(
+      this.#included(this.#wanted(byImportance(planner().pages(), session.settings.order), anyPage)),
+      limits,
+    );
     const batches = (await this.#post(line, pages, false)) + (await this.#lineUpNewPages(line));
     await session.pass({ ...this.#pass, line, listingsOnly: false, quota: budget, maxSites: batches });
   }

@@ -1,10 +1,14 @@
 // Sitemaps and feeds: which responses are read as such, and the links that they give.
 import { formatCount } from "../../page/units.js";
 import { siteOf } from "../../page/url.js";
-import { type Listing, parseListing } from "../discovery/listing.js";
+import { MAX_PACK_PAGES } from "../cooperation/pack.js";
+import { notePack } from "../cooperation/pack-taker.js";
+import { type ListedUrl, type Listing, parseListing } from "../discovery/listing.js";
 import type { Entry, Link } from "../frontier/entry.js";
+import { withHint } from "../frontier/ordering.js";
 import { isFailure, type Verdict } from "../outcome.js";
 import { withoutSessionIds } from "../scope/session-ids.js";
+import { wantedTypes } from "./media-type.js";
 import type { Site } from "./site.js";
 import type { Workshop } from "./workshop.js";
 
@@ -32,10 +36,15 @@ export function offerSitemaps(site: Site, sitemaps: readonly string[]): void {
 function linksOf(listing: Listing, entry: Entry, site: Site, { ordering, settings }: Workshop): Link[] {
   const via = entry.url;
   const depth = entry.depth + 1;
-  const links = listing.pages.map(({ url, modifiedAt, priority }): Link => {
+  const wants = wantedTypes(site.rules.types);
+  const isWanted = ({ type }: ListedUrl): boolean => type === undefined || wants(type);
+  const distinct = new Map(listing.pages.filter(isWanted).map((page) => [page.url, page]));
+  const links = [...distinct.values()].map(({ url, modifiedAt, priority }): Link => {
     // A site speaks with authority only of its own pages.
     const trusted = site.owns(url) || entry.via === `${siteOf(url)}/robots.txt`;
-    const score = ordering.start(url, depth, trusted ? priority : undefined);
+    // Where scores add up, listing a page again and again must not lift it.
+    const repeat = ordering.merge !== undefined && site.owns(url) && site.frontier.find(url) !== undefined;
+    const score = repeat ? undefined : withHint(ordering.start(url, depth), trusted ? priority : undefined);
     return {
       url: withoutSessionIds(url),
       depth,
@@ -45,7 +54,9 @@ function linksOf(listing: Listing, entry: Entry, site: Site, { ordering, setting
     };
   });
   if (entry.hops >= MAX_LISTING_NESTING) return links;
-  for (const { url, modifiedAt } of listing.listings) {
+  // Published segments bring packs, which help only if they come before the pages.
+  const allFit = listing.listings.length * MAX_PACK_PAGES <= site.rules.maxPages;
+  for (const { url, modifiedAt, size } of listing.listings.filter(isWanted)) {
     const known = site.owns(url) ? site.frontier.find(url) : undefined;
     const unchanged = modifiedAt !== undefined && modifiedAt === known?.listedAt && !isFailure(known.outcome);
     const revisit = settings.round > 0 && known !== undefined && known.round !== settings.round && !unchanged;
@@ -55,6 +66,7 @@ function linksOf(listing: Listing, entry: Entry, site: Site, { ordering, setting
       via,
       hops: entry.hops + 1,
       listing: true,
+      priority: size !== undefined && allFit ? Number.MAX_VALUE : undefined,
       listedAt: modifiedAt,
       revisit,
     });
@@ -72,6 +84,7 @@ export function readListing(body: Uint8Array, entry: Entry, site: Site, shop: Wo
   if (!entry.listing) site.state.listings++;
   entry.listing = true;
   site.follow(entry, linksOf(listing, entry, site, shop));
+  notePack(listing, entry, site);
   return {
     outcome: "listing",
     detail: [formatCount(count, "URL"), listing.problem].filter(Boolean).join("; "),

@@ -1,7 +1,7 @@
 import type { Header } from "../../page/headers.js";
 import { formatDuration } from "../../page/units.js";
 import { hostOf, siteOf } from "../../page/url.js";
-import { canonicalAddress, literalAddress } from "../network/address-guard.js";
+import { canonicalAddress, literalAddress, permittedAddresses } from "../network/address-guard.js";
 import { type FetchRequest, isReply, type Reply } from "../network/fetcher.js";
 import { ADDRESS_TTL_MS } from "../network/name-service.js";
 import type { Verdict } from "../outcome.js";
@@ -82,17 +82,13 @@ export class Requester {
     const { dispenser, fetcher, settings, clock } = this.shop;
     const host = hostOf(site);
     const answer = await dispenser.resolve(host);
-    const addresses = answer.addresses.filter(this.shop.mayConnectTo);
-    const proxied = fetcher.isProxied?.(site) ?? false;
-    // A proxy chooses the address itself, so every one of them must be permitted.
-    if (addresses.length < (proxied ? answer.addresses.length : Math.min(1, answer.addresses.length))) {
-      return {
-        outcome: "private-address",
-        detail: answer.addresses.find((each) => !addresses.includes(each)),
-      };
-    }
-    if (addresses.length === 0 && !proxied)
-      return { outcome: "dns-failed", detail: answer.error ?? `there is no ${host}` };
+    const addresses = permittedAddresses(
+      host,
+      answer,
+      fetcher.isProxied?.(site) ?? false,
+      this.shop.mayConnectTo,
+    );
+    if ("outcome" in addresses) return addresses;
 
     const { delayMs, seeded } = this.site.rules;
     const lanes: Lane[] = [];

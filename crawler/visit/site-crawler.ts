@@ -2,10 +2,12 @@ import { setMaxListeners } from "node:events";
 import { type Capture, type CaptureRecord, isSuccess } from "../../page/capture.js";
 import { mimeType } from "../../page/headers.js";
 import { normalizeUrl } from "../../page/url.js";
+import { PackTaker } from "../cooperation/pack-taker.js";
 import { MAX_LISTING_BYTES } from "../discovery/listing.js";
 import type { Lease } from "../dispenser/dispenser.js";
 import { LocalQuota } from "../dispenser/quota.js";
 import { createEntry, type Entry, type Link } from "../frontier/entry.js";
+import type { Release } from "../frontier/site-state.js";
 import { isReply, type Reply } from "../network/fetcher.js";
 import type { Verdict } from "../outcome.js";
 import { isThrottling } from "../politeness/pace.js";
@@ -28,21 +30,24 @@ const FAILURES_BEFORE_CHECK = 8;
 /** After so many, the site is left for a later run even so. */
 const FAILURES_BEFORE_GIVING_UP = 64;
 const REFUSALS_BEFORE_GIVING_UP = 12;
+const GIVE_WAY_MS = 1000;
 
 /** Crawls one leased site until it has nothing left, cannot go on, or is stopped. */
 export class SiteCrawler {
   readonly site: Site;
   /** How the lease ends; set in the same step as the last look at the queue, so no link slips in between. */
-  release: "finished" | "interrupted" | undefined;
+  release: Release | undefined;
   readonly #stop = new AbortController();
   readonly #alarm: Alarm;
   readonly #requester: Requester;
   readonly #robots: RobotsGate;
   readonly #visitor: Visitor;
+  readonly #packs: PackTaker;
   readonly #quota: LocalQuota;
   readonly #alias: AliasSample | undefined;
   #hasMail = true;
   #interrupted = false;
+  #leftMail = false;
   #failures = 0;
 
   constructor(
@@ -60,6 +65,13 @@ export class SiteCrawler {
       shop,
       new Soft404Detector(lease.site, (url) => this.#get(url, shop.settings.maxBodyBytes)),
     );
+    this.#packs = new PackTaker(this.site, shop, {
+      signal,
+      mayFetch: (url) => this.#mayFetch(url),
+      request: (request) => this.#requester.request(request),
+      visit: (entry) => this.#visit(entry),
+      receive: (entry, reply) => this.#receivePacked(entry, reply),
+    });
     const { round, job } = shop.settings;
     const pages = this.site.state.pages[job] ?? 0;
     this.#quota = new LocalQuota(round > 0 ? Number.POSITIVE_INFINITY : lease.rules.maxPages - pages);
@@ -76,7 +88,9 @@ export class SiteCrawler {
         await this.#wrapUp();
       } while (!this.#interrupted && (this.#hasMail || (!this.#stop.signal.aborted && this.#hasWork())));
     } finally {
-      this.release = this.#interrupted ? "interrupted" : "finished";
+      this.release = this.#interrupted ? "interrupted" : this.#leftMail ? "stopped" : "finished";
+      site.bound?.release();
+      shop.standings?.leave(site.name);
       this.#stop.abort();
       shop.fetcher.hangUp?.(site.name, "when-idle");
     }
@@ -113,19 +127,22 @@ export class SiteCrawler {
 
   async #prepare(): Promise<void> {
     const { site, shop } = this;
-    const { run, round, plan } = shop.settings;
+    const { run, round, plan, order } = shop.settings;
     if (site.state.problem?.run === run || this.#quota.spent) this.#stop.abort();
     if (site.state.problem?.run !== run) site.state.problem = undefined;
     if (round > 0) return;
     if (site.rules.prefixes?.length !== 0 || site.state.rules === undefined) site.state.rules = site.rules;
-    if (site.state.plan === plan) return;
-    site.state.aliasOf = undefined;
-    for (const entry of shop.ledger.entries(site.name)) {
+    const reorder = (site.state.order ?? order.id) !== order.id;
+    const replan = site.state.plan !== plan;
+    if (replan) site.state.aliasOf = undefined;
+    for (const entry of replan || reorder ? shop.ledger.entries(site.name) : []) {
       if (this.#interrupted) return;
-      site.reconsider(entry);
+      if (reorder) site.rescore(entry);
+      if (replan) site.reconsider(entry);
       await shop.output.relief();
     }
     site.state.plan = plan;
+    site.state.order = order.id;
   }
 
   /** One of the site's connections. */
@@ -134,21 +151,45 @@ export class SiteCrawler {
     while (!this.#stop.signal.aborted) {
       const relief = shop.output.relief();
       if (relief !== undefined) await relief;
-      if (this.#hasMail) {
+      if (this.#hasMail && this.#wantsMail()) {
         this.#hasMail = site.readMail();
         continue;
       }
+      if (this.#packs.hasOffer) {
+        if (this.#robots.rules ?? (await this.#openGate())) await this.#packs.takeNext();
+        this.#alarm.ring();
+        continue;
+      }
       const entry = site.take();
+      if (entry !== undefined && this.#givesWay(entry)) {
+        site.frontier.putBack(entry);
+        await this.#alarm.wait(GIVE_WAY_MS);
+        continue;
+      }
       if (entry !== undefined) {
         await this.#visit(entry);
         site.frontier.putBack(entry);
         this.#alarm.ring();
         continue;
       }
+      shop.standings?.leave(site.name);
       const { busy, nextRetryAt } = site.frontier;
       if (!busy && !Number.isFinite(nextRetryAt)) return;
       if (!this.#stop.signal.aborted) await this.#alarm.wait(nextRetryAt - shop.clock.now());
     }
+  }
+
+  /** A bounded queue is refilled only when it has run dry. */
+  #wantsMail(): boolean {
+    const { bound, frontier } = this.site;
+    return bound === undefined || (bound.hasRoom() && frontier.peek(this.shop.clock.now()) === undefined);
+  }
+
+  #givesWay({ listing, priority }: Entry): boolean {
+    const { site, shop } = this;
+    if (shop.standings === undefined || listing) return false;
+    const claim = { rank: site.rank(priority), delayMs: site.rules.delayMs, wake: () => this.#alarm.ring() };
+    return !shop.standings.mayFetch(site.name, claim);
   }
 
   /** The rules of robots.txt; undefined if the site has stopped. */
@@ -159,13 +200,15 @@ export class SiteCrawler {
     return rules === undefined || "outcome" in rules ? undefined : rules;
   }
 
-  /** Settles the entry, or leaves it to be put back. */
-  async #visit(entry: Entry): Promise<void> {
+  /** Settles the entry, or leaves it to be put back. Gives the capture if it is a page that was stored. */
+  async #visit(entry: Entry): Promise<Capture | undefined> {
     const { shop } = this;
     const decision = (this.#robots.rules ?? (await this.#openGate()))?.decide(entry.url);
-    if (decision === undefined) return;
-    if (!decision.allowed)
-      return this.#visitor.fail(entry, { outcome: "robots-disallowed", detail: decision.rule ?? undefined });
+    if (decision === undefined) return undefined;
+    if (!decision.allowed) {
+      this.#visitor.fail(entry, { outcome: "robots-disallowed", detail: decision.rule ?? undefined });
+      return undefined;
+    }
     const previous = entry.revisit ? await shop.current(entry.url) : undefined;
     const { listing } = entry;
     let reserved = false;
@@ -182,16 +225,36 @@ export class SiteCrawler {
           return reserved;
         },
       });
-      if (result === undefined) return;
-      if (!isReply(result) && stopsSite(result)) return this.#giveUp(result);
+      if (result === undefined) return undefined;
+      if (!isReply(result) && stopsSite(result)) {
+        this.#giveUp(result);
+        return undefined;
+      }
       shop.output.countRequest(isReply(result) ? result.body.length : 0);
       const page = await this.#takeIn(entry, result, previous);
       // A recrawl's budget is for requests; a crawl's limit is on pages.
       used = shop.settings.round > 0 ? !listing : page !== undefined;
       if (page !== undefined) await this.#checkAlias(page);
       await this.#watchHealth(result);
+      return page;
     } finally {
       if (reserved) this.#settle(used);
+    }
+  }
+
+  /** A page out of a pack counts against limits as a fetched one does. */
+  async #receivePacked(entry: Entry, reply: Reply): Promise<void> {
+    const previous = entry.revisit ? await this.shop.current(entry.url) : undefined;
+    if (!(await this.#reserve())) return;
+    let page: Capture | undefined;
+    try {
+      page = await this.#visitor.receive({
+        entry,
+        reply: { ...reply, address: this.#requester.address },
+        previous,
+      });
+    } finally {
+      this.#settle(page !== undefined);
     }
   }
 
@@ -268,12 +331,18 @@ export class SiteCrawler {
     }
   }
 
+  #mayFetch(url: string): boolean {
+    return (
+      this.site.owns(url) && this.site.isPermitted(url) && this.#robots.rules?.decide(url).allowed === true
+    );
+  }
+
   /** A request that is for the crawler's own use. Undefined if it may not be made. */
   async #get(url: string, maxBytes: number): Promise<Reply | Verdict | undefined> {
-    const allowed =
-      this.site.owns(url) && this.site.isPermitted(url) && this.#robots.rules?.decide(url).allowed;
     const bodyLimit = (status: number): number => (isSuccess(status) ? maxBytes : 0);
-    return allowed ? this.#requester.request({ url, bodyLimit, priority: this.site.state.best }) : undefined;
+    return this.#mayFetch(url)
+      ? this.#requester.request({ url, bodyLimit, priority: this.site.state.best })
+      : undefined;
   }
 
   /** Once links give out, a site that names no sitemap may still have one in the usual place. */
@@ -302,6 +371,8 @@ export class SiteCrawler {
   async #wrapUp(): Promise<void> {
     const { site, shop } = this;
     if (!this.#stop.signal.aborted) return;
+    this.#leftMail = site.bound !== undefined;
+    if (this.#leftMail) this.#hasMail = false;
     while (!this.#interrupted && this.#hasMail) {
       this.#hasMail = site.readMail();
       await shop.output.relief();

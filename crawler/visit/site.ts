@@ -3,6 +3,7 @@ import { createEntry, type Entry, type Link } from "../frontier/entry.js";
 import { Frontier } from "../frontier/frontier.js";
 import { mergePriority, siteRank } from "../frontier/ordering.js";
 import { newSiteState, type RobotsFile, type SiteChanges, type SiteState } from "../frontier/site-state.js";
+import { QueueBound } from "../ordering/queue-bound.js";
 import { isPage, isPassedOver, isWorthAnotherTry, type Verdict } from "../outcome.js";
 import { MAX_REDIRECTS, ruleJudge } from "../scope/url-rules.js";
 import type { SiteRules } from "../settings.js";
@@ -18,6 +19,8 @@ export class Site {
   readonly rules: SiteRules;
   readonly state: SiteState;
   readonly frontier: Frontier;
+  /** Set under a limit on the queue. */
+  readonly bound: QueueBound | undefined;
   /** Set when robots.txt was just fetched, until the next checkpoint. */
   robots: RobotsFile | undefined;
   /** Pages stored in this lease that the repository did not have. */
@@ -40,6 +43,8 @@ export class Site {
     this.state = shop.ledger.site(lease.site) ?? newSiteState();
     this.state.lastRequestAt = Math.max(this.state.lastRequestAt, lease.quietSince);
     this.frontier = new Frontier(this.name, this.state, shop.ledger, () => shop.output.countChange());
+    const { queueRoom } = shop.settings;
+    this.bound = queueRoom === undefined ? undefined : new QueueBound(this.name, this.state, queueRoom, shop);
     this.#root = `${this.name}/`;
     this.#judgeByRules = ruleJudge(this.rules);
   }
@@ -70,6 +75,11 @@ export class Site {
     return this.#judge(createEntry({ url, depth: 0, listing: true })) === undefined;
   }
 
+  /** Whether a queued entry is for this round, and its rules still want it. */
+  isWanted(entry: Entry): boolean {
+    return !this.#isLeftOver(entry) && !entry.listing && this.#judge(entry) === undefined;
+  }
+
   /** Takes a link, for this site or another. */
   offer(link: Link): void {
     this.#route(link);
@@ -81,7 +91,8 @@ export class Site {
 
   /** Offers the links that a fetch of `entry` found. */
   follow(entry: Entry, links: readonly Link[]): void {
-    for (const link of links) this.offer(link);
+    if (this.bound === undefined || entry.listing) for (const link of links) this.offer(link);
+    else this.bound.ration(links, (link) => this.offer(link));
     if (!Number.isFinite(this.rules.maxDepth)) return;
     const distinct = new Map(links.filter(({ nofollow }) => !nofollow).map((link) => [link.url, link]));
     entry.links = [...distinct.values()].map(({ url, depth, hops, listing }) => ({
@@ -100,10 +111,12 @@ export class Site {
 
   /** Takes the next batch from the inbox. False if there is none. */
   readMail(): boolean {
+    if (this.bound !== undefined) return this.bound.refill((link) => this.offer(link));
     const [batch] = this.shop.ledger.mail(this.name, this.state.mailRead);
     if (batch === undefined) return false;
     for (const link of batch.links) this.offer(link);
     this.state.mailRead = batch.number;
+    this.state.mailOffset = 0;
     return true;
   }
 
@@ -113,16 +126,21 @@ export class Site {
     if (entry !== undefined && !entry.queued) this.#admit(entry, entry.priority);
   }
 
+  /** Gives a URL that another ordering queued a priority from this one. */
+  rescore({ url, queued, listing, revisit }: Entry): void {
+    const entry = queued && !listing && !revisit ? this.frontier.find(url) : undefined;
+    if (entry?.queued) this.frontier.enqueue(entry, this.shop.ordering.start(url, entry.depth, entry.via));
+  }
+
   /** The best URL that is still wanted and may be fetched now. It is the caller's until settled or put back. */
   take(): Entry | undefined {
-    const { round, listingsOnly } = this.shop.settings;
+    const { listingsOnly } = this.shop.settings;
     for (;;) {
       const entry = this.frontier.peek(this.shop.clock.now());
       if (entry === undefined || (listingsOnly && !entry.listing)) return undefined;
-      const leftOver = entry.revisit ? entry.round !== round : round > 0 && entry.round === 0;
-      const overLimit = round > 0 && !entry.revisit && this.newPages >= this.rules.maxPages;
-      const verdict = leftOver || overLimit ? undefined : this.#judge(entry);
-      if (leftOver || overLimit) this.shelve(entry);
+      const leftOver = this.#isLeftOver(entry);
+      const verdict = leftOver ? undefined : this.#judge(entry);
+      if (leftOver) this.shelve(entry);
       else if (verdict !== undefined) this.#passOver(entry, verdict);
       else {
         this.frontier.take(entry);
@@ -182,6 +200,13 @@ export class Site {
     this.#contents = new Map(this.#newContents);
   }
 
+  /** It was queued for another round, or is past the new pages that a recrawl may add. */
+  #isLeftOver(entry: Entry): boolean {
+    const { round } = this.shop.settings;
+    if (entry.revisit) return entry.round !== round;
+    return round > 0 && (entry.round === 0 || this.newPages >= this.rules.maxPages);
+  }
+
   #route(link: Link): void {
     if (!this.owns(link.url)) this.shop.output.send(link);
     else {
@@ -219,7 +244,8 @@ export class Site {
     else if (entry.queued) {
       if (link.priority === undefined || entry.listing || entry.revisit) return;
       this.frontier.enqueue(entry, mergePriority(this.shop.ordering, entry.priority, link.priority));
-    } else if (better && isPassedOver(entry.outcome)) this.#admit(entry, link.priority);
+    } else if ((better && isPassedOver(entry.outcome)) || (this.bound && entry.outcome === "queued"))
+      this.#admit(entry, link.priority);
     else if (link.seed && entry.outcome === "redirect") this.#repeatRedirect(entry, link);
     else if (shorter && Number.isFinite(this.rules.maxDepth)) this.#passOnDepth(entry, link);
   }
@@ -248,14 +274,25 @@ export class Site {
         output.count(earlier, -1);
       entry.outcome = undefined;
     }
-    if (verdict === undefined) this.#enqueue(entry, priority);
-    else this.#passOver(entry, verdict);
+    if (verdict !== undefined) this.#passOver(entry, verdict);
+    else if (this.bound?.admits(entry) !== false) this.#enqueue(entry, priority);
+    else this.#defer(entry, priority, earlier !== undefined);
+  }
+
+  /** A new URL leaves no entry behind, which is what saves the space. */
+  #defer(entry: Entry, priority: number | undefined, known: boolean): void {
+    const { url, depth, hops, via, seed, listing, viaCopy, listedAt } = entry;
+    this.shop.output.post({ url, depth, hops, via, seed, listing, viaCopy, listedAt, priority });
+    if (!known) return;
+    entry.outcome = "queued";
+    this.frontier.save(entry);
   }
 
   #enqueue(entry: Entry, priority: number | undefined): void {
     const { settings, ordering } = this.shop;
     entry.round = settings.round;
-    const early = settings.round > 0 || this.state.listings <= EARLY_LISTINGS;
+    const early =
+      settings.round > 0 || this.state.listings <= EARLY_LISTINGS || priority === Number.MAX_VALUE;
     const listingPriority = early ? Number.MAX_VALUE : -Number.MAX_VALUE;
     // In a recrawl, a page that the repository lacks gains more than any revisit.
     const pagePriority = settings.round > 0 && !entry.revisit ? Number.MAX_SAFE_INTEGER : priority;

@@ -5,6 +5,7 @@ import type { Ledger } from "../frontier/ledger.js";
 import type { Ordering } from "../frontier/ordering.js";
 import type { Fetcher } from "../network/fetcher.js";
 import type { Extensions } from "../options.js";
+import type { Standings } from "../ordering/standings.js";
 import type { Outcome, Verdict } from "../outcome.js";
 import type { Slots } from "../politeness/slots.js";
 import type { Settings } from "../settings.js";
@@ -15,6 +16,8 @@ export interface Output {
   store(capture: Capture): void;
   /** Sends a link to another site. */
   send(link: Link): void;
+  /** Puts a link in its site's inbox, even if this worker holds the site. */
+  post(link: Link): void;
   count(outcome: Outcome, change: number): void;
   countRequest(bytes: number): void;
   /** Another URL has unsaved changes. */
@@ -37,6 +40,10 @@ export interface Workshop extends Pick<Extensions, "filter" | "onPage"> {
   ordering: Ordering;
   /** Bounds the worker's requests under way. */
   slots: Slots;
+  /** Set when sites give way to better ones. */
+  standings: Standings | undefined;
+  /** What all its sites together hold of `Settings.queueRoom`, and how many packs they have in memory. */
+  inUse: { queueRoom: number; packs: number };
   output: Output;
   mayConnectTo(address: string): boolean;
   /** Why no request may go to the URL: the blocklist or a takedown. */

@@ -55,6 +55,10 @@ export class Checkpointer implements Output {
     else this.#outbox.add(link);
   }
 
+  post(link: Link): void {
+    this.#outbox.add(link);
+  }
+
   count(outcome: Outcome, change: number): void {
     this.#counts.outcomes[outcome] = (this.#counts.outcomes[outcome] ?? 0) + change;
   }

@@ -2,10 +2,11 @@ import { type CaptureRecord, isSuccess } from "../../page/capture.js";
 import type { Store } from "../../storage/store.js";
 import type { Dispenser, Lease, News } from "../dispenser/dispenser.js";
 import type { Ledger } from "../frontier/ledger.js";
-import { orderingNamed } from "../frontier/ordering.js";
 import { addressGuard } from "../network/address-guard.js";
 import { HttpFetcher } from "../network/http-fetcher.js";
 import type { Extensions } from "../options.js";
+import { orderingOf } from "../ordering/orders.js";
+import { Standings } from "../ordering/standings.js";
 import type { Verdict } from "../outcome.js";
 import { Slots } from "../politeness/slots.js";
 import { blocklistTest } from "../scope/blocklist.js";
@@ -39,16 +40,19 @@ export class Worker {
       clock,
       ledger,
       dispenser,
-      ordering: options.ordering ?? orderingNamed(settings.order),
+      ordering: options.ordering ?? orderingOf(settings.order),
     };
     this.#checkpointer = new Checkpointer(store, tools, this.#crawlers);
     this.#blockedBy = blocklistTest(settings.blocklist);
+    const cutoff = settings.hasQuota && settings.round === 0 ? tools.ordering.rankCutoff : undefined;
     this.#shop = {
       ...tools,
       filter,
       onPage,
       fetcher: options.fetcher ?? new HttpFetcher(settings),
       slots: new Slots(settings.fetchesAtOnce, clock),
+      standings: cutoff === undefined ? undefined : new Standings(cutoff, clock),
+      inUse: { queueRoom: 0, packs: 0 },
       output: this.#checkpointer,
       mayConnectTo: addressGuard(settings.namedAddresses, settings.allowPrivate),
       ban: (url) => this.#ban(url),

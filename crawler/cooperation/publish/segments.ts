@@ -39,7 +39,8 @@ function groupsOf(pages: readonly DatedPage[]): Map<string, DatedPage[]> {
   for (const page of pages) {
     const apart = page.type === "text/html" || (counts.get(page.type) ?? 0) >= SMALL_GROUP;
     const name = apart ? page.type.replace(/\W/g, "-") : "other";
-    getOrMake(groups, name, () => []).push(page);
+    // A crawler expects all of a segment's pages in its pack.
+    getOrMake(groups, page.packable ? name : `${name}-unpacked`, () => []).push(page);
   }
   return groups;
 }

@@ -39,7 +39,8 @@ export function segmentXml(
   const lines = pages.map((page) => {
     const standard =
       element("loc", page.url) + lastmod(page.changedAt) + element("priority", priorityOf(page));
-    return `<url>${standard}${element("wb:size", page.size)}</url>`;
+    const type = page.type === "text/html" ? undefined : page.type;
+    return `<url>${standard}${element("wb:size", page.size)}${element("wb:type", type)}</url>`;
   });
   if (pack !== undefined)
     lines.unshift(`<wb:pack>${element("wb:loc", pack.url)}${element("wb:size", pack.size)}</wb:pack>`);

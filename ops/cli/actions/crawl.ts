@@ -7,6 +7,7 @@ import { MAX_SEED_FILE_BYTES, parseSeeds, type Seed } from "../../../crawler/see
 import { WebBaseError } from "../../../page/errors.js";
 import { formatCount, formatDuration, formatSize } from "../../../page/units.js";
 import { Store } from "../../../storage/store.js";
+import { withGuide } from "../../crawl-guide.js";
 import { readInput } from "../input.js";
 import { EXIT, printJson, printLine, warn } from "../output.js";
 import { Progress } from "../progress.js";
@@ -16,6 +17,7 @@ import { commitAndIndex } from "./publish-pages.js";
 interface CrawlFlags extends FetchFlags {
   seeds?: string;
   scope: ScopeName;
+  maxQueue?: number;
 }
 
 async function readSeeds(path: string): Promise<Seed[]> {
@@ -70,7 +72,12 @@ const NEXT_STEP = {
 export async function crawlSites(urls: string[], flags: CrawlFlags): Promise<void> {
   const progress = new Progress("crawling", "pages");
   const seeds = [...urls, ...(flags.seeds === undefined ? [] : await readSeeds(flags.seeds))];
-  const options = { ...(await fetchOptions(flags, progress)), seeds, scope: flags.scope };
+  const options = {
+    ...(await fetchOptions(flags, progress)),
+    seeds,
+    scope: flags.scope,
+    maxQueue: flags.maxQueue,
+  };
   const plan = planCrawl(options);
   // With one seed, a problem is most likely the crawl's one error.
   const held: string[] = [];
@@ -79,9 +86,8 @@ export async function crawlSites(urls: string[], flags: CrawlFlags): Promise<voi
   const store = await Store.open(flags.repo, { create: true });
   try {
     const startedAt = Date.now();
-    const result = await crawl(store, { ...options, signal: stopSignal() }, plan).finally(() =>
-      progress.end(),
-    );
+    const guided = await withGuide(store, { ...options, signal: stopSignal() });
+    const result = await crawl(store, guided, plan).finally(() => progress.end());
     const elapsedMs = Date.now() - startedAt;
     const empty = result.pages + result.earlierPages === 0 && result.ended !== "interrupted";
     const snapshot = (await commitAndIndex(store, flags)).commit?.snapshot;

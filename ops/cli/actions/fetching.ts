@@ -10,6 +10,7 @@ import { readInput } from "../input.js";
 import { type Interrupted, interruption } from "../interruption.js";
 import { note, warn } from "../output.js";
 import type { Progress } from "../progress.js";
+import { topicOptions } from "./topic.js";
 
 const MAX_BLOCKLIST_BYTES = 64 * 2 ** 20;
 /** After Ctrl-C the commit may take this long. A second Ctrl-C ends it at once, and loses nothing. */
@@ -29,6 +30,7 @@ export interface FetchFlags
       | "contact"
       | "allowPrivate"
     > {
+  topic?: string[];
   types?: string;
   maxSize?: number;
   blocklist?: string;
@@ -78,6 +80,7 @@ export async function fetchOptions(flags: FetchFlags, progress: Progress): Promi
     flags;
   return {
     ...{ maxPages, maxPagesPerSite, maxDepth, include, exclude, order, connections, contact, allowPrivate },
+    ...(await topicOptions(flags.topic)),
     types: flags.types?.split(","),
     maxBodyBytes: flags.maxSize,
     blocklist: flags.blocklist === undefined ? undefined : await readBlocklist(flags.blocklist),

@@ -9,6 +9,7 @@ import {
 import { usageError, WebBaseError } from "../../../page/errors.js";
 import { formatCount, formatDuration, formatSize } from "../../../page/units.js";
 import { Store } from "../../../storage/store.js";
+import { withGuide } from "../../crawl-guide.js";
 import { printJson, printLine } from "../output.js";
 import { Progress } from "../progress.js";
 import { type FetchFlags, fetchOptions, outcomeLines, publishedLine, stopSignal } from "./fetching.js";
@@ -82,7 +83,8 @@ export async function recrawlPages(flags: RecrawlFlags): Promise<void> {
   checkRecrawl(options);
   const store = await Store.open(flags.repo);
   try {
-    await (flags.continuous ? forEver : once)(store, { ...options, signal: stopSignal() }, flags, progress);
+    const guided = await withGuide(store, { ...options, signal: stopSignal() });
+    await (flags.continuous ? forEver : once)(store, guided, flags, progress);
   } finally {
     await store.close();
   }

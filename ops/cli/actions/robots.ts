@@ -1,10 +1,19 @@
-import { MAX_ROBOTS_BYTES, parseRobots, type RobotsDecision } from "../../../crawler/robots/rules.js";
-import { normalizeUrl, requireUrl } from "../../../page/url.js";
+import { describeVerdict } from "../../../crawler/outcome.js";
+import {
+  MAX_ROBOTS_BYTES,
+  parseRobots,
+  type RobotsDecision,
+  type RobotsRules,
+} from "../../../crawler/robots/rules.js";
+import { normalizeUrl, requireUrl, siteOf } from "../../../page/url.js";
+import { getOrMake } from "../../../storage/collections.js";
 import { readInput } from "../input.js";
-import { printJson, printLine, warn } from "../output.js";
+import { EXIT, printJson, printLine, warn } from "../output.js";
 
 interface RobotsFlags {
-  file: string;
+  file?: string;
+  timeout?: number;
+  allowPrivate?: boolean;
   agent: string;
   json?: boolean;
 }
@@ -26,10 +35,25 @@ function explain({ rule, line }: RobotsDecision): string {
   return rule === null ? "no rule applies" : line === undefined ? rule : `line ${line}: ${rule}`;
 }
 
+/** A site whose robots.txt is unreachable allows nothing (RFC 9309, section 2.3.1.4). */
+async function liveRules(site: string, flags: RobotsFlags): Promise<Pick<RobotsRules, "decide">> {
+  const { lookUpRobots } = await import("../../../crawler/robots/lookup.js");
+  const file = await lookUpRobots(site, { allowPrivate: flags.allowPrivate, timeoutMs: flags.timeout });
+  if (!("outcome" in file)) return parseRobots(file, flags.agent);
+  warn(`${site}: ${describeVerdict(file)}`);
+  // A server that answers badly has given an answer; otherwise the question is still open.
+  if (file.outcome !== "robots-unreachable") process.exitCode = EXIT.failed;
+  return { decide: () => ({ allowed: false, rule: "robots.txt is unreachable" }) };
+}
+
 export async function robots(inputs: string[], flags: RobotsFlags): Promise<void> {
   const urls = inputs.map((input) => urlToCheck(input, flags));
-  const rules = parseRobots(await readRobotsFile(flags.file), flags.agent);
+  const given =
+    flags.file === undefined ? undefined : parseRobots(await readRobotsFile(flags.file), flags.agent);
+  const fetched = new Map<string, ReturnType<typeof liveRules>>();
   for (const [index, url] of inputs.entries()) {
+    const site = siteOf(urls[index]);
+    const rules = given ?? (await getOrMake(fetched, site, () => liveRules(site, flags)));
     const decision = rules.decide(urls[index]);
     if (flags.json) await printJson({ url, allowed: decision.allowed, rule: decision.rule });
     else await printLine(`${decision.allowed ? "allowed" : "disallowed"} ${url} (${explain(decision)})`);

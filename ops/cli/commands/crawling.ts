@@ -14,7 +14,12 @@ function addFetchFlags(command: Command): Command {
     .option("--include <regex>", "fetch only URLs that match; repeatable", repeatable)
     .option("--exclude <regex>", "fetch no URL that matches; repeatable", repeatable)
     .option("--blocklist <file>", "hosts and URL prefixes never to fetch, one a line")
-    .option("--order <name>", "which URLs go first (default: breadth)")
+    .option("--order <name>", "what goes first: breadth (the default), opic, larger-sites, pagerank, focused")
+    .option(
+      "--topic <words|url|file>",
+      "what a focused crawl looks for: words or an example page; repeatable",
+      repeatable,
+    )
     .optionsGroup("Politeness:")
     .option("--delay <duration>", "the pause after each request to a site (default: 1s)", duration)
     .option("--address-delay <duration>", "the same for a server address (default: --delay)", duration)
@@ -42,6 +47,7 @@ export function defineCrawlCommands(program: Command): void {
     ],
   })
     .option("--seeds <file>", "a list or a table of URLs or host names; - is standard input")
+    .option("--max-queue <n>", "queue at most this many URLs; other links wait on disk", integer(1))
     .addOption(choice("--scope <scope>", "how far links are followed", SCOPES).default("site"));
   addFetchFlags(crawl).action(async (urls, flags) =>
     (await import("../actions/crawl.js")).crawlSites(urls, flags),

@@ -1,15 +1,20 @@
 import type { Command } from "commander";
-import { addCommand, repeatable } from "../flags.js";
+import { addCommand, duration, repeatable } from "../flags.js";
 
 /** Commands that work on a site's own files, and need no repository. */
 export function defineSiteCommands(program: Command): void {
   addCommand(program, {
     usage: "robots <url...>",
     summary: "Say whether robots.txt lets each URL be fetched, and by which rule",
-    examples: ["webbase robots https://example.org/private/ --file robots.txt --agent mybot"],
+    examples: [
+      "webbase robots https://example.org/private/",
+      "webbase robots https://example.org/private/ --file robots.txt --agent mybot",
+    ],
   })
-    .requiredOption("--file <path>", "read this robots.txt; - is standard input")
+    .option("--file <path>", "read this robots.txt, not the site's; - is standard input")
     .option("--agent <name>", "the crawler's name or whole User-Agent", "WebBase")
+    .option("--timeout <duration>", "the time that one request may take (default: 30s)", duration)
+    .option("--allow-private", "also fetch from private, loopback and link-local addresses")
     .option("--json", "print JSON")
     .action(async (urls, flags) => (await import("../actions/robots.js")).robots(urls, flags));
 

@@ -1,0 +1,116 @@
+import {
+  appendFileSync,
+  existsSync,
+  mkdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  statSync,
+  truncateSync,
+  writeFileSync,
+} from "node:fs";
+import { dirname } from "node:path";
+import { directoryBackend } from "#storage/backend";
+
+/**
+ * A disk that fails at its `failAt`th step. Coordinator transactions count as steps too.
+ *
+ * - "power": that step and all later ones fail, and `reboot` undoes whatever was not synced.
+ * - "power-names-kept": the same, but directory entries survive while unsynced file contents do not.
+ * - "full": from that step on nothing can be written, but files can still be deleted.
+ */
+export class FaultyDisk {
+  steps = 0;
+  /** Synced length, by path. */
+  #synced = new Map();
+  /** How to undo each change to a directory that has not been synced, oldest first. */
+  #unsynced = [];
+
+  constructor(fault, failAt) {
+    this.fault = fault;
+    this.failAt = failAt;
+  }
+
+  get failed() {
+    return this.steps > this.failAt;
+  }
+
+  #step({ freesSpace = false } = {}) {
+    this.steps++;
+    if (!this.failed || (this.fault === "full" && freesSpace)) return;
+    throw Object.assign(new Error(`injected ${this.fault}`), {
+      code: this.fault === "full" ? "ENOSPC" : "EIO",
+    });
+  }
+
+  async createFile(path) {
+    this.#step();
+    writeFileSync(path, "", { flag: "wx" });
+    this.#synced.set(path, 0);
+    return {
+      write: async (bytes) => {
+        appendFileSync(path, bytes.subarray(0, bytes.length >> 1));
+        this.#step();
+        appendFileSync(path, bytes.subarray(bytes.length >> 1));
+      },
+      sync: async () => {
+        this.#step();
+        this.#synced.set(path, statSync(path).size);
+      },
+      close: async () => {},
+    };
+  }
+
+  async makeDirectory(path) {
+    if (existsSync(path)) return undefined;
+    this.#step();
+    const first = mkdirSync(path, { recursive: true });
+    for (let made = path; made.length >= first.length; made = dirname(made)) {
+      const lost = made;
+      this.#unsynced.push({
+        directory: dirname(made),
+        undo: () => rmSync(lost, { recursive: true, force: true }),
+      });
+    }
+    return first;
+  }
+
+  async syncDirectory(path) {
+    this.#step();
+    this.#unsynced = this.#unsynced.filter(({ directory }) => directory !== path);
+  }
+
+  async rename(from, to) {
+    this.#step();
+    renameSync(from, to);
+    this.#synced.set(to, this.#synced.get(from));
+    this.#unsynced.push({ directory: dirname(to), undo: () => rmSync(to, { force: true }) });
+  }
+
+  async remove(path) {
+    this.#step({ freesSpace: true });
+    if (!existsSync(path)) return;
+    const content = readFileSync(path);
+    rmSync(path);
+    this.#unsynced.push({ directory: dirname(path), undo: () => writeFileSync(path, content) });
+  }
+
+  /** A repository in `directory` that writes through this disk. */
+  backend(directory) {
+    const backend = directoryBackend(directory, this);
+    const apply = backend.coordinator.apply.bind(backend.coordinator);
+    backend.coordinator.apply = async (change) => {
+      this.#step();
+      const applied = await apply(change);
+      if (this.fault !== "full") this.#step(); // The power may fail after the transaction, before we hear of it.
+      return applied;
+    };
+    return backend;
+  }
+
+  reboot() {
+    if (this.fault === "full") return;
+    if (this.fault === "power") for (const { undo } of this.#unsynced.reverse()) undo();
+    for (const [path, length] of this.#synced) if (existsSync(path)) truncateSync(path, length);
+  }
+}

@@ -104,6 +104,12 @@ describe("limits", () => {
     expect(links).toHaveLength(Math.ceil(MAX_LINK_CHARACTERS / links[0].url.length));
   });
 
+  test("feeds", () => {
+    const feeds = (count) =>
+      read("<link rel=alternate type=application/atom+xml href=f>".repeat(count)).feeds;
+    expect([feeds(99).length, feeds(5000).length]).toEqual([99, 100]);
+  });
+
   test("attributes", () => {
     const after = (count) => read(`<a ${"x ".repeat(count)} href=a>text`);
     expect(after(MAX_ATTRIBUTES - 1).urls).toEqual(["/dir/a"]);

@@ -75,6 +75,11 @@ test("damage to any byte is reported, and a newer format is refused by name", ()
   expect(() => LinkGraph.load(path)).toThrow(/format 2/);
 });
 
+test("the example in the format's specification", () => {
+  const { out } = build([[], [], [], [], [2, 3, 9], [3, 9, 10], [], [], [], [], []]);
+  expect([...out.bytes.subarray(out.offsets[5], out.offsets[6])]).toEqual([0x22, 0x49, 0x0b]);
+});
+
 test("an empty graph works", () => {
   const graph = build([]);
   expect(pageRank(graph)).toHaveLength(0);

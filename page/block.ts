@@ -25,10 +25,25 @@ export function weightOf(record: CaptureRecord): number {
   return weight;
 }
 
+let joined: Buffer | undefined;
+
+/** Valid until the next call. A new buffer for each block would keep the garbage collector busy. */
+function joinBodies(captures: readonly Capture[]): Uint8Array {
+  if (captures.length === 1) return captures[0].body;
+  const size = captures.reduce((sum, { body }) => sum + body.length, 0);
+  joined ??= Buffer.allocUnsafeSlow(8 * BLOCK_TARGET_BYTES);
+  const plain = size <= joined.length ? joined.subarray(0, size) : Buffer.allocUnsafeSlow(size);
+  let end = 0;
+  for (const { body } of captures) {
+    plain.set(body, end);
+    end += body.length;
+  }
+  return plain;
+}
+
 export function encodeBlock(captures: readonly Capture[], level = FAST_LEVEL): Buffer {
   const metadata = compress(encodeRecords(captures), level);
-  const plain = captures.length === 1 ? captures[0].body : Buffer.concat(captures.map(({ body }) => body));
-  const bodies = compress(plain, level);
+  const bodies = compress(joinBodies(captures), level);
   const block = Buffer.concat([Buffer.alloc(BLOCK_HEADER_BYTES), metadata, bodies]);
   block.writeUInt32LE(MAGIC | (VERSION << 24), 4);
   block.writeUInt32LE(metadata.length, 8);

@@ -67,7 +67,7 @@ export class Ingest {
     return this.#bufferedBytes;
   }
 
-  /** The body must not change afterwards. Adding a capture twice is harmless. */
+  /** The body must not change until `flush` is next called. Adding a capture twice is harmless. */
   add(capture: Capture): void {
     const weight = weightOf(capture);
     requireStorable(capture, weight);

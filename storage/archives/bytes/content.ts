@@ -3,6 +3,7 @@ import { FREE_INFLATION_BYTES, MAX_INFLATION, MAX_WHOLE_FILE_INFLATION } from ".
 import { type Codec, PLAIN } from "./codec.js";
 import { GZIP_MAGIC, GzipCodec } from "./gzip.js";
 import type { Input } from "./input.js";
+import type { Slabs } from "./slabs.js";
 import { ByteWindow } from "./window.js";
 import { isZstd, openZstd } from "./zstd.js";
 
@@ -32,7 +33,7 @@ export interface Fault extends Member {
  * the content until `recover` moves on to the next member.
  */
 export class Content {
-  readonly window = new ByteWindow();
+  readonly window: ByteWindow;
   fault: Fault | undefined;
   /** The members that the window overlaps. */
   #members: Member[] = [];
@@ -43,14 +44,17 @@ export class Content {
   constructor(
     readonly input: Input,
     readonly codec: Codec,
-  ) {}
+    slabs?: Slabs,
+  ) {
+    this.window = new ByteWindow(slabs);
+  }
 
   /** Judges the compression by the first bytes. */
-  static async open(input: Input): Promise<Content> {
+  static async open(input: Input, slabs?: Slabs): Promise<Content> {
     await input.fill(8);
     const { bytes } = input.window;
-    if (isZstd(bytes)) return new Content(input, await openZstd(input));
-    return new Content(input, GZIP_MAGIC.equals(bytes.subarray(0, 3)) ? new GzipCodec() : PLAIN);
+    if (isZstd(bytes)) return new Content(input, await openZstd(input), slabs);
+    return new Content(input, GZIP_MAGIC.equals(bytes.subarray(0, 3)) ? new GzipCodec() : PLAIN, slabs);
   }
 
   /** Where the window starts. */

@@ -1,10 +1,11 @@
+import { Slabs } from "./slabs.js";
 import type { ByteSource } from "./source.js";
 import { ByteWindow } from "./window.js";
 
 /** A decoder may run this far into the following members before it notices damage. */
 const HISTORY_BYTES = 2 ** 19;
 
-/** A source's bytes as they are stored, with look-ahead and a little history. */
+/** A source's bytes as they are stored, with look-ahead and a little history. Views of them last until the next `fill`. */
 export class Input {
   window: ByteWindow;
   #chunks: AsyncIterator<Buffer>;
@@ -13,7 +14,7 @@ export class Input {
     readonly source: ByteSource,
     start = 0,
   ) {
-    this.window = new ByteWindow(start, HISTORY_BYTES);
+    this.window = new ByteWindow(new Slabs(), start, HISTORY_BYTES);
     this.#chunks = source.read(start)[Symbol.asyncIterator]();
   }
 
@@ -22,6 +23,7 @@ export class Input {
     while (this.window.length < count) {
       const { done, value } = await this.#chunks.next();
       if (done) return false;
+      this.window.slabs.recycle();
       this.window.grow(value.copy(this.window.room(value.length)));
     }
     return true;
@@ -33,7 +35,7 @@ export class Input {
     if (this.source.seekable && position > this.window.position + this.window.length) {
       await this.close();
       this.#chunks = this.source.read(position)[Symbol.asyncIterator]();
-      this.window = new ByteWindow(position, HISTORY_BYTES);
+      this.window = new ByteWindow(this.window.slabs, position, HISTORY_BYTES);
     }
     while (this.window.position < position && (await this.fill(1))) {
       this.window.skip(Math.min(this.window.length, position - this.window.position));
@@ -50,7 +52,7 @@ export class Input {
     this.window.skip(this.window.length);
   }
 
-  /** Everything that is left. */
+  /** Everything that is left. Each chunk is valid until the next. */
   async *rest(): AsyncGenerator<Buffer> {
     while (await this.fill(1)) {
       const { bytes } = this.window;

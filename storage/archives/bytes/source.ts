@@ -1,9 +1,10 @@
-import { createReadStream } from "node:fs";
+import { closeSync, createReadStream, openSync, readSync } from "node:fs";
 import { pipeline } from "node:stream";
+import { setImmediate as yieldToOthers } from "node:timers/promises";
 import { createInflateRaw } from "node:zlib";
 import { errorMessage, WebBaseError } from "../../../page/errors.js";
 
-const READ_BYTES = 2 ** 20;
+const READ_BYTES = 2 ** 17;
 
 /** A failure that costs one input, while the import goes on with the others. */
 export class InputError extends WebBaseError {}
@@ -16,7 +17,7 @@ export interface ByteSource {
   readonly size?: number;
   /** Whether `read` may be called more than once, and with a start above 0. */
   readonly seekable: boolean;
-  /** Failures are InputErrors. */
+  /** Each chunk is valid until the next. Failures are InputErrors. */
   read(start: number): AsyncIterable<Buffer>;
 }
 
@@ -41,15 +42,40 @@ export function streamSource(stream: AsyncIterable<Buffer>, identity?: string): 
   return { identity, seekable: false, read: () => guarded(stream) };
 }
 
-/** Offsets count from the range's start. */
-export function fileSource({ path, start, end, identity, deflated }: FileRange): ByteSource {
-  async function* read(offset: number): AsyncGenerator<Buffer> {
-    if (start + offset >= end) return;
-    const file = createReadStream(path, { start: start + offset, end: end - 1, highWaterMark: READ_BYTES });
-    // An error in the pipeline destroys its last stream, and so reaches the reader.
-    yield* deflated ? pipeline(file, createInflateRaw({ chunkSize: READ_BYTES }), () => {}) : file;
+/** A read from the page cache takes less time than a trip to the thread pool, so these are synchronous, with a pause after each. */
+async function* readFile(path: string, start: number, end: number): AsyncGenerator<Buffer> {
+  const file = openSync(path, "r");
+  const buffer = Buffer.allocUnsafeSlow(READ_BYTES);
+  try {
+    for (let at = start; at < end; ) {
+      const count = readSync(file, buffer, 0, Math.min(READ_BYTES, end - at), at);
+      if (count === 0) return;
+      at += count;
+      yield buffer.subarray(0, count);
+      await yieldToOthers();
+    }
+  } finally {
+    closeSync(file);
   }
-  return deflated
-    ? streamSource(read(0), identity)
-    : { identity, size: end - start, seekable: true, read: (offset) => guarded(read(offset)) };
+}
+
+async function* inflateFile({ path, start, end }: FileRange): AsyncGenerator<Buffer> {
+  // An error in the pipeline destroys its last stream, and so reaches the reader.
+  yield* pipeline(
+    createReadStream(path, { start, end: end - 1 }),
+    createInflateRaw({ chunkSize: READ_BYTES }),
+    () => {},
+  );
+}
+
+/** Offsets count from the range's start. */
+export function fileSource(range: FileRange): ByteSource {
+  const { path, start, end, identity, deflated } = range;
+  if (deflated) return streamSource(inflateFile(range), identity);
+  return {
+    identity,
+    size: end - start,
+    seekable: true,
+    read: (offset) => guarded(readFile(path, start + offset, end)),
+  };
 }

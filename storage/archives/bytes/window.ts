@@ -1,16 +1,17 @@
-const SLAB_BYTES = 4 * 2 ** 20;
+import { Slabs } from "./slabs.js";
 
 /**
- * A sliding view of a byte stream: written at its end, consumed from its start. Bytes are never
- * overwritten, so views of them stay valid after the window has moved on.
+ * A sliding view of a byte stream: written at its end, consumed from its start. Views of its bytes
+ * stay valid after it has moved on, until its slabs are recycled.
  */
 export class ByteWindow {
-  #slab = Buffer.alloc(0);
+  #slab: Buffer = Buffer.alloc(0);
   #start = 0;
   #end = 0;
 
   /** `position` is that of the first unconsumed byte. Up to `historyBytes` before it are kept for `rewind`. */
   constructor(
+    readonly slabs = new Slabs(),
     public position = 0,
     readonly historyBytes = 0,
   ) {}
@@ -33,16 +34,25 @@ export class ByteWindow {
     this.skip(-Math.min(this.position - position, this.#start, this.historyBytes));
   }
 
+  /** Hands the last slab back. */
+  close(): void {
+    this.slabs.retire(this.#slab);
+    this.skip(this.length);
+    this.#slab = Buffer.alloc(0);
+    this.#start = 0;
+    this.#end = 0;
+  }
+
   /** At least `count` bytes to write into; `grow` says how many were used. */
   room(count: number): Buffer {
     if (this.#slab.length - this.#end < count) {
       const history = Math.min(this.#start, this.historyBytes);
       const kept = this.#slab.subarray(this.#start - history, this.#end);
-      // Small inputs are many, so the first slab is no larger than it has to be.
-      const least = this.#slab.length === 0 ? 0 : SLAB_BYTES;
-      this.#slab = Buffer.allocUnsafeSlow(Math.max(least, 2 * kept.length + count));
+      const slab = this.slabs.take(2 * kept.length + count);
       this.#start = history;
-      this.#end = kept.copy(this.#slab);
+      this.#end = kept.copy(slab);
+      this.slabs.retire(this.#slab);
+      this.#slab = slab;
     }
     return this.#slab.subarray(this.#end);
   }

@@ -4,6 +4,7 @@ import { formatSize } from "../../../page/units.js";
 import { MAX_DICTIONARY_BYTES } from "../limits.js";
 import type { Codec, Step } from "./codec.js";
 import type { Input } from "./input.js";
+import { Slabs } from "./slabs.js";
 import { InputError } from "./source.js";
 import { ByteWindow } from "./window.js";
 
@@ -33,21 +34,26 @@ class ZstdCodec implements Codec {
 }
 
 let shared: ZstdCodec | undefined;
+const scratch = new Slabs();
 
 /** Inflates whole frames, which need not state their size. Like zlib, it throws ERR_BUFFER_TOO_LARGE past `maxBytes`. */
 export function inflateZstd(frames: Buffer, maxBytes: number): Buffer {
   shared ??= new ZstdCodec();
   shared.reset();
-  const output = new ByteWindow();
+  scratch.recycle();
+  const output = new ByteWindow(scratch);
   for (let at = 0; ; ) {
     const { consumed, produced, ended } = shared.step(frames.subarray(at), output.room(2 ** 17));
     at += consumed;
     output.grow(produced);
     if (output.length > maxBytes)
       throw Object.assign(new RangeError("it is too large"), { code: "ERR_BUFFER_TOO_LARGE" });
-    if (ended && at === frames.length) return Buffer.from(output.bytes);
+    if (ended && at === frames.length) break;
     if (consumed + produced === 0) throw new Error("the frame ends early");
   }
+  const copy = Buffer.from(output.bytes);
+  output.close();
+  return copy;
 }
 
 async function readDictionary(input: Input): Promise<Buffer> {

@@ -37,7 +37,8 @@ function escapeOnce(bytes: string): string {
 /** "org,example" for www.example.org. */
 function hostKey(host: string): string {
   const bytes = unescapeFully(host);
-  const ascii = domainToASCII(Buffer.from(bytes, "latin1").toString()) || escapeOnce(bytes);
+  const name = /[#/?\\]/.test(bytes) ? "" : Buffer.from(bytes, "latin1").toString();
+  const ascii = domainToASCII(name) || escapeOnce(bytes);
   const labels = ascii.split(".").filter((label) => label !== "");
   if (labels.length > 1 && /^www\d*$/.test(labels[0])) labels.shift();
   return labels.reverse().join(",");

@@ -136,7 +136,9 @@ function readCapture({ fields, block, repaired }: ArchiveRecord, target: Target,
   }
   const identified = fields.get("warc-identified-payload-type") ?? "";
   const capture = createCapture({
-    ...target,
+    url: target.url,
+    fetchedAt: target.fetchedAt,
+    address: target.address,
     status,
     headers: undoRewrites(message.headers, fields.get(REWRITTEN)),
     type: mimeType(message.headers) || mimeType([["content-type", identified]]),

@@ -66,6 +66,7 @@ export class JobRun {
       }
       this.#save(undefined);
     }
+    content.window.close();
     this.#report(Math.max(size, content.input.window.position) - from);
   }
 

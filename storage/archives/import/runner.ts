@@ -74,13 +74,14 @@ export class Runner {
 
   async #read(job: ArchiveJob, run: JobRun, result: JobResult): Promise<void> {
     const part = job.kind === "file" ? job.part : undefined;
+    const { slabs } = this.#context.sink;
     const input = new Input(await sourceOf(job), part?.from);
     try {
       if (part !== undefined)
-        return await run.readArchive(new Content(input, new GzipCodec()), WARC, part.from);
+        return await run.readArchive(new Content(input, new GzipCodec(), slabs), WARC, part.from);
       await input.fill(4);
       if (isZip(input.window.bytes) && !job.nested) await this.#readZip(job, input, result);
-      else result.jobs = await this.#readContent(job, await Content.open(input), run);
+      else result.jobs = await this.#readContent(job, await Content.open(input, slabs), run);
     } finally {
       await input.close();
     }

@@ -2,6 +2,7 @@ import { weightOf } from "../../../page/block.js";
 import type { Capture } from "../../../page/capture.js";
 import type { Store } from "../../store.js";
 import type { Ingest } from "../../update/ingest.js";
+import { Slabs } from "../bytes/slabs.js";
 
 const FLUSH_BYTES = 16 * 2 ** 20;
 /** Bodies are views of the reader's buffers, which they keep alive however small they are. */
@@ -11,6 +12,8 @@ const FLUSH_INTERVAL_MS = 1000;
 
 /** Takes captures, and notes for the coordinator that become durable together with the captures before them. */
 export class Sink {
+  /** Bodies may be views of these: they are recycled once a flush has packed what was added. */
+  readonly slabs = new Slabs();
   readonly #ingest: Ingest;
   readonly #timer = setInterval(() => this.#flushIfIdle(), FLUSH_INTERVAL_MS).unref();
   #notes = new Map<string, unknown>();
@@ -62,6 +65,7 @@ export class Sink {
     this.#flushing = this.#ingest.flush({ put }).then(() => {
       this.#flushing = undefined;
     });
+    this.slabs.recycle();
     // A failed flush stays in place, and the next wait throws its error.
     this.#flushing.catch(() => {});
   }

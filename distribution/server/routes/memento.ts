@@ -46,7 +46,7 @@ function addOriginalHeaders(reply: FastifyReply, { headers, size }: CaptureRecor
   for (const [name, value] of headersForDecodedBody(headers, size).slice(0, MAX_ORIGINAL_HEADERS)) {
     const key = `x-archive-orig-${name.toLowerCase()}`;
     // Node sends each character as one byte.
-    const bytes = Buffer.from(value.replace(/(?!\t)\p{Cc}/gu, " ")).toString("latin1");
+    const bytes = Buffer.from(value.replace(/(?!\t)\p{Cc}/gu, " ").trim()).toString("latin1");
     if (!/^[\w!#$%&'*+.^`|~-]+$/.test(name) || key.length + bytes.length > room) continue;
     room -= key.length + bytes.length;
     values[key] = [...(values[key] ?? []), bytes];

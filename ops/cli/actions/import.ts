@@ -67,8 +67,9 @@ export async function importInputs(inputs: string[], flags: ImportFlags): Promis
         else if (problems === MAX_SHOWN_PROBLEMS + 1) warn("further problems are only counted");
       },
     }).finally(() => progress.end());
+    if (!flags.json) for (const line of summaryLines(result)) await printLine(line);
+    if (flags.commit && flags.index) await (await import("./publish-pages.js")).indexWithProgress(store);
     if (flags.json) await printJson(result);
-    else for (const line of summaryLines(result)) await printLine(line);
     if (result.failed) process.exitCode = EXIT.failed;
     else if (result.flawed > 0 || skippedOf(result, true).length > 0) process.exitCode = EXIT.incomplete;
   } finally {

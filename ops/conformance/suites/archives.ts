@@ -75,7 +75,9 @@ async function oracleRecords(path: string): Promise<OracleRecord[]> {
     return readWithWarcio(createReadStream(path), basename(path).startsWith("clueweb"));
   const records: OracleRecord[] = [];
   for (const { range } of await archivesInZip(path))
-    records.push(...(await readWithWarcio(createReadStream(path, { start: range.start, end: range.end - 1 }))));
+    records.push(
+      ...(await readWithWarcio(createReadStream(path, { start: range.start, end: range.end - 1 }))),
+    );
   return records;
 }
 

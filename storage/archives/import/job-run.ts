@@ -1,3 +1,4 @@
+import { setImmediate as yieldToOthers } from "node:timers/promises";
 import type { Capture } from "../../../page/capture.js";
 import { errorMessage } from "../../../page/errors.js";
 import type { Store } from "../../store.js";
@@ -75,6 +76,7 @@ export class JobRun {
       for (const file of files) {
         this.#takeFile(file);
         await this.context.sink.pace(file.size);
+        await yieldToOthers();
       }
       this.#save(undefined);
     }

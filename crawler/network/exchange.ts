@@ -4,7 +4,7 @@ import { decodeHeaderBytes, type Header, headerValue } from "../../page/headers.
 import { formatDuration } from "../../page/units.js";
 import type { Verdict } from "../outcome.js";
 import type { BodyBudget } from "./body-budget.js";
-import { decodeContent } from "./content-coding.js";
+import { decodeContent, decodeQuickly } from "./content-coding.js";
 import { failureOf } from "./failure.js";
 import type { FetchRequest, Reply } from "./fetcher.js";
 
@@ -98,7 +98,7 @@ export class Exchange implements Dispatcher.DispatchHandler {
     const raw = whole ? this.#chunks[0] : Buffer.concat(this.#chunks, Math.min(this.#size, this.#limit));
     const codings = headerValue(headers, "content-encoding");
     if (codings === undefined) return { status, headers, body: raw, truncated };
-    const { body, cut } = await this.budget.alone(() => decodeContent(raw, codings, this.#limit));
+    const { body, cut } = decodeQuickly(raw, codings, this.#limit) ?? (await this.budget.alone(() => decodeContent(raw, codings, this.#limit)));
     return { status, headers, body, truncated: cut === "length" ? cut : (truncated ?? cut) };
   }
 }

@@ -44,7 +44,7 @@ describe("content codings", () => {
 
   test("a gzip body with bytes after its end is whole", async () => {
     const { body } = await decodeContent(
-      Buffer.concat([gzipSync("<p>Whole"), Buffer.from("\r\nwarning")]),
+      Buffer.concat([gzipSync("<p>Who"), gzipSync("le"), Buffer.from("\r\nwarning")]),
       "gzip",
       1000,
     );

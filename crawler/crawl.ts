@@ -48,17 +48,18 @@ export function planCrawl(options: CrawlOptions): CrawlPlan {
 
 /** Posts the seeds, and lines up every site in scope that has work. Gives the pages that the job has so far. */
 function lineUp({ ledger, ordering }: Session, line: SiteLine, { seeds, job, plan }: CrawlPlan): number {
-  const links = seeds.map(({ url }) => ({ url, depth: 0, seed: true, priority: ordering.start(url, 0) }));
-  for (const [site, batch] of groupBySite(links)) {
-    if (ledger.site(site)?.plan === plan) continue;
-    line.post(site, batch);
-    line.join(site, batch);
-  }
   let pages = 0;
   for (const { site, state } of ledger.sites()) {
     if (line.rulesFor(site, state) === undefined) continue;
     pages += state.pages[job] ?? 0;
     if (state.plan !== plan || state.queued > 0 || ledger.hasMail(site)) line.join(site);
+  }
+  const links = seeds.map(({ url }) => ({ url, depth: 0, seed: true, priority: ordering.start(url, 0) }));
+  for (const [site, batch] of groupBySite(links)) {
+    // A crawl that has nothing to show tries its seeds again.
+    if (pages > 0 && ledger.site(site)?.plan === plan) continue;
+    line.post(site, batch);
+    line.join(site, batch);
   }
   return pages;
 }

@@ -1,5 +1,11 @@
 import type { Transform } from "node:stream";
-import { brotliDecompressSync, createBrotliDecompress, createInflate, createInflateRaw, gunzipSync } from "node:zlib";
+import {
+  brotliDecompressSync,
+  createBrotliDecompress,
+  createInflate,
+  createInflateRaw,
+  gunzipSync,
+} from "node:zlib";
 import zstd from "zstd-napi/binding.js";
 
 export const ACCEPT_ENCODING = "gzip, deflate, br, zstd";
@@ -44,7 +50,8 @@ function gzipHeaderBytes(member: Buffer): number {
 async function* gunzip(input: Buffer): AsyncGenerator<Buffer> {
   let rest = input;
   for (let members = 0; members === 0 || (rest[0] === 0x1f && rest[1] === 0x8b); members++) {
-    if (rest.readUInt16BE(0) !== 0x1f8b || members === MAX_GZIP_MEMBERS) throw new RangeError("it is not gzip");
+    if (rest.readUInt16BE(0) !== 0x1f8b || members === MAX_GZIP_MEMBERS)
+      throw new RangeError("it is not gzip");
     const data = rest.subarray(gzipHeaderBytes(rest));
     const stream = createInflateRaw({ chunkSize }).end(data);
     yield* stream;

@@ -98,7 +98,9 @@ export class Exchange implements Dispatcher.DispatchHandler {
     const raw = whole ? this.#chunks[0] : Buffer.concat(this.#chunks, Math.min(this.#size, this.#limit));
     const codings = headerValue(headers, "content-encoding");
     if (codings === undefined) return { status, headers, body: raw, truncated };
-    const { body, cut } = decodeQuickly(raw, codings, this.#limit) ?? (await this.budget.alone(() => decodeContent(raw, codings, this.#limit)));
+    const { body, cut } =
+      decodeQuickly(raw, codings, this.#limit) ??
+      (await this.budget.alone(() => decodeContent(raw, codings, this.#limit)));
     return { status, headers, body, truncated: cut === "length" ? cut : (truncated ?? cut) };
   }
 }

@@ -1,4 +1,5 @@
 // Sitemaps and feeds: which responses are read as such, and the links that they give.
+import type { Capture } from "../../page/capture.js";
 import { formatCount } from "../../page/units.js";
 import { siteOf } from "../../page/url.js";
 import { MAX_PACK_PAGES } from "../cooperation/pack.js";
@@ -7,6 +8,7 @@ import { type ListedUrl, type Listing, parseListing } from "../discovery/listing
 import type { Entry, Link } from "../frontier/entry.js";
 import { withHint } from "../frontier/ordering.js";
 import { isFailure, type Verdict } from "../outcome.js";
+import { validators } from "../recrawl/history.js";
 import { withoutSessionIds } from "../scope/session-ids.js";
 import { wantedTypes } from "./media-type.js";
 import type { Site } from "./site.js";
@@ -75,14 +77,15 @@ function linksOf(listing: Listing, entry: Entry, site: Site, { ordering, setting
 }
 
 /** Follows the URLs in a sitemap or feed. Undefined if the body is neither. */
-export function readListing(body: Uint8Array, entry: Entry, site: Site, shop: Workshop): Verdict | undefined {
-  const listing = parseListing(body, entry.url);
+export function readListing(capture: Capture, entry: Entry, site: Site, shop: Workshop): Verdict | undefined {
+  const listing = parseListing(capture.body, entry.url);
   const count = listing.pages.length + listing.listings.length;
   if (count === 0 && !entry.listing) return undefined;
   if (count === 0 && listing.problem !== undefined)
     return { outcome: "bad-response", detail: listing.problem };
   if (!entry.listing) site.state.listings++;
   entry.listing = true;
+  entry.validators = validators(capture);
   site.follow(entry, linksOf(listing, entry, site, shop));
   notePack(listing, entry, site);
   return {

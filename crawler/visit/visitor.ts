@@ -16,7 +16,7 @@ import type { Entry } from "../frontier/entry.js";
 import { countPage } from "../frontier/site-state.js";
 import type { Reply } from "../network/fetcher.js";
 import { isFailure, type Verdict } from "../outcome.js";
-import { firstHistory, recordCheck, validators } from "../recrawl/history.js";
+import { firstHistory, recordCheck } from "../recrawl/history.js";
 import { MAX_REDIRECTS } from "../scope/url-rules.js";
 import { mayBeListing, readListing } from "./listings.js";
 import { actualType, mayBeHtml, wantedTypes } from "./media-type.js";
@@ -160,14 +160,12 @@ export class Visitor {
     const wanted = previous !== undefined || this.#wants(type);
     if (wanted && shop.onPage !== undefined) await shop.onPage(new Page(capture, capture.body));
 
-    const original = wanted || html ? site.originalOf(capture.digest, entry.url) : undefined;
+    const original = wanted || html ? site.contents.originalOf(capture.digest, entry.url) : undefined;
     if (content !== undefined) {
       entry.listing = false;
       this.#links.follow(entry, capture, content, original);
     }
-    const listing =
-      !html && mayBeListing(entry, type) ? readListing(capture.body, entry, site, shop) : undefined;
-    if (listing?.outcome === "listing") entry.validators = validators(capture);
+    const listing = !html && mayBeListing(entry, type) ? readListing(capture, entry, site, shop) : undefined;
     if (!wanted) {
       site.settle(entry, listing ?? { outcome: "wrong-type", detail: type || "it has none" }, status);
       return undefined;

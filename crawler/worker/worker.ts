@@ -85,7 +85,7 @@ export class Worker {
     this.options.ledger.refresh();
     for (const lease of leases) this.#start(lease);
     for (const site of mail) this.#crawlers.get(site)?.announceMail();
-    for (const site of recalls) this.#crawlers.get(site)?.interrupt();
+    for (const site of recalls) this.#crawlers.get(site)?.windDown();
   }
 
   #start(lease: Lease): void {

@@ -187,6 +187,24 @@ describe("limits", () => {
     expect((await crawl(site, { maxPages: 1000 })).pages).toBe(100);
   });
 
+  test("a crawl that got nothing tries its seed again", async () => {
+    const { web, crawl } = await crawlSetup();
+    const pages = {};
+    const site = web.add("a.test", pages);
+    expect((await crawl(site)).outcomes).toEqual({ "not-found": 1 });
+    await crawl(web.add("b.test", randomPages(2)));
+    pages["/"] = html("Now");
+    expect((await crawl(site)).pages).toBe(1);
+  });
+
+  test("a site gives up its place to one that waits, and no page is fetched twice", async () => {
+    const { web, crawl } = await crawlSetup();
+    const [large, small] = [web.add("a.test", randomPages(200)), web.add("b.test", randomPages(2, 2))];
+    await crawl([large, small], { sitesAtOnce: 1, delayMs: 10_000, checkpointMs: 300_000 });
+    expect(web.requests(small)[0].at).toBeLessThan(web.requests(large)[100].at);
+    expect(web.paths(large)).toHaveLength(200);
+  });
+
   test("a page hook sees each page, and its failure loses nothing", async () => {
     const { web, crawl, urls } = await crawlSetup();
     const site = web.add("a.test", randomPages(6));

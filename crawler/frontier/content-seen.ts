@@ -1,0 +1,32 @@
+import type { Ledger } from "./ledger.js";
+
+const KEY_BYTES = 12;
+
+/** Mercator's content-seen test, over the ledger and what one site has not saved to it yet. */
+export class ContentSeen {
+  /** Digests that the ledger may not have, each with its first URL. */
+  #recent = new Map<string, string>();
+  #unsaved: [string, string][] = [];
+
+  constructor(private readonly ledger: Ledger) {}
+
+  /** The other URL that first had this body, if one did. */
+  originalOf(digest: Uint8Array, url: string): string | undefined {
+    const key = Buffer.from(digest.buffer, digest.byteOffset, KEY_BYTES).toString("base64");
+    const first = this.#recent.get(key) ?? this.ledger.firstWithContent(key);
+    if (first !== undefined) return first === url ? undefined : first;
+    this.#recent.set(key, url);
+    this.#unsaved.push([key, url]);
+    return undefined;
+  }
+
+  /** The bodies first seen since the last call. */
+  changes(): [string, string][] {
+    return this.#unsaved.splice(0);
+  }
+
+  /** Frees memory. The ledger must hold all that `changes` has handed out. */
+  shrink(): void {
+    this.#recent = new Map(this.#unsaved);
+  }
+}

@@ -25,7 +25,15 @@ export type {
   StreamSummary,
 } from "../protocol/options.js";
 export type { PageStream } from "../protocol/page-stream.js";
-export type { GetOptions, Reader, RecordJson, SiteInfo, SnapshotInfo, Status } from "../protocol/reader.js";
+export type {
+  GetOptions,
+  NodeInfo,
+  Reader,
+  RecordJson,
+  SiteInfo,
+  SnapshotInfo,
+  Status,
+} from "../protocol/reader.js";
 export type { ConnectOptions };
 
 /** Nothing is sent until the first call. */

@@ -19,6 +19,7 @@ import { PageStream } from "../protocol/page-stream.js";
 import {
   BLOCK_MEDIA_TYPE,
   type GetOptions,
+  type NodeInfo,
   type Reader,
   type RecordJson,
   type SiteInfo,
@@ -145,6 +146,10 @@ export class RemoteReader implements Reader {
 
   async snapshots(): Promise<SnapshotInfo[]> {
     return (await this.#http.json<{ snapshots: SnapshotInfo[] }>("v1/snapshots")).snapshots;
+  }
+
+  async nodes(): Promise<NodeInfo[]> {
+    return (await this.#http.json<{ nodes: NodeInfo[] }>("v1/nodes")).nodes;
   }
 
   status({ snapshot }: ReadOptions = {}): Promise<Status> {

@@ -28,6 +28,7 @@ import { PageStream } from "../protocol/page-stream.js";
 import {
   type GetOptions,
   MAX_LOOKUP_URLS,
+  type NodeInfo,
   type Reader,
   type RecordJson,
   type SiteInfo,
@@ -164,6 +165,11 @@ export class LocalReader implements Reader {
         pinnedUntil: pinnedUntil ? new Date(pinnedUntil).toISOString() : null,
       }),
     );
+  }
+
+  async nodes(): Promise<NodeInfo[]> {
+    const { listNodes } = await import("../../storage/maintain/manage-nodes.js");
+    return (await listNodes(this.store)).map((node) => ({ ...node, freeBytes: node.freeBytes ?? null }));
   }
 
   status(options: ReadOptions = {}): Promise<Status> {

@@ -50,6 +50,20 @@ export interface SnapshotInfo {
   pinnedUntil: string | null;
 }
 
+export interface NodeInfo {
+  name: string;
+  role: "read" | "update";
+  location: string;
+  state: "up" | "draining" | "down";
+  files: number;
+  bytes: number;
+  /** Null for a node that is down, or has no such limit. */
+  freeBytes: number | null;
+  pages: number;
+  /** The share of its bytes that the newest snapshot does not need. */
+  fragmentation: number;
+}
+
 export interface Status {
   snapshot: number;
   pages: number;
@@ -102,6 +116,8 @@ export interface Reader {
   sites(options?: ReadOptions): Promise<SiteInfo[]>;
 
   snapshots(): Promise<SnapshotInfo[]>;
+
+  nodes(): Promise<NodeInfo[]>;
 
   status(options?: ReadOptions): Promise<Status>;
 

@@ -17,11 +17,18 @@ export interface CommandHelp {
   usage: string;
   summary: string;
   examples: string[];
+  /** The subcommand that runs when none is named. */
+  isDefault?: boolean;
 }
 
-export function addCommand(parent: Command, { usage, summary, examples }: CommandHelp): Command {
+export const DRY_RUN = "say what would happen, and change nothing";
+
+export function addCommand(parent: Command, { usage, summary, examples, isDefault }: CommandHelp): Command {
   const lines = examples.map((example) => `  ${example}`).join("\n");
-  return parent.command(usage).description(summary).addHelpText("after", `\nExample:\n${lines}`);
+  return parent
+    .command(usage, { isDefault })
+    .description(summary)
+    .addHelpText("after", `\nExample:\n${lines}`);
 }
 
 /** A command that works on a repository: it takes `RepoFlags`. */
@@ -51,6 +58,8 @@ export function flagParser<T>(parse: (text: string) => T): (text: string) => T {
 }
 
 export const duration = flagParser(parseDuration);
+/** "never" stays a word until the action, because commander takes null for a missing value. */
+export const lifetime = flagParser((text) => (text === "never" ? text : parseDuration(text)));
 export const size = flagParser(parseSize);
 
 export function integer(min: number, max = Number.MAX_SAFE_INTEGER): (text: string) => number {

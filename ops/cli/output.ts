@@ -52,3 +52,8 @@ export function note(text: string): void {
 export function warn(text: string): void {
   note(`webbase: ${text}`);
 }
+
+/** A command's result: `value` with --json, otherwise `text`. */
+export function printResult({ json }: { json?: boolean }, value: unknown, text: string): Promise<void> {
+  return json ? printJson(value) : printLine(text);
+}

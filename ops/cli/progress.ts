@@ -41,3 +41,13 @@ export class Progress {
     return `${this.label}: ${amount} ${this.unit}, ${number(perMs * 1000)}/s${left}`;
   }
 }
+
+/** Runs `work` with a callback that shows its progress. */
+export function withProgress<T>(
+  label: string,
+  unit: string,
+  work: (onProgress: (done: number, total?: number) => void) => Promise<T>,
+): Promise<T> {
+  const progress = new Progress(label, unit);
+  return work((done, total) => progress.update(done, total)).finally(() => progress.end());
+}

@@ -27,6 +27,21 @@ const Snapshots = Type.Object({
     }),
   ),
 });
+const Nodes = Type.Object({
+  nodes: Type.Array(
+    Type.Object({
+      name: Type.String(),
+      role: Type.String(),
+      location: Type.String(),
+      state: Type.String(),
+      files: Count,
+      bytes: Count,
+      freeBytes: Type.Integer({ nullable: true }),
+      pages: Count,
+      fragmentation: Type.Number(),
+    }),
+  ),
+});
 
 type OfSnapshot = { Querystring: Static<typeof SnapshotQuery> };
 
@@ -51,5 +66,10 @@ export const repositoryRoutes: RouteGroup = (app, { reader }) => {
     "/v1/snapshots",
     { schema: { summary: "The kept snapshots", response: responses("Oldest first", Snapshots) } },
     async () => ({ snapshots: await reader.snapshots() }),
+  );
+  app.get(
+    "/v1/nodes",
+    { schema: { summary: "The storage nodes", response: responses("Their state and space", Nodes) } },
+    async () => ({ nodes: await reader.nodes() }),
   );
 };

@@ -6,6 +6,8 @@ import { defineQueryCommands } from "./queries.js";
 import { defineReadingCommands } from "./reading.js";
 import { defineServingCommands } from "./serving.js";
 import { defineSiteCommands } from "./sites.js";
+import { defineStorageCommands } from "./storage.js";
+import { defineUpkeepCommands } from "./upkeep.js";
 
 /**
  * Each file beside this one declares commands and flags only. An action imports its code from
@@ -19,6 +21,8 @@ const DEFINITIONS: ((program: Command) => void)[] = [
   defineServingCommands,
   defineArchiveCommands,
   defineSiteCommands,
+  defineStorageCommands,
+  defineUpkeepCommands,
 ];
 
 export function defineCommands(program: Command): void {

@@ -1,0 +1,86 @@
+import { indexBytes } from "../../../indexer/maintain.js";
+import { usageError } from "../../../page/errors.js";
+import { formatCount, formatDuration } from "../../../page/units.js";
+import {
+  type DeleteOptions,
+  type DeleteSummary,
+  expunge as expungeExpired,
+} from "../../../storage/maintain/expunge.js";
+import { expiring, lifetimes, setLifetime } from "../../../storage/maintain/lifetime.js";
+import { remove as takeDown } from "../../../storage/maintain/remove.js";
+import type { Store } from "../../../storage/store.js";
+import type { RepoFlags } from "../flags.js";
+import { note, printJson, printLine, printResult, printTable } from "../output.js";
+import { indexWithProgress } from "./publish-pages.js";
+import { withStore } from "./store.js";
+
+interface DeleteFlags extends RepoFlags {
+  dryRun?: boolean;
+}
+
+/** Lists each URL that goes, and keeps an index level with the new snapshot. */
+function deleting(
+  flags: DeleteFlags,
+  work: (store: Store, options: DeleteOptions) => Promise<DeleteSummary>,
+): Promise<DeleteSummary> {
+  return withStore(flags, async (store) => {
+    const summary = await work(store, { dryRun: flags.dryRun, onUrl: flags.json ? undefined : printLine });
+    if (!flags.dryRun && (await indexBytes(store)) > 0) await indexWithProgress(store);
+    if (flags.json) await printJson(summary);
+    return summary;
+  });
+}
+
+function amount({ urls, captures }: DeleteSummary): string {
+  return `${formatCount(urls, "URL")} with ${formatCount(captures, "capture")}`;
+}
+
+export async function expunge(flags: DeleteFlags): Promise<void> {
+  const summary = await deleting(flags, expungeExpired);
+  if (summary.urls === 0) note("No page is both past its lifetime and confirmed gone");
+  else if (flags.dryRun) note(`Would expunge ${amount(summary)}`);
+  else note(`Expunged ${amount(summary)} in snapshot ${summary.snapshot}; webbase compact frees their space`);
+}
+
+export async function remove(url: string | undefined, flags: DeleteFlags & { site?: string }): Promise<void> {
+  if ((url === undefined) === (flags.site === undefined)) {
+    throw usageError("invalid_target", "name one thing to remove: a URL, or a site with --site");
+  }
+  const target = url === undefined ? { site: flags.site as string } : { url };
+  const summary = await deleting(flags, (store, options) => takeDown(store, target, options));
+  if (flags.dryRun) note(`Would remove ${amount(summary)}`);
+  else if (summary.urls === 0)
+    note("The newest snapshot held nothing of that; it is barred from all snapshots and later crawls");
+  else note(`Removed ${amount(summary)} from every snapshot; webbase compact erases their bytes`);
+}
+
+async function printLifetimes(store: Store, flags: RepoFlags): Promise<void> {
+  const all = await lifetimes(store);
+  if (flags.json) return printJson(all);
+  const show = (ms: number | null): string => (ms === null ? "never" : formatDuration(ms));
+  await printTable([
+    ["default", show(all.defaultMs)],
+    ...all.sites.map(({ site, lifetimeMs }) => [site, show(lifetimeMs)]),
+  ]);
+}
+
+export function lifetime(
+  value: number | "never" | "default" | undefined,
+  flags: RepoFlags & { site?: string; expiring?: number },
+): Promise<void> {
+  if (value === "default" && flags.site === undefined)
+    throw usageError("invalid_target", "default is a lifetime for a site; name one with --site");
+  return withStore(flags, async (store) => {
+    if (value !== undefined)
+      await setLifetime(
+        store,
+        typeof value === "number" ? value : value === "never" ? null : undefined,
+        flags.site,
+      );
+    if (flags.expiring === undefined) return printLifetimes(store, flags);
+    for await (const page of expiring(store, { withinMs: flags.expiring })) {
+      const expiresAt = new Date(page.expiresAt).toISOString();
+      await printResult(flags, { url: page.url, expiresAt }, `${expiresAt} ${page.url}`);
+    }
+  });
+}

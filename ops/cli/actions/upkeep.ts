@@ -1,0 +1,118 @@
+import { formatCount, formatSize } from "../../../page/units.js";
+import type { CheckReport } from "../../../storage/maintain/check.js";
+import type { CompactSummary } from "../../../storage/maintain/compact.js";
+import type { Problem } from "../../../storage/maintain/inspect-file.js";
+import type { RepairReport } from "../../../storage/maintain/repair.js";
+import {
+  backupAll,
+  checkAll,
+  compactAll,
+  type IndexProgress,
+  openOrRecover,
+  repairAll,
+} from "../../upkeep.js";
+import type { RepoFlags } from "../flags.js";
+import { EXIT, note, printJson, printLine, printResult } from "../output.js";
+import { Progress, withProgress } from "../progress.js";
+import { commitAndIndex } from "./publish-pages.js";
+import { withStore } from "./store.js";
+
+interface CheckFlags extends RepoFlags {
+  repair?: boolean;
+  node?: string[];
+}
+
+function indexProgress(): IndexProgress {
+  let progress: Progress | undefined;
+  return {
+    onIndexProgress({ pages, total }) {
+      progress ??= new Progress("indexing", "pages");
+      progress.update(pages, total);
+    },
+  };
+}
+
+async function printProblems(prefix: string, problems: readonly Problem[]): Promise<void> {
+  for (const { message, urls } of problems) {
+    await printLine(prefix + message);
+    for (const url of urls) await printLine(`  ${url}`);
+  }
+}
+
+async function repair(
+  flags: CheckFlags,
+  onProgress: (done: number, total: number) => void,
+): Promise<RepairReport> {
+  const { store, recovered } = await openOrRecover(flags.repo, flags.node);
+  try {
+    const report = await repairAll(store, { onProgress, ...indexProgress() });
+    if (!recovered) return report;
+    await commitAndIndex(store);
+    note(
+      "The state was rebuilt from the page files. Snapshots start again at 1; set tags, tokens, lifetimes and takedowns again.",
+    );
+    return report;
+  } finally {
+    await store.close();
+  }
+}
+
+export async function check(flags: CheckFlags): Promise<void> {
+  const report: CheckReport & Partial<RepairReport> = await withProgress(
+    "checking",
+    "captures",
+    (onProgress) =>
+      flags.repair ? repair(flags, onProgress) : withStore(flags, (store) => checkAll(store, { onProgress })),
+  );
+  const { problems, repaired = [], captures, files } = report;
+  if (problems.length > 0) process.exitCode = EXIT.incomplete;
+  if (flags.json) return printJson(report);
+  await printProblems("Repaired: ", repaired);
+  await printProblems("", problems);
+  const remedy = flags.repair ? "" : "; restore the files from a backup, or run webbase check --repair";
+  const verdict = problems.length === 0 ? "no damage" : formatCount(problems.length, "problem") + remedy;
+  await printLine(`Checked ${formatCount(captures, "capture")} in ${formatCount(files, "file")}: ${verdict}`);
+}
+
+function describeCompaction({
+  snapshot,
+  rewritten,
+  dropped,
+  kept,
+  bytesBefore,
+  bytesAfter,
+}: CompactSummary): string {
+  const [captures, snapshots] = [formatCount(rewritten, "capture"), formatCount(dropped.length, "snapshot")];
+  const keeping =
+    kept.length > 0
+      ? `; a tag, a pin or a reader keeps ${kept.length > 10 ? `${kept.length} more` : `snapshot ${kept.join(", ")}`}`
+      : "";
+  if (bytesAfter === undefined) return `Would rewrite ${captures} and drop ${snapshots}${keeping}`;
+  return `Rewrote ${captures} and dropped ${snapshots}: ${formatSize(bytesBefore)} is now ${formatSize(bytesAfter)}, at snapshot ${snapshot}${keeping}`;
+}
+
+export async function compact(flags: RepoFlags & { dryRun?: boolean }): Promise<void> {
+  const summary = await withStore(flags, (store) =>
+    withProgress("compacting", "captures", (onProgress) =>
+      compactAll(store, { dryRun: flags.dryRun, onProgress }),
+    ),
+  );
+  await printResult(flags, summary, describeCompaction(summary));
+}
+
+export async function backup(
+  location: string,
+  flags: RepoFlags & { node?: string; index: boolean },
+): Promise<void> {
+  const summary = await withStore(flags, (store) =>
+    withProgress("copying", "files", (onProgress) =>
+      backupAll(store, location, { ...flags, onProgress, ...indexProgress() }),
+    ),
+  );
+  const copied = `${summary.copied} of ${formatCount(summary.files, "file")} (${formatSize(summary.copiedBytes)})`;
+  await printResult(
+    flags,
+    summary,
+    `${summary.location} now holds snapshot ${summary.snapshot}; copied ${copied}`,
+  );
+}

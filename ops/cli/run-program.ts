@@ -1,0 +1,42 @@
+import { type Command, CommanderError } from "commander";
+import { type ErrorKind, errorMessage, WebBaseError } from "../../page/errors.js";
+import { EXIT, warn } from "./output.js";
+
+const STATUS: Record<ErrorKind, number> = {
+  usage: EXIT.usage,
+  "not-found": EXIT.incomplete,
+  damage: EXIT.incomplete,
+  unavailable: EXIT.failed,
+  failed: EXIT.failed,
+};
+
+function report(error: unknown): number {
+  if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : EXIT.usage;
+  warn(errorMessage(error));
+  if (process.env.WEBBASE_DEBUG) console.error(error);
+  return error instanceof WebBaseError ? STATUS[error.kind] : EXIT.failed;
+}
+
+function reportUsage(program: Command, text: string): void {
+  const cause = text
+    .trim()
+    .replace(/^error: /, "")
+    .replace(/\s*\n\s*/g, " ");
+  const command = program.commands.find((each) => each.name() === process.argv[2]);
+  warn(`${cause.replace(/\.$/, "")}; see ${program.name()} ${command ? `${command.name()} ` : ""}--help`);
+}
+
+/** Lets `define` add the commands, and runs the one that was asked for. Every failure ends as one line and an exit status. */
+export async function runProgram(program: Command, define: (program: Command) => void): Promise<void> {
+  define(program.configureOutput({ outputError: (text) => reportUsage(program, text) }).exitOverride());
+  process.stdout.on("error", (error: NodeJS.ErrnoException) => {
+    process.exit(error.code === "EPIPE" ? 0 : report(error));
+  });
+  process.on("uncaughtException", (error) => process.exit(report(error)));
+
+  try {
+    await program.parseAsync();
+  } catch (error) {
+    process.exitCode = report(error);
+  }
+}

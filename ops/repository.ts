@@ -1,0 +1,151 @@
+import { crawl } from "../crawler/crawl.js";
+import type { CrawlOptions, CrawlResult } from "../crawler/options.js";
+import { type RecrawlOptions, type RecrawlResult, recrawl } from "../crawler/recrawl/recrawl.js";
+import { LocalReader } from "../distribution/local/local-reader.js";
+import type { Server, ServerOptions } from "../distribution/server/server.js";
+import { type IndexOptions, type IndexSummary, updateIndex } from "../indexer/update.js";
+import {
+  commitWithRevisits,
+  type ImportOptions,
+  type ImportResult,
+  importArchives,
+} from "../storage/archives/import/import.js";
+import type { BackupOptions, BackupSummary } from "../storage/maintain/backup.js";
+import type { CheckOptions, CheckReport } from "../storage/maintain/check.js";
+import type { CompactOptions, CompactSummary } from "../storage/maintain/compact.js";
+import { type DropOptions, dropSnapshot } from "../storage/maintain/drop-snapshot.js";
+import { type DeleteOptions, type DeleteSummary, expunge } from "../storage/maintain/expunge.js";
+import { addNode, type DrainOptions, drainNode } from "../storage/maintain/manage-nodes.js";
+import { remove } from "../storage/maintain/remove.js";
+import type { RepairReport } from "../storage/maintain/repair.js";
+import { diff, type PageChange } from "../storage/read/changes.js";
+import type { NodeRole, Takedown } from "../storage/state/entries.js";
+import type { InitSettings } from "../storage/state/settings.js";
+import { Store } from "../storage/store.js";
+import type { CommitSummary } from "../storage/update/commit.js";
+import { withGuide } from "./crawl-guide.js";
+import { type ExportOptions, type ExportResult, exportPages } from "./export/export.js";
+import { backupAll, checkAll, compactAll, repairAll } from "./upkeep.js";
+
+/** The steps that follow fetching or importing. Each is taken unless it is false. */
+export interface PublishOptions {
+  commit?: boolean;
+  index?: boolean;
+}
+
+/** The snapshot that holds the new pages, unless they were left uncommitted. */
+type Published<Result> = Result & { snapshot: number | undefined };
+
+/** A repository in this process: the SDK's reading interface, and the operations behind the commands. */
+export class Repository extends LocalReader {
+  async crawl(options: CrawlOptions & PublishOptions): Promise<Published<CrawlResult>> {
+    const result = await crawl(this.store, await withGuide(this.store, options));
+    return { ...result, snapshot: await this.#publish(options) };
+  }
+
+  async recrawl(options: RecrawlOptions & PublishOptions = {}): Promise<Published<RecrawlResult>> {
+    const result = await recrawl(this.store, await withGuide(this.store, options));
+    return { ...result, snapshot: await this.#publish(options) };
+  }
+
+  async import(
+    inputs: readonly string[],
+    options: ImportOptions & PublishOptions = {},
+  ): Promise<ImportResult> {
+    const result = await importArchives(this.store, inputs, options);
+    await this.#publish(options);
+    return result;
+  }
+
+  export(path: string, options?: ExportOptions): Promise<ExportResult> {
+    return exportPages(this, path, options);
+  }
+
+  /** Publishes what is pending. It does not index. */
+  commit(): Promise<CommitSummary> {
+    return commitWithRevisits(this.store);
+  }
+
+  index(options?: IndexOptions): Promise<IndexSummary> {
+    return updateIndex(this.store, options);
+  }
+
+  /** Close the server before the repository. */
+  async serve(options: ServerOptions = {}): Promise<Server> {
+    const { startServer } = await import("../distribution/server/server.js");
+    return startServer(this, options);
+  }
+
+  async tag(snapshot: number | string, tag: string): Promise<void> {
+    await this.store.snapshots.tag((await this.store.snapshot(snapshot)).number, tag);
+  }
+
+  untag(tag: string): Promise<void> {
+    return this.store.snapshots.untag(tag);
+  }
+
+  /** The pages added, changed and removed between two snapshots; `to` is the newest by default. */
+  async *diff(from: number | string, to?: number | string): AsyncGenerator<PageChange> {
+    yield* diff(await this.store.snapshot(from), await this.store.snapshot(to));
+  }
+
+  async dropSnapshot(snapshot: number | string, options?: DropOptions): Promise<void> {
+    await dropSnapshot(this.store, snapshot, options);
+  }
+
+  /** Gives the new node's name. */
+  async addNode(location: string, role?: NodeRole): Promise<string> {
+    return (await addNode(this.store, location, role)).name;
+  }
+
+  async drainNode(node: string, options?: DrainOptions): Promise<void> {
+    await drainNode(this.store, node, options);
+  }
+
+  check(options?: CheckOptions): Promise<CheckReport> {
+    return checkAll(this.store, options);
+  }
+
+  repair(options?: CheckOptions): Promise<RepairReport> {
+    return repairAll(this.store, options);
+  }
+
+  compact(options?: CompactOptions): Promise<CompactSummary> {
+    return compactAll(this.store, options);
+  }
+
+  expunge(options?: DeleteOptions): Promise<DeleteSummary> {
+    return expunge(this.store, options);
+  }
+
+  remove(target: Takedown, options?: DeleteOptions): Promise<DeleteSummary> {
+    return remove(this.store, target, options);
+  }
+
+  backup(location: string, options?: BackupOptions & Pick<PublishOptions, "index">): Promise<BackupSummary> {
+    return backupAll(this.store, location, options);
+  }
+
+  async #publish({ commit = true, index = true }: PublishOptions): Promise<number | undefined> {
+    if (!commit) return undefined;
+    const { snapshot } = await this.store.commit();
+    if (index) await this.index();
+    return snapshot;
+  }
+}
+
+/** A directory, or a postgres:// URL. With `create`, a missing repository is made with the defaults. */
+export async function openRepository(
+  location = process.env.WEBBASE_REPO ?? "./webbase-data",
+  options: { create?: boolean } = {},
+): Promise<Repository> {
+  return new Repository(await Store.open(location, options));
+}
+
+/** What `webbase init` does. Throws `repository_exists` if there is one. */
+export async function createRepository(
+  location: string,
+  settings: Partial<InitSettings> = {},
+): Promise<Repository> {
+  return new Repository(await Store.create(location, settings));
+}

@@ -1,0 +1,73 @@
+// Upkeep of a whole repository: storage's own, and then that of everything derived from it.
+import { checkIndex, indexBytes, purgeIndex } from "../indexer/maintain.js";
+import { type IndexOptions, updateIndex } from "../indexer/update.js";
+import { errorCode } from "../page/errors.js";
+import { forgetRemoved } from "../storage/archives/forget.js";
+import { type BackupOptions, type BackupSummary, backup } from "../storage/maintain/backup.js";
+import { type CheckOptions, type CheckReport, check } from "../storage/maintain/check.js";
+import { type CompactOptions, type CompactSummary, compact } from "../storage/maintain/compact.js";
+import { recover } from "../storage/maintain/recover.js";
+import { type RepairReport, repair } from "../storage/maintain/repair.js";
+import { Store } from "../storage/store.js";
+
+export interface IndexProgress {
+  onIndexProgress?: IndexOptions["onProgress"];
+}
+
+export async function compactAll(store: Store, options: CompactOptions = {}): Promise<CompactSummary> {
+  const summary = await compact(store, options);
+  if (options.dryRun) return summary;
+  if (summary.rewritten > 0 || (await store.takedowns()).size > 0) await forgetRemoved(store);
+  await purgeIndex(store);
+  return summary;
+}
+
+export async function checkAll(store: Store, options: CheckOptions = {}): Promise<CheckReport> {
+  const report = await check(store, options);
+  return { ...report, problems: [...report.problems, ...(await checkIndex(store)).problems] };
+}
+
+/** Repairs storage, and builds the index anew if there was one. */
+export async function repairAll(
+  store: Store,
+  options: CheckOptions & IndexProgress = {},
+): Promise<RepairReport> {
+  const { problems: inIndex } = await checkIndex(store);
+  const report = await repair(store, options);
+  await forgetRemoved(store);
+  if ((await indexBytes(store)) > 0)
+    await updateIndex(store, { rebuild: true, onProgress: options.onIndexProgress });
+  return { ...report, repaired: [...report.repaired, ...inIndex] };
+}
+
+/** Opens a repository, rebuilding its state from the page files if that is lost. */
+export async function openOrRecover(
+  location: string,
+  nodes: readonly string[] = [],
+): Promise<{ store: Store; recovered: boolean }> {
+  try {
+    return { store: await Store.open(location), recovered: false };
+  } catch (error) {
+    const store = errorCode(error) === "no_repository" ? await recover(location, nodes) : undefined;
+    if (store === undefined) throw error;
+    return { store, recovered: true };
+  }
+}
+
+/** The index is derived, so the copy keeps its own up to date and nothing of it is copied. */
+export async function backupAll(
+  store: Store,
+  location: string,
+  options: BackupOptions & IndexProgress & { index?: boolean } = {},
+): Promise<BackupSummary> {
+  const summary = await backup(store, location, options);
+  if (options.index === false || (await indexBytes(store)) === 0) return summary;
+  const copy = await Store.open(location);
+  try {
+    await updateIndex(copy, { onProgress: options.onIndexProgress });
+    if ((await copy.takedowns()).size > 0) await purgeIndex(copy);
+  } finally {
+    await copy.close();
+  }
+  return summary;
+}

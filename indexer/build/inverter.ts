@@ -1,23 +1,26 @@
-import { ByteWriter } from "../files/bytes.js";
-import { writePosting } from "../lists/format.js";
+import type { ByteWriter } from "../files/bytes.js";
+import { detailOf } from "../lists/format.js";
 import { WordScanner } from "../words/scanner.js";
 import { FIELD, type Term } from "../words/terms.js";
 import { TermNumbers, Vocabulary } from "../words/vocabulary.js";
-import { FRAME_BYTES, writeFrames } from "./run-file.js";
+import { writePieces } from "./run-postings.js";
 
-/** A run is written once it has this many tokens or terms, which bounds a thread's memory. */
+/** A run is written once it has this many tokens or spellings, which bounds a thread's memory. */
 const RUN_TOKENS = 4 * 2 ** 20;
-const RUN_TERMS = 2 ** 19;
+const RUN_SPELLINGS = 2 ** 19;
+/** Fewer spellings than this are kept for the next run, which saves stemming them again. */
+const KEPT_SPELLINGS = 2 ** 18;
 /** The document of every 2 ** STRIDE_BITS-th token is noted, to find any token's without a search. */
 const STRIDE_BITS = 4;
 
+function vocabulariesOver(numbers: TermNumbers): Record<"text" | "url", Vocabulary> {
+  return { text: new Vocabulary(numbers), url: new Vocabulary(numbers, FIELD.url) };
+}
+
 /** Gathers documents as one array of term numbers, then sorts that into a run of postings. */
 export class Inverter {
-  readonly #numbers = new TermNumbers();
-  readonly #vocabularies = {
-    text: new Vocabulary(this.#numbers),
-    url: new Vocabulary(this.#numbers, FIELD.url),
-  };
+  #numbers = new TermNumbers();
+  #vocabularies = vocabulariesOver(this.#numbers);
   #tokens = new Int32Array(4096);
   #count = 0;
   /** Where each document's tokens start, and so where the last one's end. */
@@ -29,7 +32,7 @@ export class Inverter {
   }
 
   get isFull(): boolean {
-    return this.#count >= RUN_TOKENS || this.#vocabularies.text.size >= RUN_TERMS;
+    return this.#count >= RUN_TOKENS || this.#spellings >= RUN_SPELLINGS;
   }
 
   /** The position of the current document's next token. */
@@ -70,9 +73,29 @@ export class Inverter {
     this.#titleLengths.push(titleLength);
   }
 
-  /** Writes the sorted run, in which documents are numbered from 0. */
-  write(path: string): void {
-    writeFrames(path, this.#frames());
+  /** Writes the sorted run, in which documents are numbered from 0, and starts the next. */
+  flush(path: string): void {
+    const { occurrences, ends } = this.#sortByTerm();
+    const nearDocs = this.#nearDocs();
+    const used = this.#numbers.terms.filter((_, number) => number > 0 && ends[number] > ends[number - 1]);
+    writePieces(path, used.sort(), (term, out) => {
+      const number = this.#numbers.of(term);
+      this.#encode(occurrences, ends[number - 1], ends[number], nearDocs, out);
+    });
+    this.#tokens.fill(0, 0, this.#count);
+    this.#count = 0;
+    this.#starts.length = 1;
+    this.#titleLengths.length = 0;
+    if (this.#spellings >= KEPT_SPELLINGS) this.#forgetTerms();
+  }
+
+  get #spellings(): number {
+    return this.#vocabularies.text.size + this.#vocabularies.url.size;
+  }
+
+  #forgetTerms(): void {
+    this.#numbers = new TermNumbers();
+    this.#vocabularies = vocabulariesOver(this.#numbers);
   }
 
   #reserve(more: number): void {
@@ -80,25 +103,6 @@ export class Inverter {
     const larger = new Int32Array(Math.ceil(1.5 * (this.#count + more)));
     larger.set(this.#tokens);
     this.#tokens = larger;
-  }
-
-  *#frames(): Generator<Uint8Array> {
-    const { occurrences, ends } = this.#sortByTerm();
-    const nearDocs = this.#nearDocs();
-    const [frame, postings, positions] = [new ByteWriter(), new ByteWriter(), new ByteWriter()];
-    for (const term of this.#numbers.terms.slice(1).sort()) {
-      const number = this.#numbers.of(term);
-      const count = this.#encode(occurrences, ends[number - 1], ends[number], nearDocs, postings, positions);
-      frame.varint(term.length);
-      frame.varint(count);
-      frame.varint(postings.length);
-      frame.varint(positions.length);
-      frame.latin1(term);
-      frame.take(postings);
-      frame.take(positions);
-      if (frame.length >= FRAME_BYTES) yield frame.drain();
-    }
-    if (frame.length > 0) yield frame.drain();
   }
 
   /** A counting sort: the indexes of the tokens by term number, and where each term's end. */
@@ -121,29 +125,17 @@ export class Inverter {
     return nearDocs;
   }
 
-  /** Encodes one term's occurrences, and tells how many documents they are in. */
-  #encode(
-    occurrences: Int32Array,
-    start: number,
-    end: number,
-    nearDocs: Int32Array,
-    postings: ByteWriter,
-    positions: ByteWriter,
-  ): number {
+  #encode(occurrences: Int32Array, start: number, end: number, nearDocs: Int32Array, out: ByteWriter): void {
     const starts = this.#starts;
-    let count = 0;
-    for (let i = start, lastDoc = 0; i < end; count++) {
-      const first = i;
+    for (let i = start, lastDoc = 0; i < end; ) {
       let doc = nearDocs[occurrences[i] >> STRIDE_BITS];
       while (starts[doc + 1] <= occurrences[i]) doc++;
-      for (let last = starts[doc]; i < end && occurrences[i] < starts[doc + 1]; i++) {
-        positions.varint(occurrences[i] - last);
-        last = occurrences[i];
-      }
-      const inTitle = occurrences[first] - starts[doc] < this.#titleLengths[doc];
-      writePosting(postings, doc - lastDoc, 2 * (i - first) + (inTitle ? 1 : 0));
+      let next = i + 1;
+      for (const docEnd = starts[doc + 1]; next < end && occurrences[next] < docEnd; ) next++;
+      out.varint(doc - lastDoc);
+      out.varint(detailOf(next - i, occurrences[i] - starts[doc] < this.#titleLengths[doc]));
+      for (let last = starts[doc]; i < next; last = occurrences[i++]) out.varint(occurrences[i] - last);
       lastDoc = doc;
     }
-    return count;
   }
 }

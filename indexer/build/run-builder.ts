@@ -23,7 +23,7 @@ export interface Run {
 export class RunBuilder {
   readonly #runs: Run[] = [];
   #documents: Document[] = [];
-  #inverter = new Inverter();
+  readonly #inverter = new Inverter();
   #links = new LinkCollector();
 
   constructor(
@@ -74,11 +74,10 @@ export class RunBuilder {
   #flush(): void {
     const path = join(this.directory, randomUUID());
     writeRows(`${path}.pages`, this.#documents);
-    this.#inverter.write(`${path}.text`);
+    this.#inverter.flush(`${path}.text`);
     this.#links.write(`${path}.links`);
     this.#runs.push({ path, documents: this.#documents.length });
     this.#documents = [];
-    this.#inverter = new Inverter();
     this.#links = new LinkCollector();
   }
 }

@@ -1,9 +1,6 @@
 // Sorted runs are scratch files of length-prefixed frames, written once and read once, in order.
 import { closeSync, openSync, readSync, writeFileSync } from "node:fs";
-import { ByteReader } from "../files/bytes.js";
-import type { Piece } from "../lists/format.js";
 
-export const FRAME_BYTES = 64 * 1024;
 const ROWS_PER_FRAME = 256;
 
 export function writeFrames(path: string, frames: Iterable<Uint8Array>): void {
@@ -18,7 +15,7 @@ export function writeFrames(path: string, frames: Iterable<Uint8Array>): void {
   }
 }
 
-function* readFrames(path: string): Generator<Buffer> {
+export function* readFrames(path: string): Generator<Buffer> {
   const descriptor = openSync(path, "r");
   try {
     for (const length = new Uint32Array(1); readSync(descriptor, length) > 0; ) {
@@ -42,21 +39,4 @@ export function writeRows<Row>(path: string, rows: readonly Row[]): void {
 
 export function* readRows<Row>(path: string): Generator<Row> {
   for (const frame of readFrames(path)) yield* JSON.parse(frame.toString()) as Row[];
-}
-
-/** Reads what `Inverter.write` wrote. */
-export function* readPieces(path: string): Generator<Piece> {
-  for (const frame of readFrames(path)) {
-    for (const reader = new ByteReader(frame); reader.at < frame.length; ) {
-      const termLength = reader.varint();
-      const count = reader.varint();
-      const postingsLength = reader.varint();
-      const positionsLength = reader.varint();
-      const postingsAt = reader.at + termLength;
-      const positionsAt = postingsAt + postingsLength;
-      const term = frame.toString("latin1", reader.at, postingsAt);
-      reader.at = positionsAt + positionsLength;
-      yield { term, count, postings: frame, postingsAt, positions: frame, positionsAt, positionsLength };
-    }
-  }
 }

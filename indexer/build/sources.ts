@@ -1,9 +1,9 @@
-import type { Piece } from "../lists/format.js";
-import type { Renumber } from "../lists/list-writer.js";
+import type { Piece, Renumber } from "../lists/format.js";
 import { COLUMN_NAMES, type Document, type LinkedUrl } from "../shards/rows.js";
 import { Shard, type ShardPaths } from "../shards/shard.js";
 import type { Run } from "./run-builder.js";
-import { readPieces, readRows } from "./run-file.js";
+import { readRows } from "./run-file.js";
+import { readPieces } from "./run-postings.js";
 
 /** What a shard is written from: a sorted run, or an older shard. Each part is read at most once. */
 export interface Source {

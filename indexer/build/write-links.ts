@@ -2,7 +2,8 @@ import { join } from "node:path";
 import { mergeSorted } from "../files/merge-sorted.js";
 import type { ShardFileWriter } from "../files/shard-file.js";
 import { TableWriter } from "../files/table.js";
-import { type PieceSource, type Renumber, writeList } from "../lists/list-writer.js";
+import type { Renumber } from "../lists/format.js";
+import { type PieceSource, writeList } from "../lists/list-writer.js";
 import {
   ANCHOR_ROWS,
   type LinkedUrl,
@@ -12,7 +13,7 @@ import {
   type SourcesRow,
 } from "../shards/rows.js";
 import { Inverter } from "./inverter.js";
-import { readPieces } from "./run-file.js";
+import { readPieces } from "./run-postings.js";
 import type { Source } from "./sources.js";
 
 const RUN_LABELS = 2 ** 20;
@@ -41,7 +42,7 @@ class LinksWriter {
   readonly #sources: TableWriter<SourcesRow>;
   readonly #anchors: TableWriter<string>;
   readonly #runs: PieceSource[] = [];
-  #inverter = new Inverter();
+  readonly #inverter = new Inverter();
   // The node being gathered.
   #url = "";
   #docs: number[] = [];
@@ -100,8 +101,7 @@ class LinksWriter {
   #flushRun(): void {
     const path = join(this.scratchDirectory, `anchors-${this.#runs.length}`);
     const base = this.#sources.count - this.#inverter.documents;
-    this.#inverter.write(path);
+    this.#inverter.flush(path);
     this.#runs.push({ pieces: readPieces(path), renumber: (label) => base + label });
-    this.#inverter = new Inverter();
   }
 }

@@ -102,6 +102,13 @@ export class ShardFile extends Environment {
     return undefined;
   }
 
+  /** The room that a section takes in the file. */
+  bytesOf(section: Section): number {
+    const stats = (this.section(section)?.getStats() ?? {}) as Record<string, number | undefined>;
+    const { treeBranchPageCount = 0, treeLeafPageCount = 0, overflowPages = 0 } = stats;
+    return (treeBranchPageCount + treeLeafPageCount + overflowPages) * PAGE_BYTES;
+  }
+
   /** `value` may be a buffer that LMDB reuses. Small copies come from Node's pool, which is far cheaper. */
   #verified(value: Buffer): Buffer {
     const content = Buffer.allocUnsafe(Math.max(0, value.length - CHECKSUM_BYTES));

@@ -1,5 +1,4 @@
-// The encoding of postings, shared by sorted runs and by the mixed list. See docs/formats/index.md.
-import type { ByteWriter } from "../files/bytes.js";
+// What the mixed list's writer and readers share. See docs/formats/index.md.
 import type { Term } from "../words/terms.js";
 
 /** Beyond every document number. */
@@ -13,24 +12,35 @@ export const POSITION_PART_BYTES = 4064;
 /** A chunk's least length per occurrence is held in units of 1 / RATIO_SCALE. */
 export const RATIO_SCALE = 8;
 
-/** A weight is twice the occurrences in a document, plus one if any is in its title. This is the usual one. */
-export const ONCE = 2;
-
-export function writePosting(out: ByteWriter, gap: number, weight: number): void {
-  out.varint(2 * gap + (weight === ONCE ? 1 : 0));
-  if (weight !== ONCE) out.varint(weight);
+/** A posting's detail: its occurrences after the first, twice, plus one if any is in the title. */
+export function detailOf(frequency: number, inTitle: boolean): number {
+  return 2 * (frequency - 1) + (inTitle ? 1 : 0);
 }
 
-/** Some successive postings of one term, on their way into a list. The first gap counts from document 0. */
+export function frequencyOf(detail: number): number {
+  return (detail >> 1) + 1;
+}
+
+export function isInTitle(detail: number): boolean {
+  return (detail & 1) === 1;
+}
+
+/** Takes the postings of one term after another. */
+export interface PostingSink {
+  /** Where the caller is to put the gaps between the next posting's positions, from index `gapCount`. */
+  roomForGaps(count: number): Int32Array;
+  readonly gapCount: number;
+  /** Ends a posting. A negative document leaves it out. */
+  add(doc: number, detail: number): void;
+}
+
+/** Maps a source's document numbers to a list's, in order; -1 leaves a document out. */
+export type Renumber = (doc: number) => number;
+
+/** Some successive postings of one term, on their way into a list. Valid until its source gives the next. */
 export interface Piece {
   term: Term;
-  count: number;
-  postings: Buffer;
-  postingsAt: number;
-  /** For each posting, the gaps between its positions. */
-  positions: Buffer;
-  positionsAt: number;
-  positionsLength: number;
+  pour(sink: PostingSink, renumber: Renumber): void;
 }
 
 /** Keys sort by term and then by document, since no term holds a zero byte. */

@@ -1,23 +1,24 @@
-import { ByteReader, ByteWriter } from "../files/bytes.js";
+import { ByteWriter } from "../files/bytes.js";
 import { mergeSorted } from "../files/merge-sorted.js";
 import type { ShardFileWriter } from "../files/shard-file.js";
 import type { Term } from "../words/terms.js";
+import { CodeWriter } from "./codes.js";
 import {
   CHUNK_POSTINGS,
-  ONCE,
+  frequencyOf,
+  isInTitle,
   type Piece,
   POSITION_PART_BYTES,
+  type PostingSink,
   postingKey,
   RATIO_SCALE,
+  type Renumber,
   SUMMARY_POSTINGS,
-  writePosting,
 } from "./format.js";
+import { PositionWriter } from "./positions.js";
 
 /** A value is closed once it has this many bytes, so that about ten fill a page and none overflows it. */
 const VALUE_BYTES = 1400;
-
-/** Maps a source's document numbers to the list's, in order; -1 leaves a document out. */
-export type Renumber = (doc: number) => number;
 
 export interface PieceSource {
   pieces: Iterable<Piece>;
@@ -36,25 +37,26 @@ export function writeList(file: ShardFileWriter, sources: PieceSource[], lengths
   mergeSorted(
     sources.map(({ pieces }) => pieces),
     (piece) => piece.term,
-    (piece, source) => writer.add(piece, sources[source].renumber),
+    (piece, source) => piece.pour(writer.forTerm(piece.term), sources[source].renumber),
   );
   writer.finish();
 }
 
-class ListWriter {
-  // The term being gathered. Its positions are written as they come.
+class ListWriter implements PostingSink {
+  // The term being gathered. Its postings wait until their number is known; positions go a chunk at a time.
   #term: Term = "";
   #count = 0;
   readonly #docs: number[] = [];
-  readonly #weights: number[] = [];
+  readonly #details: number[] = [];
   readonly #positionBytes: number[] = [];
+  #gaps = new Int32Array(4096);
+  gapCount = 0;
 
-  readonly #positions = new ByteWriter();
-  #positionParts = 0;
+  readonly #positions: PositionWriter;
   /** Where the positions of the next chunk start. */
   #positionOffset = 0;
-
-  readonly #chunk = new ByteWriter();
+  readonly #series = new Int32Array(CHUNK_POSTINGS);
+  readonly #chunk = new CodeWriter();
   readonly #value = new ByteWriter();
   #lastTerm: Term = "";
   #lastDoc = 0;
@@ -62,46 +64,49 @@ class ListWriter {
   constructor(
     readonly file: ShardFileWriter,
     readonly lengths: Lengths | undefined,
-  ) {}
+  ) {
+    this.#positions = new PositionWriter(file);
+  }
 
-  add(piece: Piece, renumber: Renumber): void {
-    if (piece.term !== this.#term) this.#endTerm();
-    this.#term = piece.term;
-    this.#positions.reserve(piece.positionsLength);
-    const postings = new ByteReader(piece.postings, piece.postingsAt);
-    const [input, output] = [piece.positions, this.#positions.bytes];
-    let from = piece.positionsAt;
-    let to = this.#positions.length;
-    for (let left = piece.count, doc = 0; left > 0; left--) {
-      const code = postings.varint();
-      const weight = code & 1 ? ONCE : postings.varint();
-      const start = to;
-      for (let varints = weight >> 1; varints > 0; from++) {
-        output[to++] = input[from];
-        varints -= 1 - (input[from] >> 7);
-      }
-      doc += code >> 1;
-      const renumbered = renumber(doc);
-      if (renumbered < 0) to = start;
-      else this.#gather(renumbered, weight, to - start);
+  forTerm(term: Term): this {
+    if (term !== this.#term) this.#endTerm();
+    this.#term = term;
+    return this;
+  }
+
+  roomForGaps(count: number): Int32Array {
+    if (this.gapCount + count > this.#gaps.length) {
+      const larger = new Int32Array(2 * (this.gapCount + count));
+      larger.set(this.#gaps);
+      this.#gaps = larger;
     }
-    this.#positions.length = to;
-    if (to >= 16 * POSITION_PART_BYTES) this.#flushPositions(POSITION_PART_BYTES);
+    return this.#gaps;
+  }
+
+  add(doc: number, detail: number): void {
+    if (doc < 0) return;
+    this.#docs[this.#count] = doc;
+    this.#details[this.#count] = detail;
+    this.gapCount += frequencyOf(detail);
+    if (++this.#count % CHUNK_POSTINGS === 0) this.#writePositions();
   }
 
   finish(): void {
     this.#endTerm();
     this.#flushValue();
-    this.#flushPositions(1);
+    this.#positions.finish();
   }
 
-  #gather(doc: number, weight: number, positionBytes: number): void {
-    this.#docs[this.#count] = doc;
-    this.#weights[this.#count] = weight;
-    this.#positionBytes[this.#count++] = positionBytes;
+  #writePositions(): void {
+    this.#positionBytes[Math.ceil(this.#count / CHUNK_POSTINGS) - 1] = this.#positions.add(
+      this.#gaps,
+      this.gapCount,
+    );
+    this.gapCount = 0;
   }
 
   #endTerm(): void {
+    if (this.gapCount > 0) this.#writePositions();
     for (let start = 0; start < this.#count; start += CHUNK_POSTINGS) {
       this.#writeChunk(start, Math.min(start + CHUNK_POSTINGS, this.#count));
       if (this.#value.length >= VALUE_BYTES) this.#flushValue();
@@ -111,12 +116,6 @@ class ListWriter {
 
   #writeChunk(start: number, end: number): void {
     const value = this.#value;
-    const docs = this.#docs;
-    let positionBytes = 0;
-    for (let i = start; i < end; i++) {
-      writePosting(this.#chunk, docs[i] - (i === start ? 0 : docs[i - 1]), this.#weights[i]);
-      positionBytes += this.#positionBytes[i];
-    }
     if (value.length === 0) {
       value.varint(Math.floor(this.#positionOffset / POSITION_PART_BYTES));
       value.varint(this.#positionOffset % POSITION_PART_BYTES);
@@ -125,11 +124,23 @@ class ListWriter {
     const summarised = this.#count >= SUMMARY_POSTINGS;
     value.varint(2 * (end - start) + Number(summarised));
     if (summarised) this.#writeSummary(start, end);
+    const positionBytes = this.#positionBytes[start / CHUNK_POSTINGS];
     value.varint(positionBytes);
+    this.#encodePostings(start, end);
     value.varint(this.#chunk.length);
     value.take(this.#chunk);
     this.#positionOffset += positionBytes;
-    this.#lastDoc = docs[end - 1];
+    this.#lastDoc = this.#docs[end - 1];
+  }
+
+  #encodePostings(start: number, end: number): void {
+    const series = this.#series;
+    this.#chunk.varint(this.#docs[start]);
+    for (let i = start + 1; i < end; i++) series[i - start - 1] = this.#docs[i] - this.#docs[i - 1] - 1;
+    this.#chunk.series(series, end - start - 1);
+    for (let i = start; i < end; i++) series[i - start] = this.#details[i];
+    this.#chunk.series(series, end - start);
+    this.#chunk.align();
   }
 
   #writeTerm(): void {
@@ -149,10 +160,10 @@ class ListWriter {
     let minTitle = 0;
     for (let i = start; i < end; i++) {
       const doc = this.#docs[i];
-      const frequency = this.#weights[i] >> 1;
+      const frequency = frequencyOf(this.#details[i]);
       maxFrequency = Math.max(maxFrequency, frequency);
       minRatio = Math.min(minRatio, (this.lengths?.length[doc] ?? 0) / frequency);
-      const title = this.#weights[i] & 1 ? (this.lengths?.titleLength[doc] ?? 1) : 0;
+      const title = isInTitle(this.#details[i]) ? (this.lengths?.titleLength[doc] ?? 1) : 0;
       if (title > 0 && (minTitle === 0 || title < minTitle)) minTitle = title;
     }
     const summary = [
@@ -169,14 +180,5 @@ class ListWriter {
     if (this.#value.length === 0) return;
     this.file.append("list", postingKey(this.#lastTerm, this.#lastDoc), this.#value.drain());
     this.#lastTerm = "";
-  }
-
-  /** Writes parts for as long as `least` bytes are waiting. */
-  #flushPositions(least: number): void {
-    let waiting = this.#positions.drain();
-    for (; waiting.length >= least; waiting = waiting.subarray(POSITION_PART_BYTES)) {
-      this.file.append("positions", this.#positionParts++, waiting.subarray(0, POSITION_PART_BYTES));
-    }
-    this.#positions.length = waiting.copy(this.#positions.bytes);
   }
 }

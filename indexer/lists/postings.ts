@@ -1,7 +1,8 @@
-import { ByteReader } from "../files/bytes.js";
 import type { Term } from "../words/terms.js";
-import { CHUNK_POSTINGS, END, ONCE } from "./format.js";
-import type { Chunks, MixedList } from "./mixed-list.js";
+import type { Chunks } from "./chunks.js";
+import { CodeReader } from "./codes.js";
+import { END, frequencyOf, isInTitle } from "./format.js";
+import type { MixedList } from "./mixed-list.js";
 
 /** One shard's list, whose documents are numbered from `base` among those of all shards. */
 export interface ListPart {
@@ -32,8 +33,6 @@ export interface Occurrences {
   seek(target: number): number;
 }
 
-const NO_BYTES = Buffer.alloc(0);
-
 /** A term's postings across shards, those of ended documents included. */
 export class Postings implements Occurrences {
   doc = -1;
@@ -43,11 +42,11 @@ export class Postings implements Occurrences {
   readonly counts: number[];
   readonly #chunks: (Chunks | undefined)[];
   #part = 0;
-  readonly #docs: number[] = new Array(CHUNK_POSTINGS).fill(0);
-  readonly #weights: number[] = new Array(CHUNK_POSTINGS).fill(0);
+  readonly #docs: number[] = [];
+  readonly #details: number[] = [];
   #index = 0;
-  readonly #positionReader = new ByteReader(NO_BYTES);
-  /** The posting that `#positionReader` stands at; -1 while the chunk's positions are not loaded. */
+  readonly #gaps = new CodeReader();
+  /** The posting that `#gaps` stands at; -1 while the chunk's positions are not loaded. */
   #positionIndex = -1;
 
   constructor(
@@ -60,11 +59,11 @@ export class Postings implements Occurrences {
   }
 
   get frequency(): number {
-    return this.#weights[this.#index] >> 1;
+    return frequencyOf(this.#details[this.#index]);
   }
 
   get inTitle(): boolean {
-    return (this.#weights[this.#index] & 1) === 1;
+    return isInTitle(this.#details[this.#index]);
   }
 
   seek(target: number): number {
@@ -83,24 +82,16 @@ export class Postings implements Occurrences {
 
   /** Puts the current document's `frequency` positions at the start of `out`. Call it once per document. */
   readPositions(out: number[]): void {
-    const reader = this.#positionReader;
-    if (this.#positionIndex < 0) {
-      const { positionsAt, positionsLength } = this.#chunks[this.#part] as Chunks;
-      reader.bytes = this.parts[this.#part].list.positions(positionsAt, positionsLength);
-      reader.at = 0;
-      this.#positionIndex = 0;
-    }
+    if (this.#positionIndex < 0)
+      this.parts[this.#part].list.openGaps(this.#chunks[this.#part] as Chunks, this.#gaps);
     let skipped = 0;
-    for (; this.#positionIndex < this.#index; this.#positionIndex++)
-      skipped += this.#weights[this.#positionIndex] >> 1;
-    let { at } = reader;
-    for (const { bytes } = reader; skipped > 0; at++) skipped -= 1 - (bytes[at] >> 7);
-    reader.at = at;
-    for (let i = 0, position = 0, count = this.frequency; i < count; i++) {
-      position += reader.varint();
-      out[i] = position;
-    }
-    this.#positionIndex++;
+    for (let i = Math.max(0, this.#positionIndex); i < this.#index; i++)
+      skipped += frequencyOf(this.#details[i]);
+    this.#gaps.skip(skipped);
+    const { frequency } = this;
+    this.#gaps.read(out, frequency);
+    for (let i = 1; i < frequency; i++) out[i] += out[i - 1];
+    this.#positionIndex = this.#index + 1;
   }
 
   #load(target: number): boolean {
@@ -116,16 +107,7 @@ export class Postings implements Occurrences {
 
   /** Gives the chunk's last document. */
   #decode(chunk: Chunks, base: number): number {
-    const reader = new ByteReader(chunk.bytes, chunk.postingsAt);
-    const docs = this.#docs;
-    const weights = this.#weights;
-    let doc = base;
-    for (let i = 0; i < chunk.count; i++) {
-      const code = reader.varint();
-      doc += code >> 1;
-      docs[i] = doc;
-      weights[i] = code & 1 ? ONCE : reader.varint();
-    }
+    const doc = chunk.decode(base, this.#docs, this.#details);
     this.#index = 0;
     this.#positionIndex = -1;
     this.extremes.until = doc;

@@ -43,8 +43,9 @@ function widthOf(lead: number): number {
 export class WordScanner {
   start = 0;
   end = 0;
-  /** Of the token's `FOLDED_BYTE`s. */
-  hash = 0;
+  /** The token's last four `FOLDED_BYTE`s and the four before those, which for most tokens is all of it. */
+  low = 0;
+  high = 0;
   /** A position is left empty before this token, so that no word is found across a break. */
   apart = false;
   #previousClass = SEPARATOR;
@@ -80,7 +81,8 @@ export class WordScanner {
   #readWord(): void {
     const { bytes } = this;
     let at = this.start;
-    let hash = 0;
+    let low = 0;
+    let high = 0;
     for (; at < bytes.length; at++) {
       const byte = FOLDED_BYTE[bytes[at]];
       if (byte === 0) break;
@@ -88,10 +90,12 @@ export class WordScanner {
         const kind = this.#classAt(at);
         if (kind !== LETTER && kind !== MARK) break;
       }
-      hash = Math.imul(hash ^ byte, 0x01000193);
+      high = (high << 8) | (low >>> 24);
+      low = (low << 8) | byte;
     }
     this.end = at;
-    this.hash = hash;
+    this.low = low;
+    this.high = high;
   }
 
   #readCharacter(): void {
@@ -99,8 +103,12 @@ export class WordScanner {
     let at = start + widthOf(bytes[start]);
     while (at < bytes.length && this.#classAt(at) === MARK) at += widthOf(bytes[at]);
     this.end = at;
-    this.hash = 0;
-    for (let i = start; i < at; i++) this.hash = Math.imul(this.hash ^ bytes[i], 0x01000193);
+    this.low = 0;
+    this.high = 0;
+    for (let i = start; i < at; i++) {
+      this.high = (this.high << 8) | (this.low >>> 24);
+      this.low = (this.low << 8) | bytes[i];
+    }
   }
 
   /** A lone letter may be a possessive "s", which is skipped, or the start of C++, g++, C# or F#. */

@@ -1,3 +1,5 @@
+import { randomFillSync } from "node:crypto";
+import { ByteWriter } from "../files/bytes.js";
 import { FOLDED_BYTE, type WordScanner } from "./scanner.js";
 import { STOP_WORDS } from "./stop-words.js";
 import { foldWord, type Term, wordTerm } from "./terms.js";
@@ -17,8 +19,17 @@ export class TermNumbers {
   }
 }
 
-// A slot is four integers: hash, length (0 if free), offset of the spelling, and code.
+// A slot is four integers: two that stand for the spelling, its length (0 if free), and its code. A
+// short spelling is its own two integers; a long one has its hash, and its offset among the long ones.
 const SLOT = 4;
+const SHORT_BYTES = 8;
+/** Hashes differ between processes, so that no page can be written to make its words collide. */
+const [SEED_A, SEED_B] = randomFillSync(new Int32Array(2)).map((seed) => seed | 1);
+
+function mix(a: number, b: number): number {
+  const hash = Math.imul(a, SEED_A) ^ Math.imul(b ^ (b >>> 16), SEED_B);
+  return Math.imul(hash ^ (hash >>> 15), 0x2c1b3c6d);
+}
 
 /**
  * Turns tokens into term numbers through a hash table of their bytes, so that a spelling becomes a
@@ -29,10 +40,7 @@ export class Vocabulary {
   size = 0;
   #bits = 10;
   #slots = new Int32Array(SLOT << this.#bits);
-  #spellings = new Uint8Array(4096);
-  #used = 0;
-  /** Differs between tables, so that no page can be written to fill one slot's chain. */
-  readonly #multiplier = (Math.random() * 2 ** 32) | 1;
+  readonly #long = new ByteWriter();
 
   constructor(
     readonly numbers: TermNumbers,
@@ -41,39 +49,46 @@ export class Vocabulary {
 
   /** Twice the term number of the scanner's token, plus one for a stop word. */
   code(scanner: WordScanner): number {
-    const { bytes, start, hash } = scanner;
-    const length = scanner.end - start;
+    const { low, high } = scanner;
+    const length = scanner.end - scanner.start;
+    if (length > SHORT_BYTES) return this.#longCode(scanner, length);
     const slots = this.#slots;
-    const spellings = this.#spellings;
-    for (let slot = this.#home(hash); ; slot = (slot + SLOT) & (slots.length - 1)) {
-      if (slots[slot + 1] === 0) return this.#learn(scanner, slot);
-      if (slots[slot] !== hash || slots[slot + 1] !== length) continue;
-      const offset = slots[slot + 2];
+    for (let slot = this.#home(low, high); ; slot = (slot + SLOT) & (slots.length - 1)) {
+      if (slots[slot] === low && slots[slot + 1] === high && slots[slot + 2] === length)
+        return slots[slot + 3];
+      if (slots[slot + 2] === 0) return this.#learn(scanner, slot, low, high);
+    }
+  }
+
+  #longCode(scanner: WordScanner, length: number): number {
+    const { bytes, start, end } = scanner;
+    let hash = mix(scanner.low, scanner.high);
+    for (let at = start; at < end - SHORT_BYTES; at++)
+      hash = Math.imul(hash ^ FOLDED_BYTE[bytes[at]], SEED_A);
+    const slots = this.#slots;
+    const long = this.#long;
+    let slot = this.#home(hash, 0);
+    for (; slots[slot + 2] !== 0; slot = (slot + SLOT) & (slots.length - 1)) {
+      if (slots[slot] !== hash || slots[slot + 2] !== length) continue;
+      const offset = slots[slot + 1];
       let same = 0;
-      while (same < length && spellings[offset + same] === FOLDED_BYTE[bytes[start + same]]) same++;
+      while (same < length && long.bytes[offset + same] === FOLDED_BYTE[bytes[start + same]]) same++;
       if (same === length) return slots[slot + 3];
     }
+    long.reserve(length);
+    for (let at = start; at < end; at++) long.bytes[long.length++] = FOLDED_BYTE[bytes[at]];
+    return this.#learn(scanner, slot, hash, long.length - length);
   }
 
-  #home(hash: number): number {
-    return (Math.imul(hash, this.#multiplier) >>> (32 - this.#bits)) * SLOT;
+  #home(first: number, second: number): number {
+    return (mix(first, second) >>> (32 - this.#bits)) * SLOT;
   }
 
-  #learn({ bytes, start, end, hash }: WordScanner, slot: number): number {
+  #learn({ bytes, start, end }: WordScanner, slot: number, first: number, second: number): number {
     const word = foldWord(bytes, start, end);
     const code = 2 * this.numbers.of(this.field + wordTerm(word)) + Number(STOP_WORDS.has(word));
-    if (this.#used + end - start > this.#spellings.length) {
-      const larger = new Uint8Array(2 * (this.#used + end - start));
-      larger.set(this.#spellings);
-      this.#spellings = larger;
-    }
-    const slots = this.#slots;
-    slots[slot] = hash;
-    slots[slot + 1] = end - start;
-    slots[slot + 2] = this.#used;
-    slots[slot + 3] = code;
-    for (let at = start; at < end; at++) this.#spellings[this.#used++] = FOLDED_BYTE[bytes[at]];
-    if (++this.size * 2 * SLOT > slots.length) this.#grow();
+    this.#slots.set([first, second, end - start, code], slot);
+    if (++this.size * 2 * SLOT > this.#slots.length) this.#grow();
     return code;
   }
 
@@ -81,9 +96,9 @@ export class Vocabulary {
     const old = this.#slots;
     const slots = new Int32Array(SLOT << ++this.#bits);
     for (let from = 0; from < old.length; from += SLOT) {
-      if (old[from + 1] === 0) continue;
-      let to = this.#home(old[from]);
-      while (slots[to + 1] !== 0) to = (to + SLOT) & (slots.length - 1);
+      if (old[from + 2] === 0) continue;
+      let to = this.#home(old[from], old[from + 2] > SHORT_BYTES ? 0 : old[from + 1]);
+      while (slots[to + 2] !== 0) to = (to + SLOT) & (slots.length - 1);
       for (let i = 0; i < SLOT; i++) slots[to + i] = old[from + i];
     }
     this.#slots = slots;

@@ -1,0 +1,78 @@
+import { ByteReader } from "../files/bytes.js";
+import type { Term } from "../words/terms.js";
+import { CodeReader } from "./codes.js";
+import { END, POSITION_PART_BYTES, RATIO_SCALE } from "./format.js";
+
+const codes = new CodeReader();
+
+/** Steps through the chunks of one value of the list, reading only their headers until asked for more. */
+export class Chunks extends ByteReader {
+  /** The chunk's term is `shared` bytes of the one before, then those from `suffixAt` to `suffixEnd`. */
+  shared = 0;
+  suffixAt = 0;
+  suffixEnd = 0;
+  count = 0;
+  postingsAt = 0;
+  positionsAt: number;
+  positionsLength = 0;
+  // The summary. A chunk without one gets values that exclude nothing.
+  termCount = 0;
+  lastDoc = 0;
+  maxFrequency = 0;
+  minRatio = 0;
+  minTitle = 0;
+
+  constructor(value: Buffer) {
+    super(value);
+    this.positionsAt = this.varint() * POSITION_PART_BYTES + this.varint();
+  }
+
+  next(): boolean {
+    if (this.at >= this.bytes.length) return false;
+    this.shared = this.varint();
+    const suffixLength = this.varint();
+    this.suffixAt = this.at;
+    this.at += suffixLength;
+    this.suffixEnd = this.at;
+    const head = this.varint();
+    const summarised = (head & 1) === 1;
+    this.count = head >> 1;
+    this.termCount = summarised ? this.varint() : this.count;
+    this.lastDoc = summarised ? this.varint() : END;
+    this.maxFrequency = summarised ? this.varint() : END;
+    this.minRatio = summarised ? this.varint() / RATIO_SCALE : 0;
+    this.minTitle = summarised ? this.varint() : 1;
+    this.positionsAt += this.positionsLength;
+    this.positionsLength = this.varint();
+    const postingsLength = this.varint();
+    this.postingsAt = this.at;
+    this.at += postingsLength;
+    return true;
+  }
+
+  /** From the start of the value, moves to the first chunk of `term`. */
+  find(term: Term): boolean {
+    // A term that shares more with the last than that did with ours sorts before ours too.
+    for (let matched = 0; this.next(); ) {
+      if (this.shared > matched) continue;
+      matched = this.shared;
+      let at = this.suffixAt;
+      for (; at < this.suffixEnd && this.bytes[at] === term.charCodeAt(matched); at++) matched++;
+      if (matched === term.length) return at === this.suffixEnd;
+      if (at < this.suffixEnd && this.bytes[at] > term.charCodeAt(matched)) return false;
+    }
+    return false;
+  }
+
+  /** Gives the chunk's last document. */
+  decode(base: number, docs: number[], details: number[]): number {
+    const { count } = this;
+    const first = new ByteReader(this.bytes, this.postingsAt);
+    docs[0] = base + first.varint();
+    codes.moveTo(this.bytes, first.at);
+    if (count > 1) codes.startSeries().read(docs, count - 1, 1);
+    for (let i = 1; i < count; i++) docs[i] += docs[i - 1] + 1;
+    codes.startSeries().read(details, count);
+    return docs[count - 1];
+  }
+}

@@ -10,6 +10,7 @@ import { OpenShards } from "#indexer/shards/open-shards";
 import { updateIndex } from "#indexer/update";
 import { compact } from "#storage/maintain/compact";
 import { expunge } from "#storage/maintain/expunge";
+import { reportVerdicts } from "#storage/maintain/lifetime";
 import { remove } from "#storage/maintain/remove";
 import { capture } from "../support/captures.js";
 import { cli, startCli } from "../support/cli.js";
@@ -75,6 +76,12 @@ test("an index that lags says so, and shows no page that has since changed or go
 
 test("expunged pages go at once, and compaction loses nothing", async () => {
   const { store, commit, search, find } = await indexed(many(2, "oak"));
+  const verdicts = ["/0", "/1"].map((path) => ({
+    url: at(path),
+    verdict: "disallowed",
+    at: Date.UTC(2026, 1),
+  }));
+  await reportVerdicts(store, verdicts);
   const { snapshot } = await expunge(store, { now: Date.UTC(2200, 0) });
   expect(await search("oak")).toMatchObject({ indexedSnapshot: snapshot, total: 0 });
   await commit([page("/new", "oak")], { index: false });
@@ -157,7 +164,7 @@ describe("damage", () => {
     const manifest = await manifestOf(store);
     const { text } = manifest.shards[0];
     const path = store.localPath("index", text.name);
-    flip(path, (bytes) => bytes.indexOf("oak") + 6);
+    flip(path, (bytes) => bytes.lastIndexOf("oak") + 6);
     text.modifiedAt = statSync(path).mtimeMs;
     await store.coordinator.apply({ put: { [MANIFEST_KEY]: manifest } });
     await expect(search(store)).rejects.toMatchObject({ code: "damaged_index" });

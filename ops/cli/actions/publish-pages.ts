@@ -2,7 +2,7 @@ import { type IndexSummary, updateIndex } from "../../../indexer/update.js";
 import type { Store } from "../../../storage/store.js";
 import type { CommitSummary } from "../../../storage/update/commit.js";
 import { warn } from "../output.js";
-import { Progress } from "../progress.js";
+import { withProgress } from "../progress.js";
 
 export interface Published {
   commit?: CommitSummary;
@@ -10,11 +10,9 @@ export interface Published {
 }
 
 export async function indexWithProgress(store: Store, rebuild = false): Promise<IndexSummary> {
-  const progress = new Progress("indexing", "pages");
-  const summary = await updateIndex(store, {
-    rebuild,
-    onProgress: ({ pages, total }) => progress.update(pages, total),
-  }).finally(() => progress.end());
+  const summary = await withProgress("indexing", "pages", (show) =>
+    updateIndex(store, { rebuild, onProgress: ({ pages, total }) => show(pages, total) }),
+  );
   if (summary.repaired !== undefined) warn(`${summary.repaired}; the index was built again`);
   return summary;
 }

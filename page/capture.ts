@@ -115,10 +115,10 @@ const BASE32 = "ABCDEFGHIJKLMNOPQRSTUVWXYZ234567";
 
 /** "sha1:BASE32", as WARC files and our JSON write it. */
 export function formatDigest(digest: Uint8Array): string {
-  let text = "sha1:";
+  const codes: number[] = [];
   for (let bit = 0; bit < digest.length * 8; bit += 5) {
     const window = (digest[bit >> 3] << 8) | (digest[(bit >> 3) + 1] ?? 0);
-    text += BASE32[(window >> (11 - (bit & 7))) & 31];
+    codes.push(BASE32.charCodeAt((window >> (11 - (bit & 7))) & 31));
   }
-  return text;
+  return `sha1:${String.fromCharCode(...codes)}`;
 }

@@ -1,14 +1,15 @@
-import { Decoder, Encoder } from "@msgpack/msgpack";
+import { Encoder } from "@msgpack/msgpack";
 import type { CaptureRecord, Truncation } from "./capture.js";
 import type { Header } from "./headers.js";
 import { type PageId, pageId } from "./id.js";
-import { checkShape } from "./msgpack-shape.js";
+import { RowReader } from "./row-reader.js";
 
 const TRUNCATIONS: (Truncation | undefined)[] = [undefined, "length", "time", "disconnect", "unspecified"];
 const TRUNCATION_BITS = 7;
 const IMPORTED = 8;
 const DIGEST_BYTES = 20;
-const MAX_ITEMS = 2 ** 20;
+const ROW_LENGTH = 10;
+const MAX_RECORDS = 2 ** 16;
 
 type Row = [
   url: string,
@@ -24,7 +25,6 @@ type Row = [
 ];
 
 const encoder = new Encoder();
-const decoder = new Decoder({ maxArrayLength: 2 ** 16, maxMapLength: 0 });
 
 /** A record read from a block. Most readers want neither its id nor its headers, so those are made on demand. */
 class StoredRecord implements CaptureRecord {
@@ -38,22 +38,34 @@ class StoredRecord implements CaptureRecord {
   readonly truncated: Truncation | undefined;
   readonly imported: boolean;
   readonly revisitOf: string | undefined;
-  readonly #headerBytes: Uint8Array;
+  readonly #bytes: Buffer;
+  readonly #headersStart: number;
+  readonly #headersEnd: number;
   #headers: Header[] | undefined;
   #id: PageId | undefined;
 
-  constructor(row: Row) {
-    this.url = row[0];
-    this.fetchedAt = row[1];
-    this.status = row[2];
-    this.type = row[3];
-    this.size = row[4];
-    this.digest = row[5];
-    this.#headerBytes = row[6];
-    this.address = row[7];
-    this.truncated = TRUNCATIONS[row[8] & TRUNCATION_BITS];
-    this.imported = (row[8] & IMPORTED) !== 0;
-    this.revisitOf = row[9] === "" ? undefined : row[9];
+  constructor(row: RowReader, previous: CaptureRecord | undefined) {
+    const { bytes } = row;
+    if (row.arrayLength() !== ROW_LENGTH) throw new TypeError("malformed record");
+    this.url = row.text();
+    this.fetchedAt = row.number();
+    this.status = row.number();
+    this.type = row.text(previous?.type);
+    this.size = row.number();
+    const digestStart = row.binary();
+    this.digest = bytes.subarray(digestStart, row.at);
+    this.#bytes = bytes;
+    this.#headersStart = row.binary();
+    this.#headersEnd = row.at;
+    this.address = row.text(previous?.address);
+    const flags = row.number();
+    this.truncated = TRUNCATIONS[flags & TRUNCATION_BITS];
+    this.imported = (flags & IMPORTED) !== 0;
+    this.revisitOf = row.text() || undefined;
+    const sane =
+      Number.isFinite(this.fetchedAt) && Number.isInteger(this.status) && Number.isInteger(this.size);
+    if (!sane || this.size < 0 || this.digest.length !== DIGEST_BYTES)
+      throw new TypeError("malformed record");
   }
 
   get id(): PageId {
@@ -62,7 +74,7 @@ class StoredRecord implements CaptureRecord {
   }
 
   get headers(): Header[] {
-    this.#headers ??= unpackHeaders(this.#headerBytes);
+    this.#headers ??= unpackHeaders(this.#bytes.toString("utf8", this.#headersStart, this.#headersEnd));
     return this.#headers;
   }
 }
@@ -74,8 +86,8 @@ function packHeaders(headers: readonly Header[]): Uint8Array {
   return Buffer.from(text);
 }
 
-function unpackHeaders(bytes: Uint8Array): Header[] {
-  const lines = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString().split("\n");
+function unpackHeaders(text: string): Header[] {
+  const lines = text.split("\n");
   const headers: Header[] = [];
   for (let i = 0; i + 1 < lines.length; i += 2) headers.push([lines[i], lines[i + 1]]);
   return headers;
@@ -98,24 +110,6 @@ function toRow(record: CaptureRecord): Row {
   ];
 }
 
-function isRow(row: unknown): row is Row {
-  return (
-    Array.isArray(row) &&
-    typeof row[0] === "string" &&
-    Number.isFinite(row[1]) &&
-    Number.isInteger(row[2]) &&
-    typeof row[3] === "string" &&
-    Number.isInteger(row[4]) &&
-    row[4] >= 0 &&
-    row[5] instanceof Uint8Array &&
-    row[5].length === DIGEST_BYTES &&
-    row[6] instanceof Uint8Array &&
-    typeof row[7] === "string" &&
-    Number.isInteger(row[8]) &&
-    typeof row[9] === "string"
-  );
-}
-
 /** The result is valid until the next call. */
 export function encodeRecords(records: readonly CaptureRecord[]): Uint8Array {
   return encoder.encodeSharedRef(records.map(toRow));
@@ -123,8 +117,11 @@ export function encodeRecords(records: readonly CaptureRecord[]): Uint8Array {
 
 /** Throws on anything but a list of well-formed rows. */
 export function decodeRecords(bytes: Uint8Array): CaptureRecord[] {
-  checkShape(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length), MAX_ITEMS);
-  const rows = decoder.decode(bytes);
-  if (!Array.isArray(rows) || !rows.every(isRow)) throw new TypeError("malformed record");
-  return rows.map((row) => new StoredRecord(row));
+  const rows = new RowReader(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length));
+  const count = rows.arrayLength();
+  if (count > MAX_RECORDS) throw new RangeError("too many records");
+  const records: CaptureRecord[] = [];
+  while (records.length < count) records.push(new StoredRecord(rows, records.at(-1)));
+  if (rows.at !== bytes.length) throw new TypeError("bytes follow the records");
+  return records;
 }

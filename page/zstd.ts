@@ -6,6 +6,11 @@ const decompressor = new zstd.DCtx();
 const SCRATCH_BYTES = 2 ** 20;
 const scratch = Buffer.allocUnsafeSlow(SCRATCH_BYTES);
 
+// glibc hands freed memory back to the kernel once there is more than twice the largest chunk that
+// it has ever freed. Inflated blocks are freed in waves, so each wave would be faulted in anew, which
+// costs as much as inflating it. One large chunk, never touched and soon collected, raises that mark.
+Buffer.allocUnsafeSlow(31 * 2 ** 20);
+
 /** One zstd frame that states its content size. */
 export function compress(input: Uint8Array, level: number): Buffer {
   const bound = zstd.compressBound(input.length);

@@ -16,7 +16,7 @@ export interface ConnectOptions {
 const NETWORK_ERROR = /^(E(?!RR_|PROTO)[A-Z_]+|ERR_STREAM_PREMATURE_CLOSE)$/;
 
 function parseServerUrl(text: string | URL): URL {
-  const given = String(text).trim();
+  const given = String(text ?? "").trim();
   const url = URL.parse(given.includes("://") ? given.replace(/^ws/i, "http") : `http://${given}`);
   if (url === null || !/^https?:$/.test(url.protocol)) {
     throw usageError(

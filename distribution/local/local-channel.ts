@@ -51,8 +51,12 @@ export class LocalChannel implements Channel {
     // Reads from the cache never wait, so this is also where timers and other requests get their turn.
     await nextTurn();
     this.#abort.signal.throwIfAborted();
-    const { size } = await this.source.store.takedowns();
-    this.#stale ||= size !== (this.#takedowns ?? size);
+    return this.predates((await this.source.store.takedowns()).size);
+  }
+
+  /** Whether it began before there were this many takedowns. */
+  predates(takedowns: number): boolean {
+    this.#stale ||= takedowns > (this.#takedowns ?? takedowns);
     return this.#stale;
   }
 

@@ -2,8 +2,8 @@
 // that length and, for pages, a block.
 import { Decoder, Encoder } from "@msgpack/msgpack";
 import { Block } from "../../page/block.js";
-import { checkShape } from "../../page/msgpack-shape.js";
 import type { PagesEvent, StreamEvent } from "./channel.js";
+import { checkShape } from "./msgpack-shape.js";
 import { protocolError } from "./problem.js";
 import { isCount, isObject } from "./values.js";
 
@@ -23,9 +23,9 @@ export type ServerMessage = StreamEvent | { type: "error"; problem: unknown };
 const encoder = new Encoder({ ignoreUndefined: true });
 const decoder = new Decoder();
 
-function frame(head: object, payload: Uint8Array = new Uint8Array(0)): Buffer {
+function frame(head: object): Buffer {
   const encoded = encoder.encodeSharedRef(head);
-  const bytes = Buffer.concat([Buffer.alloc(LENGTH_BYTES), encoded, payload]);
+  const bytes = Buffer.concat([Buffer.alloc(LENGTH_BYTES), encoded]);
   bytes.writeUInt32LE(encoded.length);
   return bytes;
 }
@@ -42,15 +42,13 @@ export function isStaleNotice(bytes: Buffer): boolean {
 }
 
 /** The credit that a message uses. The floor bounds how many small ones a client must hold. */
-export function costOf(message: Uint8Array): number {
-  return Math.max(MIN_COST_BYTES, message.length);
+export function costOf({ length }: { length: number }): number {
+  return Math.max(MIN_COST_BYTES, length);
 }
 
-export function encodePages(
-  { indexes, positions, ranks }: Omit<PagesEvent, "block">,
-  block: Uint8Array,
-): Buffer {
-  return frame({ type: "pages", indexes, positions, ranks }, block);
+/** What goes before the block. */
+export function encodePagesHead({ indexes, positions, ranks }: Omit<PagesEvent, "block">): Buffer {
+  return frame({ type: "pages", indexes, positions, ranks });
 }
 
 function split(bytes: Buffer): { head: Record<string, unknown>; payload: Buffer } {

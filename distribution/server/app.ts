@@ -92,7 +92,7 @@ export async function createApp(
   });
   app.server.maxConnections = MAX_CONNECTIONS;
   const metrics = new Metrics(reader.store);
-  const streams = new OpenStreams(gate, metrics, app.log);
+  const streams = new OpenStreams(reader.store, gate, metrics, app.log);
   await app.register(swagger, { openapi: API });
   app.setErrorHandler(sendFailure);
   app.setNotFoundHandler(unknownRoute);

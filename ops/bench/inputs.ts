@@ -83,3 +83,10 @@ export function fullRepository(): string {
     webbase("crawl", "--repo", directory, ...CRAWL_FLAGS, ...seeds("full")),
   );
 }
+
+/** wget's WARC of all ten sites, imported and not indexed: the very pages that a peer reads from that file. */
+export function importedRepository(): string {
+  return kept("repository-imported", (directory) =>
+    webbase("import", "--repo", directory, "--no-index", fullWarc()),
+  );
+}

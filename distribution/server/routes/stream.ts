@@ -45,7 +45,7 @@ export const streamRoutes: RouteGroup = (app, { reader, streams, metrics }) => {
     const served = streams.run(client, "websocket", async (ticket) => {
       reply.hijack();
       const socket = acceptHandshake(raw);
-      if (socket !== undefined) await new SocketStream(socket, ticket, reader, multicast).serve(raw.socket);
+      if (socket !== undefined) await new SocketStream(socket, raw.socket, ticket, reader, multicast).serve();
     });
     return served.catch(alreadyReported);
   }

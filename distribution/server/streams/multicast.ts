@@ -4,8 +4,9 @@ import { LRUCache } from "lru-cache";
 import { Block, encodeBlock } from "../../../page/block.js";
 import { NO_BODY, reviseCapture } from "../../../page/capture.js";
 import type { PagesEvent } from "../../protocol/channel.js";
-import { encodePages } from "../../protocol/messages.js";
+import { encodePagesHead } from "../../protocol/messages.js";
 import type { Metrics } from "../metrics.js";
+import { Frame } from "./frame.js";
 
 const FRAME_CACHE_BYTES = 16 * 2 ** 20;
 /** Below this share of a block, recompressing the wanted pages costs less than moving and inflating the rest. */
@@ -17,31 +18,30 @@ function isSparse({ block, indexes }: PagesEvent, bodies: boolean): boolean {
   return indexes.reduce((sum, index) => sum + block.records[index].size, 0) < REPACK_BELOW * block.bodyBytes;
 }
 
-function encode(event: PagesEvent, bodies: boolean): Buffer {
+function encode(event: PagesEvent, bodies: boolean): Frame {
   const { block, indexes } = event;
-  if (!isSparse(event, bodies)) return encodePages(event, bodies ? block.bytes : block.metadataBytes());
+  if (!isSparse(event, bodies))
+    return new Frame(encodePagesHead(event), bodies ? block.bytes : block.metadataBytes());
   const captures = bodies
     ? block.captures(indexes)
     : indexes.map((index) => reviseCapture(block.records[index], { body: NO_BODY }));
   const packed = encodeBlock(captures, REPACK_LEVEL);
-  return encodePages(
-    { ...event, indexes: [...indexes.keys()] },
-    bodies ? packed : new Block(packed).metadataBytes(),
-  );
+  const head = encodePagesHead({ ...event, indexes: [...indexes.keys()] });
+  return new Frame(head, bodies ? packed : new Block(packed).metadataBytes());
 }
 
 export class Multicast {
-  readonly #frames = new LRUCache<string, Buffer>({
+  readonly #frames = new LRUCache<string, Frame>({
     maxSize: FRAME_CACHE_BYTES,
     sizeCalculation: (frame, key) => frame.length + key.length,
   });
-  /** A number for each block, so that a cached frame does not keep its block alive. */
+  /** A number for each block, so that a cached frame does not keep its block's records alive. */
   readonly #blockNumbers = new WeakMap<Block, number>();
   #nextNumber = 0;
 
   constructor(private readonly metrics: Metrics) {}
 
-  frame(event: PagesEvent, bodies: boolean): Buffer {
+  frame(event: PagesEvent, bodies: boolean): Frame {
     const number = this.#blockNumbers.get(event.block) ?? this.#nextNumber++;
     this.#blockNumbers.set(event.block, number);
     const key = `${number} ${bodies} ${event.indexes} ${event.positions} ${event.ranks}`;

@@ -1,12 +1,15 @@
 import type { FastifyBaseLogger } from "fastify";
 import { errorCode, WebBaseError } from "../../../page/errors.js";
+import type { Store } from "../../../storage/store.js";
 import { pause } from "../../protocol/retry.js";
 import { type Client, type Gate, unauthorized } from "../access/gate.js";
 import { logFailure } from "../failures.js";
 import type { Metrics } from "../metrics.js";
+import { Turnstile } from "./turnstile.js";
 
 export const MAX_STREAMS = 1024;
 const REVOCATION_CHECK_MS = 1000;
+export const TAKEDOWN_CHECK_MS = 50;
 
 export function drainingError(): WebBaseError {
   return new WebBaseError(
@@ -20,17 +23,22 @@ export function drainingError(): WebBaseError {
 export interface Ticket {
   /** Aborts when the stream must end, with the reason to give the client. */
   readonly abort: AbortController;
-  /** Counts what was sent, and waits as long as the client's bandwidth limit asks. */
+  /** Counts what was sent, and waits for the client's bandwidth limit and for the stream's next turn. */
   sent(bytes: number, pages: number): Promise<void>;
+  /** If set, it is told every few moments how many takedowns there have been. */
+  onTakedowns?: (count: number) => unknown;
 }
 
 /** Admits streams, and ends them when their token is revoked or the server drains. */
 export class OpenStreams {
-  readonly #open = new Map<AbortController, { client: Client; done: Promise<unknown> }>();
+  readonly #open = new Map<Ticket, { client: Client; done: Promise<unknown> }>();
   readonly #revocations = setInterval(() => this.#endRevoked(), REVOCATION_CHECK_MS).unref();
+  readonly #takedowns = setInterval(() => this.#tellTakedowns(), TAKEDOWN_CHECK_MS).unref();
+  readonly #turnstile = new Turnstile();
   #draining = false;
 
   constructor(
+    private readonly store: Store,
     private readonly gate: Gate,
     private readonly metrics: Metrics,
     private readonly log: FastifyBaseLogger,
@@ -52,16 +60,18 @@ export class OpenStreams {
       this.metrics.streamedBytes.inc(bytes);
       const waitMs = client.quota.spend(bytes);
       if (waitMs > 0) await pause(waitMs, abort.signal);
+      await this.#turnstile.pass();
     };
+    const ticket = { abort, sent };
     const finish = (error?: unknown): void => {
-      this.#open.delete(abort);
+      this.#open.delete(ticket);
       this.metrics.streams.set(this.#open.size);
       if (error === undefined || abort.signal.aborted)
         this.log.info({ ...totals, code: errorCode(error) }, "stream ended");
       else logFailure(this.log, error, totals, "stream failed");
     };
-    const served = serve({ abort, sent });
-    this.#open.set(abort, { client, done: served.then(finish, finish) });
+    const served = serve(ticket);
+    this.#open.set(ticket, { client, done: served.then(finish, finish) });
     this.metrics.streams.set(this.#open.size);
     return served;
   }
@@ -70,7 +80,8 @@ export class OpenStreams {
   async drain(): Promise<void> {
     this.#draining = true;
     clearInterval(this.#revocations);
-    for (const abort of this.#open.keys()) abort.abort(drainingError());
+    clearInterval(this.#takedowns);
+    for (const { abort } of this.#open.keys()) abort.abort(drainingError());
     await Promise.all([...this.#open.values()].map(({ done }) => done));
   }
 
@@ -88,12 +99,19 @@ export class OpenStreams {
     );
   }
 
+  async #tellTakedowns(): Promise<void> {
+    if (this.#open.size === 0) return;
+    // As below, a coordinator that cannot be asked fails the streams by itself.
+    const { size } = await this.store.takedowns().catch(() => ({ size: 0 }));
+    for (const { onTakedowns } of this.#open.keys()) onTakedowns?.(size);
+  }
+
   async #endRevoked(): Promise<void> {
     const clients = new Map([...this.#open.values()].map(({ client }) => [client.key, client]));
     for (const [key, client] of clients) {
       // If the coordinator cannot be asked, the streams will fail by themselves.
       if (!(await this.gate.isRevoked(client).catch(() => false))) continue;
-      for (const [abort, stream] of this.#open) {
+      for (const [{ abort }, stream] of this.#open) {
         if (stream.client.key === key) abort.abort(unauthorized("the token has been revoked"));
       }
     }

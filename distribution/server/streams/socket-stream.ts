@@ -1,5 +1,4 @@
 import type { Socket } from "node:net";
-import { setImmediate as nextTurn } from "node:timers/promises";
 import type { WebSocket } from "ws";
 import { usageError, WebBaseError } from "../../../page/errors.js";
 import type { LocalChannel } from "../../local/local-channel.js";
@@ -9,12 +8,12 @@ import { watchPeer } from "../../protocol/heartbeat.js";
 import { costOf, decodeClientMessage, encodeMessage, STALE_NOTICE } from "../../protocol/messages.js";
 import { protocolError, toProblem } from "../../protocol/problem.js";
 import { parseRequest, type StreamRequest } from "../../protocol/request.js";
+import { Frame } from "./frame.js";
 import type { Multicast } from "./multicast.js";
 import type { Ticket } from "./open-streams.js";
 
 const OPEN_TIMEOUT_MS = 10_000;
 const HEARTBEAT_MS = 30_000;
-const TAKEDOWN_CHECK_MS = 100;
 /** A client needs about one message for each that it gets. These many more are tolerated each second. */
 const SPARE_MESSAGES_PER_SECOND = 1000;
 const CLOSE = { normal: 1000, goingAway: 1001, refused: 1008 };
@@ -31,14 +30,15 @@ export class SocketStream {
 
   constructor(
     private readonly socket: WebSocket,
+    private readonly connection: Socket,
     private readonly ticket: Ticket,
     private readonly reader: LocalReader,
     private readonly multicast: Multicast,
   ) {}
 
   /** Resolves when the client has left. Any other end is told to the client, and thrown. */
-  async serve(connection: Socket): Promise<void> {
-    const stopWatching = this.#watch(connection);
+  async serve(): Promise<void> {
+    const stopWatching = this.#watch();
     try {
       await this.#pump();
     } catch (error) {
@@ -61,22 +61,24 @@ export class SocketStream {
       await this.#until(() => this.#credit > 0 && !this.#sending);
       const event = await this.#channel.next();
       const frame =
-        event.type === "pages" ? this.multicast.frame(event, request.bodies) : encodeMessage(event);
+        event.type === "pages"
+          ? this.multicast.frame(event, request.bodies)
+          : new Frame(encodeMessage(event));
       this.#send(frame);
       await this.ticket.sent(frame.length, event.type === "pages" ? event.indexes.length : 0);
       last = event.type === "end" && event.last;
-      // With cached blocks and a fast client nothing above waits, and lookups would starve.
-      await nextTurn();
     }
     // The client may hold pages that it has not read yet, so it must still hear of a takedown.
     await this.#until(() => false);
   }
 
-  #send(frame: Buffer): void {
+  #send(frame: Frame): void {
     this.#credit -= costOf(frame);
     this.#spareMessages++;
     this.#sending = true;
-    this.socket.send(frame, () => {
+    // Nothing may follow a close frame. The end of the closing wakes the pump.
+    if (this.socket.readyState !== this.socket.OPEN) return;
+    frame.writeTo(this.connection, () => {
       this.#sending = false;
       this.#wake?.();
     });
@@ -93,8 +95,8 @@ export class SocketStream {
   }
 
   /** Hooks up everything that can end the stream, and returns the function that stops the timers. */
-  #watch(connection: Socket): () => void {
-    const { socket, ticket } = this;
+  #watch(): () => void {
+    const { socket, connection, ticket } = this;
     const end = (error: unknown): void => ticket.abort.abort(error);
     const lost = (): void => end(new WebBaseError("unavailable", "connection_lost", "the client is gone"));
     ticket.abort.signal.addEventListener("abort", () => this.#wake?.());
@@ -112,15 +114,14 @@ export class SocketStream {
       () => this.#request ?? end(protocolError("no open message came")),
       OPEN_TIMEOUT_MS,
     );
-    const checks = setInterval(() => {
-      const refill = (SPARE_MESSAGES_PER_SECOND * TAKEDOWN_CHECK_MS) / 1000;
-      if (this.#spareMessages < SPARE_MESSAGES_PER_SECOND) this.#spareMessages += refill;
-      this.#channel?.isStale().then((stale) => stale && end(staleError()), end);
-    }, TAKEDOWN_CHECK_MS);
+    const refill = setInterval(() => {
+      this.#spareMessages = Math.max(this.#spareMessages, SPARE_MESSAGES_PER_SECOND);
+    }, 1000);
+    ticket.onTakedowns = (count) => this.#channel?.predates(count) && end(staleError());
     return () => {
       stopHeartbeat();
       clearTimeout(opening);
-      clearInterval(checks);
+      clearInterval(refill);
     };
   }
 

@@ -4,6 +4,9 @@ import { usageError, WebBaseError } from "../../page/errors.js";
 import type { StreamSummary } from "./options.js";
 import type { StreamRequest } from "./request.js";
 
+/** How often a server looks for takedowns, to tell its clients of them. */
+export const TAKEDOWN_CHECK_MS = 50;
+
 /** Opens each snapshot's part of a stream. */
 export interface StartEvent {
   type: "start";

@@ -1,4 +1,4 @@
-import { usageError } from "../../../page/errors.js";
+import { errorCode, usageError } from "../../../page/errors.js";
 import type { Store } from "../../../storage/store.js";
 import type { Transport } from "../../protocol/channel.js";
 import { formatCursor, parseCursor } from "../../protocol/cursor.js";
@@ -153,13 +153,19 @@ export class LocalGroupService implements GroupService {
       if (!group.follow || number <= place.snapshot) return undefined;
       place = followingPlace(place, number);
     }
-    const { batch, next } = await cutBatch(
-      this.transport,
-      group.selection,
-      formatCursor(place),
-      group.settings.batchSize,
-    );
-    group.next = next;
-    return batch.pages === 0 ? undefined : addPending(group, batch, 0, now);
+    try {
+      const { batch, next } = await cutBatch(
+        this.transport,
+        group.selection,
+        formatCursor(place),
+        group.settings.batchSize,
+      );
+      group.next = next;
+      return batch.pages === 0 ? undefined : addPending(group, batch, 0, now);
+    } catch (error) {
+      // A commit is published before its index, so a group that follows waits for that.
+      if (errorCode(error) === "index_lags" && group.follow && place.since !== undefined) return undefined;
+      throw error;
+    }
   }
 }

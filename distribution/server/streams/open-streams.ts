@@ -1,6 +1,7 @@
 import type { FastifyBaseLogger } from "fastify";
 import { errorCode, WebBaseError } from "../../../page/errors.js";
 import type { Store } from "../../../storage/store.js";
+import { TAKEDOWN_CHECK_MS } from "../../protocol/channel.js";
 import { pause } from "../../protocol/retry.js";
 import { type Client, type Gate, unauthorized } from "../access/gate.js";
 import { logFailure } from "../failures.js";
@@ -9,7 +10,6 @@ import { Turnstile } from "./turnstile.js";
 
 export const MAX_STREAMS = 1024;
 const REVOCATION_CHECK_MS = 1000;
-export const TAKEDOWN_CHECK_MS = 50;
 
 export function drainingError(): WebBaseError {
   return new WebBaseError(

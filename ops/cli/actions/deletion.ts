@@ -1,3 +1,5 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { TAKEDOWN_CHECK_MS } from "../../../distribution/protocol/channel.js";
 import { indexBytes } from "../../../indexer/maintain.js";
 import { usageError } from "../../../page/errors.js";
 import { formatCount, formatDuration } from "../../../page/units.js";
@@ -48,6 +50,8 @@ export async function remove(url: string | undefined, flags: DeleteFlags & { sit
   }
   const target = url === undefined ? { site: flags.site as string } : { url };
   const summary = await deleting(flags, (store, options) => takeDown(store, target, options));
+  // By the time that this command ends, running servers have told their streams.
+  if (!flags.dryRun) await sleep(4 * TAKEDOWN_CHECK_MS);
   if (flags.dryRun) note(`Would remove ${amount(summary)}`);
   else if (summary.urls === 0)
     note("The newest snapshot held nothing of that; it is barred from all snapshots and later crawls");

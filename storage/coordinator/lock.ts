@@ -33,15 +33,19 @@ interface LockState {
   expect: Record<string, number>;
 }
 
+/** The tokens of our own locks that we failed to release, so that we do not wait for ourselves. */
+const abandoned = new Set<string>();
+
 async function inspect(coordinator: Coordinator, name: string): Promise<LockState> {
   const holder = await coordinator.get<Holder>(holderKey(name));
   const beat = await coordinator.get<number>(beatKey(name));
   const fresh = beat !== undefined && beat.value + LOCK_EXPIRY_MS > (await coordinator.now());
   const expect = { [holderKey(name)]: holder?.version ?? 0, [beatKey(name)]: beat?.version ?? 0 };
-  return { holder, held: holder !== undefined && fresh && !hasEnded(holder.value), expect };
+  const live = holder !== undefined && !abandoned.has(holder.value.token) && !hasEnded(holder.value);
+  return { holder, held: live && fresh, expect };
 }
 
-function keepAlive(coordinator: Coordinator, name: string, version: number): Lock {
+function keepAlive(coordinator: Coordinator, name: string, { version, value }: Entry<Holder>): Lock {
   const guard = (): Change => ({ expect: { [holderKey(name)]: version } });
   const beat = async (): Promise<void> => {
     await coordinator.apply({ ...guard(), put: { [beatKey(name)]: await coordinator.now() } });
@@ -50,7 +54,9 @@ function keepAlive(coordinator: Coordinator, name: string, version: number): Loc
   const timer = setInterval(() => beat().catch(() => {}), HEARTBEAT_MS).unref();
   const release = async (): Promise<void> => {
     clearInterval(timer);
-    await coordinator.apply({ ...guard(), delete: [holderKey(name), beatKey(name)] }).catch(() => {});
+    await coordinator
+      .apply({ ...guard(), delete: [holderKey(name), beatKey(name)] })
+      .catch(() => abandoned.add(value.token));
   };
   return { guard, release };
 }
@@ -73,7 +79,7 @@ export async function acquireLock(
     const mine: Holder = { ...thisProcess(), token: randomUUID(), purpose, since: await coordinator.now() };
     await coordinator.apply({ expect, put: { [holderKey(name)]: mine, [beatKey(name)]: mine.since } });
     const winner = await coordinator.get<Holder>(holderKey(name));
-    if (winner?.value.token === mine.token) return keepAlive(coordinator, name, winner.version);
+    if (winner?.value.token === mine.token) return keepAlive(coordinator, name, winner);
   }
 }
 

@@ -1,4 +1,6 @@
 // `webbase`: a repository in this process, and everything that `webbase/client` has.
+
+export { publishSite } from "../crawler/cooperation/publish/publish.js";
 export type { Ordering } from "../crawler/frontier/ordering.js";
 export type { CrawlOptions, CrawlResult } from "../crawler/options.js";
 export type { RecrawlOptions, RecrawlResult } from "../crawler/recrawl/recrawl.js";

@@ -41,7 +41,11 @@ export async function buildShard(
 ): Promise<BuiltShard | undefined> {
   const takedowns = (await store.takedowns()).size;
   const snapshot = await store.snapshot(part.snapshot);
-  const batches = feed(snapshot, { ...part.filter, status: "all" }, { start: part.start, select: isIndexed });
+  const batches = feed(
+    snapshot,
+    { ...part.filter, status: "all" },
+    { start: part.start, select: isIndexed, skipLost: true },
+  );
   try {
     const { first, large } = await peek(batches);
     if (first.length === 0) return undefined;

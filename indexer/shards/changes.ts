@@ -19,7 +19,11 @@ export async function visitOutdated(
       for (const doc of shard.node(url)?.[3] ?? []) visit(index, doc);
   };
   let anyNew = false;
-  for await (const { block, indexes } of feed(snapshot, { since, status: "all" }, { bodies: false })) {
+  for await (const { block, indexes } of feed(
+    snapshot,
+    { since, status: "all" },
+    { bodies: false, skipLost: true },
+  )) {
     for (const record of indexes.map((index) => block.records[index])) {
       anyNew ||= isIndexed(record);
       outdate(record.url);

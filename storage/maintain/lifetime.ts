@@ -88,7 +88,7 @@ function expiryOf(
 /** The URLs whose lifetime is up by `time`, whether they are still pages or gone. */
 export async function* expiredBy(store: Store, snapshot: Snapshot, time: number): AsyncGenerator<Expiry> {
   const lifetimeOf = await lifetimeLookup(store);
-  for await (const { block, indexes } of scan(snapshot, { status: "all" }, 0, false)) {
+  for await (const { block, indexes } of scan(snapshot, { status: "all" })) {
     for (const record of indexes.map((index) => block.records[index])) {
       const lifetimeMs = lifetimeOf(record.url);
       const mayBeUp = isSuccess(record.status) ? record.fetchedAt + lifetimeMs <= time : record.status >= 400;

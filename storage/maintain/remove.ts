@@ -10,7 +10,7 @@ import type { DeleteOptions, DeleteSummary } from "./expunge.js";
 async function* capturesUnder(snapshot: Snapshot, target: Takedown): AsyncGenerator<Found> {
   if ("url" in target) return yield* await snapshot.history(target.url);
   const filter = { sites: [target.site], status: "all", allCaptures: true } as const;
-  for await (const { indexes, segment, first } of scan(snapshot, filter, 0, false)) {
+  for await (const { indexes, segment, first } of scan(snapshot, filter)) {
     for (const index of indexes) {
       const found = await snapshot.at({ segment, ordinal: first + index });
       if (found !== undefined) yield found;

@@ -1,5 +1,5 @@
 import { type CaptureRecord, isSuccess, sameDigest } from "../../page/capture.js";
-import { usageError } from "../../page/errors.js";
+import { errorCode, usageError } from "../../page/errors.js";
 import { KEYS } from "../state/keys.js";
 import { scan } from "./scan.js";
 import type { Snapshot } from "./snapshot.js";
@@ -12,7 +12,10 @@ export interface PageChange {
 }
 
 async function pageIn(snapshot: Snapshot, url: string): Promise<CaptureRecord | undefined> {
-  const record = (await snapshot.find(url, { exact: true }))?.record;
+  const unlessLost = (error: unknown): undefined => {
+    if (errorCode(error) !== "lost_block") throw error;
+  };
+  const record = (await snapshot.find(url, { exact: true }).catch(unlessLost))?.record;
   return record !== undefined && isSuccess(record.status) ? record : undefined;
 }
 
@@ -47,7 +50,7 @@ export async function* diff(from: Snapshot, to: Snapshot): AsyncGenerator<PageCh
     );
   }
   const takedowns = await to.takedowns();
-  for await (const { block, indexes } of scan(to, { since: from.number }, 0, false)) {
+  for await (const { block, indexes } of scan(to, { since: from.number })) {
     for (const record of indexes.map((index) => block.records[index])) {
       if (takedowns.has(record.url)) continue;
       const before = await pageIn(from, record.url);

@@ -34,6 +34,8 @@ export interface FeedOptions {
   select?: (record: CaptureRecord) => boolean;
   /** For the order "pagerank": highest first. It must give the same answers on a resume. */
   rank?: (record: CaptureRecord) => number;
+  /** In stored order, passes over blocks that a repair set aside, so that an index can be built for the rest. */
+  skipLost?: boolean;
   signal?: AbortSignal;
 }
 
@@ -93,8 +95,8 @@ async function* inStoredOrder(
   filter: Filter,
   options: FeedOptions,
 ): AsyncGenerator<Batch> {
-  const { start = 0, bodies = true, select, signal } = options;
-  for await (const selection of scan(snapshot, filter, start, bodies)) {
+  const { start, bodies = true, skipLost, select, signal } = options;
+  for await (const selection of scan(snapshot, filter, { start, bodies, skipLost })) {
     signal?.throwIfAborted();
     const { block, position } = selection;
     const { records } = block;
@@ -138,7 +140,7 @@ async function* inSortedOrder(
   const compare = (a: SortItem, b: SortItem): number => a[0] - b[0] || compareText(a[1], b[1]) || a[2] - b[2];
   const sorter = new Sorter(compare, { directory: snapshot.parts.scratch });
   try {
-    for await (const { block, indexes, segment, first } of scan(snapshot, filter, 0, false)) {
+    for await (const { block, indexes, segment, first } of scan(snapshot, filter)) {
       signal?.throwIfAborted();
       for (const index of indexes) {
         const record = block.records[index];

@@ -29,8 +29,7 @@ function siteTest({ sites = [], prefix = "" }: Filter): (site: string) => boolea
 export async function* scan(
   snapshot: Snapshot,
   filter: Filter,
-  start: number,
-  bodies: boolean,
+  { start = 0, bodies = false, skipLost = false } = {},
 ): AsyncGenerator<Selection> {
   const { segments } = snapshot.parts;
   const { since = 0 } = filter;
@@ -48,7 +47,8 @@ export async function* scan(
     const { born } = await segments.directory(segment);
     const shown = (ordinal: number): boolean =>
       base + ordinal >= start && marks.get(ordinal) >= least && born[ordinal] > since;
-    const blocks = segments.scan(segment, bodies, ({ first, count, sites }) => {
+    const blocks = segments.scan(segment, bodies, ({ first, count, sites, bytes }) => {
+      if (skipLost && bytes === 0) return false;
       for (let ordinal = first; ordinal < first + count; ordinal++)
         if (shown(ordinal)) return sites.some(keepsSite);
       return false;

@@ -54,7 +54,7 @@ export class HttpClient {
   #agent: Promise<http.Agent> | undefined;
   #closed = false;
 
-  constructor(private readonly endpoint: Endpoint) {}
+  constructor(readonly endpoint: Endpoint) {}
 
   async json<T>(path: string, call: Call = {}): Promise<T> {
     const value = parseJson(await this.bytes(path, call));

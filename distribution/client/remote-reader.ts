@@ -7,7 +7,6 @@ import {
   type SimilarAnswer,
   type SimilarOptions,
 } from "../../page/answers.js";
-import { Block } from "../../page/block.js";
 import { errorCode } from "../../page/errors.js";
 import { Page } from "../../page/page.js";
 import type { AnalysisAnswer, AnalyzeOptions, Report } from "../../page/report.js";
@@ -16,26 +15,22 @@ import type { Claim, GroupInfo, GroupOptions, GroupReport, GroupService } from "
 import { type Batch, joinGroup } from "../protocol/group-member.js";
 import type { ReadOptions, StreamOptions } from "../protocol/options.js";
 import { PageStream } from "../protocol/page-stream.js";
-import {
-  BLOCK_MEDIA_TYPE,
-  type GetOptions,
-  type NodeInfo,
-  type Reader,
-  type RecordJson,
-  type SiteInfo,
-  type SnapshotInfo,
-  type Status,
+import type {
+  GetOptions,
+  NodeInfo,
+  Reader,
+  RecordJson,
+  SiteInfo,
+  SnapshotInfo,
+  Status,
 } from "../protocol/reader.js";
 import type { StreamRequest } from "../protocol/request.js";
-import { asName, asTime, optional } from "../protocol/values.js";
+import { asName } from "../protocol/values.js";
+import { fetchCapture, getQuery } from "./capture.js";
 import type { Endpoint } from "./endpoint.js";
 import { HttpClient, type Query } from "./http.js";
 
 const MAX_ANALYSIS_WAITS = 1000;
-
-function getQuery({ snapshot, at }: GetOptions): Query {
-  return { snapshot, at: optional(at, (value) => new Date(asTime("at", value, "end")).toISOString()) };
-}
 
 function groupPath(name: string): string {
   return `v1/groups/${asName("group", name)}`;
@@ -68,17 +63,8 @@ export class RemoteReader implements Reader {
   }
 
   async get(url: string, options: GetOptions = {}): Promise<Page | undefined> {
-    try {
-      const query = { url, ...getQuery(options) };
-      const bytes = await this.#http.bytes("v1/page", { query, accept: BLOCK_MEDIA_TYPE });
-      const block = new Block(bytes, `the answer of ${this.endpoint.base.origin}`);
-      if (block.records.length !== 1) throw this.endpoint.stranger("no capture");
-      if (block.bodyBytes > this.endpoint.maxMessageBytes) throw this.endpoint.tooLarge();
-      return new Page(block.records[0], block.bodies()[0]);
-    } catch (error) {
-      if (errorCode(error) === "page_not_found") return undefined;
-      throw error;
-    }
+    const capture = await fetchCapture(this.#http, url, options);
+    return capture && new Page(capture, capture.body);
   }
 
   async lookup(urls: readonly string[], options: GetOptions = {}): Promise<(RecordJson | null)[]> {

@@ -41,7 +41,7 @@ import { LocalGroupService } from "./groups/service.js";
 import { GroupTable } from "./groups/table.js";
 import { SnapshotKeeper } from "./keeper.js";
 import { LocalChannel, type StreamSource } from "./local-channel.js";
-import { findAll, historyOf, timeOf, typedUrl, withSnapshot } from "./lookup.js";
+import { findAll, historyOf, readCapture, timeOf, typedUrl, withSnapshot } from "./lookup.js";
 import type { Indexed } from "./scan.js";
 
 export function recordJson(record: CaptureRecord): RecordJson {
@@ -78,8 +78,8 @@ export class LocalReader implements Reader {
   }
 
   async get(url: string, options: GetOptions = {}): Promise<Page | undefined> {
-    const [wanted, at] = [typedUrl(url), timeOf(options)];
-    const capture = await this.read(options, (snapshot) => snapshot.get(wanted, { at }));
+    this.#closing.signal.throwIfAborted();
+    const capture = await readCapture(this.store, url, options);
     return capture && new Page(capture, capture.body);
   }
 

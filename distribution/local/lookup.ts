@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
-import type { CaptureRecord } from "../../page/capture.js";
+import type { Capture, CaptureRecord } from "../../page/capture.js";
 import { errorCode } from "../../page/errors.js";
 import { requireUrl } from "../../page/url.js";
 import type { Found, Snapshot } from "../../storage/read/snapshot.js";
@@ -40,6 +40,15 @@ export function typedUrl(url: unknown): string {
 
 export function timeOf({ at }: GetOptions): number | undefined {
   return optional(at, (value) => asTime("at", value, "end"));
+}
+
+export async function readCapture(
+  store: Store,
+  url: string,
+  options: GetOptions,
+): Promise<Capture | undefined> {
+  const [wanted, at] = [typedUrl(url), timeOf(options)];
+  return withSnapshot(store, options, (snapshot) => snapshot.get(wanted, { at }));
 }
 
 /** The captures of the URL or, if it has none, of the nearest spelling that has. */

@@ -1,19 +1,44 @@
+// Scripts call `get` once for each page, so most of its time is start-up. It therefore goes round the
+// readers, whose streams and HTML scanner it seldom needs, and loads the rest only when it must.
 import type { Reader } from "../../../distribution/protocol/reader.js";
+import type { Capture } from "../../../page/capture.js";
 import { WebBaseError } from "../../../page/errors.js";
-import { pageJson, parseFields, RECORD_FIELDS } from "../../../page/fields.js";
-import type { Page } from "../../../page/page.js";
+import { headerValue } from "../../../page/headers.js";
 import { normalizeUrl } from "../../../page/url.js";
 import type { ReadFlags } from "../flags.js";
 import { EXIT, printJson, warn, write } from "../output.js";
-import { withReader } from "./reader.js";
 
 interface GetFlags extends ReadFlags {
   at?: string;
   fields?: string;
 }
 
-async function whyAbsent(reader: Reader, url: string, { at, snapshot }: GetFlags): Promise<string> {
-  const history = await reader.history(url, { snapshot });
+async function fromRepository(url: string, flags: GetFlags): Promise<Capture | undefined> {
+  const [{ Store }, { readCapture }] = await Promise.all([
+    import("../../../storage/store.js"),
+    import("../../../distribution/local/lookup.js"),
+  ]);
+  const store = await Store.open(flags.repo);
+  return readCapture(store, url, flags).finally(() => store.close());
+}
+
+async function fromServer(server: string, url: string, flags: GetFlags): Promise<Capture | undefined> {
+  const [{ Endpoint }, { HttpClient }, { fetchCapture }] = await Promise.all([
+    import("../../../distribution/client/endpoint.js"),
+    import("../../../distribution/client/http.js"),
+    import("../../../distribution/client/capture.js"),
+  ]);
+  const http = new HttpClient(new Endpoint(server, { token: process.env.WEBBASE_TOKEN }));
+  return fetchCapture(http, url, flags).finally(() => http.close());
+}
+
+async function ask<T>(flags: GetFlags, question: (reader: Reader) => Promise<T>): Promise<T> {
+  return (await import("./reader.js")).withReader(flags, question);
+}
+
+async function whyAbsent(url: string, flags: GetFlags): Promise<string> {
+  const { at, snapshot } = flags;
+  const history = await ask(flags, (reader) => reader.history(url, { snapshot }));
   const [first, last] = [history.at(0), history.at(-1)];
   if (first === undefined || last === undefined) {
     return `${url} was not found in ${snapshot === undefined ? "the repository" : `snapshot ${snapshot}`}; check the URL, or crawl it`;
@@ -25,43 +50,8 @@ async function whyAbsent(reader: Reader, url: string, { at, snapshot }: GetFlags
   return `${last.url} is not a page: it answered ${last.status} at ${last.fetchedAt}${remedy}`;
 }
 
-function remark(page: Page): void {
-  const location = page.status >= 300 ? page.header("location") : undefined;
-  if (page.status >= 400) {
-    warn(`${page.url} was not a page then: it answered ${page.status} at ${page.fetchedAt.toISOString()}`);
-    process.exitCode = EXIT.incomplete;
-  } else if (location !== undefined) {
-    warn(`${page.url} is a ${page.status} redirect to ${normalizeUrl(location, page.url) ?? location}`);
-  }
-  if (page.truncated !== undefined) warn(`the body of ${page.url} is incomplete (cause: ${page.truncated})`);
-}
-
-export function get(url: string, flags: GetFlags): Promise<void> {
-  const { at, snapshot, json } = flags;
-  const fields = flags.fields === undefined ? undefined : parseFields(flags.fields);
-  return withReader(flags, async (reader) => {
-    const page = await reader.get(url, { at, snapshot });
-    if (page === undefined)
-      throw new WebBaseError("not-found", "page_not_found", await whyAbsent(reader, url, flags));
-    if (json || fields)
-      await printJson(
-        pageJson(
-          page,
-          fields ?? [...RECORD_FIELDS, "headers"],
-          fields?.includes("pagerank") ? await rankOf(reader, page, snapshot) : undefined,
-        ),
-      );
-    else await write(page.body);
-    remark(page);
-  });
-}
-
 /** Only streams carry PageRank. */
-async function rankOf(
-  reader: Reader,
-  { url }: Page,
-  snapshot: string | undefined,
-): Promise<number | undefined> {
+async function rankOf(reader: Reader, url: string, { snapshot }: GetFlags): Promise<number | undefined> {
   for await (const page of reader.stream({
     prefix: url,
     snapshot,
@@ -72,4 +62,36 @@ async function rankOf(
     if (page.url === url) return page.pagerank;
   }
   return undefined;
+}
+
+async function printRecord(capture: Capture, flags: GetFlags): Promise<void> {
+  const [{ pageJson, parseFields, RECORD_FIELDS }, { Page }] = await Promise.all([
+    import("../../../page/fields.js"),
+    import("../../../page/page.js"),
+  ]);
+  const fields = parseFields(flags.fields ?? [...RECORD_FIELDS, "headers"]);
+  const rank = fields.includes("pagerank")
+    ? await ask(flags, (reader) => rankOf(reader, capture.url, flags))
+    : undefined;
+  await printJson(pageJson(new Page(capture, capture.body), fields, rank));
+}
+
+function remark({ url, status, headers, fetchedAt, truncated }: Capture): void {
+  const location = status >= 300 ? headerValue(headers, "location") : undefined;
+  if (status >= 400) {
+    warn(`${url} was not a page then: it answered ${status} at ${new Date(fetchedAt).toISOString()}`);
+    process.exitCode = EXIT.incomplete;
+  } else if (location !== undefined) {
+    warn(`${url} is a ${status} redirect to ${normalizeUrl(location, url) ?? location}`);
+  }
+  if (truncated !== undefined) warn(`the body of ${url} is incomplete (cause: ${truncated})`);
+}
+
+export async function get(url: string, flags: GetFlags): Promise<void> {
+  const { server, json, fields } = flags;
+  const capture = await (server === undefined ? fromRepository(url, flags) : fromServer(server, url, flags));
+  if (capture === undefined)
+    throw new WebBaseError("not-found", "page_not_found", await whyAbsent(url, flags));
+  await (json || fields !== undefined ? printRecord(capture, flags) : write(capture.body));
+  remark(capture);
 }

@@ -92,7 +92,7 @@ export interface CrawlOptions extends FetchOptions {
 
 /** What one run did. The pages are durable, and readable after the next commit. */
 export interface CrawlResult {
-  /** `limit`: a page limit or budget stopped it with URLs still waiting. */
+  /** `limit`: a page limit stopped a crawl with URLs still waiting. */
   ended: "finished" | "limit" | "interrupted";
   requests: number;
   pages: number;

@@ -9,7 +9,7 @@ import { Ledger, ledgerDirectory } from "./frontier/ledger.js";
 import type { Ordering } from "./frontier/ordering.js";
 import { addressesNamedBy } from "./network/address-guard.js";
 import { NameService } from "./network/name-service.js";
-import { proxyChooser } from "./network/proxy.js";
+import { besideProxy, proxyChooser } from "./network/proxy.js";
 import { systemResolver } from "./network/system-resolver.js";
 import type { FetchOptions } from "./options.js";
 import { orderingOf } from "./ordering/orders.js";
@@ -33,7 +33,8 @@ interface RunNote {
 }
 
 /** One pass of the workers over the sites in line. */
-export interface Pass extends Pick<Settings, "job" | "plan" | "round" | "listingsOnly" | "namedAddresses"> {
+export interface Pass
+  extends Pick<Settings, "job" | "plan" | "round" | "listingsOnly" | "namedAddresses" | "robotsSince"> {
   line: SiteLine;
   /** Pages, or in a recrawl requests, that it may still use. */
   quota: number;
@@ -129,6 +130,7 @@ export class Session {
       listingsOnly,
       namedAddresses,
       hasQuota,
+      robotsSince: pass.robotsSince,
       queueRoom: pass.maxQueue && Math.floor((pass.maxQueue - sitesAtOnce) / workers),
     };
     const dispenser = this.#dispenser(pass, workers, sitesAtOnce);
@@ -171,7 +173,7 @@ export class Session {
 
   #dispenser({ line, quota, fixed }: Pass, workers: number, sitesAtOnce: number): LocalDispenser {
     const { ledger, clock, options, report } = this;
-    const { resolver = systemResolver(), onNotice = () => {} } = options;
+    const { resolver = besideProxy(systemResolver(), process.env), onNotice = () => {} } = options;
     const ended = new AbortController();
     setMaxListeners(0, ended.signal);
     const blockedBy = blocklistTest(this.settings.blocklist);

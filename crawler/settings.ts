@@ -12,6 +12,8 @@ export interface SiteRules {
   types?: string[];
   maxDepth: number;
   maxPages: number;
+  /** What `maxPages` counts within: it names the site's own seeds, and is absent for just the home page. */
+  account?: string;
   delayMs: number;
   /** The seed list set the delay, so no flag changes it. */
   ownDelay?: boolean;
@@ -34,7 +36,9 @@ export interface Settings {
   /** Counts the runs on a repository. Each run reads robots.txt afresh, and tries failed sites again. */
   run: number;
   startedAt: number;
-  /** Names the list of seeds. Page limits count within it, across runs. */
+  /** A robots.txt that was read since then is still good, as in the rounds of a continuous recrawl. */
+  robotsSince?: number;
+  /** Names the list of seeds. The limit on all pages counts within it, across runs. */
   job: string;
   /** Names all that decides which URLs are wanted. When it changes, those passed over are judged again. */
   plan: string;

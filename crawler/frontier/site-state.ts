@@ -20,8 +20,10 @@ export interface SiteState extends PaceState {
   /** Listings whose pack has yet to be considered, and when a pack last proved false. */
   packOffers?: string[];
   packFailedAt?: number;
-  /** Pages stored, for each recent job. A job is a list of seeds, and page limits count within it. */
+  /** Pages stored, for each recent job. A job is a list of seeds, and the limit on all pages counts within it. */
   pages: Record<string, number>;
+  /** The same for each `SiteRules.account`. */
+  accounts?: Record<string, number>;
   /** The settings that its URLs were last judged by. */
   plan: string;
   /** The rules of its last crawl, which a recrawl keeps to. */
@@ -75,9 +77,15 @@ export function newSiteState(): SiteState {
   };
 }
 
-export function countPage(state: SiteState, job: string): void {
-  if (state.pages[job] === undefined) {
-    state.pages = Object.fromEntries(Object.entries(state.pages).slice(1 - MAX_JOBS));
-  }
-  state.pages[job] = (state.pages[job] ?? 0) + 1;
+function withOneMore(counts: Record<string, number>, key: string): Record<string, number> {
+  const kept = Object.hasOwn(counts, key)
+    ? counts
+    : Object.fromEntries(Object.entries(counts).slice(1 - MAX_JOBS));
+  kept[key] = (kept[key] ?? 0) + 1;
+  return kept;
+}
+
+export function countPage(state: SiteState, job: string, account = ""): void {
+  state.pages = withOneMore(state.pages, job);
+  state.accounts = withOneMore(state.accounts ?? {}, account);
 }

@@ -1,9 +1,11 @@
+import { setMaxListeners } from "node:events";
 import { isIP, type LookupFunction } from "node:net";
 import { unescape as percentDecode } from "node:querystring";
 import { buildConnector, Client, type Dispatcher, Pool, ProxyAgent } from "undici";
 import type { Header } from "../../page/headers.js";
 import { siteOf } from "../../page/url.js";
 import type { Verdict } from "../outcome.js";
+import { literalAddress } from "./address-guard.js";
 import { BodyBudget } from "./body-budget.js";
 import { Exchange } from "./exchange.js";
 import { type Fetcher, type FetchRequest, isReply, type Reply } from "./fetcher.js";
@@ -14,6 +16,8 @@ const MAX_HEADER_BYTES = 64 * 1024;
 /** How one site is reached. */
 interface Route {
   dispatcher: Dispatcher;
+  /** Ends connections that are still being made, which destroying the dispatcher does not. */
+  dialing: AbortController;
   /** What the next connection may go to. */
   addresses: readonly string[];
   /** What the last one went to. */
@@ -60,15 +64,20 @@ export class HttpFetcher implements Fetcher {
   }
 
   hangUp(site: string, when: "now" | "when-idle"): void {
-    const dispatcher = this.#routes.get(site)?.dispatcher;
-    if (when === "now") dispatcher?.destroy(() => {});
-    else dispatcher?.close(() => {});
+    const route = this.#routes.get(site);
     this.#routes.delete(site);
+    if (when === "when-idle") route?.dispatcher.close(() => route.dialing.abort());
+    else {
+      route?.dispatcher.destroy(() => {});
+      route?.dialing.abort();
+    }
   }
 
   #open(site: string): Route {
     const proxy = this.#proxyFor(site);
-    const route = proxy === undefined ? this.#direct(site) : this.#through(proxy, site);
+    const dialing = new AbortController();
+    setMaxListeners(0, dialing.signal);
+    const route = proxy === undefined ? this.#direct(site, dialing) : this.#through(proxy, site, dialing);
     this.#routes.set(site, route);
     return route;
   }
@@ -79,10 +88,11 @@ export class HttpFetcher implements Fetcher {
     return { connections, allowH2: true, headersTimeout: 0, bodyTimeout: 0, maxHeaderSize: MAX_HEADER_BYTES };
   }
 
-  #direct(site: string): Route {
+  #direct(site: string, dialing: AbortController): Route {
     const lookup = pinnedLookup(() => route.addresses);
     const connector = buildConnector({
       lookup,
+      signal: dialing.signal,
       allowH2: true,
       timeout: this.limits.timeoutMs,
       maxCachedSessions: 1,
@@ -94,24 +104,25 @@ export class HttpFetcher implements Fetcher {
       });
     const options = { ...this.#poolOptions(), connect };
     const dispatcher = this.limits.connections === 1 ? new Client(site, options) : new Pool(site, options);
-    const route: Route = { dispatcher, addresses: [] };
+    const route: Route = { dispatcher, dialing, addresses: [] };
     return route;
   }
 
-  #through(proxy: URL, site: string): Route {
+  #through(proxy: URL, site: string, dialing: AbortController): Route {
     const credentials = Buffer.from(percentDecode(`${proxy.username}:${proxy.password}`)).toString("base64");
     const token = proxy.username === "" ? undefined : `Basic ${credentials}`;
+    const toProxy = {
+      signal: dialing.signal,
+      servername: literalAddress(proxy.hostname) ? undefined : proxy.hostname,
+    };
     if (site.startsWith("https:")) {
-      const options = { ...this.#poolOptions(), uri: proxy.origin, token, requestTls: { allowH2: true } };
-      return { dispatcher: new ProxyAgent(options), addresses: [] };
+      const tls = { proxyTls: toProxy, requestTls: { allowH2: true } };
+      const dispatcher = new ProxyAgent({ ...this.#poolOptions(), ...tls, uri: proxy.origin, token });
+      return { dispatcher, dialing, addresses: [] };
     }
     const proxyHeaders: Header[] = [["Host", new URL(site).host]];
     if (token !== undefined) proxyHeaders.push(["Proxy-Authorization", token]);
-    const options = {
-      ...this.#poolOptions(),
-      allowH2: false,
-      connect: { servername: isIP(proxy.hostname) ? undefined : proxy.hostname },
-    };
-    return { dispatcher: new Pool(proxy.origin, options), addresses: [], proxyHeaders };
+    const dispatcher = new Pool(proxy.origin, { ...this.#poolOptions(), allowH2: false, connect: toProxy });
+    return { dispatcher, dialing, addresses: [], proxyHeaders };
   }
 }

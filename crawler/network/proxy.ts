@@ -1,5 +1,6 @@
 import ipaddr from "ipaddr.js";
 import { usageError } from "../../page/errors.js";
+import type { Resolver } from "./system-resolver.js";
 
 type Environment = Record<string, string | undefined>;
 
@@ -44,5 +45,14 @@ export function proxyChooser(env: Environment): (url: string) => URL | undefined
     return proxy === undefined || exemptions.some((entry) => exempts(entry, new URL(url)))
       ? undefined
       : proxy;
+  };
+}
+
+/** Behind a proxy there may be no DNS. A failed lookup is then no outage: the proxy will resolve the name. */
+export function besideProxy(resolver: Resolver, env: Environment): Resolver {
+  const proxyFor = proxyChooser(env);
+  return (host) => {
+    const proxied = proxyFor(`https://${host}/`) ?? proxyFor(`http://${host}/`);
+    return proxied === undefined ? resolver(host) : resolver(host).catch(() => []);
   };
 }

@@ -12,6 +12,8 @@ import { type Candidate, Planner } from "./planner.js";
 import { mostGainful } from "./selection.js";
 
 const JOB = "recrawl";
+/** How often a continuous recrawl reads a sitemap or a feed. */
+const LISTING_INTERVAL_MS = 60_000;
 const POSTED_AT_ONCE = 10_000;
 const UNLIMITED = Number.POSITIVE_INFINITY;
 
@@ -20,8 +22,6 @@ export interface RecrawlOptions extends FetchOptions {
   all?: boolean;
   /** Make at most this many requests for pages, where they gain most freshness. */
   budget?: number;
-  /** Pass over sitemaps and feeds that were read less than this long ago. */
-  listingIntervalMs?: number;
 }
 
 export interface RecrawlResult extends CrawlResult {
@@ -69,6 +69,7 @@ class Round {
     private readonly options: RecrawlOptions,
     private readonly number: number,
     named: string[],
+    continuousSince: number | undefined,
   ) {
     const fixed = fixedAddresses(options);
     this.result = session.report.result;
@@ -77,6 +78,7 @@ class Round {
       job: JOB,
       plan: JOB,
       round: number,
+      robotsSince: continuousSince,
       fixed,
       namedAddresses: [...named, ...namedAddresses([], fixed)],
     };
@@ -86,7 +88,11 @@ class Round {
     const { session, options } = this;
     const planner = (): Planner =>
       new Planner(session.store, session.ledger, this.number, session.clock.now());
-    const listings = this.#wanted(planner().listings(options.listingIntervalMs ?? 0), false);
+    const continuous = this.#pass.robotsSince !== undefined;
+    const listings = this.#wanted(
+      planner().listings(LISTING_INTERVAL_MS),
+      options.all === true || !continuous,
+    );
     const line = session.newLine(this.#scope, JOB);
     await session.pass({
       ...this.#pass,
@@ -103,8 +109,7 @@ class Round {
       directory: session.store.localPath("scratch"),
     };
     // A budget is spent even on pages that are not due yet, unless the recrawl goes on for ever.
-    const anyPage =
-      options.all === true || (options.budget !== undefined && options.listingIntervalMs === undefined);
+    const anyPage = options.all === true || (options.budget !== undefined && !continuous);
     const pages = mostGainful(
       this.#included(this.#wanted(byImportance(planner().pages(), session.settings.order), anyPage)),
       limits,
@@ -173,9 +178,13 @@ class Round {
 
 /**
  * Checks the pages of the newest snapshot that are due or about to expire, and fetches the new pages
- * that they link to. What it finds waits for a commit.
+ * that they link to. What it finds waits for a commit. `continuousSince` makes it one round of many.
  */
-export async function recrawl(store: Store, given: RecrawlOptions = {}): Promise<RecrawlResult> {
+export async function recrawl(
+  store: Store,
+  given: RecrawlOptions = {},
+  continuousSince?: number,
+): Promise<RecrawlResult> {
   checkRecrawl(given);
   const { options, named } = await withRememberedAccess(store, given);
   return Session.run(store, options, async (session) => {
@@ -185,7 +194,7 @@ export async function recrawl(store: Store, given: RecrawlOptions = {}): Promise
     const note = (unfinished: boolean): Promise<void> =>
       ledger.write(() => ledger.putNote("round", { round: number, unfinished } satisfies RoundNote));
     await note(true);
-    const round = new Round(session, options, number, named);
+    const round = new Round(session, options, number, named, continuousSince);
     await round.run();
     if (options.signal?.aborted) round.result.ended = "interrupted";
     else await note(false);

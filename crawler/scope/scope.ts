@@ -1,3 +1,4 @@
+import { hash } from "node:crypto";
 import { hostOf, siteOf } from "../../page/url.js";
 import type { Link } from "../frontier/entry.js";
 import type { SiteState } from "../frontier/site-state.js";
@@ -38,6 +39,8 @@ export class SeedScope implements Scope {
     const common = { ...rules, seeded: true };
     for (const { url, delayMs, maxPages, region, schemeGuessed } of seeds) {
       let own = this.#seeded.get(siteOf(url)) ?? common;
+      if (url !== `${siteOf(url)}/`)
+        own = { ...own, account: hash("sha1", (own.account ?? "") + url, "base64") };
       if (delayMs !== undefined) own = { ...own, delayMs, ownDelay: true };
       if (maxPages !== undefined) own = { ...own, maxPages };
       if (region !== undefined) own = { ...own, region };

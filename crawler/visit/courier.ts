@@ -36,8 +36,8 @@ export class Courier {
     private readonly site: Site,
     private readonly shop: Workshop,
   ) {
-    const { round, job, maxBodyBytes } = shop.settings;
-    const pages = site.state.pages[job] ?? 0;
+    const { round, maxBodyBytes } = shop.settings;
+    const pages = site.state.accounts?.[site.rules.account ?? ""] ?? 0;
     this.signal = this.#stop.signal;
     setMaxListeners(0, this.signal);
     this.#requester = new Requester(site, shop, this.signal);
@@ -111,7 +111,7 @@ export class Courier {
   async #loadRobots(again: boolean): Promise<RobotsRules | undefined> {
     const rules = await this.#gate.load(again);
     if (rules === undefined || "outcome" in rules) return rules && this.#giveUp(rules);
-    offerSitemaps(this.site, rules.sitemaps);
+    if (this.site.takesPages) offerSitemaps(this.site, rules.sitemaps);
     return rules;
   }
 

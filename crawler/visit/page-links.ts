@@ -49,7 +49,7 @@ export class PageLinks {
     if (content.refresh !== undefined && !looping && !emptyDate) {
       links.push(redirectLink(entry, content.refresh));
     }
-    if (!content.nofollow && site.state.listings < MAX_FEEDS) {
+    if (!content.nofollow && site.takesPages && site.state.listings < MAX_FEEDS) {
       for (const url of content.feeds.slice(0, MAX_FEEDS))
         links.push({ url, depth: entry.depth, via, listing: true });
     }

@@ -45,7 +45,9 @@ export class RobotsGate {
   }
 
   #isFresh({ run, fetchedAt }: RobotsFile): boolean {
-    return run === this.shop.settings.run && this.shop.clock.now() - fetchedAt < ROBOTS_TTL_MS;
+    const { settings, clock } = this.shop;
+    const recent = run === settings.run || fetchedAt > (settings.robotsSince ?? Number.POSITIVE_INFINITY);
+    return recent && clock.now() - fetchedAt < ROBOTS_TTL_MS;
   }
 
   async #load(again: boolean): Promise<RobotsRules | Verdict | undefined> {

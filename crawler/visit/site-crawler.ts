@@ -94,7 +94,7 @@ export class SiteCrawler {
     if (site.state.problem?.run === run) this.#courier.stop();
     if (site.state.problem?.run !== run) site.state.problem = undefined;
     if (round > 0) return;
-    if (site.rules.prefixes?.length !== 0 || site.state.rules === undefined) site.state.rules = site.rules;
+    if (site.takesPages || site.state.rules === undefined) site.state.rules = site.rules;
     const reorder = (site.state.order ?? order.id) !== order.id;
     const replan = site.state.plan !== plan;
     if (replan) site.state.aliasOf = undefined;

@@ -49,6 +49,11 @@ export class Site {
     );
   }
 
+  /** False for a site that is visited only for a sitemap, or to check imported pages. */
+  get takesPages(): boolean {
+    return this.rules.prefixes?.length !== 0;
+  }
+
   owns(url: string): boolean {
     return url.startsWith(this.#root);
   }
@@ -67,6 +72,11 @@ export class Site {
   /** Whether the operator's bans and exclusions leave the URL open to a request of the crawler's own. */
   isPermitted(url: string): boolean {
     return this.#intake.judge(createEntry({ url, depth: 0, listing: true })) === undefined;
+  }
+
+  /** Why the URL is not wanted, if it is not. */
+  judge(entry: Entry): Verdict | undefined {
+    return this.#intake.judge(entry);
   }
 
   /** Whether a queued entry is for this round, and its rules still want it. */

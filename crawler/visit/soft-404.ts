@@ -13,15 +13,21 @@ const MAX_PROBE_REDIRECTS = 3;
 /** Beyond this size, only the title is searched for an apology. */
 const SMALL_PAGE_BYTES = 4096;
 const APOLOGY =
-  /\b404\b|not (?:be )?found|n[o']t (?:find|exist)|no such (?:page|file)|no longer (?:exists|available)|nicht gefunden|introuvable|non trouv|no encontrad|não encontrad|non trovat|niet gevonden|nie znaleziono|не найден|見つかりません|不存在|未找到|찾을 수 없/i;
+  /^\W*404\W*$|error\W{1,3}404\b|\b404\W{1,3}error|not (?:be )?found|n[o']t (?:find|exist)|no such (?:page|file)|no longer (?:exists|available)|nicht gefunden|introuvable|non trouv|no encontrad|não encontrad|non trovat|niet gevonden|nie znaleziono|не найден|見つかりません|不存在|未找到|찾을 수 없/i;
 
-/** The page's words, without any echo of the URL that was asked for. */
-function fingerprint(page: Readable, askedFor: string): string {
-  const path = askedFor.slice(siteOf(askedFor).length + 1).toLowerCase();
-  const words = wordingOf(page).split(/\s+/);
-  const echoes = (word: string): boolean =>
-    word.includes(`/${path}`) || word.includes(`/${percentDecode(path)}`);
-  return skeletonOf(words.filter((word) => !echoes(word)).join(" "));
+/** The page's words, without any echo of the URL that was asked for. Undefined unless they apologise. */
+function fingerprint(page: Readable, askedFor: string): string | undefined {
+  const path = askedFor.slice(siteOf(askedFor).length).toLowerCase();
+  const echoes = (word: string): boolean => word.includes(path) || word.includes(percentDecode(path));
+  const lines = wordingOf(page)
+    .split("\n")
+    .map((line) =>
+      line
+        .split(" ")
+        .filter((word) => !echoes(word))
+        .join(" "),
+    );
+  return lines.some((line) => APOLOGY.test(line)) ? skeletonOf(lines.join(" ")) : undefined;
 }
 
 /**

@@ -8,7 +8,7 @@ import {
   reviseCapture,
   sameDigest,
 } from "../../page/capture.js";
-import { isHtml, readContent } from "../../page/content.js";
+import { type Content, isHtml, readContent } from "../../page/content.js";
 import { type Header, mimeType } from "../../page/headers.js";
 import { Page } from "../../page/page.js";
 import { MAX_LISTING_BYTES } from "../discovery/listing.js";
@@ -33,6 +33,17 @@ export interface Visit {
   entry: Entry;
   reply: Reply;
   previous?: CaptureRecord;
+}
+
+/** A listing is read up to a limit of its own, which may be above the one for what is stored. */
+function cutAt(capture: Capture, maxBytes: number): Capture {
+  if (capture.size <= maxBytes) return capture;
+  return createCapture({
+    ...capture,
+    body: capture.body.subarray(0, maxBytes),
+    digest: undefined,
+    truncated: "length",
+  });
 }
 
 /**
@@ -129,50 +140,58 @@ export class Visitor {
     return false;
   }
 
-  async #receiveBody(visit: Visit, capture: Capture): Promise<Capture | undefined> {
+  async #receiveBody(visit: Visit, whole: Capture): Promise<Capture | undefined> {
     const { entry, previous } = visit;
     const { site, shop } = this;
-    const { status, type } = capture;
-    const html = isHtml(capture);
-    if (previous !== undefined && isTransient(capture)) {
-      this.fail(
-        entry,
-        {
-          outcome: capture.truncated === "time" ? "timeout" : "connection-failed",
-          detail: "the body ended early",
-        },
-        status,
-      );
-      return undefined;
-    }
+    const capture = cutAt(whole, shop.settings.maxBodyBytes);
     const { readsText = false } = shop.ordering;
-    const content = html
+    const content = isHtml(capture)
       ? readContent(capture, { links: true, text: readsText, anchors: readsText })
       : undefined;
-    if (
-      content !== undefined &&
-      this.soft404.isSuspect(capture, content.title) &&
-      (await this.soft404.isErrorPage(capture))
-    ) {
-      this.fail(entry, { outcome: "soft-404" }, status);
+    // A listing may be read where no page may be taken.
+    const unwanted =
+      entry.listing && previous === undefined
+        ? site.judge({ ...entry, listing: false, revisit: false })
+        : undefined;
+    const fault =
+      content !== undefined && unwanted !== undefined
+        ? unwanted
+        : await this.#faultIn(visit, capture, content);
+    if (fault !== undefined) {
+      if (fault === unwanted) entry.listing = false;
+      this.fail(entry, fault, capture.status);
       return undefined;
     }
-    const wanted = previous !== undefined || this.#wants(type);
+    const wanted = previous !== undefined || (unwanted === undefined && this.#wants(capture.type));
     if (wanted && shop.onPage !== undefined) await shop.onPage(new Page(capture, capture.body));
 
-    const original = wanted || html ? site.contents.originalOf(capture.digest, entry.url) : undefined;
+    const original =
+      wanted || content !== undefined ? site.contents.originalOf(capture.digest, entry.url) : undefined;
+    let listing: Verdict | undefined;
     if (content !== undefined) {
       entry.listing = false;
       this.#links.follow(entry, capture, content, original);
+    } else if (mayBeListing(entry, capture.type)) listing = readListing(whole, entry, site, shop);
+    if (wanted) shop.output.store(capture);
+    const passed: Verdict = listing ?? { outcome: "wrong-type", detail: capture.type || "it has none" };
+    site.settle(entry, wanted ? this.#account(visit, capture, original) : passed, capture.status);
+    return wanted ? capture : undefined;
+  }
+
+  /** Why a response with a good status is still no page, if it is not. */
+  async #faultIn(
+    { previous }: Visit,
+    capture: Capture,
+    content: Content | undefined,
+  ): Promise<Verdict | undefined> {
+    if (previous !== undefined && isTransient(capture)) {
+      return {
+        outcome: capture.truncated === "time" ? "timeout" : "connection-failed",
+        detail: "the body ended early",
+      };
     }
-    const listing = !html && mayBeListing(entry, type) ? readListing(capture, entry, site, shop) : undefined;
-    if (!wanted) {
-      site.settle(entry, listing ?? { outcome: "wrong-type", detail: type || "it has none" }, status);
-      return undefined;
-    }
-    shop.output.store(capture);
-    site.settle(entry, this.#account(visit, capture, original), status);
-    return capture;
+    const suspect = content !== undefined && this.soft404.isSuspect(capture, content.title);
+    return suspect && (await this.soft404.isErrorPage(capture)) ? { outcome: "soft-404" } : undefined;
   }
 
   /** Counts a stored page, and says how it went. */
@@ -185,7 +204,7 @@ export class Visitor {
     }
     entry.history = firstHistory(capture.fetchedAt, entry.listedAt);
     site.newPages++;
-    if (shop.settings.round === 0) countPage(site.state, shop.settings.job);
+    if (shop.settings.round === 0) countPage(site.state, shop.settings.job, site.rules.account);
     if (capture.truncated !== undefined) return { outcome: "truncated", detail: capture.truncated };
     return original === undefined ? { outcome: "stored" } : { outcome: "duplicate", detail: original };
   }

@@ -162,6 +162,7 @@ test("a continuous recrawl commits changes and expunges what is gone", async () 
   Object.assign(pages, { "/1": html("Changed"), "/2": undefined });
   let rounds = 0;
   for await (const { expunged } of recrawlContinuously(store, base)) if (expunged > 0 || ++rounds > 50) break;
+  expect(web.log.filter(({ path }) => path === "/robots.txt")).toHaveLength(2);
   const snapshot = await store.snapshot();
   expect(await snapshot.history(`${site}/2`)).toEqual([]);
   expect(Buffer.from((await snapshot.get(`${site}/1`)).body).toString()).toBe(pages["/1"]);

@@ -136,6 +136,15 @@ describe("limits", () => {
     for (const site of sites) expect(new Set(web.paths(site)).size).toBe(web.paths(site).length);
   });
 
+  test("a site's own limit is not renewed by adding another site to the list", async () => {
+    const { web, crawl } = await crawlSetup();
+    const [a, b] = [1, 2].map((i) => web.add(`s${i}.test`, randomPages(30, i)));
+    await crawl(a, { maxPagesPerSite: 3 });
+    await crawl([a, b], { maxPagesPerSite: 3 });
+    expect([web.paths(a).length, web.paths(b).length]).toEqual([3, 3]);
+    expect((await crawl(`${a}/p29`, { maxPagesPerSite: 3 })).pages).toBe(3);
+  });
+
   test("threads share a page limit", async () => {
     const { web, crawl, urls } = await crawlSetup({ sockets: true });
     const sites = [await web.serve(randomPages(60, 1)), await web.serve(randomPages(60, 2))];
@@ -271,7 +280,44 @@ describe("copies", () => {
   });
 });
 
+test("a site that answers every path keeps its page about the number 404", async () => {
+  const { web, crawl } = await crawlSetup();
+  const site = web.add("a.test", (path) =>
+    html(path === "/x" ? "Page" : `Page ${path}`, "/404", "/x", "/not found"),
+  );
+  expect((await crawl(site)).pages).toBe(4);
+});
+
 describe("listings", () => {
+  test("a host that only holds a sitemap gives no page, and leads to no further host", async () => {
+    const { web, crawl, urls } = await crawlSetup();
+    const third = web.add("third.test", {});
+    const cdn = web.add("cdn.test", {
+      "/robots.txt": plain(`Sitemap: ${third}/map`),
+      "/map": sitemap([]),
+      "/page": html("No map"),
+    });
+    const site = web.add("a.test", {
+      "/robots.txt": plain(`Sitemap: ${cdn}/map\nSitemap: ${cdn}/page`),
+      "/": html("Home"),
+    });
+    await crawl(site, { types: ["all"] });
+    expect([await urls(), web.paths(cdn), web.requests(third)]).toEqual([
+      [`${site}/`],
+      ["/map", "/page"],
+      [],
+    ]);
+  });
+
+  test("a sitemap over the size limit is read whole, and stored cut", async () => {
+    const { web, crawl } = await crawlSetup();
+    const site = web.add("a.test", { "/map.xml": sitemap(["http://a.test/last"]), "/last": html("Last") });
+    expect((await crawl(`${site}/map.xml`, { types: ["all"], maxBodyBytes: 80 })).outcomes).toEqual({
+      truncated: 1,
+      stored: 1,
+    });
+  });
+
   test("sitemap indexes, a sitemap on another host, RSS and Atom all discover pages", async () => {
     const { web, crawl, urls } = await crawlSetup();
     const site = "http://a.test";

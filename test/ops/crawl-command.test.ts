@@ -35,6 +35,17 @@ test("crawl, the same crawl again, outcomes and recrawl", async () => {
   ]);
   expect([unknown.status, candidates.stdout]).toEqual([1, `${other}/\n`]);
 
+  const inner = await cli([
+    "crawl",
+    `${site}/zebra`,
+    ...repo,
+    "--resolve",
+    "a.test=127.77.9.1",
+    "--delay",
+    "0",
+  ]);
+  expect([inner.status, inner.stdout]).toEqual([0, expect.stringContaining("already finished")]);
+
   pages["/zebra"] = html("Okapis");
   const recrawl = await cli(["recrawl", "--all", "--json", ...repo, "--resolve", "a.test=127.77.9.1"]);
   expect(JSON.parse(recrawl.stdout).outcomes).toEqual({ changed: 1, unchanged: 1 });

@@ -1,6 +1,6 @@
 import { crawl, planCrawl } from "../../../crawler/crawl.js";
 import type { CrawlResult, ScopeName } from "../../../crawler/options.js";
-import { describeVerdict } from "../../../crawler/outcome.js";
+import { describeVerdict, isPage } from "../../../crawler/outcome.js";
 import { type LoggedOutcome, OutcomeLog } from "../../../crawler/outcome-log.js";
 import { MAX_REDIRECTS } from "../../../crawler/scope/url-rules.js";
 import { MAX_SEED_FILE_BYTES, parseSeeds, type Seed } from "../../../crawler/seeds/seed-file.js";
@@ -9,7 +9,7 @@ import { formatCount, formatDuration, formatSize } from "../../../page/units.js"
 import { Store } from "../../../storage/store.js";
 import { withGuide } from "../../crawl-guide.js";
 import { readInput } from "../input.js";
-import { EXIT, printJson, printLine, warn } from "../output.js";
+import { EXIT, note, printJson, printLine, warn } from "../output.js";
 import { Progress } from "../progress.js";
 import { type FetchFlags, fetchOptions, outcomeLines, publishedLine, stopSignal } from "./fetching.js";
 import { commitAndIndex } from "./publish-pages.js";
@@ -27,24 +27,33 @@ async function readSeeds(path: string): Promise<Seed[]> {
   return seeds;
 }
 
-/** What became of a seed, at the end of its redirects. */
-async function fateOf(store: Store, seed: string): Promise<LoggedOutcome | undefined> {
+/** What became of the first seed that is a page, or else of the first seed, at the end of its redirects. */
+async function bestFate(store: Store, seeds: readonly Seed[]): Promise<LoggedOutcome | undefined> {
   const log = new OutcomeLog(store);
-  let fate = log.explain(seed);
-  for (let hops = 0; fate?.outcome === "redirect" && hops <= MAX_REDIRECTS; hops++) {
-    fate = log.explain(fate.detail ?? "");
-  }
+  const fateOf = ({ url }: Seed): LoggedOutcome | undefined => {
+    let fate = log.explain(url);
+    for (let hops = 0; fate?.outcome === "redirect" && hops <= MAX_REDIRECTS; hops++) {
+      fate = log.explain(fate.detail ?? "");
+    }
+    return fate;
+  };
+  const fate = fateOf(seeds.find((seed) => isPage(fateOf(seed)?.outcome)) ?? seeds[0]);
   await log.close();
   return fate;
 }
 
-/** A crawl with no page to show has failed, unless its seed simply leads out of scope. */
-async function explainEmptyCrawl(store: Store, seeds: readonly Seed[]): Promise<void> {
-  const fate = await fateOf(store, seeds[0].url);
+/**
+ * A crawl with no page to show has failed, unless another crawl got its pages already, or its seed
+ * simply leads out of scope. Says whether the pages are there.
+ */
+async function explainEmptyCrawl(store: Store, seeds: readonly Seed[]): Promise<boolean> {
+  const fate = await bestFate(store, seeds);
+  if (isPage(fate?.outcome)) return true;
   if (fate?.outcome === "out-of-scope") {
-    return warn(
+    warn(
       `${seeds[0].url} redirects to ${fate.url}, which is outside the scope; crawl that URL if you want it`,
     );
+    return false;
   }
   const cause = fate === undefined ? "" : `: ${fate.url}: ${describeVerdict(fate)}`;
   const remedy =
@@ -53,15 +62,16 @@ async function explainEmptyCrawl(store: Store, seeds: readonly Seed[]): Promise<
 }
 
 function headline(
-  { ended, requests, pages, bytes, earlierPages, problems }: CrawlResult,
+  { ended, pages, bytes, earlierPages }: CrawlResult,
+  hasPages: boolean,
   elapsedMs: number,
 ): string {
-  if (ended === "interrupted" || requests > 0 || problems.length > 0) {
-    const earlier = earlierPages > 0 ? `, after ${earlierPages.toLocaleString("en-US")} in earlier runs` : "";
-    return `Fetched ${formatCount(pages, "page")} (${formatSize(bytes)}) in ${formatDuration(elapsedMs)}${earlier}`;
+  if (pages === 0 && hasPages && ended !== "interrupted") {
+    const limit = ended === "limit" ? " at its page limit" : "";
+    return `This crawl has already finished${limit}; webbase recrawl refreshes its pages`;
   }
-  const limit = ended === "limit" ? " at its page limit" : "";
-  return `This crawl has already finished${limit}; webbase recrawl refreshes its pages`;
+  const earlier = earlierPages > 0 ? `, after ${earlierPages.toLocaleString("en-US")} in earlier runs` : "";
+  return `Fetched ${formatCount(pages, "page")} (${formatSize(bytes)}) in ${formatDuration(elapsedMs)}${earlier}`;
 }
 
 const NEXT_STEP = {
@@ -91,10 +101,13 @@ export async function crawlSites(urls: string[], flags: CrawlFlags): Promise<voi
     const elapsedMs = Date.now() - startedAt;
     const empty = result.pages + result.earlierPages === 0 && result.ended !== "interrupted";
     const snapshot = (await commitAndIndex(store, flags)).commit?.snapshot;
-    if (empty) await explainEmptyCrawl(store, plan.seeds);
+    const hasPages = !empty || (await explainEmptyCrawl(store, plan.seeds));
     for (const text of held) warn(text);
-    if (flags.json) return await printJson({ ...result, snapshot });
-    await printLine(headline(result, elapsedMs));
+    if (flags.json) {
+      if (result.pages === 0) note(headline(result, hasPages, elapsedMs));
+      return await printJson({ ...result, snapshot });
+    }
+    await printLine(headline(result, hasPages, elapsedMs));
     for (const line of outcomeLines(result)) await printLine(line);
     await printLine(publishedLine(snapshot));
     if (result.ended !== "finished") await printLine(NEXT_STEP[result.ended]);

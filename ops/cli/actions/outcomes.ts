@@ -1,4 +1,4 @@
-import { describeVerdict } from "../../../crawler/outcome.js";
+import { describeVerdict, OUTCOMES } from "../../../crawler/outcome.js";
 import { type LoggedOutcome, OutcomeLog } from "../../../crawler/outcome-log.js";
 import { siteMatcher } from "../../../page/site-pattern.js";
 import { requireUrl, siteOf, urlVariants } from "../../../page/url.js";
@@ -12,8 +12,18 @@ interface OutcomeFlags extends RepoFlags {
   candidates?: boolean;
 }
 
-async function explain(log: OutcomeLog, url: string, json: boolean | undefined): Promise<void> {
-  const found = [url, ...urlVariants(url)].map((each) => log.explain(each)).find(Boolean);
+async function explain(log: OutcomeLog, store: Store, url: string, json: boolean | undefined): Promise<void> {
+  const logged = [url, ...urlVariants(url)].map((each) => log.explain(each)).find(Boolean);
+  // A takedown may have come after the fetch.
+  const takenDown = {
+    url,
+    depth: 0,
+    ...logged,
+    outcome: "taken-down",
+    reason: OUTCOMES["taken-down"],
+    detail: undefined,
+  } as const;
+  const found = (await store.takedowns()).has(url) ? takenDown : logged;
   if (found === undefined) {
     warn(
       `no crawl has seen ${url}: no fetched page or sitemap links to it; give it to webbase crawl as a seed`,
@@ -22,9 +32,8 @@ async function explain(log: OutcomeLog, url: string, json: boolean | undefined):
   } else if (json) await printJson(found);
   else {
     await printLine(`${found.url}  ${found.outcome}: ${describeVerdict(found)}`);
-    await printLine(
-      `  ${found.via === undefined ? "a seed" : `found in ${found.via}`}${found.at === undefined ? "" : `; settled ${found.at}`}`,
-    );
+    if (found.via !== undefined) await printLine(`  found in ${found.via}`);
+    if (found.at !== undefined) await printLine(`  last judged ${found.at}`);
   }
 }
 
@@ -42,7 +51,7 @@ export async function outcomes(inputs: string[], flags: OutcomeFlags): Promise<v
       for (const each of log.candidates()) {
         if (wantsSite(siteOf(each.url))) await (flags.json ? printJson(each) : printLine(each.url));
       }
-    } else if (urls.length > 0) for (const url of urls) await explain(log, url, flags.json);
+    } else if (urls.length > 0) for (const url of urls) await explain(log, store, url, flags.json);
     else {
       for (const each of log.list({ sites: flags.site, outcomes: flags.reason })) {
         await (flags.json ? printJson(each) : printLine(listLine(each)));

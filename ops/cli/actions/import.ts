@@ -29,12 +29,14 @@ function skippedOf({ skipped }: ImportResult, loss: boolean): string[] {
     });
 }
 
-function* summaryLines(result: ImportResult): Generator<string> {
+function* summaryLines(result: ImportResult, { settings }: Store): Generator<string> {
   const { captures, committed, flawed, waiting, resumed } = result;
   const read = `Read ${formatCount(captures, "capture")}${resumed ? ", resuming an earlier run" : ""}`;
-  yield committed === undefined
-    ? `${read}; webbase commit will publish them`
-    : `${read}; snapshot ${committed.snapshot} has ${formatCount(committed.added, "new page")}`;
+  if (committed === undefined) yield `${read}; webbase commit will publish them`;
+  // An incremental repository has committed most of them along the way.
+  else if (settings.update === "incremental") yield `${read}; the newest snapshot is ${committed.snapshot}`;
+  else if (committed.captures === 0) yield `${read}; nothing new was stored`;
+  else yield `${read}; snapshot ${committed.snapshot} has ${formatCount(committed.added, "new page")}`;
   const lost = skippedOf(result, true);
   if (lost.length > 0) yield `Lost: ${lost.join(", ")}`;
   const passed = skippedOf(result, false);
@@ -67,7 +69,7 @@ export async function importInputs(inputs: string[], flags: ImportFlags): Promis
         else if (problems === MAX_SHOWN_PROBLEMS + 1) warn("further problems are only counted");
       },
     }).finally(() => progress.end());
-    if (!flags.json) for (const line of summaryLines(result)) await printLine(line);
+    if (!flags.json) for (const line of summaryLines(result, store)) await printLine(line);
     if (flags.commit && flags.index) await (await import("./publish-pages.js")).indexWithProgress(store);
     if (flags.json) await printJson(result);
     if (result.failed) process.exitCode = EXIT.failed;

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Job } from "./jobs.js";
+import { MIN_PART_BYTES } from "../read/split.js";
+import { type Job, jobBytes } from "./jobs.js";
 import type { JobResult } from "./runner.js";
 
 export interface JobRunner {
@@ -35,6 +36,8 @@ export async function runJobs(planned: Iterator<Job>, options: PoolOptions): Pro
   let growing = false;
 
   const runnerFor = (job: Job): JobRunner | undefined => {
+    // A large file will soon come back in parts, and by then a thread can be ready for them.
+    if (runners.length === 1 && size > 1 && jobBytes(job) > 2 * MIN_PART_BYTES) runners.push(startThread());
     if (job.kind === "stream") return busy.has(local) ? undefined : local;
     const idle = runners.find((runner) => !busy.has(runner));
     if (idle !== undefined || runners.length >= size || !growing) return idle;

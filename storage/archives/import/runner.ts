@@ -1,13 +1,10 @@
-import { randomUUID } from "node:crypto";
 import { createReadStream } from "node:fs";
-import { mkdir, rm, writeFile } from "node:fs/promises";
-import { join } from "node:path";
-import { usageError } from "../../../page/errors.js";
+import { errorMessage, usageError } from "../../../page/errors.js";
 import type { Store } from "../../store.js";
 import { Content } from "../bytes/content.js";
 import { GzipCodec } from "../bytes/gzip.js";
 import { Input } from "../bytes/input.js";
-import { type ByteSource, fileSource, InputError, streamSource } from "../bytes/source.js";
+import { type ByteSource, type FileRange, fileSource, InputError, streamSource } from "../bytes/source.js";
 import { dialectOf, WARC } from "../read/dialects.js";
 import { isPathList, readPathList } from "../read/path-list.js";
 import { findCuts } from "../read/split.js";
@@ -16,6 +13,7 @@ import { type ImportEvent, JobRun, type RunContext } from "./job-run.js";
 import { type ArchiveJob, type Job, listedJobs } from "./jobs.js";
 import { addCounts, type Counts } from "./reasons.js";
 import { Sink } from "./sink.js";
+import { withSpool } from "./spool.js";
 
 const SNIFF_BYTES = 2 ** 16;
 
@@ -80,7 +78,7 @@ export class Runner {
       if (part !== undefined)
         return await run.readArchive(new Content(input, new GzipCodec(), slabs), WARC, part.from);
       await input.fill(4);
-      if (isZip(input.window.bytes) && !job.nested) await this.#readZip(job, input, result);
+      if (isZip(input.window.bytes) && !job.nested) await this.#readZip(job, input, run, result);
       else result.jobs = await this.#readContent(job, await Content.open(input, slabs), run);
     } finally {
       await input.close();
@@ -116,18 +114,19 @@ export class Runner {
     throw usageError("no_base_url", `${job.name} is a list of paths; say where they are with --base-url URL`);
   }
 
-  async #readZip(job: ArchiveJob, input: Input, result: JobResult): Promise<void> {
+  async #readZip(job: ArchiveJob, input: Input, run: JobRun, result: JobResult): Promise<void> {
     if (job.kind === "file") {
-      result.jobs = await zipJobs(job.name, job.range.path, job.range.identity);
+      result.jobs = await zipJobs(run, job.range);
       return;
     }
     // A ZIP file's directory is at its end, so a stream goes to disk first.
-    const folder = this.#context.store.localPath("import");
-    const path = join(folder, `${process.pid}-${randomUUID()}.zip`);
-    await mkdir(folder, { recursive: true });
-    try {
-      await writeFile(path, input.rest());
-      const jobs = await zipJobs(job.name, path, input.source.identity);
+    await withSpool(this.#context.store, input.rest(), async (path) => {
+      const jobs = await zipJobs(run, {
+        path,
+        start: 0,
+        end: input.window.position,
+        identity: input.source.identity,
+      });
       for (const each of jobs) {
         const inner = await this.run(each);
         jobs.push(...inner.jobs);
@@ -135,21 +134,22 @@ export class Runner {
         result.keys.push(...inner.keys);
         result.resumed ||= inner.resumed;
       }
-    } finally {
-      await rm(path, { force: true });
-    }
+    });
   }
 }
 
-async function zipJobs(zipName: string, path: string, identity: string | undefined): Promise<Job[]> {
-  const archives = await archivesInZip(path);
+async function zipJobs(run: JobRun, zip: FileRange): Promise<Job[]> {
+  const archives = await archivesInZip(zip.path).catch((error) => run.count("damaged", errorMessage(error)));
+  // A WACZ holds its .warc.gz files as they are, so their members can be found without its directory.
+  if (archives === undefined)
+    return [{ kind: "file", name: run.name, range: zip, part: { from: 0, to: zip.end } }];
   if (archives.length === 0) {
     throw new InputError("damage", "not_archive", "it is a ZIP file with no WARC in it, so not a WACZ");
   }
   return archives.map(({ name, range }) => ({
     kind: "file",
-    name: `${zipName}#${name}`,
+    name: `${run.name}#${name}`,
     nested: true,
-    range: { ...range, identity: identity && `${identity} ${range.start}` },
+    range: { ...range, identity: zip.identity && `${zip.identity} ${range.start}` },
   }));
 }

@@ -6,7 +6,7 @@ import { WARC } from "./dialects.js";
 import { RecordReader } from "./records.js";
 
 export const MIN_PART_BYTES = 4 * 2 ** 20;
-const MAX_PARTS = 64;
+const MAX_PARTS = 32;
 /**
  * A `.warc.gz` that was itself archived shows through the outer file's stored deflate blocks, which
  * hold at most 64 KiB each. A longer unbroken run of members is thus the outer file's own.

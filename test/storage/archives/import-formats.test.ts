@@ -106,6 +106,13 @@ describe("the format is judged by content", () => {
   });
 });
 
+test("a WACZ that was cut short gives the records before the cut", async () => {
+  const whole = await zip({ "archive/a.warc.gz": perRecord(THREE) }, { compress: false });
+  const { urls, problems } = await imported(whole.subarray(0, perRecord(THREE).length));
+  expect(urls).toEqual([URL, pageUrl(1)]);
+  expect(problems[0].message).toMatch(/ZIP file cannot be read/);
+});
+
 describe("records", () => {
   test("a target in angle brackets, a resource, and a header in raw UTF-8", async () => {
     const { captures, skipped } = await imported(

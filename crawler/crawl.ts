@@ -52,7 +52,7 @@ function lineUp({ ledger, ordering }: Session, line: SiteLine, { seeds, job, pla
   for (const { site, state } of ledger.sites()) {
     if (line.rulesFor(site, state) === undefined) continue;
     pages += state.pages[job] ?? 0;
-    if (state.plan !== plan || state.queued > 0 || ledger.hasMail(site)) line.join(site);
+    if (state.plan !== plan || state.unfinished || state.queued > 0 || ledger.hasMail(site)) line.join(site);
   }
   const links = seeds.map(({ url }) => ({ url, depth: 0, seed: true, priority: ordering.start(url, 0) }));
   for (const [site, batch] of groupBySite(links)) {

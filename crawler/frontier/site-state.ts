@@ -29,6 +29,8 @@ export interface SiteState extends PaceState {
   /** The rules of its last crawl, which a recrawl keeps to. */
   rules?: SiteRules;
   aliasOf?: string;
+  /** Its last lease was cut short, so it may have work although no URL waits. */
+  unfinished?: boolean;
   /** Why its crawl stopped short, and in which run. */
   problem?: Verdict & { run: number };
   /** How many sitemaps and feeds it has had queued, and whether /sitemap.xml was tried. */

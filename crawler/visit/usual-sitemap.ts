@@ -11,10 +11,11 @@ import type { Workshop } from "./workshop.js";
 export async function tryUsualSitemap(site: Site, shop: Workshop, courier: Courier): Promise<void> {
   const { state, rules, frontier } = site;
   const url = `${site.name}/sitemap.xml`;
-  if (state.triedSitemap || site.newPages === 0 || rules.maxDepth <= SITEMAP_DEPTH) return;
+  const hasPages = site.newPages > 0 || Object.hasOwn(state.pages, shop.settings.job);
+  if (state.triedSitemap || !hasPages || rules.maxDepth <= SITEMAP_DEPTH) return;
   if (state.aliasOf !== undefined || frontier.find(url) !== undefined) return;
-  if ((await courier.robots())?.sitemaps.length !== 0) return;
-  const reply = await courier.get(url, MAX_LISTING_BYTES);
+  const namesNone = (await courier.robots())?.sitemaps.length === 0;
+  const reply = namesNone ? await courier.get(url, MAX_LISTING_BYTES) : undefined;
   state.triedSitemap = !courier.signal.aborted;
   if (reply === undefined || !isReply(reply) || !isSuccess(reply.status)) return;
   const capture = createCapture({ ...reply, url, fetchedAt: shop.clock.now() });

@@ -131,6 +131,7 @@ export class Checkpointer implements Output {
     const all: SiteChanges[] = [];
     for (const [name, { site, release }] of this.crawlers) {
       if (release !== undefined) this.crawlers.delete(name);
+      site.state.unfinished = release === undefined || release === "interrupted";
       if (release !== undefined || site.hasChanges) all.push({ ...site.changes(), release });
     }
     return all;

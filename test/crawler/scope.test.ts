@@ -341,6 +341,20 @@ describe("listings", () => {
     expect(await urls()).toEqual(["/", "/entry", "/far", "/listed", "/post"].map((path) => site + path));
   });
 
+  test("a crawl that is stopped just before it tries /sitemap.xml does so on resuming", async () => {
+    const { web, clock, crawl, urls } = await crawlSetup();
+    const site = web.add("a.test", {
+      "/": html("Home"),
+      "/sitemap.xml": sitemap(["http://a.test/x"]),
+      "/x": html("X"),
+    });
+    const stop = new AbortController();
+    await crawl(site, { signal: stop.signal, onPage: () => void clock.after(500, () => stop.abort()) });
+    expect(await urls()).toHaveLength(1);
+    await crawl(site);
+    expect(await urls()).toHaveLength(2);
+  });
+
   test("indexes that nest without end are cut", async () => {
     const { web, crawl } = await crawlSetup();
     const deeper = (path) => sitemap([`http://a.test${path}x`], ["sitemapindex", "sitemap"]);

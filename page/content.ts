@@ -8,7 +8,7 @@ import { simplify } from "./html/simplify.js";
 
 /** Above this size the scanner's guess stands, since a tree takes some fifty times its page's memory. */
 export const MAX_FALLBACK_BYTES = 2 * 2 ** 20;
-/** Links are dropped once a page's URLs add up to this many characters. */
+/** Links are dropped once a page's URLs add up to this many characters, each counting at least as its base. */
 export const MAX_LINK_CHARACTERS = 32 * 2 ** 20;
 
 const XHTML = "application/xhtml+xml";
@@ -119,7 +119,7 @@ function resolveLinks({ bytes, view, links }: Scanner, resolver: LinkResolver, w
   for (let index = 0; index < links.links.length && characters < MAX_LINK_CHARACTERS; index++) {
     const { start, end, alt, nofollow } = links.links[index];
     const url = resolver.resolveBytes(bytes, view, start, end);
-    characters += url?.length ?? resolver.base.length;
+    characters += Math.max(url?.length ?? 0, resolver.base.length);
     if (url === undefined) continue;
     resolved.push({ url, anchor: anchors === undefined ? "" : (alt ?? anchors[index]), nofollow });
   }

@@ -61,12 +61,13 @@ export function strongComponents({ nodeCount, out }: LinkGraph): Components {
   return { labels, sizes };
 }
 
-/** Marks the nodes that are marked in `start` or can be reached from one. */
-function reach(start: Uint8Array, ...directions: Adjacency[]): Uint8Array {
+/** Marks the nodes that are marked in `start` or can be reached from one that is not `settled`. */
+function reach(start: Uint8Array, directions: Adjacency[], settled?: Uint8Array): Uint8Array {
   const reached = start.slice();
   const queue = new Uint32Array(start.length);
   let length = 0;
-  for (let node = 0; node < start.length; node++) if (start[node] === 1) queue[length++] = node;
+  for (let node = 0; node < start.length; node++)
+    if (start[node] === 1 && settled?.[node] !== 1) queue[length++] = node;
   for (let at = 0; at < length; at++) {
     for (const direction of directions) {
       for (const node of direction.neighbours(queue[at])) {
@@ -81,11 +82,13 @@ function reach(start: Uint8Array, ...directions: Adjacency[]): Uint8Array {
 export function bowTie(graph: LinkGraph, { labels, sizes } = strongComponents(graph)): BowTie {
   const largest = sizes.reduce((found, size, label) => (size > sizes[found] ? label : found), 0);
   const core = new Uint8Array(graph.nodeCount).map((_, node) => Number(labels[node] === largest));
-  const upstream = reach(core, graph.in);
-  const downstream = reach(core, graph.out);
-  const fromUpstream = reach(upstream, graph.out);
-  const toDownstream = reach(downstream, graph.in);
-  const joined = reach(core, graph.in, graph.out);
+  const upstream = reach(core, [graph.in]);
+  const downstream = reach(core, [graph.out]);
+  // The core's neighbours are all upstream or downstream, so its links need not be read again.
+  const either = upstream.map((mark, node) => mark | downstream[node]);
+  const fromUpstream = reach(upstream, [graph.out], core);
+  const toDownstream = reach(downstream, [graph.in], core);
+  const joined = reach(either, [graph.in, graph.out], core);
   const regions: BowTie = { core: 0, in: 0, out: 0, tubes: 0, tendrils: 0, disconnected: 0 };
   for (let node = 0; node < graph.nodeCount; node++) {
     if (core[node]) regions.core++;

@@ -12,22 +12,26 @@ export interface Hits {
   hubs: ScoredNode[];
   /** The size of the neighbourhood. */
   nodes: number;
-  links: number;
 }
 
 /** Passes each score along every link, and scales the sums to unit length. */
-function gather(scores: Float64Array, from: readonly number[], to: readonly number[]): Float64Array {
+function gather(
+  scores: Float64Array,
+  from: readonly number[],
+  to: readonly number[],
+  weights: readonly number[],
+): Float64Array {
   const sums = new Float64Array(scores.length);
-  for (let i = 0; i < from.length; i++) sums[to[i]] += scores[from[i]];
+  for (let i = 0; i < from.length; i++) sums[to[i]] += weights[i] * scores[from[i]];
   const length = Math.sqrt(sums.reduce((total, sum) => total + sum * sum, 0)) || 1;
   return sums.map((sum) => sum / length);
 }
 
-/** Kleinberg's hubs and authorities among `roots` and their neighbours, over the links that `counts` accepts. */
+/** Kleinberg's hubs and authorities among `roots` and their neighbours, with a weight on each link. */
 export function hits(
   graph: LinkGraph,
   roots: readonly number[],
-  counts: (source: number, target: number) => boolean = () => true,
+  weigh: (source: number, target: number) => number = () => 1,
 ): Hits {
   const around = (root: number): number[] =>
     [graph.out, graph.in].flatMap((side) => [...evenSample(side.neighbours(root), MAX_ROOT_NEIGHBOURS)]);
@@ -35,12 +39,14 @@ export function hits(
   const places = new Map(nodes.map((node, place) => [node, place]));
   const sources: number[] = [];
   const targets: number[] = [];
+  const weights: number[] = [];
   for (const [source, node] of nodes.entries()) {
     for (const neighbour of graph.out.neighbours(node)) {
       const target = places.get(neighbour);
-      if (target === undefined || !counts(node, neighbour)) continue;
+      if (target === undefined) continue;
       sources.push(source);
       targets.push(target);
+      weights.push(weigh(node, neighbour));
     }
   }
 
@@ -48,8 +54,8 @@ export function hits(
   let authorities = hubs;
   for (let round = 0; round < MAX_ROUNDS; round++) {
     const previous = hubs;
-    authorities = gather(hubs, sources, targets);
-    hubs = gather(authorities, targets, sources);
+    authorities = gather(hubs, sources, targets, weights);
+    hubs = gather(authorities, targets, sources, weights);
     if (hubs.every((score, place) => Math.abs(score - previous[place]) < TOLERANCE)) break;
   }
   const ranked = (scores: Float64Array): ScoredNode[] =>
@@ -57,5 +63,5 @@ export function hits(
       nodes.map((node, place) => ({ node, score: scores[place] })),
       nodes.length,
     );
-  return { authorities: ranked(authorities), hubs: ranked(hubs), nodes: nodes.length, links: sources.length };
+  return { authorities: ranked(authorities), hubs: ranked(hubs), nodes: nodes.length };
 }

@@ -41,6 +41,13 @@ function sharedContext(description: string): number {
   return context;
 }
 
+function declaredBase(href: string, pageUrl: string): string {
+  const base = URL.parse(href, pageUrl)?.href ?? pageUrl;
+  if (/^(?:data|javascript):/.test(base)) return pageUrl;
+  // A base is parsed again for each link. Against one that is too long, only absolute links resolve.
+  return base.length > MAX_URL_LENGTH ? "about:blank" : base;
+}
+
 /** Turns one page's links into normalised URLs. */
 export class LinkResolver {
   readonly base: string;
@@ -58,8 +65,7 @@ export class LinkResolver {
     baseHref: string | undefined,
     private readonly encoding: string,
   ) {
-    const declared = baseHref === undefined ? null : URL.parse(encodeQuery(baseHref, encoding), pageUrl);
-    this.base = declared === null || /^(data|javascript):/.test(declared.href) ? pageUrl : declared.href;
+    this.base = baseHref === undefined ? pageUrl : declaredBase(encodeQuery(baseHref, encoding), pageUrl);
     const [, site = this.base, path = ""] = /^(https?:\/\/[^/]+)(\/(?:[^?#]*\/)?)/.exec(this.base) ?? [];
     this.site = site;
     this.directory = site + path;

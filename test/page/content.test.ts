@@ -104,6 +104,13 @@ describe("limits", () => {
     expect(links).toHaveLength(Math.ceil(MAX_LINK_CHARACTERS / links[0].url.length));
   });
 
+  test("a base that is too long leaves only absolute links", () => {
+    const absolute = Array.from({ length: 20_000 }, (_, i) => `<a href=${SITE}/${i}>`);
+    expect(read(`<base href=/${"d".repeat(2 ** 20)}/><a href=a>${absolute.join("")}`).links).toHaveLength(
+      20_000,
+    );
+  });
+
   test("feeds", () => {
     const feeds = (count) =>
       read("<link rel=alternate type=application/atom+xml href=f>".repeat(count)).feeds;

@@ -117,7 +117,7 @@ test("each analysis", async () => {
   expect(await rows("pagerank", { limit: 1 })).toMatchObject([{ url: `${B}/`, inlinks: 2 }]);
   expect(await rows("hits", { query: "honey", limit: 2 })).toMatchObject([
     { role: "authority", url: `${B}/` },
-    { role: "hub", url: `${A}/` },
+    { role: "hub", url: `${A}/one` },
   ]);
   expect(await rows("hits", { query: "absent" })).toEqual([]);
   expect(await rows("sites")).toMatchObject([
@@ -125,6 +125,22 @@ test("each analysis", async () => {
     { site: B, pages: 1, internalLinks: 0, inlinks: 2, inSites: 1 },
     { site: C, pages: 2, inlinks: 0 },
   ]);
+});
+
+test("within one site, HITS prefers the page on the topic to the menu", async () => {
+  const articles = Array.from({ length: 30 }, (_, i) =>
+    capture(`${A}/${i}`, `Notes on bees and more. ${link("/legal")}${i < 10 ? link("/guide") : ""}`),
+  );
+  const { local, store } = await served([
+    ...articles,
+    capture(`${A}/legal`, "Terms"),
+    capture(`${A}/guide`, "<title>Bees</title>Bees"),
+  ]);
+  await updateIndex(store);
+  expect((await local.analyze("hits", { query: "bees" })).rows[0]).toMatchObject({
+    role: "authority",
+    url: `${A}/guide`,
+  });
 });
 
 test("wrong requests get one line and status 2", async () => {

@@ -1,19 +1,14 @@
 // The link graph on cnr-2000, a crawl published by the Laboratory for Web Algorithmics.
-import { mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { gunzipSync } from "node:zlib";
 import type { Adjacency } from "../../../indexer/graph/adjacency.js";
 import { bowTie, strongComponents } from "../../../indexer/graph/components.js";
 import { GraphBuilder, LinkGraph } from "../../../indexer/graph/graph.js";
 import { pageRank } from "../../../indexer/graph/pagerank.js";
 import { distance, powerIteration } from "../oracles/power-iteration.js";
+import { readSuccessors } from "../successors.js";
 import type { Tally } from "../tally.js";
-
-function readSuccessors(path: string): number[][] {
-  const [count, ...lines] = gunzipSync(readFileSync(path)).toString().split("\n");
-  return lines.slice(0, Number(count)).map((line) => line.match(/\d+/g)?.map(Number) ?? []);
-}
 
 function savedAndLoaded(graph: LinkGraph): LinkGraph {
   const directory = mkdtempSync(join(tmpdir(), "webbase-graph-"));

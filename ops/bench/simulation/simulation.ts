@@ -1,0 +1,64 @@
+import { rmSync } from "node:fs";
+import type { Reply } from "../../../crawler/network/fetcher.js";
+import type { FetchOptions } from "../../../crawler/options.js";
+import { sleep } from "../../../crawler/time/clock.js";
+import { VirtualClock } from "../../../crawler/time/virtual-clock.js";
+import type { Header } from "../../../page/headers.js";
+import { Store } from "../../../storage/store.js";
+import { freshDirectory } from "../inputs.js";
+
+const LATENCY_MS = 100;
+const NOT_FOUND: Reply = { status: 404, headers: [], body: new Uint8Array() };
+
+/** Answers every request of a simulated crawl; undefined is a 404. */
+export type Web = (url: string, headers: readonly Header[]) => Promise<Reply | undefined> | Reply | undefined;
+
+export interface Simulation {
+  store: Store;
+  clock: VirtualClock;
+  /** Pass these to `crawl` or `recrawl`. Delays and limits are the defaults. */
+  options: FetchOptions;
+}
+
+export function ok(type: string, body: string | Uint8Array, ...headers: Header[]): Reply {
+  return { status: 200, headers: [["Content-Type", type], ...headers], body: Buffer.from(body) };
+}
+
+/** Lends `work` a new repository and the real crawler, with only the clock and the network replaced. */
+export async function simulate<T>(web: Web, work: (simulation: Simulation) => Promise<T>): Promise<T> {
+  const directory = freshDirectory(`simulation-${process.pid}`);
+  const store = await Store.open(directory, { create: true });
+  const clock = new VirtualClock();
+  const options: FetchOptions = {
+    clock,
+    fetcher: {
+      async fetch({ url, headers }) {
+        const reply = web(url, headers);
+        if (reply instanceof Promise) await clock.during(reply);
+        await sleep(clock, LATENCY_MS);
+        return (await reply) ?? NOT_FOUND;
+      },
+    },
+    resolver: async () => ["127.0.0.1"],
+    allowPrivate: true,
+    addressDelayMs: 0,
+    domainDelayMs: 0,
+    checkpointMs: 120_000,
+    cachedUrls: 1_000_000,
+  };
+  try {
+    return await work({ store, clock, options });
+  } finally {
+    await store.close();
+    rmSync(directory, { recursive: true });
+  }
+}
+
+/** The same numbers from 0 to 1 on every run. */
+export function seededRandom(seed: number): () => number {
+  let state = seed;
+  return () => {
+    state = (state * 48_271) % 2_147_483_647;
+    return state / 2_147_483_647;
+  };
+}

@@ -40,12 +40,7 @@ function recrawling(listings: boolean, budget: number): Promise<Cost> {
     return measure(web, async (day) => {
       clock.advance(START + day * DAY_MS + 60_000 - clock.now());
       // With listings, the budget is a ceiling: as in a continuous recrawl, only pages that are due are fetched.
-      await recrawl(store, {
-        ...options,
-        budget,
-        listingIntervalMs: listings ? 0 : undefined,
-        checkpointMs: DAY_MS,
-      });
+      await recrawl(store, { ...options, budget, checkpointMs: DAY_MS }, listings ? START : undefined);
       await store.commit();
     });
   });

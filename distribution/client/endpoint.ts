@@ -7,7 +7,7 @@ export interface ConnectOptions {
   ca?: string | Buffer;
   /** A server that is silent for twice this long counts as dead. By default 15 s. */
   heartbeatMs?: number;
-  /** How long a stream or a group member keeps reconnecting. By default 10 minutes. */
+  /** How long a stream or a group member keeps reconnecting. By default 3 minutes. */
   retryMs?: number;
   /** The most that one answer or one block may take, compressed or not. By default 260 MiB, which any page fits. */
   maxMessageBytes?: number;
@@ -46,7 +46,7 @@ export class Endpoint {
     this.headers = token === "" ? {} : { authorization: `Bearer ${token}` };
     this.ca = options.ca;
     this.heartbeatMs = asInteger("heartbeatMs", options.heartbeatMs ?? 15_000, 1, 2 ** 30);
-    this.retryMs = asInteger("retryMs", Math.min(options.retryMs ?? 600_000, Number.MAX_SAFE_INTEGER));
+    this.retryMs = asInteger("retryMs", Math.min(options.retryMs ?? 180_000, Number.MAX_SAFE_INTEGER));
     this.maxMessageBytes = asInteger(
       "maxMessageBytes",
       options.maxMessageBytes ?? 260 * 2 ** 20,

@@ -61,6 +61,7 @@ export async function* joinGroup(
     maxDeliveries,
     bodies,
     signal,
+    onRetry,
     ...wanted
   } = options;
   const group = asName("group", name);
@@ -72,7 +73,7 @@ export async function* joinGroup(
     claimAfterMs,
     maxDeliveries,
   };
-  const backoff = new Backoff(transport.retryMs, signal);
+  const backoff = new Backoff({ retryMs: transport.retryMs, signal, onRetry });
   // The server has answered by the time a batch is read, so its stream may wait out a restart.
   const patient: Transport = {
     ...transport,
@@ -91,7 +92,7 @@ export async function* joinGroup(
     const renew = (): Promise<void> => service.renew(group, receipt).catch(() => {});
     const renewal = setInterval(renew, lease.claimAfterMs / 3).unref();
     try {
-      const stream = new PageStream(patient, { ...selection, cursor: lease.cursor, bodies, signal });
+      const stream = new PageStream(patient, { ...selection, cursor: lease.cursor, bodies, signal, onRetry });
       yield new Batch(lease, stream, (failures) =>
         backoff.retry(() => service.acknowledge(group, { ...receipt, failures })),
       );

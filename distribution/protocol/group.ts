@@ -21,6 +21,7 @@ export interface GroupOptions extends Filters, ReadOptions, GroupSettings {
   follow?: boolean;
   bodies?: boolean;
   signal?: AbortSignal;
+  onRetry?: (error: Error) => void;
 }
 
 export interface ClaimRequest extends GroupSettings {

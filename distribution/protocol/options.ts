@@ -56,6 +56,8 @@ export interface StreamOptions extends Filters, ReadOptions {
   onProgress?: (progress: StreamProgress) => unknown;
   /** With `since` or `follow`, called and awaited for each URL that is no longer a page. */
   onRemoved?: (url: string) => unknown;
+  /** Called when the connection has broken, before the first attempt to resume. */
+  onRetry?: (error: Error) => void;
 }
 
 export interface StreamProgress {

@@ -72,9 +72,9 @@ export class PageStream implements AsyncIterable<Page> {
   #begin(): { session: Session; bodies: boolean } {
     if (this.#running)
       throw usageError("stream_in_use", "this stream is already being read; open another one");
-    const { signal, onProgress, onRemoved, ...options } = this.options;
+    const { signal, onProgress, onRemoved, onRetry, ...options } = this.options;
     const request = parseRequest({ ...options, cursor: this.cursor });
-    this.#session = new Session(this.transport, request, signal);
+    this.#session = new Session(this.transport, request, { signal, onRetry });
     this.#running = true;
     return { session: this.#session, bodies: request.bodies };
   }

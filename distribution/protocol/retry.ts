@@ -6,6 +6,8 @@ const MAX_DELAY_MS = 5000;
 
 /** A server that has never answered gets only this long, so that a wrong address is reported at once. */
 const FIRST_CONTACT_MS = 1500;
+/** Or this long, when a cursor or a connection that was accepted suggests that the address is right. */
+const LIKELY_CONTACT_MS = 10_000;
 
 const BROKEN = new Set(["connection_failed", "connection_lost", "server_draining"]);
 const REFUSED = new Set(["rate_limited", "too_many_streams"]);
@@ -15,16 +17,21 @@ export async function pause(ms: number, signal: AbortSignal | undefined): Promis
   await sleep(ms, undefined, { signal }).catch(() => signal?.throwIfAborted());
 }
 
+export interface BackoffOptions {
+  retryMs: number;
+  signal: AbortSignal | undefined;
+  /** Told of the first failure in a row, once the server has answered before. */
+  onRetry: ((error: Error) => void) | undefined;
+  resuming?: boolean;
+}
+
 /** Exponential backoff with jitter, for the errors that waiting can cure. */
 export class Backoff {
   #answered = false;
   #failingSince: number | undefined;
   #delayMs = FIRST_DELAY_MS;
 
-  constructor(
-    readonly retryMs: number,
-    readonly signal: AbortSignal | undefined,
-  ) {}
+  constructor(private readonly options: BackoffOptions) {}
 
   /** Call it when the server has answered. */
   reset(): void {
@@ -35,13 +42,16 @@ export class Backoff {
 
   /** Waits until the next attempt is due, or throws the error if there is to be none. */
   async wait(error: unknown): Promise<void> {
-    this.signal?.throwIfAborted();
+    const { retryMs, signal, onRetry, resuming } = this.options;
+    signal?.throwIfAborted();
     const code = errorCode(error) ?? "";
     this.#failingSince ??= performance.now();
-    const patienceMs = this.#answered ? this.retryMs : Math.min(this.retryMs, FIRST_CONTACT_MS);
+    const contactMs = resuming || code === "connection_lost" ? LIKELY_CONTACT_MS : FIRST_CONTACT_MS;
+    const patienceMs = this.#answered ? retryMs : Math.min(retryMs, contactMs);
     const leftMs = this.#failingSince + patienceMs - performance.now();
     if (leftMs <= 0 || !(BROKEN.has(code) || (this.#answered && REFUSED.has(code)))) throw error;
-    await pause(Math.min(leftMs, this.#delayMs * (0.5 + Math.random() / 2)), this.signal);
+    if (this.#answered && this.#delayMs === FIRST_DELAY_MS) onRetry?.(error as Error);
+    await pause(Math.min(leftMs, this.#delayMs * (0.5 + Math.random() / 2)), signal);
     this.#delayMs = Math.min(MAX_DELAY_MS, 2 * this.#delayMs);
   }
 

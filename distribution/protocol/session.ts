@@ -2,7 +2,7 @@ import { errorCode, WebBaseError } from "../../page/errors.js";
 import type { Channel, EndEvent, PagesEvent, StreamEvent, Transport } from "./channel.js";
 import { formatCursor, type Place, parseCursor, summaryOf } from "./cursor.js";
 import { digestTerm } from "./digest.js";
-import type { StreamProgress, StreamSummary } from "./options.js";
+import type { StreamOptions, StreamProgress, StreamSummary } from "./options.js";
 import { protocolError } from "./problem.js";
 import type { StreamRequest } from "./request.js";
 import { Backoff } from "./retry.js";
@@ -30,11 +30,16 @@ export class Session {
   constructor(
     private readonly transport: Transport,
     private readonly request: StreamRequest,
-    signal: AbortSignal | undefined,
+    { signal, onRetry }: Pick<StreamOptions, "signal" | "onRetry">,
   ) {
     this.#abort = new LinkedAbort(signal, transport.closed);
     this.signal = this.#abort.signal;
-    this.#backoff = new Backoff(transport.retryMs, this.signal);
+    this.#backoff = new Backoff({
+      retryMs: transport.retryMs,
+      signal: this.signal,
+      onRetry,
+      resuming: request.cursor !== undefined,
+    });
   }
 
   get cursor(): string | undefined {

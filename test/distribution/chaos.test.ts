@@ -50,7 +50,8 @@ function command(args) {
       child.stderr.on("data", (chunk) => (stderr += chunk));
       const [status, signal] = await once(child, "close");
       if (status === 0) return jsonLines(readFileSync(output, "utf8"));
-      if (signal === null && !/could not reach|was lost/.test(stderr)) throw new Error(stderr);
+      if (signal === null && !/^webbase: (could not reach|.* was lost)/m.test(stderr))
+        throw new Error(stderr);
     }
   })();
   return {

@@ -109,7 +109,8 @@ test("the SDK notices a silent peer, and resumes by itself", async () => {
   const pages = heavyCorpus(24);
   const proxy = await meteredProxy((await served(pages)).url, 600_000);
   const base = connect(proxy.url, { heartbeatMs: 100 });
-  const stream = base.stream();
+  const retried = [];
+  const stream = base.stream({ onRetry: ({ message }) => retried.push(message) });
   const read = collect(stream);
   await vi.waitFor(
     () => expect(stream.progress).toMatchObject({ count: 8, reconnects: expect.toSatisfy((n) => n > 0) }),
@@ -117,6 +118,7 @@ test("the SDK notices a silent peer, and resumes by itself", async () => {
   );
   proxy.allow(Number.POSITIVE_INFINITY);
   expect(sortedUrls(await read)).toEqual(sortedUrls(pages));
+  expect(retried[0]).toContain("no heartbeat");
 });
 
 const PLACE = {

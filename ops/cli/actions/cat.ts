@@ -20,6 +20,10 @@ export function noteSummary({ snapshot, count, digest }: StreamSummary): void {
   note(`snapshot ${snapshot}, ${formatCount(count, "page")}, digest ${digest}`);
 }
 
+export function onRetry(error: Error): void {
+  note(`${error.message.split(";")[0]}; reconnecting`);
+}
+
 export async function cat(flags: CatFlags): Promise<void> {
   const { follow, checkpoint } = flags;
   const format = chooseFormat(flags.format, flags.fields);
@@ -29,6 +33,7 @@ export async function cat(flags: CatFlags): Promise<void> {
     ...filtersOf(flags),
     follow,
     signal,
+    onRetry,
     cursor: resumable?.cursor,
     resumable: resumable !== undefined,
   };

@@ -11,7 +11,7 @@ import { type FilterFlags, filtersOf } from "../filters.js";
 import { Interrupted, interruption } from "../interruption.js";
 import { EXIT, note, printJson, warn } from "../output.js";
 import { Progress } from "../progress.js";
-import { noteSummary } from "./cat.js";
+import { noteSummary, onRetry } from "./cat.js";
 import { withReader } from "./reader.js";
 import { RunCheckpoint } from "./run-checkpoint.js";
 
@@ -45,6 +45,7 @@ async function runOnStream({ reader, flags, pool, file, signal, progress }: Run)
     cursor: file?.place.cursor,
     resumable: file !== undefined,
     signal,
+    onRetry,
   };
   const summary = await feedStream(reader, options, pool, {
     checkpoint: file && ((cursor, states) => file.write({ cursor, skipped }, states)),
@@ -66,7 +67,16 @@ async function runOnStream({ reader, flags, pool, file, signal, progress }: Run)
 async function runInGroup(name: string, { reader, flags, pool, file, signal, progress }: Run): Promise<void> {
   const { follow, batchSize, claimAfter: claimAfterMs, maxDeliveries } = flags;
   const member = flags.member ?? file?.place.member ?? randomMemberName();
-  const options = { ...filtersOf(flags), follow, member, batchSize, claimAfterMs, maxDeliveries, signal };
+  const options = {
+    ...filtersOf(flags),
+    follow,
+    member,
+    batchSize,
+    claimAfterMs,
+    maxDeliveries,
+    signal,
+    onRetry,
+  };
   let pages = 0;
   await feedGroup(reader, name, options, pool, {
     done: file?.place.done,

@@ -1,6 +1,7 @@
 import { setMaxListeners } from "node:events";
 import { availableParallelism } from "node:os";
 import type { Store } from "../storage/store.js";
+import { type CrawlState, postBulletins } from "./bulletin.js";
 import { checked, type FetchSettings, fixedAddresses, settingsOf } from "./configure.js";
 import { LocalDispenser } from "./dispenser/local-dispenser.js";
 import { LocalQuota } from "./dispenser/quota.js";
@@ -67,6 +68,7 @@ export class Session {
   readonly startedAt: number;
   readonly #run: number;
   readonly #quietSince: number;
+  #load: CrawlState["load"] = { queued: 0, sites: 0 };
 
   /** Runs `work`, and keeps an incremental repository committing meanwhile. */
   static async run<T>(
@@ -81,7 +83,7 @@ export class Session {
       ledger = new Ledger(ledgerDirectory(store));
       const session = new Session(store, ledger, options);
       await session.#noteRun(undefined);
-      const result = await work(session);
+      const result = await session.#withBulletins(() => work(session));
       await session.#noteRun(session.clock.now());
       return result;
     } finally {
@@ -150,6 +152,18 @@ export class Session {
     if (failure !== undefined) throw failure.reason;
   }
 
+  async #withBulletins<T>(work: () => Promise<T>): Promise<T> {
+    const end = await postBulletins(this.store, () => ({ result: this.report.result, load: this.#load }));
+    let succeeded = false;
+    try {
+      const result = await work();
+      succeeded = true;
+      return result;
+    } finally {
+      await end(succeeded);
+    }
+  }
+
   #noteRun(endedAt: number | undefined): Promise<void> {
     return this.ledger.write(() =>
       this.ledger.putNote("run", { number: this.#run, endedAt } satisfies RunNote),
@@ -187,10 +201,11 @@ export class Session {
       sitesAtOnce,
       quietSince: this.#quietSince,
       willFetch: (site) => blockedBy(`${site}/`) === undefined,
-      onCheckpoint(checkpoint, strays) {
+      onCheckpoint: (checkpoint, strays) => {
         report.add(checkpoint, strays);
         const { requests, pages, bytes } = report.result;
-        options.onProgress?.({ requests, pages, bytes, ...dispenser.load });
+        this.#load = dispenser.load;
+        options.onProgress?.({ requests, pages, bytes, ...this.#load });
       },
       onEnd: () => ended.abort(),
     });

@@ -2,9 +2,11 @@ import type { FastifyReply } from "fastify";
 import type { Capture } from "../../page/capture.js";
 import { headerValue } from "../../page/headers.js";
 
+export const STORED_CONTENT_POLICY =
+  "default-src 'none'; style-src 'unsafe-inline'; img-src data:; font-src data:";
+
 /** A stored page gets an origin of its own, runs no script and loads nothing, so it cannot act as the server or call home. */
-export const SANDBOX_POLICY =
-  "sandbox; default-src 'none'; style-src 'unsafe-inline'; img-src data:; font-src data:";
+export const SANDBOX_POLICY = `sandbox; ${STORED_CONTENT_POLICY}`;
 
 /** The stored type and charset, rebuilt from checked parts: the stored header may hold anything. */
 export function safeContentType({ type, headers }: Capture): string {

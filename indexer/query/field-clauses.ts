@@ -9,7 +9,7 @@ import type { Query, TextField } from "./query.js";
 export type ValueField = Exclude<FieldName, TextField>;
 
 function site(value: string): Query {
-  const [, pattern = value, path] = /^((?:https?:\/\/)?[^/]+)(\/.+)$/i.exec(value) ?? [];
+  const [, pattern = value, path] = /^((?:https?:\/\/)?[^/]+)(\/[^/].*)$/i.exec(value) ?? [];
   const url = path === undefined ? undefined : requireUrl(`https://host${path}`);
   return { kind: "site", matches: siteMatcher([pattern]), pathPrefix: url?.slice(siteOf(url).length) ?? "" };
 }

@@ -131,7 +131,13 @@ test("the OpenAPI document, the metrics and the health check describe the server
   expect(Object.keys(paths)).toEqual(
     expect.arrayContaining(["/v1/page", "/v1/pages", "/v1/stream", "/v1/groups/{name}/ack"]),
   );
-  expect(paths["/v1/page"].get.parameters.map(({ name }) => name)).toEqual(["url", "id", "snapshot", "at"]);
+  expect(paths["/v1/page"].get.parameters.map(({ name }) => name)).toEqual([
+    "url",
+    "id",
+    "snapshot",
+    "at",
+    "fields",
+  ]);
   expect(await (await fetch(`${url}/healthz`)).json()).toEqual({ status: "ok", snapshot: 1 });
   expect(await metric(url, "pages")).toBe(30);
   expect(await metric(url, 'request_seconds_count\\{route="/healthz",status="200"\\}')).toBe(1);

@@ -1,6 +1,7 @@
 import type { IncomingMessage } from "node:http";
 import { UrlIndex } from "../../../storage/archives/cdx/url-index.js";
 import type { RouteGroup } from "../context.js";
+import { addBrowseRoute } from "./browse.js";
 import { addCdxRoute } from "./cdx.js";
 import { addMementoRoutes } from "./memento.js";
 
@@ -9,10 +10,11 @@ export function routableUrl({ url = "" }: IncomingMessage): string {
   return url.startsWith("/web/") ? url.replaceAll("%", "%25") : url;
 }
 
-/** The protocols that web archive tools speak. */
+/** What the URL index answers: listings, and the protocols that web archive tools speak. */
 export const archiveRoutes: RouteGroup = (app, context) => {
   const index = new UrlIndex(context.reader.store);
   app.addHook("onClose", () => index.close());
+  addBrowseRoute(app, context, index);
   addCdxRoute(app, context, index);
   addMementoRoutes(app, context, index);
 };

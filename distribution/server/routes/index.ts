@@ -1,6 +1,9 @@
 import type { RouteGroup } from "../context.js";
+import { activityRoutes } from "./activity.js";
 import { analysisRoutes } from "./analyses.js";
 import { archiveRoutes } from "./archive.js";
+import { consoleRoutes } from "./console.js";
+import { countRoutes } from "./count.js";
 import { groupRoutes } from "./groups.js";
 import { operationRoutes } from "./operation.js";
 import { pageRoutes } from "./pages.js";
@@ -14,7 +17,10 @@ export const ROUTE_GROUPS: RouteGroup[] = [
   repositoryRoutes,
   analysisRoutes,
   streamRoutes,
+  countRoutes,
   groupRoutes,
   archiveRoutes,
+  activityRoutes,
   operationRoutes,
+  consoleRoutes,
 ];

@@ -3,7 +3,9 @@ import { type Static, Type } from "typebox";
 import { encodeBlock } from "../../../page/block.js";
 import type { Capture } from "../../../page/capture.js";
 import { quote, usageError, WebBaseError } from "../../../page/errors.js";
+import { pageJson, parseFields } from "../../../page/fields.js";
 import { isPageId } from "../../../page/id.js";
+import { Page } from "../../../page/page.js";
 import type { Found, Snapshot } from "../../../storage/read/snapshot.js";
 import { recordJson } from "../../local/local-reader.js";
 import { timeOf, typedUrl } from "../../local/lookup.js";
@@ -25,15 +27,19 @@ const PageQuery = Type.Object({
   id: text("Its id, in place of the URL"),
   ...When.properties,
 });
+const RecordQuery = Type.Object({
+  ...PageQuery.properties,
+  fields: text("These fields in place of the record, such as title,text"),
+});
 const HistoryQuery = Type.Object({ url: Type.String(), ...SnapshotQuery.properties });
 const Urls = Type.Object({
   urls: Type.Array(Type.String(), { description: `At most ${MAX_LOOKUP_URLS}` }),
   ...When.properties,
 });
-const WithHeaders = Type.Object({
-  ...CaptureJson.properties,
-  headers: Type.Array(Type.Array(Type.String())),
-});
+const WithHeaders = Type.Partial(
+  Type.Object({ ...CaptureJson.properties, headers: Type.Array(Type.Array(Type.String())) }),
+  { additionalProperties: true },
+);
 
 type PageQuery = Static<typeof PageQuery>;
 
@@ -72,19 +78,27 @@ export const pageRoutes: RouteGroup = (app, { reader }) => {
       return work(snapshot, query);
     });
 
+  const readFields = async (snapshot: Snapshot, query: Static<typeof RecordQuery>): Promise<object> => {
+    const fields = parseFields(query.fields ?? "");
+    const capture = await read(snapshot, query);
+    const rank = fields.includes("pagerank") ? await (await reader.engine()).ranker(snapshot) : undefined;
+    return pageJson(new Page(capture, capture.body), fields, rank?.(capture));
+  };
+
   const record = mediaResponses("The capture", {
     "application/json": WithHeaders,
     [BLOCK_MEDIA_TYPE]: Bytes,
   });
-  app.get<{ Querystring: PageQuery }>(
+  app.get<{ Querystring: Static<typeof RecordQuery> }>(
     "/v1/page",
-    { schema: { summary: "A capture's record", querystring: PageQuery, response: record } },
+    { schema: { summary: "A capture's record", querystring: RecordQuery, response: record } },
     async ({ query, headers }, reply) => {
       reply.header("vary", "accept");
       if (headers.accept === BLOCK_MEDIA_TYPE) {
         const capture = await answer(query, reply, read);
         return reply.type(BLOCK_MEDIA_TYPE).send(encodeBlock([capture], WIRE_LEVEL));
       }
+      if (query.fields !== undefined) return answer(query, reply, readFields);
       const found = await answer(query, reply, find);
       return { ...recordJson(found.record), headers: found.record.headers };
     },

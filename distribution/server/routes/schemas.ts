@@ -11,6 +11,24 @@ export const SnapshotQuery = Type.Object({
   snapshot: text("A snapshot's number or tag; by default the newest"),
 });
 
+/** A stream's filters. */
+export const FilterQuery = Type.Object({
+  ...SnapshotQuery.properties,
+  site: Type.Optional(Type.Array(Type.String(), { description: "Hosts; *.edu matches a suffix" })),
+  prefix: text("The start of the URL"),
+  type: Type.Optional(Type.Array(Type.String(), { description: "MIME types; image/* matches a family" })),
+  status: text("2xx (the default), all or a code"),
+  from: text("The earliest capture time"),
+  to: text("The latest capture time"),
+  since: text("Only what changed after this snapshot"),
+  allCaptures: text("true for earlier captures too"),
+  query: text("Only pages that match this query"),
+  sample: text("The share of URLs to keep, such as 0.01"),
+  limit: text("The most pages, counted from the start of the stream"),
+  partition: text("One of N disjoint parts, as I/N"),
+  order: text("stored (the default), url, time or pagerank"),
+});
+
 export const CaptureJson = Type.Object({
   id: Type.String(),
   url: Type.String(),

@@ -8,26 +8,13 @@ import { sendHttpStream } from "../streams/http-stream.js";
 import { Multicast } from "../streams/multicast.js";
 import { SocketStream } from "../streams/socket-stream.js";
 import { acceptHandshake, checkSubprotocol, isHandshake } from "../streams/upgrade.js";
-import { Bytes, mediaResponses, SnapshotQuery, text } from "./schemas.js";
+import { Bytes, FilterQuery, mediaResponses, text } from "./schemas.js";
 
 const StreamQuery = Type.Object({
   format: text("jsonl (the default), warc or urls"),
   fields: text("The fields of each JSON line, such as url,title"),
   cursor: text("Resumes after the record that carried it; repeat the filters"),
-  ...SnapshotQuery.properties,
-  site: Type.Optional(Type.Array(Type.String(), { description: "Hosts; *.edu matches a suffix" })),
-  prefix: text("The start of the URL"),
-  type: Type.Optional(Type.Array(Type.String(), { description: "MIME types; image/* matches a family" })),
-  status: text("2xx (the default), all or a code"),
-  from: text("The earliest capture time"),
-  to: text("The latest capture time"),
-  since: text("Only what changed after this snapshot"),
-  allCaptures: text("true for earlier captures too"),
-  query: text("Only pages that match this query"),
-  sample: text("The share of URLs to keep, such as 0.01"),
-  limit: text("The most pages, counted from the start of the stream"),
-  partition: text("One of N disjoint parts, as I/N"),
-  order: text("stored (the default), url, time or pagerank"),
+  ...FilterQuery.properties,
   follow: text("true to go on with later commits"),
   resumable: text("false to leave the snapshot unpinned"),
 });

@@ -29,9 +29,15 @@ export interface Ticket {
   onTakedowns?: (count: number) => unknown;
 }
 
+export interface OpenStream {
+  client: Client;
+  startedAt: number;
+  totals: { transport: string; pages: number; bytes: number };
+}
+
 /** Admits streams, and ends them when their token is revoked or the server drains. */
 export class OpenStreams {
-  readonly #open = new Map<Ticket, { client: Client; done: Promise<unknown> }>();
+  readonly #open = new Map<Ticket, OpenStream & { done: Promise<unknown> }>();
   readonly #revocations = setInterval(() => this.#endRevoked(), REVOCATION_CHECK_MS).unref();
   readonly #takedowns = setInterval(() => this.#tellTakedowns(), TAKEDOWN_CHECK_MS).unref();
   readonly #turnstile = new Turnstile();
@@ -46,6 +52,10 @@ export class OpenStreams {
 
   get draining(): boolean {
     return this.#draining;
+  }
+
+  list(): OpenStream[] {
+    return [...this.#open.values()];
   }
 
   /** Throws at once if there is no room. Otherwise the result settles as that of `serve` does. */
@@ -71,7 +81,7 @@ export class OpenStreams {
       else logFailure(this.log, error, totals, "stream failed");
     };
     const served = serve(ticket);
-    this.#open.set(ticket, { client, done: served.then(finish, finish) });
+    this.#open.set(ticket, { client, startedAt: Date.now(), totals, done: served.then(finish, finish) });
     this.metrics.streams.set(this.#open.size);
     return served;
   }

@@ -8,7 +8,7 @@ import { cdxTimestamp } from "../../../page/time.js";
 import { sum } from "../../collections.js";
 import { explainingLmdb, openLmdb } from "../../lmdb.js";
 import type { Found, Location, Snapshot } from "../../read/snapshot.js";
-import { EARLIER } from "../../state/marks.js";
+import { EARLIER, type Mark } from "../../state/marks.js";
 import type { Store } from "../../store.js";
 import { surt } from "./surt.js";
 
@@ -95,7 +95,12 @@ export class UrlIndex {
   constructor(readonly store: Store) {}
 
   /** The snapshot's rows in a range. In reverse, a row at the range's end is included. */
-  async *scan(snapshot: Snapshot, range: KeyRange, reverse: boolean): AsyncGenerator<IndexRow> {
+  async *scan(
+    snapshot: Snapshot,
+    range: KeyRange,
+    reverse: boolean,
+    least: Mark = EARLIER,
+  ): AsyncGenerator<IndexRow> {
     const entries = new Map(snapshot.manifest.map((entry) => [entry.segment, entry]));
     let [start, end] = reverse ? [range.end, range.start] : [range.start, range.end];
     for (;;) {
@@ -106,7 +111,7 @@ export class UrlIndex {
       for (const row of rows.slice(0, READ_ROWS)) {
         const entry = entries.get(row.location.segment);
         if (entry === undefined || takedowns.has(row.url)) continue;
-        if ((await snapshot.parts.segments.marks(entry)).get(row.location.ordinal) >= EARLIER) yield row;
+        if ((await snapshot.parts.segments.marks(entry)).get(row.location.ordinal) >= least) yield row;
       }
       if (rows.length <= READ_ROWS) return;
       start = rows[READ_ROWS].key;

@@ -1,0 +1,116 @@
+import type { RecordJson } from "#distribution/protocol/reader";
+import { href } from "../../address.js";
+import { type Api, hasCode, type PageJson } from "../../api.js";
+import { type Child, fill, h, link, muted } from "../../dom.js";
+import { badge, formatNumber, formatSize, pageLink, statusBadge, time } from "../../parts/format.js";
+import { heading, oneOf, tabs, trail } from "../../parts/layout.js";
+import { emptyState, notice, orFailure } from "../../parts/states.js";
+import type { Screen, Visit } from "../../view.js";
+import { unknownView } from "../unknown.js";
+import { captureTab } from "./captures.js";
+import { previewTab } from "./preview.js";
+import { headerTab, linkTab, similarTab, textTab } from "./tabs.js";
+
+const FIELDS = [
+  "id",
+  "url",
+  "fetchedAt",
+  "status",
+  "type",
+  "size",
+  "digest",
+  "headers",
+  "title",
+  "language",
+] as const;
+/** Long enough for a download to have begun. */
+const DOWNLOAD_MS = 60_000;
+
+type Capture = Pick<PageJson, (typeof FIELDS)[number]>;
+
+/** The capture on show, or the current one, or else the last: a page that has gone still has its history. */
+async function findCapture({ api, params }: Visit, history: readonly RecordJson[]): Promise<Capture> {
+  const { url, fetchedAt } = history[history.length - 1];
+  try {
+    return await api.page({ url, at: params.at }, FIELDS);
+  } catch (error) {
+    if (params.at !== undefined || !hasCode(error, "page_not_found")) throw error;
+    return api.page({ url, at: fetchedAt }, FIELDS);
+  }
+}
+
+function notStored(url: string): Screen {
+  const site = URL.parse(url)?.origin;
+  const help = [
+    "It was never fetched, or it has been removed.",
+    site && link(href("browse", { prefix: `${site}/` }), "See what there is of this site"),
+  ];
+  const content = [
+    heading("Not in the repository", url),
+    emptyState("There is no capture of this URL", ...help),
+  ];
+  return { title: "Not in the repository", content };
+}
+
+function downloadButton(api: Api, { url, fetchedAt }: Capture): Child {
+  const problem = h("span");
+  const save = async (): Promise<Child> => {
+    // Under its own type, a browser could open the body as a page of the console's origin.
+    const bytes = new Blob([await api.body({ url, at: fetchedAt })], { type: "application/octet-stream" });
+    const address = URL.createObjectURL(bytes);
+    h("a", { href: address, download: new URL(url).pathname.split("/").at(-1) || "index.html" }).click();
+    setTimeout(URL.revokeObjectURL, DOWNLOAD_MS, address);
+    return undefined;
+  };
+  const onclick = async (): Promise<unknown> => fill(problem, await orFailure(save()));
+  return [h("button", { class: "quiet", onclick }, "Download"), problem];
+}
+
+function remarks({ url, status, headers, fetchedAt }: Capture, { params }: Visit, latest: RecordJson): Child {
+  const location = headers.find(([name]) => name.toLowerCase() === "location")?.[1];
+  const target = status >= 300 && status < 400 && location && URL.parse(location, url)?.href;
+  const current = link(href("page", { url, tab: params.tab }), "Go to the current one");
+  return [
+    params.at !== undefined &&
+      fetchedAt < latest.fetchedAt &&
+      notice("This is an earlier capture. ", current),
+    target && notice("This URL redirects to ", pageLink(target)),
+  ];
+}
+
+export async function page(visit: Visit): Promise<Screen> {
+  const { api, params } = visit;
+  if (params.url === undefined) return unknownView();
+  const { captures } = await api.get("history", { url: params.url });
+  if (captures.length === 0) return notStored(params.url);
+  const capture = await findCapture(visit, captures);
+  const { url, title, status, type, size, language, fetchedAt } = capture;
+  const panels = {
+    text: () => textTab(api, capture),
+    preview: () => previewTab(api, capture),
+    headers: async () => headerTab(capture),
+    out: () => linkTab(visit, url, "out"),
+    in: () => linkTab(visit, url, "in"),
+    similar: () => similarTab(api, url),
+    captures: async () => captureTab(visit, captures, fetchedAt),
+  };
+  const labels: Record<keyof typeof panels, Child> = {
+    text: "Text",
+    preview: "Preview",
+    headers: "Headers",
+    out: "Links out",
+    in: "Links in",
+    similar: "Similar",
+    captures: ["Captures ", badge(formatNumber(captures.length))],
+  };
+  const tab = oneOf(panels, params.tab);
+  const facts = [type, formatSize(size), language, time(fetchedAt)].map((fact) => fact && muted(fact));
+  const content = [
+    heading(h("bdi", { class: "title" }, title || url.split("/").findLast(Boolean)), trail(url)),
+    h("div", { class: "facts" }, statusBadge(status), facts, downloadButton(api, capture)),
+    remarks(capture, visit, captures[captures.length - 1]),
+    tabs(labels, tab, (name) => href("page", { url, at: params.at, tab: name })),
+    await orFailure(panels[tab]()),
+  ];
+  return { title: title || url, content };
+}

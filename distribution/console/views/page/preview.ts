@@ -1,0 +1,111 @@
+// A stored page, drawn in a frame whose sandbox and policy let nothing run or load. The console fills the
+// frame itself, so the token stays in a header, and the page is never turned back into markup once disarmed.
+import type { RecordJson } from "#distribution/protocol/reader";
+import { go, href } from "../../address.js";
+import type { Api } from "../../api.js";
+import { type Child, fill, h, muted } from "../../dom.js";
+import { emptyState, orFailure } from "../../parts/states.js";
+import { disarm, type Reference } from "./disarm.js";
+
+const MAX_RESOURCES = 60;
+const MAX_RESOURCE_BYTES = 2 * 2 ** 20;
+
+/** Most crawls keep no style sheets, and a page should be pleasant to read without them. */
+const PLAIN_LOOK = `html { font: 15px/1.5 system-ui, sans-serif } body { margin: 1rem 1.25rem }
+  :any-link { color: #0a6e65 } pre { overflow-x: auto } img:not([src]) { color: #777 }`;
+
+type FrameWindow = Window & typeof globalThis;
+
+function dataUrl(blob: Blob): Promise<string> {
+  return new Promise((resolve, reject) => {
+    const reader = new FileReader();
+    reader.onload = () => resolve(reader.result as string);
+    reader.onerror = () => reject(reader.error);
+    reader.readAsDataURL(blob);
+  });
+}
+
+/** Gives the page those of its style sheets and images that the repository holds. */
+async function supply(api: Api, references: readonly Reference[]): Promise<void> {
+  const urls = [...new Set(references.map(({ url }) => url))].slice(0, MAX_RESOURCES);
+  const records = urls.length > 0 ? await api.lookup(urls) : [];
+  const load = async (record: RecordJson | null, index: number): Promise<void> => {
+    if (record?.status !== 200 || record.size > MAX_RESOURCE_BYTES) return;
+    const isSheet = record.type === "text/css";
+    if (!isSheet && !record.type.startsWith("image/")) return;
+    const body = await api.body({ url: record.url });
+    const content = await (isSheet ? body.text() : dataUrl(body));
+    const users = references.filter(({ url }) => url === urls[index]).slice(0, isSheet ? 1 : MAX_RESOURCES);
+    for (const { element } of users) {
+      if (isSheet && element.localName === "style") element.textContent = content;
+      if (!isSheet && element.localName === "img") element.setAttribute("src", content);
+    }
+  };
+  // The page is worth showing without one that fails.
+  await Promise.allSettled(records.map(load));
+}
+
+async function drawPage(api: Api, { url, fetchedAt }: RecordJson, frame: FrameWindow): Promise<void> {
+  const { html } = await api.page({ url, at: fetchedAt }, ["html"]);
+  const { root, resources, links } = disarm(new frame.DOMParser().parseFromString(html, "text/html"), url);
+  for (const { element, url: target } of links) {
+    const [address, fragment] = target.split("#");
+    // The link must have a target to be reached by keyboard, but only this listener ever follows it.
+    element.setAttribute("href", "about:blank");
+    element.setAttribute("title", target);
+    element.addEventListener("click", (event) => {
+      event.preventDefault();
+      if (address === url && fragment) root.querySelector(`#${CSS.escape(fragment)}`)?.scrollIntoView();
+      else go(href("page", { url: address, tab: "preview" }));
+    });
+  }
+  await supply(api, resources);
+  if ([...root.querySelectorAll("style")].every(({ textContent }) => textContent === "")) {
+    root.appendChild(frame.document.createElement("style")).textContent = PLAIN_LOOK;
+  }
+  frame.document.documentElement.replaceWith(root);
+}
+
+async function drawImage(api: Api, { url, fetchedAt }: RecordJson, frame: FrameWindow): Promise<void> {
+  const image = frame.document.createElement("img");
+  image.src = await dataUrl(await api.body({ url, at: fetchedAt }));
+  image.alt = "The stored image";
+  image.style.maxWidth = "100%";
+  frame.document.body.append(image);
+}
+
+async function drawText(api: Api, { url, fetchedAt }: RecordJson, frame: FrameWindow): Promise<void> {
+  const text = frame.document.createElement("pre");
+  text.textContent = (await api.page({ url, at: fetchedAt }, ["html"])).html;
+  text.style.whiteSpace = "pre-wrap";
+  frame.document.body.append(text);
+}
+
+function painterOf(type: string): typeof drawPage | undefined {
+  if (["text/html", "application/xhtml+xml", ""].includes(type)) return drawPage;
+  if (type.startsWith("image/")) return drawImage;
+  return /^text\/|json|xml|javascript/.test(type) ? drawText : undefined;
+}
+
+export async function previewTab(api: Api, capture: RecordJson): Promise<Child> {
+  const draw = painterOf(capture.type);
+  if (capture.size === 0) return emptyState("This capture has no body");
+  if (draw === undefined) return emptyState(`There is no preview of ${capture.type}`, "Download it instead.");
+  const frame = h("iframe", {
+    title: "The stored page",
+    sandbox: "allow-same-origin",
+    src: "console/preview.html",
+  });
+  const place = h("div", { "aria-busy": "true" }, frame);
+  const onload = async (): Promise<void> => {
+    const problem = await orFailure(
+      draw(api, capture, frame.contentWindow as FrameWindow).then(() => undefined),
+    );
+    if (problem) fill(place, problem);
+    place.removeAttribute("aria-busy");
+  };
+  frame.addEventListener("load", onload, { once: true });
+  const note =
+    "No script runs and nothing is fetched from the web. Links, styles and images come from the repository.";
+  return [h("p", { class: "summary" }, muted(note)), place];
+}

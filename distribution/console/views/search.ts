@@ -1,0 +1,155 @@
+import type { SiteInfo } from "#distribution/protocol/reader";
+import type { RankedPage, Snippet } from "#page/answers";
+import { go, href, type Params } from "../address.js";
+import { type Child, code, h, link, muted } from "../dom.js";
+import { formatCount, formatNumber, formatSize, pageLink } from "../parts/format.js";
+import { bar, field, form, input } from "../parts/forms.js";
+import { card, figures, heading, offsetOf, pager } from "../parts/layout.js";
+import { emptyState, lagNotice, noPagesYet, notice, orFailure } from "../parts/states.js";
+import type { Screen, Visit } from "../view.js";
+
+const PAGE_SIZE = 10;
+const SUGGESTED_SITES = 200;
+
+/** Each is named after the query field that it fills. */
+const FILTERS = {
+  site: { label: "Site", placeholder: "example.org", list: "sites" },
+  type: { label: "Type", placeholder: "html or pdf" },
+  lang: { label: "Language", placeholder: "en or de" },
+  after: { label: "Fetched from", type: "date" },
+  before: { label: "Fetched before", type: "date" },
+};
+
+const SYNTAX = {
+  '"web crawler"': "an exact phrase",
+  "crawler OR spider": "either word",
+  "crawler -robots": "without a word",
+  "crawl*": "any word with this start",
+  "title:index": "in the title; also url: and anchor:",
+  "inlinks:>=10": "pages that many others link to",
+};
+
+/** The words and the filters as one query. */
+function queryOf(params: Params): string {
+  const clauses = Object.keys(FILTERS).flatMap((name) =>
+    params[name] === undefined ? [] : `${name}:"${params[name].replaceAll('"', "")}"`,
+  );
+  const { q = "" } = params;
+  const words = clauses.length > 0 && /\bOR\b/.test(q) ? `(${q})` : q;
+  return [words, ...clauses].join(" ").trim();
+}
+
+function searchForm(params: Params, sites: readonly SiteInfo[]): Child {
+  const filters = Object.entries(FILTERS);
+  const used = filters.filter(([name]) => params[name] !== undefined).length;
+  const largest = sites.toSorted((a, b) => b.pages - a.pages).slice(0, SUGGESTED_SITES);
+  const box = { type: "search", "aria-label": "Query", placeholder: "Words, a phrase or a URL" };
+  return form(
+    { role: "search" },
+    (values) => go(href("search", values)),
+    bar(input("q", params, { ...box, "data-focus": queryOf(params) === "" }), "Search"),
+    h(
+      "details",
+      { open: used > 0 },
+      h("summary", {}, used > 0 ? `Filters (${used})` : "Filters"),
+      h(
+        "div",
+        { class: "filters" },
+        filters.map(([name, { label, ...rest }]) => field(label, input(name, params, rest))),
+      ),
+    ),
+    h(
+      "datalist",
+      { id: "sites" },
+      largest.map(({ site }) => h("option", { value: site.replace(/^\w+:\/\//, "") })),
+    ),
+  );
+}
+
+function highlighted({ snippet, highlights }: Snippet): Child {
+  const marked = highlights.map(([start, end], index) => [
+    snippet.slice(highlights[index - 1]?.[1] ?? 0, start),
+    h("mark", {}, snippet.slice(start, end)),
+  ]);
+  return [marked, snippet.slice(highlights.at(-1)?.[1] ?? 0)];
+}
+
+export function hitList(hits: readonly (RankedPage | (RankedPage & Snippet))[]): HTMLElement {
+  const item = (hit: (typeof hits)[number]): Child =>
+    h(
+      "li",
+      {},
+      h("h2", { dir: "auto" }, pageLink(hit.url, hit.title || hit.url)),
+      h("div", { class: "url" }, hit.url),
+      "snippet" in hit && h("p", { dir: "auto" }, highlighted(hit)),
+    );
+  return h("ol", { class: "hits" }, hits.map(item));
+}
+
+function noHits(params: Params): Child {
+  const { q, match } = params;
+  const isFiltered = q !== undefined && queryOf(params) !== q;
+  const mayLoosen = !isFiltered && match === undefined && q?.includes(" ");
+  return emptyState(
+    "No page matches",
+    "Check the spelling, or use fewer words.",
+    isFiltered && link(href("search", { q }), "Search without the filters"),
+    mayLoosen && link(href("search", { q, match: "any" }), "Find pages with any of these words"),
+  );
+}
+
+async function results({ params, api }: Visit): Promise<Child> {
+  const [q, offset, { match }] = [queryOf(params), offsetOf(params.offset), params];
+  const answer = await api.get("search", { q, match, offset, limit: PAGE_SIZE });
+  const { hits, total, totalIsLowerBound } = answer;
+  if (answer.snapshot === 0) return noPagesYet();
+  if (total === 0) return [lagNotice(answer), noHits(params)];
+  const count = `${totalIsLowerBound ? "At least " : ""}${formatCount(total, "page")}`;
+  const known = total + Number(totalIsLowerBound && hits.length === PAGE_SIZE);
+  return [
+    lagNotice(answer),
+    h(
+      "p",
+      { class: "summary" },
+      muted(count, match === "any" && " with any of these words"),
+      match === undefined && link(href("stream", { query: q }), "Stream these pages"),
+    ),
+    hitList(hits),
+    pager({ offset, size: PAGE_SIZE, total: known }, (to) => href("search", { ...params, offset: to })),
+  ];
+}
+
+async function overview({ api }: Visit): Promise<Child> {
+  const { pages, captures, sites, storedBytes, snapshot } = await api.get("status");
+  if (captures === 0) return noPagesYet();
+  const example = ([q, meaning]: [string, string]): Child =>
+    h("li", {}, link(href("search", { q }), code(q)), muted(meaning));
+  return [
+    figures({
+      Pages: formatNumber(pages),
+      Sites: link(href("browse"), formatNumber(sites)),
+      "On disk": formatSize(storedBytes),
+      Snapshot: link(href("system"), String(snapshot)),
+    }),
+    card("Ways to ask", h("ul", { class: "syntax" }, Object.entries(SYNTAX).map(example))),
+  ];
+}
+
+export async function search(visit: Visit): Promise<Screen> {
+  const { params, api } = visit;
+  const { q = "" } = params;
+  const isHome = queryOf(params) === "";
+  const [{ sites }, found] = await Promise.all([
+    api.get("sites"),
+    orFailure((isHome ? overview : results)(visit)),
+  ]);
+  const content = h(
+    "div",
+    { class: isHome ? "narrow home" : "narrow" },
+    isHome ? heading("Search the repository") : h("h1", { class: "unseen" }, "Search results"),
+    searchForm(params, sites),
+    /^https?:\/\/\S+$/i.test(q) && notice("Open the page ", pageLink(q)),
+    found,
+  );
+  return { title: q || "Search", content };
+}

@@ -1,3 +1,4 @@
+import { hash } from "node:crypto";
 import { siteOf } from "../../page/url.js";
 import { getOrMake } from "../../storage/collections.js";
 import type { Link } from "../frontier/entry.js";
@@ -36,9 +37,23 @@ export class SiteLine {
 
   /** Puts links in their site's inbox, where those for a site out of scope stay. Says whether it is in scope. */
   post(site: string, links: Link[]): boolean {
-    for (let start = 0; start < links.length; start += LINKS_PER_BATCH) {
-      this.ledger.post(site, links.slice(start, start + LINKS_PER_BATCH));
+    const inScope = this.#adoptOrCover(site, links);
+    const kept = inScope || !this.scope.repeatsLinks ? links : links.filter((link) => this.#isNewStray(link));
+    for (let start = 0; start < kept.length; start += LINKS_PER_BATCH) {
+      this.ledger.post(site, kept.slice(start, start + LINKS_PER_BATCH));
     }
+    return inScope;
+  }
+
+  /** An inbox that nobody reads must not grow with every visit to the pages that link to its site. */
+  #isNewStray({ url }: Link): boolean {
+    const name = `stray ${hash("sha1", url, "base64")}`;
+    if (this.ledger.note(name) !== undefined) return false;
+    this.ledger.putNote(name, true);
+    return true;
+  }
+
+  #adoptOrCover(site: string, links: readonly Link[]): boolean {
     const rules = this.rulesFor(site);
     if (rules !== undefined && rules.prefixes?.length !== 0) return true;
     const adopting = links.filter((link) => this.scope.adopt(link) !== undefined);

@@ -1,5 +1,7 @@
-import { getDomain } from "tldts";
+import { onDemand } from "../../page/on-demand.js";
 import type { Clock } from "../time/clock.js";
+
+const tldts = onDemand<typeof import("tldts")>("tldts");
 
 /** Something that requests take turns at, and the pause that it gets after each. */
 export interface Lane {
@@ -58,5 +60,5 @@ export class LocalTurns implements Turns {
 
 /** "example.co.uk" for "www.example.co.uk"; each customer of a hosting domain has its own. */
 export function registeredDomain(host: string): string {
-  return getDomain(host, { allowPrivateDomains: true }) ?? host;
+  return tldts().getDomain(host, { allowPrivateDomains: true }) ?? host;
 }

@@ -39,6 +39,7 @@ interface RoundNote {
 function revisitScope(options: RecrawlOptions): Scope {
   const plain = { ...rulesOf(options), prefixes: [] };
   return {
+    repeatsLinks: true,
     rulesFor(_site, { rules }) {
       if (rules === undefined) return undefined;
       const delayMs = rules.ownDelay

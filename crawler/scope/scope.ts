@@ -9,6 +9,8 @@ import type { SiteRules } from "../settings.js";
 
 /** Which sites a run covers. */
 export interface Scope {
+  /** Its pages have been fetched before, so most of their links have been seen. */
+  readonly repeatsLinks?: boolean;
   /** Undefined for a site that is out of scope. */
   rulesFor(site: string, state: SiteState): SiteRules | undefined;
   /** The rules for a site that this link brings into scope, if it does. */

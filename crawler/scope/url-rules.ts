@@ -1,5 +1,6 @@
-import { RE2JS } from "re2js";
+import type { RE2JS } from "re2js";
 import { errorMessage, quote, usageError } from "../../page/errors.js";
+import { onDemand } from "../../page/on-demand.js";
 import { siteOf } from "../../page/url.js";
 import type { Entry } from "../frontier/entry.js";
 import type { Verdict } from "../outcome.js";
@@ -8,9 +9,11 @@ import { trapIn } from "./traps.js";
 
 export const MAX_REDIRECTS = 10;
 
+const re2 = onDemand<typeof import("re2js")>("re2js");
+
 function compile(pattern: string): RE2JS {
   try {
-    return RE2JS.compile(pattern);
+    return re2().RE2JS.compile(pattern);
   } catch (error) {
     const remedy = String.raw`write it like /private/ or \.pdf$`;
     throw usageError(

@@ -38,7 +38,13 @@ export class PageLinks {
     });
     const [via, depth, viaCopy] = [entry.url, entry.depth + 1, original !== undefined];
     const links: Link[] = [];
+    const { merge, readsText } = this.shop.ordering;
+    const repeatsCount = merge !== undefined || readsText === true;
+    let last: Content["links"][number] | undefined;
     for (const found of content.links) {
+      // Most links of a manual lead to a part of the page itself, or of the page that the one before leads to.
+      if (found.url === via || (found.url === last?.url && !last.nofollow && !repeatsCount)) continue;
+      last = found;
       const url = withoutSessionIds(found.url);
       const nofollow = found.nofollow || content.nofollow;
       if (looping && site.owns(url)) site.refuse({ url, depth, via }, "it is linked from a copy of a copy");

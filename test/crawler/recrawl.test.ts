@@ -128,6 +128,16 @@ test("imported pages are checked, and their links are not followed", async () =>
   expect(await why(`${site}/1`)).toBe("out-of-scope");
 });
 
+test("links to other sites do not pile up with each recrawl", async () => {
+  const { web, crawl, recrawl, readLog } = await crawlSetup();
+  await crawl(web.add("a.test", { "/": () => html(`Visit ${web.log.length}`, "http://b.test/x") }));
+  await recrawl({ all: true });
+  const candidates = await readLog((log) => [...log.candidates()]);
+  await recrawl({ all: true });
+  expect(await readLog((log) => [...log.candidates()])).toEqual(candidates);
+  expect(candidates).toHaveLength(1);
+});
+
 test("a site that is down loses no page", async () => {
   const { web, clock, store, crawl, recrawl, urls } = await crawlSetup({ settings: { lifetimeMs: DAY } });
   const pages = flatSite();

@@ -11,6 +11,7 @@ import { median, timed } from "../compare.js";
 import { freshDirectory, MAIN } from "../inputs.js";
 
 const DELAY_MS = 1000;
+const TICKS_PER_SECOND = 100;
 const FILLER = gzipSync("<p>Some words that fill the page to a usual size.</p>\n".repeat(400));
 
 interface SimulatedSite {
@@ -37,20 +38,26 @@ async function startSite(index: number, pages: number): Promise<SimulatedSite> {
   return { server, times, url: `http://${address}:${(server.address() as AddressInfo).port}/` };
 }
 
-/** Runs the command, and gives its output and its peak resident memory. */
-async function measured(args: string[]): Promise<{ output: string; peakBytes: number }> {
+/** Runs the command, and gives its output, its peak resident memory and its processor time. */
+async function measured(args: string[]): Promise<{ output: string; peakBytes: number; cpuSeconds: number }> {
   const child = spawn(process.execPath, [MAIN, ...args], { stdio: ["ignore", "pipe", "inherit"] });
   let peakBytes = 0;
+  let cpuSeconds = 0;
   const timer = setInterval(() => {
     const kib = /VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${child.pid}/status`, "utf8"))?.[1];
     peakBytes = Math.max(peakBytes, Number(kib ?? 0) * 1024);
+    const [user, system] = readFileSync(`/proc/${child.pid}/stat`, "utf8")
+      .split(") ")[1]
+      .split(" ")
+      .slice(11, 13);
+    cpuSeconds = (Number(user) + Number(system)) / TICKS_PER_SECOND;
   }, 100);
   const [chunks, [status]] = await Promise.all([
     child.stdout.toArray(),
     once(child, "exit").finally(() => clearInterval(timer)),
   ]);
   if (status !== 0) throw new Error(`the crawl exited with ${status}`);
-  return { output: Buffer.concat(chunks).toString(), peakBytes };
+  return { output: Buffer.concat(chunks).toString(), peakBytes, cpuSeconds };
 }
 
 export default async function manySites(args: string[]): Promise<void> {
@@ -79,7 +86,9 @@ export default async function manySites(args: string[]): Promise<void> {
     console.log(
       `  between requests to a site: at least ${shortest.toFixed(0)} ms, median ${median(gaps).toFixed(0)} ms`,
     );
-    console.log(`  peak resident memory: ${formatSize(result.peakBytes)}`);
+    console.log(
+      `  peak resident memory: ${formatSize(result.peakBytes)}; processor time: ${result.cpuSeconds} s`,
+    );
   } finally {
     for (const { server } of sites) server.close().closeAllConnections();
   }

@@ -1,17 +1,14 @@
-import type { ByteWriter } from "../files/bytes.js";
-import { detailOf } from "../lists/format.js";
 import { WordScanner } from "../words/scanner.js";
 import { FIELD, type Term } from "../words/terms.js";
 import { TermNumbers, Vocabulary } from "../words/vocabulary.js";
 import { writePieces } from "./run-postings.js";
+import { SortedTokens } from "./sorted-tokens.js";
 
 /** A run is written once it has this many tokens or spellings, which bounds a thread's memory. */
 const RUN_TOKENS = 4 * 2 ** 20;
 const RUN_SPELLINGS = 2 ** 19;
 /** Fewer spellings than this are kept for the next run, which saves stemming them again. */
 const KEPT_SPELLINGS = 2 ** 18;
-/** The document of every 2 ** STRIDE_BITS-th token is noted, to find any token's without a search. */
-const STRIDE_BITS = 4;
 
 function vocabulariesOver(numbers: TermNumbers): Record<"text" | "url", Vocabulary> {
   return { text: new Vocabulary(numbers), url: new Vocabulary(numbers, FIELD.url) };
@@ -75,13 +72,15 @@ export class Inverter {
 
   /** Writes the sorted run, in which documents are numbered from 0, and starts the next. */
   flush(path: string): void {
-    const { occurrences, ends } = this.#sortByTerm();
-    const nearDocs = this.#nearDocs();
-    const used = this.#numbers.terms.filter((_, number) => number > 0 && ends[number] > ends[number - 1]);
-    writePieces(path, used.sort(), (term, out) => {
-      const number = this.#numbers.of(term);
-      this.#encode(occurrences, ends[number - 1], ends[number], nearDocs, out);
-    });
+    const sorted = new SortedTokens(
+      this.#tokens,
+      this.#starts,
+      this.#titleLengths,
+      this.#numbers.terms.length,
+    );
+    const used = this.#numbers.sorted().filter((number) => sorted.has(number));
+    const terms = used.map((number) => this.#numbers.terms[number]);
+    writePieces(path, terms, (index, out) => sorted.encode(used[index], out));
     this.#tokens.fill(0, 0, this.#count);
     this.#count = 0;
     this.#starts.length = 1;
@@ -103,39 +102,5 @@ export class Inverter {
     const larger = new Int32Array(Math.ceil(1.5 * (this.#count + more)));
     larger.set(this.#tokens);
     this.#tokens = larger;
-  }
-
-  /** A counting sort: the indexes of the tokens by term number, and where each term's end. */
-  #sortByTerm(): { occurrences: Int32Array; ends: Int32Array } {
-    const [tokens, count] = [this.#tokens, this.#count];
-    const ends = new Int32Array(this.#numbers.terms.length + 1);
-    for (let i = 0; i < count; i++) ends[tokens[i] + 1]++;
-    for (let term = 1; term < ends.length; term++) ends[term] += ends[term - 1];
-    const occurrences = new Int32Array(count);
-    for (let i = 0; i < count; i++) occurrences[ends[tokens[i]]++] = i;
-    return { occurrences, ends };
-  }
-
-  #nearDocs(): Int32Array {
-    const nearDocs = new Int32Array((this.#count + 2 ** STRIDE_BITS - 1) >> STRIDE_BITS);
-    for (let i = 0, doc = 0; i < nearDocs.length; i++) {
-      while (this.#starts[doc + 1] <= i << STRIDE_BITS) doc++;
-      nearDocs[i] = doc;
-    }
-    return nearDocs;
-  }
-
-  #encode(occurrences: Int32Array, start: number, end: number, nearDocs: Int32Array, out: ByteWriter): void {
-    const starts = this.#starts;
-    for (let i = start, lastDoc = 0; i < end; ) {
-      let doc = nearDocs[occurrences[i] >> STRIDE_BITS];
-      while (starts[doc + 1] <= occurrences[i]) doc++;
-      let next = i + 1;
-      for (const docEnd = starts[doc + 1]; next < end && occurrences[next] < docEnd; ) next++;
-      out.varint(doc - lastDoc);
-      out.varint(detailOf(next - i, occurrences[i] - starts[doc] < this.#titleLengths[doc]));
-      for (let last = starts[doc]; i < next; last = occurrences[i++]) out.varint(occurrences[i] - last);
-      lastDoc = doc;
-    }
   }
 }

@@ -8,16 +8,16 @@ import { readFrames, writeFrames } from "./run-file.js";
 
 const FRAME_BYTES = 64 * 1024;
 
-/** `encode` writes the postings of one of the sorted terms. */
+/** `encode` writes the postings of the term at an index of the sorted `terms`. */
 export function writePieces(
   path: string,
   terms: Term[],
-  encode: (term: Term, out: ByteWriter) => void,
+  encode: (index: number, out: ByteWriter) => void,
 ): void {
   function* frames(): Generator<Uint8Array> {
     const [frame, postings] = [new ByteWriter(), new ByteWriter()];
-    for (const term of terms) {
-      encode(term, postings);
+    for (const [index, term] of terms.entries()) {
+      encode(index, postings);
       frame.varint(term.length);
       frame.varint(postings.length);
       frame.latin1(term);

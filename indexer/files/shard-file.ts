@@ -2,6 +2,7 @@ import { crc32 } from "node:zlib";
 import type { Database, RootDatabase } from "lmdb";
 import { newerFormat } from "../../page/block.js";
 import { explainingLmdb, openLmdb } from "../../storage/lmdb.js";
+import { paddedCopy } from "./bytes.js";
 import { damagedIndex, INDEX_FORMAT } from "./index-file.js";
 
 /**
@@ -11,12 +12,26 @@ import { damagedIndex, INDEX_FORMAT } from "./index-file.js";
 export type Section =
   "list" | "positions" | "summary" | "pages" | "columns" | "nodes" | "sources" | "anchors";
 
-type Key = number | Buffer;
+/** A key of the list has one character per byte. */
+type Key = number | string;
 type Values = Database<Buffer, Key>;
 
-export const CHECKSUM_BYTES = 4;
+const CHECKSUM_BYTES = 4;
 const PAGE_BYTES = 16384;
 const TRANSACTION_BYTES = 8 * 2 ** 20;
+
+// LMDB's own binary encodings allocate a buffer for each key and value, which costs more than the seek.
+const LIST_KEYS = {
+  writeKey(key: string, target: Uint8Array, start: number): number {
+    for (let at = 0; at < key.length; at++) target[start + at] = key.charCodeAt(at);
+    return start + key.length;
+  },
+  readKey: (source: Buffer, start: number, end: number): string => source.toString("latin1", start, end),
+};
+const VALUES = {
+  encode: (value: Buffer): Buffer => value,
+  decode: (reused: Buffer): Buffer => paddedCopy(reused.subarray(0, reused.length)),
+};
 
 class Environment {
   protected readonly root: RootDatabase;
@@ -33,8 +48,9 @@ class Environment {
   /** Undefined in a reader, for a section that has no values. */
   protected section(name: Section): Values | undefined {
     if (!this.#sections.has(name)) {
-      const keyEncoding = name === "list" ? "binary" : "uint32";
-      this.#sections.set(name, this.root.openDB({ name, keyEncoding, encoding: "binary" }));
+      const keys = name === "list" ? { keyEncoder: LIST_KEYS } : { keyEncoding: "uint32" as const };
+      const options = { name, ...keys, encoder: VALUES };
+      this.#sections.set(name, this.root.openDB(options));
     }
     return this.#sections.get(name);
   }
@@ -87,17 +103,17 @@ export class ShardFile extends Environment {
     if (this.counts.format > INDEX_FORMAT) throw newerFormat(path, this.counts.format, INDEX_FORMAT);
   }
 
-  /** A verified copy of a value that must exist. */
+  /** A verified, padded copy of a value that must exist. */
   get(section: Section, key: number): Buffer {
-    const value = this.section(section)?.getBinaryFast(key);
+    const value = this.section(section)?.get(key);
     if (value === undefined) throw damagedIndex(this.path, `its ${section} lack part ${key}`);
     return this.#verified(value);
   }
 
   /** The first entry of the list whose key is `start` or later. */
-  ceiling(start: Buffer): { key: Buffer; value: Buffer } | undefined {
+  ceiling(start: string): { key: string; value: Buffer } | undefined {
     for (const { key, value } of this.section("list")?.getRange({ start }) ?? []) {
-      return { key: key as Buffer, value: this.#verified(value) };
+      return { key: key as string, value: this.#verified(value) };
     }
     return undefined;
   }
@@ -109,11 +125,9 @@ export class ShardFile extends Environment {
     return (treeBranchPageCount + treeLeafPageCount + overflowPages) * PAGE_BYTES;
   }
 
-  /** `value` may be a buffer that LMDB reuses. Small copies come from Node's pool, which is far cheaper. */
   #verified(value: Buffer): Buffer {
-    const content = Buffer.allocUnsafe(Math.max(0, value.length - CHECKSUM_BYTES));
-    content.set(value.subarray(CHECKSUM_BYTES, value.length));
-    if (content.length > 0 && crc32(content) === Buffer.prototype.readUInt32LE.call(value, 0)) return content;
+    const content = value.subarray(CHECKSUM_BYTES);
+    if (content.length > 0 && crc32(content) === value.readUInt32LE(0)) return content;
     throw damagedIndex(this.path, "the checksum of a value is wrong");
   }
 }

@@ -5,7 +5,7 @@ import type { Section, ShardFile, ShardFileWriter } from "./shard-file.js";
 export const ROWS_PER_BLOCK = 64;
 const LEVEL = 3;
 const MAX_BLOCK_BYTES = 2 ** 30;
-const CACHE_BYTES = 4 * 2 ** 20;
+const CACHE_BYTES = 8 * 2 ** 20;
 
 /** How a block of rows becomes bytes, before zstd. */
 export interface RowCodec<Row> {

@@ -1,9 +1,7 @@
-import { ByteReader } from "../files/bytes.js";
+import { ByteReader, paddedView } from "../files/bytes.js";
 import type { Term } from "../words/terms.js";
-import { CodeReader } from "./codes.js";
+import type { CodeReader } from "./codes.js";
 import { END, POSITION_PART_BYTES, RATIO_SCALE } from "./format.js";
-
-const codes = new CodeReader();
 
 /** Steps through the chunks of one value of the list, reading only their headers until asked for more. */
 export class Chunks extends ByteReader {
@@ -21,6 +19,7 @@ export class Chunks extends ByteReader {
   maxFrequency = 0;
   minRatio = 0;
   minTitle = 0;
+  #view: DataView | undefined;
 
   constructor(value: Buffer) {
     super(value);
@@ -64,15 +63,23 @@ export class Chunks extends ByteReader {
     return false;
   }
 
-  /** Gives the chunk's last document. */
-  decode(base: number, docs: number[], details: number[]): number {
-    const { count } = this;
-    const first = new ByteReader(this.bytes, this.postingsAt);
-    docs[0] = base + first.varint();
-    codes.moveTo(this.bytes, first.at);
-    if (count > 1) codes.startSeries().read(docs, count - 1, 1);
-    for (let i = 1; i < count; i++) docs[i] += docs[i - 1] + 1;
-    codes.startSeries().read(details, count);
-    return docs[count - 1];
+  /** Leaves `codes` where `decodeDetails` goes on. */
+  decodeDocs(codes: CodeReader, base: number, docs: Int32Array): void {
+    const { count, at } = this;
+    this.at = this.postingsAt;
+    let doc = base + this.varint();
+    this.#view ??= paddedView(this.bytes);
+    codes.moveTo(this.#view, this.at);
+    this.at = at;
+    if (count > 1) codes.startSeries(count - 1).read(docs, count - 1, 1);
+    docs[0] = doc;
+    for (let i = 1; i < count; i++) {
+      doc += docs[i] + 1;
+      docs[i] = doc;
+    }
+  }
+
+  decodeDetails(codes: CodeReader, details: Int32Array): void {
+    codes.startSeries(this.count).read(details, this.count);
   }
 }

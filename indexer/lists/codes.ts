@@ -1,12 +1,17 @@
-// Exponential Golomb codes, a series at a time. A series starts with its parameter k. A value v is
-// then v + 2^k in binary, after as many zeros as that has digits beyond k + 1.
+// Exponential Golomb codes, a series at a time. With the series' parameter k, a value v is v + 2^k in
+// binary: its number of digits beyond k + 1 in unary, and its digits after the leading one. All the
+// unary parts come first. So no code's digits wait for those of the code before, and skipping codes
+// is counting ones.
 import { ByteWriter } from "../files/bytes.js";
 
-const PARAMETER_BITS = 5;
-/** Any 32 bits that start at a byte hold this many after a bit of that byte. */
-const WINDOW_BITS = 25;
+/** The parameter, and the number of digits of the series' count of zeros, each take this many bits. */
+const FIELD_BITS = 5;
+/** Any 32 bits that start at a byte hold more than this many after a bit of that byte. */
+const WINDOW_BITS = 24;
+const WINDOW_MASK = -1 << (32 - WINDOW_BITS);
+const TOP_BIT = 1 << 31;
 const MAX_CODE_BYTES = 8;
-const NO_BYTES = Buffer.alloc(0);
+const NO_BYTES: DataView = new DataView(new ArrayBuffer(0));
 
 /** The parameter that suits the values' typical number of digits. */
 function parameterFor(values: Int32Array, count: number): number {
@@ -18,18 +23,25 @@ function parameterFor(values: Int32Array, count: number): number {
 export class CodeWriter extends ByteWriter {
   #pending = 0;
   #pendingBits = 0;
+  #view = NO_BYTES;
+  #viewed: Buffer | undefined;
 
   /** Appends the first `count` values, each from 0 to 2 ** 30. */
   series(values: Int32Array, count: number): void {
     if (count === 0) return;
-    this.reserve((count + 1) * MAX_CODE_BYTES);
+    this.reserve((count + 2) * MAX_CODE_BYTES);
+    if (this.#viewed !== this.bytes) this.#view = new DataView(this.bytes.buffer);
+    this.#viewed = this.bytes;
     const k = parameterFor(values, count);
-    this.#bits(k, PARAMETER_BITS);
+    let zeros = 0;
+    for (let i = 0; i < count; i++) zeros += 31 - k - Math.clz32(values[i] + (1 << k));
+    this.#bits(k, FIELD_BITS);
+    this.#bits(32 - Math.clz32(zeros), FIELD_BITS);
+    this.#bits(zeros, 32 - Math.clz32(zeros));
+    for (let i = 0; i < count; i++) this.#bits(1, 32 - k - Math.clz32(values[i] + (1 << k)));
     for (let i = 0; i < count; i++) {
-      const code = values[i] + (1 << k);
-      const length = 2 * (32 - Math.clz32(code)) - 1 - k;
-      if (length <= WINDOW_BITS) this.#bits(code, length);
-      else for (let bit = length - 1; bit >= 0; bit--) this.#bits(bit > 30 ? 0 : (code >> bit) & 1, 1);
+      const width = 31 - Math.clz32(values[i] + (1 << k));
+      this.#bits((values[i] + (1 << k)) ^ (1 << width), width);
     }
   }
 
@@ -38,81 +50,98 @@ export class CodeWriter extends ByteWriter {
     if (this.#pendingBits > 0) this.#bits(0, 8 - this.#pendingBits);
   }
 
-  /** Stores four bytes whatever the length, which costs less than deciding how many are due. */
   #bits(value: number, length: number): void {
+    if (length > WINDOW_BITS) this.#shortBits(value >>> 16, length - 16);
+    this.#shortBits(length > WINDOW_BITS ? value & 0xffff : value, length > WINDOW_BITS ? 16 : length);
+  }
+
+  /** Stores four bytes whatever the length, which costs less than deciding how many are due. */
+  #shortBits(value: number, length: number): void {
     const pending = (this.#pending << length) | value;
     const pendingBits = this.#pendingBits + length;
-    const word = pending << (32 - pendingBits);
-    const { bytes, length: at } = this;
-    bytes[at] = word >> 24;
-    bytes[at + 1] = word >> 16;
-    bytes[at + 2] = word >> 8;
-    bytes[at + 3] = word;
-    this.length = at + (pendingBits >> 3);
+    this.#view.setInt32(this.length, pending << (32 - pendingBits));
+    this.length += pendingBits >> 3;
     this.#pending = pending & 0x7f;
     this.#pendingBits = pendingBits & 7;
   }
 }
 
 export class CodeReader {
-  #bytes: Uint8Array = NO_BYTES;
-  #bit = 0;
+  #bytes = NO_BYTES;
   #k = 0;
+  /** The bits where the next code's two parts start. After the last code, the next series starts at `#digits`. */
+  #unary = 0;
+  #digits = 0;
 
-  moveTo(bytes: Uint8Array, at: number): this {
+  /** `bytes` comes from `paddedView`. */
+  moveTo(bytes: DataView, at: number): this {
     this.#bytes = bytes;
-    this.#bit = 8 * at;
+    this.#digits = 8 * at;
     return this;
   }
 
-  startSeries(): this {
-    this.#k = this.#take(PARAMETER_BITS);
+  /** `count` is the number of values in the series. */
+  startSeries(count: number): this {
+    const bytes = this.#bytes;
+    const width = bitsAt(bytes, this.#digits + FIELD_BITS, FIELD_BITS);
+    this.#k = bitsAt(bytes, this.#digits, FIELD_BITS);
+    this.#unary = this.#digits + 2 * FIELD_BITS + width;
+    this.#digits = this.#unary + count + bitsAt(bytes, this.#unary - width, width);
     return this;
   }
 
   /** Puts the next `count` values of the series in `out`, from index `start`. */
-  read(out: Int32Array | number[], count: number, start = 0): void {
+  read(out: Int32Array, count: number, start = 0): void {
     const bytes = this.#bytes;
     const k = this.#k;
-    let bit = this.#bit;
-    for (let i = start; i < start + count; i++) {
-      const window = windowAt(bytes, bit);
-      const length = 2 * Math.clz32(window) + 1 + k;
-      out[i] = (length <= WINDOW_BITS ? window >>> (32 - length) : longCode(bytes, bit, k)) - (1 << k);
-      bit += length <= WINDOW_BITS ? length : 2 * zerosAt(bytes, bit) + 1 + k;
+    const end = start + count;
+    let unary = this.#unary;
+    let digits = this.#digits;
+    for (let i = start, base = unary; i < end; base += WINDOW_BITS) {
+      for (let ones = windowAt(bytes, base) & WINDOW_MASK; ones !== 0 && i < end; i++) {
+        const at = Math.clz32(ones);
+        const width = (base + at - unary + k) | 0;
+        ones ^= TOP_BIT >>> at;
+        unary = (base + at + 1) | 0;
+        out[i] = (bitsAt(bytes, digits, width) | (1 << width)) - (1 << k);
+        digits = (digits + width) | 0;
+      }
     }
-    this.#bit = bit;
+    this.#unary = unary;
+    this.#digits = digits;
   }
 
   skip(count: number): void {
-    const bytes = this.#bytes;
-    const fixed = this.#k + 1;
-    let bit = this.#bit;
-    for (let left = count; left > 0; left--) bit += 2 * zerosAt(bytes, bit) + fixed;
-    this.#bit = bit;
+    if (count === 0) return;
+    let base = this.#unary;
+    let left = count;
+    let ones = windowAt(this.#bytes, base) & WINDOW_MASK;
+    for (let found = countOnes(ones); found < left; found = countOnes(ones)) {
+      left -= found;
+      base += WINDOW_BITS;
+      ones = windowAt(this.#bytes, base) & WINDOW_MASK;
+    }
+    for (; left > 1; left--) ones ^= TOP_BIT >>> Math.clz32(ones);
+    const unary = base + Math.clz32(ones) + 1;
+    this.#digits += unary - this.#unary + count * (this.#k - 1);
+    this.#unary = unary;
   }
-
-  #take(bits: number): number {
-    const value = windowAt(this.#bytes, this.#bit) >>> (32 - bits);
-    this.#bit += bits;
-    return value;
-  }
 }
 
-/** Bytes past the end read as zeros. */
-function windowAt(bytes: Uint8Array, bit: number): number {
-  const at = bit >>> 3;
-  return ((bytes[at] << 24) | (bytes[at + 1] << 16) | (bytes[at + 2] << 8) | bytes[at + 3]) << (bit & 7);
+function windowAt(bytes: DataView, bit: number): number {
+  return bytes.getInt32(bit >> 3) << (bit & 7);
 }
 
-function zerosAt(bytes: Uint8Array, bit: number): number {
-  const zeros = Math.clz32(windowAt(bytes, bit));
-  return zeros < WINDOW_BITS ? zeros : WINDOW_BITS + Math.clz32(windowAt(bytes, bit + WINDOW_BITS));
+/** For a width from 0 to 31. */
+function bitsAt(bytes: DataView, bit: number, width: number): number {
+  let window = windowAt(bytes, bit);
+  if (width > WINDOW_BITS)
+    window = (window & WINDOW_MASK) | (windowAt(bytes, bit + WINDOW_BITS) >>> WINDOW_BITS);
+  return (window >>> 1) >> (31 - width);
 }
 
-function longCode(bytes: Uint8Array, bit: number, k: number): number {
-  const zeros = zerosAt(bytes, bit);
-  const digits = zeros + 1 + k;
-  const high = windowAt(bytes, bit + zeros) >>> 16;
-  return ((high << 16) | (windowAt(bytes, bit + zeros + 16) >>> 16)) >>> (32 - digits);
+function countOnes(word: number): number {
+  const pairs = word - ((word >>> 1) & 0x55555555);
+  const nibbles = (pairs & 0x33333333) + ((pairs >>> 2) & 0x33333333);
+  return Math.imul((nibbles + (nibbles >>> 4)) & 0x0f0f0f0f, 0x01010101) >>> 24;
 }

@@ -44,10 +44,6 @@ export interface Piece {
 }
 
 /** Keys sort by term and then by document, since no term holds a zero byte. */
-export function postingKey(term: Term, doc: number): Buffer {
-  const key = Buffer.allocUnsafe(term.length + 5);
-  for (let at = 0; at < term.length; at++) key[at] = term.charCodeAt(at);
-  key[term.length] = 0;
-  key.writeUInt32BE(doc, term.length + 1);
-  return key;
+export function postingKey(term: Term, doc: number): string {
+  return term + String.fromCharCode(0, doc >> 24, (doc >> 16) & 0xff, (doc >> 8) & 0xff, doc & 0xff);
 }

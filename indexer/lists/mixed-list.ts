@@ -2,11 +2,15 @@ import type { ShardFile } from "../files/shard-file.js";
 import type { Term } from "../words/terms.js";
 import { Chunks } from "./chunks.js";
 import { CodeReader } from "./codes.js";
-import { frequencyOf, type Piece, type PostingSink, postingKey, type Renumber } from "./format.js";
+import {
+  CHUNK_POSTINGS,
+  frequencyOf,
+  type Piece,
+  type PostingSink,
+  postingKey,
+  type Renumber,
+} from "./format.js";
 import { PositionReader } from "./positions.js";
-
-/** A key with this added is the least one after it. */
-const AFTER = Buffer.of(0);
 
 /**
  * The paper's mixed list: each value is a run of postings that crosses term boundaries. Its key is
@@ -42,16 +46,17 @@ export class MixedList {
 
   /** The whole list, for merging it into another. */
   *pieces(): Generator<Piece> {
-    const docs: number[] = [];
-    const details: number[] = [];
-    const gaps = new CodeReader();
+    const docs = new Int32Array(CHUNK_POSTINGS);
+    const details = new Int32Array(CHUNK_POSTINGS);
+    const codes = new CodeReader();
     for (const [term, chunk] of this.#chunksFrom("")) {
       const pour = (sink: PostingSink, renumber: Renumber): void => {
-        chunk.decode(0, docs, details);
-        this.openGaps(chunk, gaps);
+        chunk.decodeDocs(codes, 0, docs);
+        chunk.decodeDetails(codes, details);
+        this.openGaps(chunk, details, codes);
         for (let i = 0; i < chunk.count; i++) {
           const frequency = frequencyOf(details[i]);
-          gaps.read(sink.roomForGaps(frequency), frequency, sink.gapCount);
+          codes.read(sink.roomForGaps(frequency), frequency, sink.gapCount);
           sink.add(renumber(docs[i]), details[i]);
         }
       };
@@ -60,8 +65,10 @@ export class MixedList {
   }
 
   /** Points `reader` at the gaps between the positions of each of the chunk's postings. */
-  openGaps({ positionsAt, positionsLength }: Chunks, reader: CodeReader): void {
-    reader.moveTo(this.#positions.read(positionsAt, positionsLength), 0).startSeries();
+  openGaps({ positionsAt, positionsLength, count }: Chunks, details: Int32Array, reader: CodeReader): void {
+    let gaps = 0;
+    for (let i = 0; i < count; i++) gaps += frequencyOf(details[i]);
+    reader.moveTo(this.#positions.read(positionsAt, positionsLength), 0).startSeries(gaps);
   }
 
   #seekValue(term: Term, doc: number): Chunks | undefined {
@@ -72,7 +79,7 @@ export class MixedList {
 
   *#chunksFrom(start: Term): Generator<[Term, Chunks]> {
     let found = this.file.ceiling(postingKey(start, 0));
-    for (; found !== undefined; found = this.file.ceiling(Buffer.concat([found.key, AFTER]))) {
+    for (; found !== undefined; found = this.file.ceiling(`${found.key}\0`)) {
       const chunks = new Chunks(found.value);
       for (let term = ""; chunks.next(); ) {
         term =

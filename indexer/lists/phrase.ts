@@ -1,5 +1,8 @@
+import { pooledIntegers } from "../files/bytes.js";
 import { END } from "./format.js";
 import type { Extremes, Occurrences, Postings } from "./postings.js";
+
+const USUAL_POSITIONS = 128;
 
 export interface PhraseWord {
   postings: Postings;
@@ -12,11 +15,9 @@ export class Phrase implements Occurrences {
   doc = -1;
   frequency = 0;
   readonly cost: number;
-  /** Those of the rarest word: a phrase occurs no more often than any of its words. */
-  readonly extremes: Extremes;
   readonly #words: PhraseWord[];
-  readonly #starts: number[] = [];
-  readonly #positions: number[] = [];
+  #starts = pooledIntegers(USUAL_POSITIONS);
+  #positions = pooledIntegers(USUAL_POSITIONS);
 
   constructor(
     words: readonly PhraseWord[],
@@ -24,11 +25,15 @@ export class Phrase implements Occurrences {
   ) {
     this.#words = words.toSorted((a, b) => a.postings.cost - b.postings.cost);
     this.cost = this.#words[0].postings.cost;
-    this.extremes = this.#words[0].postings.extremes;
   }
 
   get inTitle(): boolean {
     return this.#starts[0] - this.#words[0].offset < this.titleLengths[this.doc];
+  }
+
+  /** Those of the rarest word: a phrase occurs no more often than any of its words. */
+  extremesFrom(target: number): Extremes | undefined {
+    return this.doc === END ? undefined : this.#words[0].postings.extremesFrom(target);
   }
 
   seek(target: number): number {
@@ -50,13 +55,17 @@ export class Phrase implements Occurrences {
 
   /** Keeps those positions of the rarest word that every other word agrees with. */
   #count(): number {
-    const [words, starts, positions] = [this.#words, this.#starts, this.#positions];
-    words[0].postings.readPositions(starts);
+    const words = this.#words;
     let count = words[0].postings.frequency;
+    if (count > this.#starts.length) this.#starts = new Int32Array(2 * count);
+    const starts = this.#starts;
+    words[0].postings.readPositions(starts);
     for (let word = 1; word < words.length && count > 0; word++) {
       const { postings, offset } = words[word];
       const distance = offset - words[0].offset;
       const { frequency } = postings;
+      if (frequency > this.#positions.length) this.#positions = new Int32Array(2 * frequency);
+      const positions = this.#positions;
       postings.readPositions(positions);
       let kept = 0;
       for (let i = 0, j = 0; i < count && j < frequency; ) {

@@ -1,4 +1,5 @@
 // The second list: one stream of bytes, cut into numbered parts. Only phrases read it.
+import { paddedCopy, paddedView } from "../files/bytes.js";
 import type { ShardFile, ShardFileWriter } from "../files/shard-file.js";
 import { CodeWriter } from "./codes.js";
 import { POSITION_PART_BYTES } from "./format.js";
@@ -41,7 +42,7 @@ export class PositionReader {
 
   constructor(readonly file: ShardFile) {}
 
-  read(offset: number, length: number): Buffer {
+  read(offset: number, length: number): DataView {
     const parts: Buffer[] = [];
     const end = offset + length;
     for (
@@ -54,6 +55,6 @@ export class PositionReader {
       const start = number * POSITION_PART_BYTES;
       parts.push(this.#part.subarray(Math.max(0, offset - start), end - start));
     }
-    return parts.length === 1 ? parts[0] : Buffer.concat(parts);
+    return paddedView(parts.length === 1 ? parts[0] : paddedCopy(...parts));
   }
 }

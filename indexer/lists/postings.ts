@@ -1,7 +1,8 @@
+import { pooledIntegers } from "../files/bytes.js";
 import type { Term } from "../words/terms.js";
 import type { Chunks } from "./chunks.js";
 import { CodeReader } from "./codes.js";
-import { END, frequencyOf, isInTitle } from "./format.js";
+import { CHUNK_POSTINGS, END, frequencyOf, isInTitle } from "./format.js";
 import type { MixedList } from "./mixed-list.js";
 
 /** One shard's list, whose documents are numbered from `base` among those of all shards. */
@@ -10,7 +11,7 @@ export interface ListPart {
   base: number;
 }
 
-/** What is known of the documents from the current one to `until`, without reading them. */
+/** What is known of the documents up to `until`, without reading them. */
 export interface Extremes {
   until: number;
   maxFrequency: number;
@@ -28,26 +29,34 @@ export interface Occurrences {
   readonly inTitle: boolean;
   /** At least the number of documents. */
   readonly cost: number;
-  readonly extremes: Extremes;
+  /** Of some documents from `target` on; undefined if there are none. No later seek may be to before it. */
+  extremesFrom(target: number): Extremes | undefined;
   /** Moves to the first document that is not before `target`, never backwards, and gives it. */
   seek(target: number): number;
 }
+
+/** How much of the current chunk has been decoded. Each step follows the one before, and only when needed. */
+const HEADER = 0;
+const DOCS = 1;
+const DETAILS = 2;
+const POSITIONS = 3;
 
 /** A term's postings across shards, those of ended documents included. */
 export class Postings implements Occurrences {
   doc = -1;
   readonly cost: number;
-  readonly extremes: Extremes = { until: -1, maxFrequency: 0, minRatio: 0, minTitle: 0 };
   /** The postings in each part. */
   readonly counts: number[];
   readonly #chunks: (Chunks | undefined)[];
+  readonly #extremes: Extremes = { until: -1, maxFrequency: 0, minRatio: 0, minTitle: 0 };
   #part = 0;
-  readonly #docs: number[] = [];
-  readonly #details: number[] = [];
+  #decoded = HEADER;
+  readonly #codes = new CodeReader();
+  readonly #docs: Int32Array;
+  readonly #details: Int32Array;
   #index = 0;
-  readonly #gaps = new CodeReader();
-  /** The posting that `#gaps` stands at; -1 while the chunk's positions are not loaded. */
-  #positionIndex = -1;
+  /** The posting whose positions `#codes` stands at. */
+  #positionIndex = 0;
 
   constructor(
     readonly parts: readonly ListPart[],
@@ -56,22 +65,23 @@ export class Postings implements Occurrences {
     this.#chunks = parts.map(({ list }) => list.seek(term, 0));
     this.counts = this.#chunks.map((chunks) => chunks?.termCount ?? 0);
     this.cost = this.counts.reduce((sum, count) => sum + count, 0);
+    this.#docs = pooledIntegers(Math.min(this.cost, CHUNK_POSTINGS));
+    this.#details = pooledIntegers(this.#docs.length);
   }
 
   get frequency(): number {
+    if (this.#decoded < DETAILS) this.#decodeDetails();
     return frequencyOf(this.#details[this.#index]);
   }
 
   get inTitle(): boolean {
+    if (this.#decoded < DETAILS) this.#decodeDetails();
     return isInTitle(this.#details[this.#index]);
   }
 
   seek(target: number): number {
     if (target <= this.doc) return this.doc;
-    if (target > this.extremes.until && !this.#load(target)) {
-      this.doc = END;
-      return END;
-    }
+    if ((target > this.#extremes.until || this.#decoded === HEADER) && !this.#enter(target)) return this.doc;
     const docs = this.#docs;
     let index = this.#index;
     while (docs[index] < target) index++;
@@ -80,40 +90,65 @@ export class Postings implements Occurrences {
     return this.doc;
   }
 
+  extremesFrom(target: number): Extremes | undefined {
+    while (target > this.#extremes.until && this.#part < this.parts.length) this.#advance(target);
+    return this.#part < this.parts.length ? this.#extremes : undefined;
+  }
+
   /** Puts the current document's `frequency` positions at the start of `out`. Call it once per document. */
-  readPositions(out: number[]): void {
-    if (this.#positionIndex < 0)
-      this.parts[this.#part].list.openGaps(this.#chunks[this.#part] as Chunks, this.#gaps);
-    let skipped = 0;
-    for (let i = Math.max(0, this.#positionIndex); i < this.#index; i++)
-      skipped += frequencyOf(this.#details[i]);
-    this.#gaps.skip(skipped);
+  readPositions(out: Int32Array): void {
     const { frequency } = this;
-    this.#gaps.read(out, frequency);
+    if (this.#decoded < POSITIONS) {
+      this.parts[this.#part].list.openGaps(this.#chunk, this.#details, this.#codes);
+      this.#decoded = POSITIONS;
+      this.#positionIndex = 0;
+    }
+    const details = this.#details;
+    let skipped = 0;
+    for (let i = this.#positionIndex; i < this.#index; i++) skipped += frequencyOf(details[i]);
+    this.#codes.skip(skipped);
+    this.#codes.read(out, frequency);
     for (let i = 1; i < frequency; i++) out[i] += out[i - 1];
     this.#positionIndex = this.#index + 1;
   }
 
-  #load(target: number): boolean {
-    for (; this.#part < this.parts.length; this.#part++) {
-      const { list, base } = this.parts[this.#part];
-      const current = this.#chunks[this.#part];
-      const chunks = current && list.seek(this.term, Math.max(0, target - base), current);
-      this.#chunks[this.#part] = chunks;
-      if (chunks !== undefined && this.#decode(chunks, base) >= target) return true;
-    }
-    return false;
+  get #chunk(): Chunks {
+    return this.#chunks[this.#part] as Chunks;
   }
 
-  /** Gives the chunk's last document. */
-  #decode(chunk: Chunks, base: number): number {
-    const doc = chunk.decode(base, this.#docs, this.#details);
+  /** Makes ready the documents of the chunk that reaches `target`, or ends the postings. */
+  #enter(target: number): boolean {
+    if (this.extremesFrom(target) === undefined) this.doc = END;
+    else if (this.#decoded === HEADER) this.#decodeDocs();
+    return this.doc !== END;
+  }
+
+  /** Moves to a chunk that may reach `target`, or else to the next part. */
+  #advance(target: number): void {
+    const { list, base } = this.parts[this.#part];
+    const current = this.#chunks[this.#part];
+    const chunk = current && list.seek(this.term, Math.max(0, target - base), current);
+    const extremes = this.#extremes;
+    this.#chunks[this.#part] = chunk;
+    if (chunk?.lastDoc === END) this.#decodeDocs();
+    else this.#decoded = HEADER;
+    if (chunk !== undefined) {
+      extremes.until = chunk.lastDoc === END ? this.#docs[chunk.count - 1] : base + chunk.lastDoc;
+      extremes.maxFrequency = chunk.maxFrequency;
+      extremes.minRatio = chunk.minRatio;
+      extremes.minTitle = chunk.minTitle;
+    }
+    if (extremes.until < target) this.#part++;
+  }
+
+  #decodeDocs(): void {
+    this.#chunk.decodeDocs(this.#codes, this.parts[this.#part].base, this.#docs);
+    this.#decoded = DOCS;
     this.#index = 0;
-    this.#positionIndex = -1;
-    this.extremes.until = doc;
-    this.extremes.maxFrequency = chunk.maxFrequency;
-    this.extremes.minRatio = chunk.minRatio;
-    this.extremes.minTitle = chunk.minTitle;
-    return doc;
+  }
+
+  #decodeDetails(): void {
+    this.#chunk.decodeDetails(this.#codes, this.#details);
+    this.#decoded = DETAILS;
   }
 }

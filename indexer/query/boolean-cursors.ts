@@ -41,11 +41,11 @@ export class AndCursor extends Cursor {
     return score;
   }
 
-  override bound(): number {
+  override bound(from: number): number {
     let bound = 0;
     this.until = END;
     for (const cursor of this.required) {
-      bound += cursor.bound();
+      bound += cursor.bound(from);
       this.until = Math.min(this.until, cursor.until);
     }
     return bound;
@@ -63,6 +63,8 @@ export class OrCursor extends Cursor {
   readonly #bounds: { cursor: Cursor; bound: number }[];
   /** Up to `until`, a match of interest matches one of these. */
   #essential: readonly Cursor[];
+  #bound = 0;
+  #floor = 0;
 
   constructor(readonly options: readonly Cursor[]) {
     super();
@@ -84,34 +86,46 @@ export class OrCursor extends Cursor {
 
   override score(): number {
     const { doc } = this;
+    if (this.#essential !== this.options && !this.#mayReachFloor()) return 0;
     let score = 0;
     for (const cursor of this.options) if (cursor.seek(doc) === doc) score += cursor.score();
     return score;
   }
 
-  override bound(): number {
+  override bound(from: number): number {
     this.#essential = this.options;
     this.until = END;
     for (const each of this.#bounds) {
-      if (each.cursor.seek(this.doc) === END) continue;
-      each.bound = each.cursor.bound();
+      each.bound = each.cursor.bound(from);
       this.until = Math.min(this.until, each.cursor.until);
     }
-    let bound = 0;
+    this.#bound = 0;
     for (const each of this.#bounds) {
-      if (each.cursor.doc > this.until || each.cursor.doc === END) each.bound = 0;
-      bound += each.bound;
+      if (each.cursor.doc > this.until) each.bound = 0;
+      this.#bound += each.bound;
     }
-    return bound;
+    return this.#bound;
   }
 
   override ignoreBelow(floor: number): void {
-    const bounds = this.#bounds.sort((a, b) => a.bound - b.bound);
-    let optional = 0;
-    for (let total = 0; optional < bounds.length && total + bounds[optional].bound < floor; optional++) {
-      total += bounds[optional].bound;
+    const bounds = this.#bounds.sort((a, b) => b.bound - a.bound);
+    let essential = bounds.length;
+    for (let total = 0; essential > 0 && total + bounds[essential - 1].bound < floor; essential--) {
+      total += bounds[essential - 1].bound;
     }
-    if (optional > 0) this.#essential = bounds.slice(optional).map(({ cursor }) => cursor);
+    if (essential < bounds.length) this.#essential = bounds.slice(0, essential).map(({ cursor }) => cursor);
+    this.#floor = floor;
+  }
+
+  /** Puts scores in place of bounds, largest first, so that the long lists of common words are seldom read. */
+  #mayReachFloor(): boolean {
+    const { doc } = this;
+    let most = this.#bound;
+    for (const { cursor, bound } of this.#bounds) {
+      most -= cursor.seek(doc) === doc ? bound - cursor.score() : bound;
+      if (most < this.#floor) return false;
+    }
+    return true;
   }
 }
 

@@ -12,13 +12,16 @@ export abstract class Cursor {
   /** Moves to the first match that is not before `target`, never backwards, and gives it. */
   abstract seek(target: number): number;
 
-  /** Of the current document. */
+  /** Of the current document; below a floor that was set, it may be any lower number. */
   score(): number {
     return 0;
   }
 
-  /** Chooses `until`, and gives a score that no match from the current one to that one exceeds. */
-  bound(): number {
+  /**
+   * Chooses `until`, and gives a score that no match from `from` to there exceeds. It decodes no
+   * postings. No later seek may be to before `from`.
+   */
+  bound(_from: number): number {
     return 0;
   }
 
@@ -52,9 +55,10 @@ export class ListCursor extends Cursor {
     return this.scoreAt === undefined ? 0 : this.scoreAt(this.#index);
   }
 
-  override bound(): number {
-    if (this.scoreAt !== undefined) this.until = this.doc;
-    return this.score();
+  override bound(from: number): number {
+    if (this.seek(from) === END) this.until = END;
+    else if (this.scoreAt !== undefined) this.until = this.doc;
+    return this.doc === END ? 0 : this.score();
   }
 }
 

@@ -13,6 +13,10 @@ export class TextCursor extends Cursor {
   #linkedIndex = 0;
   /** The first page with such links that is not before the current one. */
   #linkedDoc = -1;
+  /** The bound for a page without anchor text. */
+  #textBound = 0;
+  /** Up to here, only pages with anchor text are of interest. */
+  #linkedOnlyUntil = -1;
 
   constructor(
     readonly text: Occurrences,
@@ -27,10 +31,10 @@ export class TextCursor extends Cursor {
 
   seek(target: number): number {
     if (target <= this.doc) return this.doc;
-    const { text } = this;
-    let doc = text.seek(target);
-    if (this.titleOnly) while (doc !== END && !text.inTitle) doc = text.seek(doc + 1);
     if (this.#linkedDoc < target) this.#seekLinked(target);
+    const { text } = this;
+    let doc = text.seek(Math.max(target, Math.min(this.#linkedDoc, this.#linkedOnlyUntil + 1)));
+    if (this.titleOnly) while (doc !== END && !text.inTitle) doc = text.seek(doc + 1);
     this.doc = Math.min(doc, this.#linkedDoc);
     return this.doc;
   }
@@ -42,17 +46,22 @@ export class TextCursor extends Cursor {
     return this.weight * (own + scoring.anchors(this.linked.counts[this.#linkedIndex]));
   }
 
-  override bound(): number {
-    const { text } = this;
+  override bound(from: number): number {
+    if (this.#linkedDoc < from) this.#seekLinked(from);
+    const extremes = this.text.extremesFrom(from);
     const { docs, counts } = this.linked;
-    this.until = text.doc === END ? END : text.extremes.until;
+    this.until = extremes?.until ?? END;
     let links = 0;
     for (let i = this.#linkedIndex; i < docs.length && docs[i] <= this.until; i++) {
       if (i - this.#linkedIndex === LINKED_PER_BOUND) this.until = docs[i] - 1;
       else if (counts[i] > links) links = counts[i];
     }
-    const own = text.doc === END ? 0 : this.scoring.textBound(text.extremes);
-    return this.weight * (own + this.scoring.anchors(links));
+    this.#textBound = extremes === undefined ? 0 : this.weight * this.scoring.textBound(extremes);
+    return this.#textBound + this.weight * this.scoring.anchors(links);
+  }
+
+  override ignoreBelow(floor: number): void {
+    if (this.#textBound < floor) this.#linkedOnlyUntil = Math.min(this.until, END - 1);
   }
 
   #seekLinked(target: number): void {

@@ -55,25 +55,30 @@ export function topHits(
 ): TopHits {
   const { kind, key } = scoring.view.columns;
   const best = new Best(wanted, key);
-  let total = 0;
-  let totalIsLowerBound = false;
-  let until = -1;
-  for (let doc = cursor.seek(0); doc !== END; doc = cursor.seek(doc + 1)) {
-    if (kind[doc] !== KIND.page) continue;
-    if (total < Math.max(counted, wanted)) total++;
-    else if (doc > until) {
-      totalIsLowerBound = true;
-      const floor = best.floor / (MAX_PRIOR * BOUND_SLACK) - FILTER_SCORE;
-      const bound = cursor.bound();
-      until = Math.min(cursor.until, END - 1);
-      if (bound < floor) {
-        doc = until;
-        continue;
-      }
-      cursor.ignoreBelow(floor);
-    }
+  const consider = (doc: number): void => {
     const score = cursor.score() + FILTER_SCORE;
     if (score * MAX_PRIOR >= best.floor) best.offer(doc, score * scoring.prior(doc));
+  };
+  let total = 0;
+  let doc = cursor.seek(0);
+  for (const most = Math.max(counted, wanted); doc !== END; doc = cursor.seek(doc + 1)) {
+    if (kind[doc] !== KIND.page) continue;
+    if (total === most) break;
+    total++;
+    consider(doc);
+  }
+  const totalIsLowerBound = doc !== END;
+  // The rest is taken a window at a time, and most windows are passed over by their bound alone.
+  while (doc < kind.length) {
+    const floor = best.floor / (MAX_PRIOR * BOUND_SLACK) - FILTER_SCORE;
+    const bound = cursor.bound(doc);
+    const until = Math.min(cursor.until, kind.length - 1);
+    if (bound >= floor) {
+      cursor.ignoreBelow(floor);
+      for (doc = cursor.seek(doc); doc <= until; doc = cursor.seek(doc + 1))
+        if (kind[doc] === KIND.page) consider(doc);
+    }
+    doc = Math.max(doc, until + 1);
   }
   return { hits: best.trim(), total, totalIsLowerBound };
 }

@@ -1,3 +1,5 @@
+import { pooledIntegers } from "../files/bytes.js";
+
 /** Ascending documents, each with a positive count. */
 export interface Counted {
   docs: Int32Array;
@@ -7,29 +9,45 @@ export interface Counted {
 /** Adds up counts that arrive in any order of documents. It is reused, so that a short list costs little. */
 export class Tally {
   readonly #counts: Int32Array;
-  readonly #docs: Int32Array;
+  /** A bit for each document that has a count. Reading these in order is quicker than sorting. */
+  readonly #present: Int32Array;
   #size = 0;
 
   constructor(documents: number) {
     this.#counts = new Int32Array(documents);
-    this.#docs = new Int32Array(documents);
+    this.#present = new Int32Array(Math.ceil(documents / 32));
   }
 
   add(doc: number, count: number): void {
-    if (this.#counts[doc] === 0) this.#docs[this.#size++] = doc;
+    if (this.#counts[doc] === 0) {
+      this.#size++;
+      this.#present[doc >> 5] |= 1 << doc;
+    }
     this.#counts[doc] += count;
   }
 
   /** What `fill` adds. */
   collect(fill: () => void): Counted {
-    try {
-      fill();
-      const docs = this.#docs.slice(0, this.#size).sort();
-      const counts = new Int32Array(docs.length);
-      for (let i = 0; i < docs.length; i++) counts[i] = this.#counts[docs[i]];
-      return { docs, counts };
-    } finally {
-      while (this.#size > 0) this.#counts[this.#docs[--this.#size]] = 0;
+    // A fill that threw has left counts behind.
+    if (this.#size > 0) this.#drain();
+    fill();
+    return this.#drain();
+  }
+
+  #drain(): Counted {
+    const [present, all] = [this.#present, this.#counts];
+    const docs = pooledIntegers(this.#size);
+    const counts = pooledIntegers(this.#size);
+    for (let word = 0, taken = 0; taken < docs.length; word++) {
+      for (let bits = present[word]; bits !== 0; bits &= bits - 1) {
+        const doc = 32 * word + 31 - Math.clz32(bits & -bits);
+        docs[taken] = doc;
+        counts[taken++] = all[doc];
+        all[doc] = 0;
+      }
+      present[word] = 0;
     }
+    this.#size = 0;
+    return { docs, counts };
   }
 }

@@ -24,11 +24,14 @@ function classOf(codePoint: number): number {
 }
 
 /** ASCII letters in lower case; digits and the bytes of other characters as they are; 0 for the rest. */
-export const FOLDED_BYTE = Uint8Array.from({ length: 256 }, (_, byte) => {
+const FOLDED_BYTE = Uint8Array.from({ length: 256 }, (_, byte) => {
   const character = String.fromCharCode(byte);
   if (byte >= 0x80) return byte;
   return /[a-z0-9]/i.test(character) ? character.toLowerCase().charCodeAt(0) : 0;
 });
+
+/** The table above. It has two names because V8 compiles loops over an exported binding less well. */
+export const FOLDED_BYTES = FOLDED_BYTE;
 
 const [C, F, G, S, PLUS, SHARP, SPACE, APOSTROPHE] = Buffer.from("cfgs+# '");
 

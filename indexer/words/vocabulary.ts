@@ -1,6 +1,6 @@
 import { randomFillSync } from "node:crypto";
 import { ByteWriter } from "../files/bytes.js";
-import { FOLDED_BYTE, type WordScanner } from "./scanner.js";
+import { FOLDED_BYTES, type WordScanner } from "./scanner.js";
 import { STOP_WORDS } from "./stop-words.js";
 import { foldWord, type Term, wordTerm } from "./terms.js";
 
@@ -8,6 +8,7 @@ import { foldWord, type Term, wordTerm } from "./terms.js";
 export class TermNumbers {
   readonly terms: Term[] = [""];
   readonly #numbers = new Map<Term, number>();
+  readonly #order: number[] = [];
 
   of(term: Term): number {
     let number = this.#numbers.get(term);
@@ -17,7 +18,16 @@ export class TermNumbers {
     }
     return number;
   }
+
+  /** Every number, in the order of the terms. Asking again costs little more than sorting the new ones. */
+  sorted(): readonly number[] {
+    const { terms } = this;
+    while (this.#order.length < terms.length) this.#order.push(this.#order.length);
+    return this.#order.sort((a, b) => (terms[a] < terms[b] ? -1 : 1));
+  }
 }
+
+const FOLDED_BYTE = FOLDED_BYTES;
 
 // A slot is four integers: two that stand for the spelling, its length (0 if free), and its code. A
 // short spelling is its own two integers; a long one has its hash, and its offset among the long ones.

@@ -1,5 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { paddedCopy, paddedView } from "#indexer/files/bytes";
 import { CodeReader, CodeWriter } from "#indexer/lists/codes";
 import { WordScanner } from "#indexer/words/scanner";
 import { foldWord, wordTerm } from "#indexer/words/terms";
@@ -12,12 +13,12 @@ test("series of any magnitude are read back, or skipped", () => {
     const writer = new CodeWriter();
     for (const [values] of all) writer.series(Int32Array.from(values), values.length);
     writer.align();
-    const reader = new CodeReader().moveTo(writer.drain(), 0);
+    const reader = new CodeReader().moveTo(paddedView(paddedCopy(writer.drain())), 0);
     for (const [values, n] of all) {
-      const [skipped, read] = [n % values.length, []];
-      reader.startSeries().skip(skipped);
-      reader.read(read, values.length - skipped);
-      expect(read).toEqual(values.slice(skipped));
+      const [skipped, read] = [n % values.length, new Int32Array(values.length)];
+      reader.startSeries(values.length).skip(skipped);
+      reader.read(read, values.length - skipped, skipped);
+      expect([...read.slice(skipped)]).toEqual(values.slice(skipped));
     }
   });
   fc.assert(property, { numRuns: 300 });

@@ -106,6 +106,7 @@ addEventListener(
 addEventListener("hashchange", visit);
 addEventListener("keydown", focusSearch);
 addEventListener(NEEDS_TOKEN, () => {
+  if (leaving.signal.aborted) return;
   leaving.abort();
   arrive(signIn(), "");
 });

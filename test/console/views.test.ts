@@ -79,7 +79,7 @@ test("a page shows its links, its relatives, its captures and what changed", asy
   await follow("Captures");
   expect(await texts(".timeline a")).toHaveLength(2);
   await follow("See what changed");
-  expect([await texts("del mark"), await texts("ins mark")]).toEqual([["forty"], ["fifty"]]);
+  expect([await texts("del mark"), await texts("ins mark")]).toEqual([["forty "], ["fifty "]]);
   await follow("Headers");
   expect(await text()).toContain("No difference in the headers");
 

@@ -42,7 +42,7 @@ export function totalOf(items: readonly { count: number }[]): number {
 /** Values over time, the newest at the right. */
 export function series(values: readonly number[], unit: string): HTMLElement {
   const most = largest(values);
-  const peak = `${formatNumber(Math.max(...values, 0))} ${unit} at the peak`;
+  const peak = `${formatNumber(Math.max(...values, 0))} ${unit} at the peak; the newest is at the right`;
   const column = (value: number): Child =>
     h("span", { "--share": value / most, title: `${formatNumber(value)} ${unit}` });
   return h(

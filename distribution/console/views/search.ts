@@ -1,7 +1,6 @@
-import type { SiteInfo } from "#distribution/protocol/reader";
 import type { RankedPage, Snippet } from "#page/answers";
 import { go, href, type Params } from "../address.js";
-import { type Child, code, h, link, muted } from "../dom.js";
+import { type Child, code, fill, h, link, muted } from "../dom.js";
 import { formatCount, formatNumber, formatSize, pageLink } from "../parts/format.js";
 import { bar, field, form, input } from "../parts/forms.js";
 import { card, figures, heading, offsetOf, pager } from "../parts/layout.js";
@@ -39,31 +38,24 @@ function queryOf(params: Params): string {
   return [words, ...clauses].join(" ").trim();
 }
 
-function searchForm(params: Params, sites: readonly SiteInfo[]): Child {
+async function siteOptions({ api }: Visit): Promise<Child> {
+  const largest = (await api.get("sites")).sites.sort((a, b) => b.pages - a.pages).slice(0, SUGGESTED_SITES);
+  return largest.map(({ site }) => h("option", { value: site.replace(/^\w+:\/\//, "") }));
+}
+
+function filterPanel(visit: Visit): Child {
+  const { params } = visit;
   const filters = Object.entries(FILTERS);
   const used = filters.filter(([name]) => params[name] !== undefined).length;
-  const largest = sites.toSorted((a, b) => b.pages - a.pages).slice(0, SUGGESTED_SITES);
-  const box = { type: "search", "aria-label": "Query", placeholder: "Words, a phrase or a URL" };
-  return form(
-    { role: "search" },
-    (values) => go(href("search", values)),
-    bar(input("q", params, { ...box, "data-focus": queryOf(params) === "" }), "Search"),
-    h(
-      "details",
-      { open: used > 0 },
-      h("summary", {}, used > 0 ? `Filters (${used})` : "Filters"),
-      h(
-        "div",
-        { class: "filters" },
-        filters.map(([name, { label, ...rest }]) => field(label, input(name, params, rest))),
-      ),
-    ),
-    h(
-      "datalist",
-      { id: "sites" },
-      largest.map(({ site }) => h("option", { value: site.replace(/^\w+:\/\//, "") })),
-    ),
-  );
+  const sites = h("datalist", { id: "sites" });
+  const fields = filters.map(([name, { label, ...rest }]) => field(label, input(name, params, rest)));
+  const panel = h("div", { class: "filters" }, fields, sites);
+  // The list of sites can be long, so a search does not wait for it.
+  panel.addEventListener("focusin", async () => fill(sites, await orFailure(siteOptions(visit))), {
+    once: true,
+  });
+  const open = used > 0 && matchMedia("(width >= 48rem)").matches;
+  return h("details", { open }, h("summary", {}, used > 0 ? `Filters (${used})` : "Filters"), panel);
 }
 
 function highlighted({ snippet, highlights }: Snippet): Child {
@@ -136,20 +128,22 @@ async function overview({ api }: Visit): Promise<Child> {
 }
 
 export async function search(visit: Visit): Promise<Screen> {
-  const { params, api } = visit;
+  const { params } = visit;
   const { q = "" } = params;
   const isHome = queryOf(params) === "";
-  const [{ sites }, found] = await Promise.all([
-    api.get("sites"),
-    orFailure((isHome ? overview : results)(visit)),
-  ]);
+  const box = { type: "search", "aria-label": "Query", placeholder: "Words, a phrase or a URL" };
   const content = h(
     "div",
     { class: isHome ? "narrow home" : "narrow" },
     isHome ? heading("Search the repository") : h("h1", { class: "unseen" }, "Search results"),
-    searchForm(params, sites),
+    form(
+      { role: "search" },
+      (values) => go(href("search", values)),
+      bar(input("q", params, { ...box, "data-focus": isHome }), "Search"),
+      filterPanel(visit),
+    ),
     /^https?:\/\/\S+$/i.test(q) && notice("Open the page ", pageLink(q)),
-    found,
+    await orFailure((isHome ? overview : results)(visit)),
   );
   return { title: q || "Search", content };
 }

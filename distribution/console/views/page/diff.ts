@@ -26,7 +26,7 @@ async function read(api: Api, name: CaptureName, part: Part): Promise<{ lines: s
 }
 
 function words({ items }: Run): string[] {
-  return items.join("\n").match(/[\p{L}\p{N}]+|./gsu) ?? [];
+  return items.join("\n").match(/(?:[\p{L}\p{N}]+|.) */gsu) ?? [];
 }
 
 /** Lines that replace others, with the words that differ marked. */

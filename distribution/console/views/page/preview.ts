@@ -11,8 +11,8 @@ const MAX_RESOURCES = 60;
 const MAX_RESOURCE_BYTES = 2 * 2 ** 20;
 
 /** Most crawls keep no style sheets, and a page should be pleasant to read without them. */
-const PLAIN_LOOK = `html { font: 15px/1.5 system-ui, sans-serif } body { margin: 1rem 1.25rem }
-  :any-link { color: #0a6e65 } pre { overflow-x: auto } img:not([src]) { color: #777 }`;
+const PLAIN_LOOK = `@layer { html { font: 15px/1.5 system-ui, sans-serif } body { margin: 1rem 1.25rem }
+  :any-link { color: #0a6e65 } pre { overflow-x: auto } img:not([src]) { color: #777 } }`;
 
 type FrameWindow = Window & typeof globalThis;
 
@@ -60,10 +60,12 @@ async function drawPage(api: Api, { url, fetchedAt }: RecordJson, frame: FrameWi
     });
   }
   await supply(api, resources);
-  if ([...root.querySelectorAll("style")].every(({ textContent }) => textContent === "")) {
-    root.appendChild(frame.document.createElement("style")).textContent = PLAIN_LOOK;
-  }
+  const fontOf = (element: Element | null): string => frame.getComputedStyle(element ?? root).fontFamily;
+  const defaultFont = fontOf(frame.document.body);
+  const plainLook = frame.document.createElement("style");
+  plainLook.textContent = PLAIN_LOOK;
   frame.document.documentElement.replaceWith(root);
+  if (fontOf(root.querySelector("body")) === defaultFont) root.prepend(plainLook);
 }
 
 async function drawImage(api: Api, { url, fetchedAt }: RecordJson, frame: FrameWindow): Promise<void> {

@@ -6,6 +6,7 @@ import { fileURLToPath } from "node:url";
 import { Command } from "commander";
 import type { Server } from "../distribution/server/server.js";
 import { errorCode } from "../page/errors.js";
+import { shellWord } from "../page/shell-word.js";
 import { integer } from "./cli/flags.js";
 import { interruption } from "./cli/interruption.js";
 import { note, printLine } from "./cli/output.js";
@@ -19,10 +20,6 @@ const PAGES_PER_SITE = 50;
 interface StartFlags {
   repo?: string;
   port?: number;
-}
-
-function shellWord(word: string): string {
-  return /^[\w./:@%+=,-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 }
 
 /** Runs the real command, so that a first run shows what later ones will. Gives its exit status. */

@@ -31,6 +31,10 @@ export function pageLink(url: string, text: Child = url): HTMLElement {
   return link(href("page", { url }), text);
 }
 
-export function siteLink(site: string): HTMLElement {
-  return link(href("browse", { prefix: `${site}/` }), site);
+export function withoutScheme(site: string): string {
+  return site.replace(/^\w+:\/\//, "");
+}
+
+export function siteLink(site: string, text = site): HTMLElement {
+  return link(href("browse", { prefix: `${site}/` }), text);
 }

@@ -1,4 +1,5 @@
 // A stream's filters as code to paste. They may come from a link that someone else made, so no value can end its quotes.
+import { shellWord } from "../../../page/shell-word.js";
 import type { Params } from "../address.js";
 
 /** Named as in a query string. */
@@ -19,10 +20,6 @@ export function filtersOf(values: Params): Filters {
     return [name, LISTS.includes(name) ? text.split(/[\s,]+/).filter(Boolean) : text] as const;
   });
   return Object.fromEntries(pairs.filter(([, value]) => value.length > 0));
-}
-
-function shellWord(text: string): string {
-  return /^[\w@%+:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
 }
 
 /** JSON's strings and lists of strings mean the same in TypeScript and in Python. */

@@ -2,7 +2,14 @@ import type { Bar, BowTie, LinkReport, Report } from "#page/report";
 import { type Api, hasCode } from "../api.js";
 import { type Child, code, h } from "../dom.js";
 import { barChart, topBars, totalOf } from "../parts/charts.js";
-import { formatCount, formatNumber, formatShare, formatSize, siteLink } from "../parts/format.js";
+import {
+  formatCount,
+  formatNumber,
+  formatShare,
+  formatSize,
+  siteLink,
+  withoutScheme,
+} from "../parts/format.js";
 import { card, figures, heading } from "../parts/layout.js";
 import { later, noPagesYet, notice } from "../parts/states.js";
 import type { Screen, Visit } from "../view.js";
@@ -54,7 +61,7 @@ function charts(report: Report): Child {
   const { pages, duplicates, languageSample, links } = report;
   const sites = report.topSites
     .slice(0, MAX_BARS)
-    .map(({ site, pages }) => ({ label: siteLink(site), count: pages }));
+    .map(({ site, pages }) => ({ label: siteLink(site, withoutScheme(site)), count: pages }));
   const languages = report.languages.map(({ label, count }) => ({ label: languageName(label), count }));
   const basis =
     languageSample < 1

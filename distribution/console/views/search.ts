@@ -1,7 +1,7 @@
 import type { RankedPage, Snippet } from "#page/answers";
 import { go, href, type Params } from "../address.js";
 import { type Child, code, fill, h, link, muted } from "../dom.js";
-import { formatCount, formatNumber, formatSize, pageLink } from "../parts/format.js";
+import { formatCount, formatNumber, formatSize, pageLink, withoutScheme } from "../parts/format.js";
 import { bar, field, form, input } from "../parts/forms.js";
 import { card, figures, heading, offsetOf, pager } from "../parts/layout.js";
 import { emptyState, lagNotice, noPagesYet, notice, orFailure } from "../parts/states.js";
@@ -40,7 +40,7 @@ function queryOf(params: Params): string {
 
 async function siteOptions({ api }: Visit): Promise<Child> {
   const largest = (await api.get("sites")).sites.sort((a, b) => b.pages - a.pages).slice(0, SUGGESTED_SITES);
-  return largest.map(({ site }) => h("option", { value: site.replace(/^\w+:\/\//, "") }));
+  return largest.map(({ site }) => h("option", { value: withoutScheme(site) }));
 }
 
 function filterPanel(visit: Visit): Child {

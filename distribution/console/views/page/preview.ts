@@ -45,6 +45,18 @@ async function supply(api: Api, references: readonly Reference[]): Promise<void>
   await Promise.allSettled(records.map(load));
 }
 
+/** A page that chose no font gets the plain look, and opens past the menus that its styles would have put aside. */
+function present(root: Element, frame: FrameWindow): void {
+  const fontOf = (element: Element | null): string => frame.getComputedStyle(element ?? root).fontFamily;
+  const defaultFont = fontOf(frame.document.body);
+  const plainLook = frame.document.createElement("style");
+  plainLook.textContent = PLAIN_LOOK;
+  frame.document.documentElement.replaceWith(root);
+  if (fontOf(root.querySelector("body")) !== defaultFont) return;
+  root.prepend(plainLook);
+  frame.scrollTo({ top: root.querySelector("main, [role=main]")?.getBoundingClientRect().top });
+}
+
 async function drawPage(api: Api, { url, fetchedAt }: RecordJson, frame: FrameWindow): Promise<void> {
   const { html } = await api.page({ url, at: fetchedAt }, ["html"]);
   const { root, resources, links } = disarm(new frame.DOMParser().parseFromString(html, "text/html"), url);
@@ -60,12 +72,7 @@ async function drawPage(api: Api, { url, fetchedAt }: RecordJson, frame: FrameWi
     });
   }
   await supply(api, resources);
-  const fontOf = (element: Element | null): string => frame.getComputedStyle(element ?? root).fontFamily;
-  const defaultFont = fontOf(frame.document.body);
-  const plainLook = frame.document.createElement("style");
-  plainLook.textContent = PLAIN_LOOK;
-  frame.document.documentElement.replaceWith(root);
-  if (fontOf(root.querySelector("body")) === defaultFont) root.prepend(plainLook);
+  present(root, frame);
 }
 
 async function drawImage(api: Api, { url, fetchedAt }: RecordJson, frame: FrameWindow): Promise<void> {

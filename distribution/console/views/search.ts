@@ -58,12 +58,16 @@ function filterPanel(visit: Visit): Child {
   return h("details", { open }, h("summary", {}, used > 0 ? `Filters (${used})` : "Filters"), panel);
 }
 
-function highlighted({ snippet, highlights }: Snippet): Child {
-  const marked = highlights.map(([start, end], index) => [
-    snippet.slice(highlights[index - 1]?.[1] ?? 0, start),
+/** Leaves out a heading that repeats the title, but not the start of a sentence. */
+function highlighted({ title, snippet, highlights }: RankedPage & Snippet): Child {
+  const repeatsTitle = snippet.startsWith(`${title} `) && !/^\p{Ll}/u.test(snippet.slice(title.length + 1));
+  const from = repeatsTitle ? title.length + 1 : 0;
+  const matches = highlights.filter(([start]) => start >= from);
+  const marked = matches.map(([start, end], index) => [
+    snippet.slice(matches[index - 1]?.[1] ?? from, start),
     h("mark", {}, snippet.slice(start, end)),
   ]);
-  return [marked, snippet.slice(highlights.at(-1)?.[1] ?? 0)];
+  return [marked, snippet.slice(matches.at(-1)?.[1] ?? from)];
 }
 
 export function hitList(hits: readonly (RankedPage | (RankedPage & Snippet))[]): HTMLElement {

@@ -68,7 +68,7 @@ export interface FetchOptions extends Extensions {
   resolve?: Readonly<Record<string, string>>;
   allowPrivate?: boolean;
   resolver?: Resolver;
-  /** Default: one for each core, up to 8. */
+  /** Default: one for each core, up to 4. */
   threads?: number;
   /** Bounds on memory: sites under way, requests under way, and URLs cached by each thread. */
   sitesAtOnce?: number;

@@ -23,7 +23,7 @@ import { runInThread } from "./worker/thread.js";
 import { Worker } from "./worker/worker.js";
 
 const MAX_THREADS = 64;
-const DEFAULT_MAX_THREADS = 8;
+const DEFAULT_MAX_THREADS = 4;
 const SITES_AT_ONCE = 4096;
 const FEWEST_SITES_AT_ONCE = 64;
 

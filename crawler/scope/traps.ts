@@ -1,11 +1,11 @@
 // Signs that a URL belongs to an endless set. Each errs towards fetching: a lost page costs more than a wasted one.
 import { siteOf } from "../../page/url.js";
 
-export const MAX_PATH_SEGMENTS = 32;
-export const MAX_QUERY_PARAMETERS = 32;
-export const MAX_LINK_DEPTH = 10_000;
-export const MAX_DATED_DEPTH = 1000;
-export const MAX_YEARS_AHEAD = 10;
+const MAX_PATH_SEGMENTS = 32;
+const MAX_QUERY_PARAMETERS = 32;
+const MAX_LINK_DEPTH = 10_000;
+const MAX_DATED_DEPTH = 1000;
+const MAX_YEARS_AHEAD = 10;
 
 const MAX_CYCLE_SEGMENTS = 4;
 /** So many links from a seed, a far-off date is a calendar's doing and not an editor's. */

@@ -3,7 +3,7 @@ import type { Capture } from "../../page/capture.js";
 import { hostOf } from "../../page/url.js";
 
 /** Virtual hosts often share robots.txt and a home page, so more than that must agree. */
-export const ALIAS_SAMPLE_PAGES = 4;
+const ALIAS_SAMPLE_PAGES = 4;
 
 /** Two host names are one site if they have one server, one robots.txt, and the same first pages at the same paths. */
 export class AliasSample {

@@ -3,8 +3,8 @@ import type { Verdict } from "../outcome.js";
 import { isThrottling } from "../politeness/pace.js";
 
 const FAILURES_BEFORE_CHECK = 8;
-export const MAX_FAILURES_IN_A_ROW = 64;
-export const MAX_REFUSALS_IN_A_ROW = 12;
+const MAX_FAILURES_IN_A_ROW = 64;
+const MAX_REFUSALS_IN_A_ROW = 12;
 
 /** Tells a site that is down from one with some bad pages. */
 export class Health {

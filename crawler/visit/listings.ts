@@ -15,7 +15,7 @@ import type { Site } from "./site.js";
 import type { Workshop } from "./workshop.js";
 
 /** How many indexes may stand above a sitemap. */
-export const MAX_LISTING_NESTING = 4;
+const MAX_LISTING_NESTING = 4;
 /** A site's own sitemaps count as one link from its seed, and their pages as two. */
 export const SITEMAP_DEPTH = 1;
 

@@ -9,7 +9,7 @@ import { fetchRobots } from "./robots-fetch.js";
 import type { Site } from "./site.js";
 import type { Workshop } from "./workshop.js";
 
-export const ROBOTS_TTL_MS = 24 * 3_600_000;
+const ROBOTS_TTL_MS = 24 * 3_600_000;
 
 /** Keeps one site's robots.txt: fetched before anything else, and again after 24 hours. */
 export class RobotsGate {
@@ -61,7 +61,8 @@ export class RobotsGate {
     }
     this.#file = file;
     this.#rules = parseRobots(file.body, AGENT, this.url);
-    const { crawlDelayMs = 0 } = this.#rules;
+    // However long a wait it asks for, the file is read again when it expires.
+    const crawlDelayMs = Math.min(this.#rules.crawlDelayMs ?? 0, ROBOTS_TTL_MS);
     // A crash must not make us forget a Crawl-delay.
     if (crawlDelayMs > site.state.crawlDelayMs) shop.output.hurry();
     site.state.crawlDelayMs = crawlDelayMs;

@@ -53,15 +53,10 @@ async function once(
     await printLine("The recrawl is not finished; the same command resumes it.");
 }
 
-async function forEver(
-  store: Store,
-  options: RecrawlOptions,
-  flags: RecrawlFlags,
-  progress: Progress,
-): Promise<void> {
+/** Prints a line for each round, in place of progress. */
+async function forEver(store: Store, options: RecrawlOptions, flags: RecrawlFlags): Promise<void> {
   let first = true;
-  for await (const round of recrawlContinuously(store, options)) {
-    progress.end();
+  for await (const round of recrawlContinuously(store, { ...options, onProgress: undefined })) {
     if (round.requests + round.expunged === 0 && !first) continue;
     first = false;
     await commitAndIndex(store, flags);

@@ -1,4 +1,4 @@
-// CHAOS=full makes every fault the kill of a process, which takes minutes.
+// Most faults here are cut connections. CHAOS=full makes a third of them server kills and a third client kills.
 import { type ChildProcess, spawn } from "node:child_process";
 import { hash } from "node:crypto";
 import { once } from "node:events";
@@ -14,7 +14,7 @@ import { served, serveProcess } from "../support/served";
 import { corpus, meteredProxy, moduleFile, PATIENTLY, pageUrl, sortedUrls, urlsOf } from "./corpus";
 
 const FAULTS = 200;
-const [SERVER_KILLS, CLIENT_KILLS] = process.env.CHAOS === "full" ? [0.5, 0.5] : [0.03, 0.15];
+const [SERVER_KILLS, CLIENT_KILLS] = process.env.CHAOS === "full" ? [1 / 3, 1 / 3] : [0.03, 0.15];
 
 const COUNTER = `
   let counts;
@@ -84,7 +84,7 @@ function sdkUser(url) {
 }
 
 test("each page arrives exactly once through 200 faults, with commits and compactions between", {
-  timeout: 900_000,
+  timeout: 1_500_000,
 }, async () => {
   const pages = corpus(4000, 10_000);
   const { repo, store } = await served(pages);

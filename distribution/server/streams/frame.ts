@@ -31,9 +31,7 @@ export class Frame {
 
   /** `ws` writes its own frames whole and at once while compression is off, so the two never interleave. */
   writeTo(connection: Socket, done: () => void): void {
-    connection.cork();
     connection.write(this.#prefix);
     connection.write(this.block, done);
-    connection.uncork();
   }
 }

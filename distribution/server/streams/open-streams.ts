@@ -9,6 +9,7 @@ import type { Metrics } from "../metrics.js";
 import { Turnstile } from "./turnstile.js";
 
 export const MAX_STREAMS = 1024;
+const TURN_MS = 1;
 const REVOCATION_CHECK_MS = 1000;
 
 export function drainingError(): WebBaseError {
@@ -63,6 +64,7 @@ export class OpenStreams {
     this.#checkRoom(client);
     const abort = new AbortController();
     const totals = { client: client.name, transport, pages: 0, bytes: 0 };
+    let turnEndsAt = 0;
     const sent = async (bytes: number, pages: number): Promise<void> => {
       totals.pages += pages;
       totals.bytes += bytes;
@@ -70,7 +72,9 @@ export class OpenStreams {
       this.metrics.streamedBytes.inc(bytes);
       const waitMs = client.quota.spend(bytes);
       if (waitMs > 0) await pause(waitMs, abort.signal);
+      if (performance.now() < turnEndsAt) return;
       await this.#turnstile.pass();
+      turnEndsAt = performance.now() + TURN_MS;
     };
     const ticket = { abort, sent };
     const finish = (error?: unknown): void => {

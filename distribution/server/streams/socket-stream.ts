@@ -12,6 +12,8 @@ import { Frame } from "./frame.js";
 import type { Multicast } from "./multicast.js";
 import type { Ticket } from "./open-streams.js";
 
+/** The most that waits for a socket, beyond one frame. */
+const WRITE_BYTES = 256 * 1024;
 const OPEN_TIMEOUT_MS = 10_000;
 const HEARTBEAT_MS = 30_000;
 /** A client needs about one message for each that it gets. These many more are tolerated each second. */
@@ -23,7 +25,6 @@ export class SocketStream {
   #request: StreamRequest | undefined;
   #channel: LocalChannel | undefined;
   #credit = 0;
-  #sending = false;
   #spareMessages = SPARE_MESSAGES_PER_SECOND;
   #leftByChoice = false;
   #wake: (() => void) | undefined;
@@ -58,7 +59,7 @@ export class SocketStream {
     const request = this.#request as StreamRequest;
     this.#channel = this.reader.openChannel(request, this.ticket.abort.signal);
     for (let last = false; !last; ) {
-      await this.#until(() => this.#credit > 0 && !this.#sending);
+      await this.#until(() => this.#credit > 0 && this.connection.writableLength < WRITE_BYTES);
       const event = await this.#channel.next();
       const frame =
         event.type === "pages"
@@ -72,16 +73,21 @@ export class SocketStream {
     await this.#until(() => false);
   }
 
+  /** The frames of one turn of the event loop go out in one write. */
   #send(frame: Frame): void {
+    const { socket, connection } = this;
+    if (socket.readyState !== socket.OPEN) {
+      // Nothing may follow a close frame. Without credit, the pump waits for the closing to end.
+      this.#credit = 0;
+      return;
+    }
     this.#credit -= costOf(frame);
     this.#spareMessages++;
-    this.#sending = true;
-    // Nothing may follow a close frame. The end of the closing wakes the pump.
-    if (this.socket.readyState !== this.socket.OPEN) return;
-    frame.writeTo(this.connection, () => {
-      this.#sending = false;
-      this.#wake?.();
-    });
+    if (connection.writableCorked === 0) {
+      connection.cork();
+      setImmediate(() => connection.uncork());
+    }
+    frame.writeTo(connection, () => this.#wake?.());
   }
 
   async #until(ready: () => boolean): Promise<void> {

@@ -2,7 +2,7 @@ const STREAMS_PER_TURN = 4;
 
 /**
  * With cached blocks and fast clients a stream never has to wait, and would starve lookups. Each
- * passes here after every block; a few go through in each turn of the event loop, in order of arrival.
+ * passes here when it has had its turn; a few go through in each turn of the event loop, in order of arrival.
  */
 export class Turnstile {
   readonly #waiting: (() => void)[] = [];

@@ -1,22 +1,26 @@
 import { existsSync } from "node:fs";
+import { homedir } from "node:os";
 import { isAbsolute, join, relative, resolve, sep } from "node:path";
 import { quote, usageError } from "../page/errors.js";
 import type { Coordinator } from "./coordinator/coordinator.js";
 import { LmdbCoordinator } from "./coordinator/lmdb-coordinator.js";
+import { isPostgres, isS3, s3Location, withoutSecrets, withSecrets } from "./locations.js";
 import { DirectoryVolume } from "./volume/directory-volume.js";
 import type { Disk } from "./volume/disk.js";
 import type { Volume } from "./volume/volume.js";
 
 /** Where a repository keeps things: all that differs between one machine and a cluster. */
 export interface Backend {
-  /** For messages and for opening it again. */
+  /** For messages and for opening it again. It holds no password. */
   readonly location: string;
+  /** Many machines use the repository, so a file on this one can be no more than a copy. */
+  readonly isCluster: boolean;
   readonly coordinator: Coordinator;
   /** The directory for this machine's derived files. */
   localDirectory(repositoryId: string): string;
   /** The form in which a node's location, as typed, is stored. */
   nodeLocation(typed: string): string;
-  /** Where the node `name` goes when none is given. */
+  /** Where the node `name` goes when none is given. A cluster has no such place, and throws. */
   defaultNodeLocation(name: string): string;
   openVolume(nodeLocation: string): Promise<Volume>;
 }
@@ -24,14 +28,28 @@ export interface Backend {
 export const STATE_FOLDER = "state";
 const URL_LIKE = /^[a-z][a-z0-9+.-]+:\/\//i;
 
-function refuseUrl(location: string): void {
+function refuseUrl(location: string, what: string, allowed: string): void {
   if (!URL_LIKE.test(location)) return;
   const scheme = location.slice(0, location.indexOf("://") + 3);
-  const remedy = /^http/i.test(scheme) ? "to read from a server, use --server" : "give a directory";
+  const remedy = /^http/i.test(scheme)
+    ? "to read from a server, use --server"
+    : `give a directory or ${allowed}`;
   throw usageError(
     "invalid_location",
-    `pages cannot be kept at a location that starts with ${quote(scheme)}; ${remedy}`,
+    `${what} cannot be at a location that starts with ${quote(scheme)}; ${remedy}`,
   );
+}
+
+function absoluteNodeLocation(typed: string): string {
+  if (isS3(typed)) return s3Location(typed);
+  refuseUrl(typed, "a node", "s3://BUCKET/PREFIX");
+  return resolve(typed);
+}
+
+async function openVolume(root: string, location: string, disk?: Disk): Promise<Volume> {
+  if (!isS3(location)) return new DirectoryVolume(resolve(root, location), disk);
+  const { S3Volume } = await import("./volume/s3/s3-volume.js");
+  return new S3Volume(location);
 }
 
 /** A repository in one directory. Nodes inside it are named by relative paths, so that it can be moved. */
@@ -39,21 +57,52 @@ export function directoryBackend(directory: string, disk?: Disk): Backend {
   const root = resolve(directory);
   return {
     location: root,
+    isCluster: false,
     coordinator: new LmdbCoordinator(join(root, STATE_FOLDER)),
     localDirectory: () => root,
     nodeLocation(typed) {
-      refuseUrl(typed);
-      const inside = relative(root, resolve(typed));
-      return inside.split(sep)[0] === ".." || isAbsolute(inside) ? resolve(typed) : inside || ".";
+      const location = absoluteNodeLocation(typed);
+      if (isS3(location)) return location;
+      const inside = relative(root, location);
+      return inside.split(sep)[0] === ".." || isAbsolute(inside) ? location : inside || ".";
     },
     defaultNodeLocation: (name) => `nodes/${name}`,
-    openVolume: async (location) => new DirectoryVolume(resolve(root, location), disk),
+    openVolume: (location) => openVolume(root, location, disk),
   };
 }
 
-/** Undefined, with nothing made on disk, if there is no repository and `create` is false. */
+function cacheDirectory(): string {
+  const { WEBBASE_CACHE, XDG_CACHE_HOME } = process.env;
+  return resolve(WEBBASE_CACHE || join(XDG_CACHE_HOME || join(homedir(), ".cache"), "webbase"));
+}
+
+/** A repository in a PostgreSQL database. A node that is a directory must be mounted on every machine. */
+async function clusterBackend(url: string, create: boolean): Promise<Backend | undefined> {
+  const { PostgresCoordinator } = await import("./coordinator/postgres/postgres-coordinator.js");
+  const coordinator = await PostgresCoordinator.open(withSecrets(url), create);
+  if (coordinator === undefined) return undefined;
+  const location = withoutSecrets(url);
+  return {
+    location,
+    isCluster: true,
+    coordinator,
+    localDirectory: (id) => join(cacheDirectory(), `${id}-${coordinator.instance.slice(0, 8)}`),
+    nodeLocation: absoluteNodeLocation,
+    defaultNodeLocation() {
+      const remedy = "give webbase init or backup --node s3://BUCKET/PREFIX";
+      throw usageError(
+        "no_node",
+        `${location} has no repository, and a new one needs a place for its pages; ${remedy}`,
+      );
+    },
+    openVolume: (node) => openVolume(sep, node),
+  };
+}
+
+/** Undefined, with nothing made, if there is no repository and `create` is false. */
 export async function openBackend(location: string, create: boolean): Promise<Backend | undefined> {
-  refuseUrl(location);
+  if (isPostgres(location)) return clusterBackend(location, create);
+  refuseUrl(location, "a repository", "postgres://HOST/DATABASE");
   return create || existsSync(join(location, STATE_FOLDER, "data.mdb"))
     ? directoryBackend(location)
     : undefined;

@@ -21,12 +21,12 @@ function nodesFor(backend: Backend, role: NodeRole, typed: readonly string[]): N
   return locations.map((location, index) => ({ name: `${role}-${index + 1}`, location, role }));
 }
 
-/** Incremental update makes no division between read and update nodes, unless some are given. */
+/** Neither incremental update nor a cluster divides read from update nodes, unless some are given. */
 function planNodes(
   backend: Backend,
   { nodes = [], updateNodes = [], update }: Partial<InitSettings>,
 ): NodeInfo[] {
-  const undivided = update === "incremental" && updateNodes.length === 0;
+  const undivided = (update === "incremental" || backend.isCluster) && updateNodes.length === 0;
   const planned = [
     ...nodesFor(backend, "read", nodes),
     ...(undivided ? [] : nodesFor(backend, "update", updateNodes)),

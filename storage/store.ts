@@ -8,6 +8,7 @@ import type { Coordinator } from "./coordinator/coordinator.js";
 import { acquireLock, type Lock } from "./coordinator/lock.js";
 import { createRepository } from "./create.js";
 import { localBytes } from "./local-files.js";
+import { isPostgres, withoutSecrets } from "./locations.js";
 import { Nodes } from "./nodes/nodes.js";
 import type { Parts } from "./parts.js";
 import { Catalog } from "./read/catalog.js";
@@ -42,8 +43,12 @@ export interface StoreStatus {
 function noRepository(location: string): WebBaseError {
   const remedy = existsSync(join(location, "nodes"))
     ? "its state is lost, but webbase check --repair can rebuild it from the page files"
-    : "create one with webbase crawl, import or init, or name another with --repo";
-  return new WebBaseError("failed", "no_repository", `there is no repository at ${location}; ${remedy}`);
+    : `create one with webbase ${isPostgres(location) ? "init" : "crawl, import or init"}, or name another with --repo`;
+  return new WebBaseError(
+    "failed",
+    "no_repository",
+    `there is no repository at ${withoutSecrets(location)}; ${remedy}`,
+  );
 }
 
 /** An open repository. Any number of processes and threads may each have one open. */
@@ -52,6 +57,8 @@ export class Store {
   readonly parts: Parts;
   readonly snapshots: Snapshots;
   readonly location: string;
+  /** Whether other machines may be using it. If so, `localPath` holds only copies and scratch files. */
+  readonly isCluster: boolean;
   readonly id: string;
   readonly settings: Settings;
   /** Other layers keep their small state here, each under a key prefix of its own. */
@@ -61,6 +68,7 @@ export class Store {
   private constructor(backend: Backend, { id, settings }: RepositoryInfo) {
     const { coordinator } = backend;
     this.location = backend.location;
+    this.isCluster = backend.isCluster;
     this.id = id;
     this.settings = settings;
     this.coordinator = coordinator;
@@ -127,6 +135,11 @@ export class Store {
   /** A path on this machine for derived or scratch files. */
   localPath(...names: string[]): string {
     return join(this.parts.backend.localDirectory(this.id), ...names);
+  }
+
+  /** Keeps up to this much of what is read from S3 nodes on this machine's disk, until `close`. */
+  cacheRemoteReads(maxBytes: number): void {
+    this.parts.nodes.cacheRemoteReads(this.parts.scratch, maxBytes);
   }
 
   ingest(): Ingest {

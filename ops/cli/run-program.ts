@@ -1,5 +1,6 @@
 import { type Command, CommanderError } from "commander";
 import { type ErrorKind, errorMessage, WebBaseError } from "../../page/errors.js";
+import { withoutSecrets } from "../../storage/locations.js";
 import { EXIT, warn } from "./output.js";
 
 const STATUS: Record<ErrorKind, number> = {
@@ -19,6 +20,7 @@ function report(error: unknown): number {
 
 function reportUsage(program: Command, text: string): void {
   const cause = text
+    .replace(/\S+/g, withoutSecrets)
     .trim()
     .replace(/^error: /, "")
     .replace(/\s*\n\s*/g, " ");
@@ -26,8 +28,17 @@ function reportUsage(program: Command, text: string): void {
   warn(`${cause.replace(/\.$/, "")}; see ${program.name()} ${command ? `${command.name()} ` : ""}--help`);
 }
 
+/** Other users of the machine can read a command line, so a password that was typed there is overwritten. */
+function hidePasswords(program: Command): void {
+  const typed = process.argv.slice(2);
+  const shown = typed.map(withoutSecrets);
+  if (shown.some((argument, index) => argument !== typed[index]))
+    process.title = [program.name(), ...shown].join(" ");
+}
+
 /** Lets `define` add the commands, and runs the one that was asked for. Every failure ends as one line and an exit status. */
 export async function runProgram(program: Command, define: (program: Command) => void): Promise<void> {
+  hidePasswords(program);
   define(program.configureOutput({ outputError: (text) => reportUsage(program, text) }).exitOverride());
   process.stdout.on("error", (error: NodeJS.ErrnoException) => {
     process.exit(error.code === "EPIPE" ? 0 : report(error));

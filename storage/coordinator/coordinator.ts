@@ -18,7 +18,12 @@ export interface ListOptions {
   /** Only keys greater than this one. */
   after?: string;
   limit?: number;
+  /** No keys that start with one of these. */
+  except?: readonly string[];
 }
+
+/** Sorts after every key. */
+export const PAST_KEYS = "\x7f";
 
 /**
  * Small transactional state, shared by every process on a repository: LMDB, or PostgreSQL.

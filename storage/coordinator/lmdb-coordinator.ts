@@ -3,10 +3,7 @@ import { decode, encode } from "@msgpack/msgpack";
 import type { RootDatabase } from "lmdb";
 import { WebBaseError } from "../../page/errors.js";
 import { explainingLmdb, openLmdb } from "../lmdb.js";
-import type { Change, Coordinator, Entry, ListOptions } from "./coordinator.js";
-
-/** Sorts after every key. */
-const PAST_KEYS = "\x7f";
+import { type Change, type Coordinator, type Entry, type ListOptions, PAST_KEYS } from "./coordinator.js";
 
 /** A value is stored as CRC-32, version, MessagePack. The version is the id of the transaction that wrote it. */
 const VERSION_AT = 4;
@@ -26,16 +23,23 @@ export class LmdbCoordinator implements Coordinator {
     return bytes === undefined ? undefined : this.#unpack(key, bytes);
   }
 
-  async list<T>(prefix: string, { after = "", limit }: ListOptions = {}): Promise<Entry<T>[]> {
+  async list<T>(
+    prefix: string,
+    { after = "", limit = Number.POSITIVE_INFINITY, except = [] }: ListOptions = {},
+  ): Promise<Entry<T>[]> {
     this.#db.resetReadTxn();
     const start = after < prefix ? prefix : after;
     const range = {
       start: start || undefined,
       exclusiveStart: start === after,
       end: prefix + PAST_KEYS,
-      limit,
     };
-    return Array.from(this.#db.getRange(range), ({ key, value }) => this.#unpack<T>(key, value));
+    const entries: Entry<T>[] = [];
+    for (const { key, value } of this.#db.getRange(range)) {
+      if (entries.length >= limit) break;
+      if (!except.some((left) => key.startsWith(left))) entries.push(this.#unpack(key, value));
+    }
+    return entries;
   }
 
   async apply({ expect = {}, put = {}, delete: deletes = [] }: Change): Promise<boolean> {

@@ -11,6 +11,8 @@ const POLL_MS = 50;
 
 /** The heartbeat has a key of its own, so that the holder's version stays put and can serve as a fence. */
 export const LOCK_KEYS = "lock/";
+/** Each of a cluster's workers holds a lock whose name starts with this, to show that it runs. */
+export const WORKER_LOCKS = "worker/";
 const holderKey = (name: string): string => `${LOCK_KEYS}holder/${name}`;
 const beatKey = (name: string): string => `${LOCK_KEYS}beat/${name}`;
 

@@ -1,7 +1,8 @@
 import { isDamage, usageError, WebBaseError } from "../../page/errors.js";
 import { type Backend, openBackend } from "../backend.js";
-import type { Entry } from "../coordinator/coordinator.js";
+import type { Coordinator, Entry } from "../coordinator/coordinator.js";
 import { acquireLock, applyLocked, LOCK_KEYS, type Lock } from "../coordinator/lock.js";
+import { isS3 } from "../locations.js";
 import { readLabel, requireUnused, withVolume, writeLabel } from "../nodes/label.js";
 import type { Head, NodeInfo, RepositoryInfo, StoredFile } from "../state/entries.js";
 import { KEYS } from "../state/keys.js";
@@ -36,8 +37,8 @@ interface Stamp {
   pending: string[];
 }
 
-function isShared({ key }: Entry): boolean {
-  return !LOCAL_KEYS.some((prefix) => key.startsWith(prefix));
+function sharedState(coordinator: Coordinator): Promise<Entry[]> {
+  return coordinator.list("", { except: LOCAL_KEYS });
 }
 
 function isFile(entry: Entry): entry is Entry<StoredFile> {
@@ -78,6 +79,8 @@ async function prepareNode(store: Store, target: Backend, typed: string | undefi
     existing?.location ??
     (typed === undefined ? target.defaultNodeLocation("read-1") : target.nodeLocation(typed));
   const node: NodeInfo = { name: "read-1", location, role: "read" };
+  if (isS3(location) && store.parts.nodes.list.some((own) => own.location === location))
+    throw usageError("node_in_use", `${location} is a node of this repository; give the copy another prefix`);
   const label = await withVolume(target, location, readLabel);
   if (label?.id === store.id && label.backup) return node;
   await requireUnused(target, location);
@@ -99,7 +102,7 @@ function copyFiles(
   return withVolume(target, node.location, async (volume) => {
     const present = new Map((await volume.list("")).map(({ name, bytes }) => [name, bytes]));
     for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
-      const state = (await store.coordinator.list("")).filter(isShared);
+      const state = await sharedState(store.coordinator);
       const wanted = state.filter(isFile).filter(({ value }) => present.get(value.name) !== value.bytes);
       let complete = true;
       for (const [done, { key, version, value: file }] of wanted.entries()) {
@@ -130,7 +133,7 @@ async function copyInto(
   lock: Lock,
   options: BackupOptions,
 ): Promise<BackupSummary> {
-  const before = (await target.coordinator.list("")).filter(isShared);
+  const before = await sharedState(target.coordinator);
   await requireOverwritable(store, target, before);
   const node = await prepareNode(store, target, options.node);
   const summary = { location: target.location, snapshot: 0, files: 0, copied: 0, copiedBytes: 0 };

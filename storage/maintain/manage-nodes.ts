@@ -9,7 +9,7 @@ import { KEYS } from "../state/keys.js";
 import type { Store } from "../store.js";
 import { deleteFiles } from "../update/commit.js";
 import { asWriter } from "../update/draft.js";
-import type { Volume } from "../volume/volume.js";
+import { contentOf, INDEX_FILES, type Volume } from "../volume/volume.js";
 import { inspectFile } from "./inspect-file.js";
 import { storedFiles } from "./stored-files.js";
 
@@ -150,6 +150,10 @@ export function drainNode(
       onProgress?.(done + 1, own.length);
     }
     const volume = await nodes.volume(node.name);
+    for (const file of fault === undefined ? await volume.list(INDEX_FILES) : []) {
+      await (await nodes.available(loads[0].name)).create(file.name, contentOf(volume, file));
+      await volume.delete(file.name);
+    }
     await saveNodes(
       parts,
       lock,

@@ -3,7 +3,7 @@ import { existsSync, readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { newerFormat } from "../../page/block.js";
 import { usageError } from "../../page/errors.js";
-import { type Backend, directoryBackend } from "../backend.js";
+import { type Backend, openBackend } from "../backend.js";
 import { sum } from "../collections.js";
 import { type Label, readLabel, withVolume, writeLabel } from "../nodes/label.js";
 import { decodeDirectory, TRAILER_BYTES } from "../segment/format.js";
@@ -56,17 +56,17 @@ async function pendingEntries(backend: Backend, { node }: Label): Promise<[strin
 }
 
 /**
- * Rebuilds the state of a repository in a directory from its page files, which all become pending: commit next.
+ * Rebuilds the state of a repository from its page files, which all become pending: commit next.
  * It gets a new id, since snapshots are numbered anew. Undefined if no node is found in it or at `nodeLocations`.
  */
 export async function recover(
-  directory: string,
+  location: string,
   nodeLocations: readonly string[] = [],
 ): Promise<Store | undefined> {
-  const inside = join(directory, "nodes");
+  const inside = join(location, "nodes");
   const names = existsSync(inside) ? readdirSync(inside) : [];
   if (names.length === 0 && nodeLocations.length === 0) return undefined;
-  const backend = directoryBackend(directory);
+  const backend = (await openBackend(location, true)) as Backend;
   return Store.over(backend, async () => {
     const labels = await findLabels(backend, [
       ...names.map(backend.defaultNodeLocation),
@@ -94,7 +94,7 @@ export async function recover(
         nodes,
         formerId: label.formerId ?? label.id,
       });
-    rmSync(join(directory, "catalog"), { recursive: true, force: true });
+    rmSync(join(backend.localDirectory(repository.id), "catalog"), { recursive: true, force: true });
     await backend.coordinator.apply({ expect: { [KEYS.repository]: 0 }, put });
   });
 }

@@ -44,15 +44,18 @@ export async function replaceFile(
 /**
  * Deletes the files that crashes left unlisted. The caller is the writer. Files are listed first; then
  * the node list's version is changed, after which no ingest can register one of them; and only then is
- * it settled which are orphans.
+ * it settled which are orphans. On S3 young files are spared too, so that no upload under way is wasted.
  */
-export async function sweep(parts: Parts, lock: Lock): Promise<void> {
+export async function sweep(parts: Parts, lock: Lock, now = Date.now()): Promise<void> {
   const { nodes, coordinator } = parts;
   const candidates: Pick<StoredFile, "node" | "name">[] = [];
   for (const { name: node } of nodes.list) {
     if ((await nodes.fault(node)) !== undefined) continue;
+    const volume = await nodes.volume(node);
     for (const folder of [SEGMENT_FILES, UPDATE_FILES, PARTIAL_FILES]) {
-      for (const { name } of await (await nodes.volume(node)).list(folder)) candidates.push({ node, name });
+      for (const { name, modifiedAt } of await volume.list(folder))
+        if (volume.graceMs === undefined || modifiedAt + volume.graceMs < now)
+          candidates.push({ node, name });
     }
   }
   await applyLocked(coordinator, lock, { put: { [KEYS.nodes]: nodes.list } });

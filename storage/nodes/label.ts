@@ -30,7 +30,7 @@ export function requireUnused(backend: Backend, location: string): Promise<void>
   return withVolume(backend, location, async (volume) => {
     const holds = async (prefix: string): Promise<boolean> => (await volume.list(prefix)).length > 0;
     // An empty default node is what an interrupted `init` leaves.
-    const ours = location.startsWith(backend.defaultNodeLocation(""));
+    const ours = !backend.isCluster && location.startsWith(backend.defaultNodeLocation(""));
     if (
       !(await holds(SEGMENT_FILES)) &&
       !(await holds(UPDATE_FILES)) &&

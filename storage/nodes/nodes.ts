@@ -1,8 +1,10 @@
 import { errorCode, errorMessage, WebBaseError } from "../../page/errors.js";
 import type { Backend } from "../backend.js";
 import { getOrMake } from "../collections.js";
+import { isS3 } from "../locations.js";
 import type { NodeInfo, NodeRole } from "../state/entries.js";
 import { KEYS } from "../state/keys.js";
+import { RangeCache } from "../volume/range-cache.js";
 import type { Volume } from "../volume/volume.js";
 
 /** Each node holds one file under this prefix. It tells the node from an empty mount point, and from another repository's. */
@@ -16,6 +18,7 @@ export function labelName(repositoryId: string, node: string): string {
 export class Nodes {
   #list: NodeInfo[] = [];
   readonly #volumes = new Map<string, Promise<Volume>>();
+  #cache: RangeCache | undefined;
 
   constructor(
     readonly backend: Backend,
@@ -80,13 +83,20 @@ export class Nodes {
   async read(node: string, file: string, offset: number, length: number): Promise<Buffer> {
     const volume = await this.volume(node);
     try {
-      return await volume.read(file, offset, length);
+      const cache = isS3(volume.location) ? this.#cache : undefined;
+      return await (cache?.read(volume, file, offset, length) ?? volume.read(file, offset, length));
     } catch (error) {
       throw (errorCode(error) === "file_missing" && (await this.fault(node))) || error;
     }
   }
 
+  cacheRemoteReads(directory: string, maxBytes: number): void {
+    this.#cache ??= new RangeCache(directory, maxBytes);
+  }
+
   async close(): Promise<void> {
+    this.#cache?.close();
+    this.#cache = undefined;
     await Promise.allSettled([...this.#volumes.values()].map(async (volume) => (await volume).close()));
   }
 }

@@ -28,6 +28,8 @@ export interface Batch {
 export interface FeedOptions {
   /** A position from the same snapshot and filter. The filter's limit counts from here. */
   start?: number;
+  /** In stored order, the feed ends where one with this `start` would begin. */
+  stop?: number;
   /** False when bodies are not needed: blocks may then lack them. */
   bodies?: boolean;
   /** A further test, such as a query. */
@@ -95,14 +97,16 @@ async function* inStoredOrder(
   filter: Filter,
   options: FeedOptions,
 ): AsyncGenerator<Batch> {
-  const { start, bodies = true, skipLost, select, signal } = options;
+  const { start, stop = Number.POSITIVE_INFINITY, bodies = true, skipLost, select, signal } = options;
   for await (const selection of scan(snapshot, filter, { start, bodies, skipLost })) {
     signal?.throwIfAborted();
     const { block, position } = selection;
+    if (position >= stop) return;
     const { records } = block;
     const takedowns = await snapshot.takedowns();
     const indexes = selection.indexes.filter(
-      (index) => !takedowns.has(records[index].url) && (select?.(records[index]) ?? true),
+      (index) =>
+        position + index < stop && !takedowns.has(records[index].url) && (select?.(records[index]) ?? true),
     );
     if (indexes.length === 0) continue;
     const lacksBodies = bodies && indexes.some((index) => records[index].revisitOf !== undefined);

@@ -1,6 +1,9 @@
 /** A crash inside `create` may leave a file under this prefix. Deleting one makes its `create` fail, at worst. */
 export const PARTIAL_FILES = "partial/";
 
+/** A cluster keeps its index under this prefix, on any read node. */
+export const INDEX_FILES = "index/";
+
 export interface VolumeFile {
   name: string;
   bytes: number;
@@ -15,6 +18,9 @@ export interface VolumeFile {
 export interface Volume {
   /** Where it is, for messages. Never holds credentials. */
   readonly location: string;
+
+  /** How old a file that nothing lists must be before a sweep takes it for an orphan. */
+  readonly graceMs?: number;
 
   /** Once this resolves the file is durable. Until then, and after a failure, it is whole or absent. */
   create(name: string, content: Iterable<Uint8Array> | AsyncIterable<Uint8Array>): Promise<void>;
@@ -32,4 +38,15 @@ export interface Volume {
   freeBytes(): Promise<number | undefined>;
 
   close(): Promise<void>;
+}
+
+const PIECE_BYTES = 8 * 2 ** 20;
+
+/** A file of any size, a piece at a time. */
+export async function* contentOf(
+  volume: Volume,
+  { name, bytes }: Pick<VolumeFile, "name" | "bytes">,
+): AsyncGenerator<Buffer> {
+  for (let offset = 0; offset < bytes; offset += PIECE_BYTES)
+    yield await volume.read(name, offset, PIECE_BYTES);
 }

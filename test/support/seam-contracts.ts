@@ -95,6 +95,7 @@ export function coordinatorContract(openNew) {
     await coordinator.apply({ put: Object.fromEntries(keys.toReversed().map((key) => [key, 1])) });
     const list = async (...args) => (await coordinator.list(...args)).map(({ key }) => key);
     expect(await list("")).toEqual(keys);
+    expect(await list("", { except: ["a/", "a%"], limit: 2 })).toEqual(["a", "a0"]);
     expect(await list("a/")).toEqual(keys.slice(2, 9));
     expect(await list("a/", { after: "a/10", limit: 2 })).toEqual(["a/2", "a/B"]);
     expect(await list("a/", { after: "a/", limit: 1 })).toEqual(["a/-"]);

@@ -8,6 +8,8 @@ import { interruption } from "../interruption.js";
 import { printJson, printLine } from "../output.js";
 import { openLocalReader } from "./reader.js";
 
+const DEFAULT_CACHE_BYTES = 1e9;
+
 export interface ServeFlags extends RepoFlags, Partial<Limits> {
   host: string;
   port: number;
@@ -17,6 +19,7 @@ export interface ServeFlags extends RepoFlags, Partial<Limits> {
   tlsCert?: string;
   tlsKey?: string;
   logLevel: string;
+  cache?: number;
 }
 
 function readPem(flag: string, path: string | undefined): Buffer {
@@ -49,6 +52,7 @@ function optionsOf(flags: ServeFlags): ServerOptions {
 export async function serve(flags: ServeFlags): Promise<void> {
   const options = optionsOf(flags);
   const reader = await openLocalReader(flags.repo);
+  reader.store.cacheRemoteReads(flags.cache ?? DEFAULT_CACHE_BYTES);
   // A log that nobody reads any more is no reason to stop serving.
   process.stderr.on("error", () => {});
   try {

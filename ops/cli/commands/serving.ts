@@ -56,6 +56,7 @@ export function defineServingCommands(program: Command): void {
         ),
       )
       .option("--allow-host <name>", "answer to this name without a token; repeatable", repeatable)
+      .option("--cache <size>", "local disk for what is read from S3 nodes (default: 1GB)", size)
       .option("--tls-cert <file>", "serve HTTPS with this PEM certificate chain")
       .option("--tls-key <file>", "the certificate's PEM key")
       .addOption(

@@ -25,7 +25,10 @@ export function defineUpkeepCommands(program: Command): void {
   addRepoCommand(program, {
     usage: "backup <location>",
     summary: "Make or refresh a consistent copy, beside running work",
-    examples: ["webbase backup /mnt/backup/corpus"],
+    examples: [
+      "webbase backup /mnt/backup/corpus",
+      "webbase backup postgres://db.example.edu/webbase --node s3://corpus/pages",
+    ],
   })
     .option("--node <location>", "where the copy keeps its page files (default: inside it)")
     .option("--no-index", "leave the copy without an index")

@@ -1,0 +1,94 @@
+import { S3Client, type S3ServiceException } from "@aws-sdk/client-s3";
+import { errorCode, errorMessage, WebBaseError } from "../../../page/errors.js";
+import { FIRST_PATIENCE_MS, PATIENCE_MS, persist } from "../../persist.js";
+
+const CONNECTIONS = 32;
+/** For one request with its body, which is at most a part. */
+const REQUEST_TIMEOUT_MS = 120_000;
+
+const PASSING_STATUSES = new Set([408, 429, 500, 502, 503, 504]);
+const PASSING_NAMES =
+  /^(?:SlowDown|Throttl|InternalError|RequestTime|OperationAborted|TimeoutError|AbortError)/;
+const PASSING_FAULTS = /^E(?:CONN|PIPE|TIMEDOUT|HOSTUNREACH|NET|AI_AGAIN)/;
+
+const CHECK_KEYS = "check AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY";
+const REMEDIES: Record<string, string> = {
+  AccessDenied: "allow these credentials to list, read, write and delete there",
+  AuthorizationHeaderMalformed: "set AWS_REGION to the bucket's region",
+  CredentialsProviderError: CHECK_KEYS,
+  ExpiredToken: "renew AWS_SESSION_TOKEN",
+  InvalidAccessKeyId: CHECK_KEYS,
+  NoSuchBucket: "create the bucket first",
+  SignatureDoesNotMatch: CHECK_KEYS,
+};
+
+export function statusOf(error: unknown): number | undefined {
+  return (error as Partial<S3ServiceException>).$metadata?.httpStatusCode;
+}
+
+export function nameOf(error: unknown): string {
+  return (error as Error).name;
+}
+
+function mayPass(error: unknown): boolean {
+  return (
+    PASSING_STATUSES.has(statusOf(error) ?? 0) ||
+    PASSING_NAMES.test(nameOf(error)) ||
+    PASSING_FAULTS.test(errorCode(error) ?? "")
+  );
+}
+
+export type Request<T> = (client: S3Client, options: { abortSignal: AbortSignal }) => Promise<T>;
+
+/** A line to an S3 service, set up by the AWS_* variables, that rides out throttling and outages. */
+export class Bucket {
+  readonly #client: S3Client;
+  #patienceMs = FIRST_PATIENCE_MS;
+
+  constructor(readonly name: string) {
+    const { env } = process;
+    // The SDK would print a notice about its plans on every command's stderr.
+    env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= "true";
+    this.#client = new S3Client({
+      region: env.AWS_REGION || env.AWS_DEFAULT_REGION || (env.AWS_PROFILE ? undefined : "us-east-1"),
+      followRegionRedirects: true,
+      // A service of one's own seldom has a DNS name for each bucket.
+      forcePathStyle: Boolean(env.AWS_ENDPOINT_URL_S3 || env.AWS_ENDPOINT_URL),
+      // The SDK's retries do not cover reading a body, so `send` does them all.
+      maxAttempts: 1,
+      // Not every service knows the newer checksums. The signature covers each body's SHA-256.
+      requestChecksumCalculation: "WHEN_REQUIRED",
+      responseChecksumValidation: "WHEN_REQUIRED",
+      requestHandler: { httpAgent: { maxSockets: CONNECTIONS }, httpsAgent: { maxSockets: CONNECTIONS } },
+    });
+  }
+
+  /** Makes a request, which must be safe to repeat. `purpose` completes "could not ...". */
+  async send<T>(purpose: string, request: Request<T>): Promise<T> {
+    const attempt = (): Promise<T> =>
+      request(this.#client, { abortSignal: AbortSignal.timeout(REQUEST_TIMEOUT_MS) });
+    try {
+      const result = await persist(attempt, mayPass, this.#patienceMs);
+      this.#patienceMs = PATIENCE_MS;
+      return result;
+    } catch (error) {
+      throw error instanceof WebBaseError ? error : explain(purpose, error);
+    }
+  }
+
+  close(): void {
+    this.#client.destroy();
+  }
+}
+
+/** Of a service's refusal only the code is told: its text can quote the access key and what was signed. */
+function explain(purpose: string, error: unknown): WebBaseError {
+  const status = statusOf(error);
+  const cause = status === undefined ? errorMessage(error) : `${nameOf(error)} (HTTP ${status})`;
+  const remedy = mayPass(error) ? "check that the service runs, then try again" : REMEDIES[nameOf(error)];
+  return new WebBaseError(
+    mayPass(error) ? "unavailable" : "failed",
+    nameOf(error) === "QuotaExceeded" ? "disk_full" : "volume_failed",
+    `could not ${purpose}: ${cause}${remedy === undefined ? "" : `; ${remedy}`}`,
+  );
+}

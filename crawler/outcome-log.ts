@@ -2,6 +2,7 @@ import { existsSync } from "node:fs";
 import { siteMatcher } from "../page/site-pattern.js";
 import { siteOf } from "../page/url.js";
 import type { Store } from "../storage/store.js";
+import { openLedger } from "./cluster/open-ledger.js";
 import { createEntry, type Entry } from "./frontier/entry.js";
 import { Ledger, ledgerDirectory } from "./frontier/ledger.js";
 import type { SiteState } from "./frontier/site-state.js";
@@ -48,6 +49,12 @@ function logged(entry: Entry, pending: Verdict): LoggedOutcome {
 /** What the crawler made of every URL that it saw. It may be read while a crawl runs. */
 export class OutcomeLog {
   readonly #ledger: Ledger | undefined;
+
+  /** On a cluster, this first brings the machine's copy of the log up to date. */
+  static async open(store: Store): Promise<OutcomeLog> {
+    if (store.isCluster) await (await openLedger(store)).close();
+    return new OutcomeLog(store);
+  }
 
   constructor(store: Store) {
     const directory = ledgerDirectory(store);

@@ -1,12 +1,18 @@
 import { setMaxListeners } from "node:events";
 import { availableParallelism } from "node:os";
+import { usageError } from "../page/errors.js";
+import type { Lock } from "../storage/coordinator/lock.js";
 import type { Store } from "../storage/store.js";
 import { type CrawlState, postBulletins } from "./bulletin.js";
+import { ClusterDispenser } from "./cluster/cluster-dispenser.js";
+import { openLedger } from "./cluster/open-ledger.js";
+import { SharedLedger } from "./cluster/shared-ledger.js";
 import { checked, type FetchSettings, fixedAddresses, settingsOf } from "./configure.js";
+import type { Checkpoint } from "./dispenser/dispenser.js";
 import { LocalDispenser } from "./dispenser/local-dispenser.js";
 import { LocalQuota } from "./dispenser/quota.js";
 import { SiteLine } from "./dispenser/site-line.js";
-import { Ledger, ledgerDirectory } from "./frontier/ledger.js";
+import { CRAWL_LOCK, type Ledger } from "./frontier/ledger.js";
 import type { Ordering } from "./frontier/ordering.js";
 import { addressesNamedBy } from "./network/address-guard.js";
 import { NameService } from "./network/name-service.js";
@@ -59,7 +65,11 @@ export function namedAddresses(hosts: Iterable<string>, fixed: Record<string, st
   return [...new Set([...hosts, ...Object.values(fixed)].flatMap(addressesNamedBy))];
 }
 
-/** One run of the crawler on one machine: it holds the repository's crawl lock and its ledger. */
+function hasOwnCode({ ordering, filter, onPage, clock, fetcher }: FetchOptions): boolean {
+  return (ordering ?? filter ?? onPage ?? clock ?? fetcher) !== undefined;
+}
+
+/** One run of the crawler: it holds the repository's crawl lock and its ledger. */
 export class Session {
   readonly clock: Clock;
   readonly ordering: Ordering;
@@ -76,12 +86,17 @@ export class Session {
     options: FetchOptions,
     work: (session: Session) => Promise<T>,
   ): Promise<T> {
-    const lock = await store.lock("crawl", "crawling");
+    if (store.isCluster && (hasOwnCode(options) || options.resolver !== undefined))
+      throw usageError(
+        "invalid_option",
+        "a cluster's workers cannot run a caller's functions; leave those options out",
+      );
+    const lock = await store.lock(CRAWL_LOCK, "crawling");
     const commits = store.commitContinuously();
     let ledger: Ledger | undefined;
     try {
-      ledger = new Ledger(ledgerDirectory(store));
-      const session = new Session(store, ledger, options);
+      ledger = await openLedger(store, lock);
+      const session = new Session(store, lock, ledger, options);
       await session.#noteRun(undefined);
       const result = await session.#withBulletins(() => work(session));
       await session.#noteRun(session.clock.now());
@@ -94,6 +109,7 @@ export class Session {
 
   private constructor(
     readonly store: Store,
+    private readonly lock: Lock,
     readonly ledger: Ledger,
     private readonly options: FetchOptions,
   ) {
@@ -117,24 +133,12 @@ export class Session {
   /** Crawls until the line is empty, the quota is spent or the caller's signal aborts. */
   async pass(pass: Pass): Promise<void> {
     const { store, ledger, options } = this;
-    const { job, plan, round, listingsOnly, namedAddresses } = pass;
-    if (options.signal?.aborted || pass.quota <= 0 || pass.line.peek(1).length === 0) return;
-    const hasQuota = Number.isFinite(pass.quota);
-    const sitesAtOnce = this.#sitesAtOnce(pass);
-    const workers = this.#workers(Math.min(pass.maxSites, sitesAtOnce), hasQuota);
-    const settings: Settings = {
-      ...this.settings,
-      run: this.#run,
-      startedAt: this.startedAt,
-      job,
-      plan,
-      round,
-      listingsOnly,
-      namedAddresses,
-      hasQuota,
-      robotsSince: pass.robotsSince,
-      queueRoom: pass.maxQueue && Math.floor((pass.maxQueue - sitesAtOnce) / workers),
-    };
+    if (options.signal?.aborted || pass.quota <= 0) return;
+    if (ledger instanceof SharedLedger) return this.#passOnCluster(pass, ledger);
+    if (pass.line.peek(1).length === 0) return;
+    const sitesAtOnce = this.#sitesAtOnce(pass, SITES_AT_ONCE);
+    const workers = this.#workers(Math.min(pass.maxSites, sitesAtOnce), Number.isFinite(pass.quota));
+    const settings = this.#settingsFor(pass, sitesAtOnce, workers);
     const dispenser = this.#dispenser(pass, workers, sitesAtOnce);
     const end = (): void => dispenser.end();
     options.signal?.addEventListener("abort", end);
@@ -164,29 +168,73 @@ export class Session {
     }
   }
 
+  /** Workers come and go, so each is given the whole of a queue limit. */
+  #passOnCluster(pass: Pass, ledger: SharedLedger): Promise<void> {
+    const { signal, onNotice = () => {} } = this.options;
+    const sitesAtOnce = this.#sitesAtOnce(pass, Number.POSITIVE_INFINITY);
+    const dispenser: ClusterDispenser = new ClusterDispenser({
+      coordinator: this.store.coordinator,
+      lock: this.lock,
+      ledger,
+      line: pass.line,
+      orders: { settings: this.#settingsFor(pass, sitesAtOnce, 1), fixed: pass.fixed },
+      quota: pass.quota,
+      sitesAtOnce,
+      quietSince: this.#quietSince,
+      signal,
+      onNotice,
+      onCheckpoint: (checkpoint, strays) => this.#count(checkpoint, strays, dispenser.load),
+    });
+    return dispenser.run();
+  }
+
+  #settingsFor(pass: Pass, sitesAtOnce: number, workers: number): Settings {
+    const { job, plan, round, listingsOnly, namedAddresses } = pass;
+    return {
+      ...this.settings,
+      run: this.#run,
+      startedAt: this.startedAt,
+      job,
+      plan,
+      round,
+      listingsOnly,
+      namedAddresses,
+      hasQuota: Number.isFinite(pass.quota),
+      robotsSince: pass.robotsSince,
+      queueRoom: pass.maxQueue && Math.floor((pass.maxQueue - sitesAtOnce) / workers),
+    };
+  }
+
+  #count(checkpoint: Checkpoint, strays: number, load: { sites: number; queued: number }): void {
+    this.report.add(checkpoint, strays);
+    this.#load = load;
+    const { requests, pages, bytes } = this.report.result;
+    this.options.onProgress?.({ requests, pages, bytes, ...load });
+  }
+
   #noteRun(endedAt: number | undefined): Promise<void> {
     return this.ledger.write(() =>
       this.ledger.putNote("run", { number: this.#run, endedAt } satisfies RunNote),
     );
   }
 
-  #sitesAtOnce({ quota, maxQueue = Number.POSITIVE_INFINITY }: Pass): number {
+  #sitesAtOnce({ quota, maxQueue = Number.POSITIVE_INFINITY }: Pass, most: number): number {
     // A small crawl of a long list should not ask every site for its robots.txt.
-    const usual = Math.min(SITES_AT_ONCE, Math.max(FEWEST_SITES_AT_ONCE, quota));
+    const usual = Math.min(most, Math.max(FEWEST_SITES_AT_ONCE, quota));
     // Each site under way has a place in a bounded queue kept for it.
     return Math.min(this.options.sitesAtOnce ?? usual, Math.ceil(maxQueue / 2));
   }
 
   #workers(maxSites: number, hasQuota: boolean): number {
-    const { ordering, filter, onPage, clock, fetcher, threads } = this.options;
-    if (ordering ?? filter ?? onPage ?? clock ?? fetcher) return 1;
+    const { threads } = this.options;
+    if (hasOwnCode(this.options)) return 1;
     // Sites give way to better ones only within a worker.
     if (hasQuota && this.ordering.rankCutoff !== undefined) return 1;
     return Math.min(maxSites, threads ?? Math.min(availableParallelism(), DEFAULT_MAX_THREADS));
   }
 
   #dispenser({ line, quota, fixed }: Pass, workers: number, sitesAtOnce: number): LocalDispenser {
-    const { ledger, clock, options, report } = this;
+    const { ledger, clock, options } = this;
     const { resolver = besideProxy(systemResolver(), process.env), onNotice = () => {} } = options;
     const ended = new AbortController();
     setMaxListeners(0, ended.signal);
@@ -201,12 +249,7 @@ export class Session {
       sitesAtOnce,
       quietSince: this.#quietSince,
       willFetch: (site) => blockedBy(`${site}/`) === undefined,
-      onCheckpoint: (checkpoint, strays) => {
-        report.add(checkpoint, strays);
-        const { requests, pages, bytes } = report.result;
-        this.#load = dispenser.load;
-        options.onProgress?.({ requests, pages, bytes, ...this.#load });
-      },
+      onCheckpoint: (checkpoint, strays) => this.#count(checkpoint, strays, dispenser.load),
       onEnd: () => ended.abort(),
     });
     return dispenser;

@@ -1,4 +1,5 @@
 // Upkeep of a whole repository: storage's own, and then that of everything derived from it.
+import { copyLedger } from "../crawler/cluster/open-ledger.js";
 import { checkIndex, indexBytes, purgeIndex } from "../indexer/maintain.js";
 import { type IndexOptions, updateIndex } from "../indexer/update.js";
 import { errorCode } from "../page/errors.js";
@@ -54,16 +55,17 @@ export async function openOrRecover(
   }
 }
 
-/** The index is derived, so the copy keeps its own up to date and nothing of it is copied. */
+/** The index is derived, so the copy keeps its own up to date and nothing of it is copied. A cluster gets the crawl too. */
 export async function backupAll(
   store: Store,
   location: string,
   options: BackupOptions & IndexProgress & { index?: boolean } = {},
 ): Promise<BackupSummary> {
   const summary = await backup(store, location, options);
-  if (options.index === false || (await indexBytes(store)) === 0) return summary;
   const copy = await Store.open(location);
   try {
+    if (copy.isCluster) await copyLedger(store, copy);
+    if (options.index === false || (await indexBytes(store)) === 0) return summary;
     await updateIndex(copy, { onProgress: options.onIndexProgress });
     if ((await copy.takedowns()).size > 0) await purgeIndex(copy);
   } finally {

@@ -7,14 +7,14 @@ function noNews(): News {
 /** What the dispenser keeps for one worker: the sites that it holds, and the news that it has not heard. */
 export class Desk {
   /** Oldest first. */
-  readonly held = new Map<string, { since: number; queued: number; recalled: boolean }>();
+  readonly held = new Map<string, { since: number; queued: number; recalled: boolean; region?: string }>();
   #draft = noNews();
   readonly #published: News[] = [];
   #listener: (() => void) | undefined;
   #closed = false;
 
   lease(lease: Lease, now: number): void {
-    this.held.set(lease.site, { since: now, queued: 0, recalled: false });
+    this.held.set(lease.site, { since: now, queued: 0, recalled: false, region: lease.rules.region });
     this.#draft.leases.push(lease);
   }
 
@@ -31,11 +31,17 @@ export class Desk {
 
   /** Lets the worker hear what was drafted. Call it once the ledger shows what the news speaks of. */
   publish(): void {
-    const { leases, mail, recalls } = this.#draft;
-    if (leases.length + mail.length + recalls.length === 0) return;
-    this.#published.push(this.#draft);
-    this.#draft = noNews();
+    const news = this.takeDraft();
+    if (news === undefined) return;
+    this.#published.push(news);
     this.#listener?.();
+  }
+
+  /** What was drafted since the last call, if anything. */
+  takeDraft(): News | undefined {
+    const news = this.#draft;
+    this.#draft = noNews();
+    return news.leases.length + news.mail.length + news.recalls.length === 0 ? undefined : news;
   }
 
   close(): void {

@@ -5,16 +5,13 @@ import type { NameService } from "../network/name-service.js";
 import { LocalTurns } from "../politeness/turns.js";
 import type { Clock } from "../time/clock.js";
 import { Desk } from "./desk.js";
+import { fileCheckpoint, loadOf, recallOverdue, WORTH_MOVING } from "./desks.js";
 import type { Checkpoint, Dispenser } from "./dispenser.js";
 import type { LocalQuota } from "./quota.js";
-import { groupBySite, type SiteLine } from "./site-line.js";
+import type { SiteLine } from "./site-line.js";
 
-/** While other sites wait, a site gives up its place after this long. */
-const TIME_SLICE_MS = 10 * 60_000;
 const RESOLVED_AHEAD = 128;
 const MAX_SIGNATURES = 100_000;
-/** A site with fewer URLs waiting is not worth moving to an idle worker. */
-const WORTH_MOVING = 100;
 
 export interface LocalDispenserOptions {
   ledger: Ledger;
@@ -47,8 +44,7 @@ export class LocalDispenser {
 
   /** The sites under way, and the URLs that wait on them. */
   get load(): { sites: number; queued: number } {
-    const held = this.#desks.flatMap((desk) => [...desk.held.values()]);
-    return { sites: held.length, queued: held.reduce((sum, { queued }) => sum + queued, 0) };
+    return loadOf(this.#desks);
   }
 
   /** Leases the first sites in line. */
@@ -66,14 +62,14 @@ export class LocalDispenser {
   /** The line for one worker, numbered from 0. */
   connect(worker: number): Dispenser {
     const desk = this.#desks[worker];
-    const { names, quota } = this.options;
+    const { ledger, line, names, quota } = this.options;
     return {
       next: () => desk.next(),
       checkpoint: async (checkpoint, pages) => {
         await pages.flush();
         let strays = 0;
         await this.#write(() => {
-          strays = this.#record(desk, checkpoint);
+          strays = fileCheckpoint(ledger, line, this.#desks, desk, checkpoint);
         });
         this.options.onCheckpoint(checkpoint, strays);
       },
@@ -110,27 +106,6 @@ export class LocalDispenser {
     return this.#lastWrite;
   }
 
-  #record(desk: Desk, { sites, links }: Checkpoint): number {
-    const { ledger, line } = this.options;
-    for (const changes of sites) {
-      const { site, state, release } = changes;
-      ledger.apply(changes);
-      const holding = desk.held.get(site);
-      if (holding !== undefined) holding.queued = state.queued;
-      if (release === undefined) continue;
-      desk.held.delete(site);
-      if (release === "interrupted" || (release === "finished" && ledger.hasMail(site))) line.join(site);
-    }
-    let strays = 0;
-    for (const [site, batch] of groupBySite(links)) {
-      const holder = this.#desks.find(({ held }) => held.has(site));
-      if (!line.post(site, batch)) strays += batch.length;
-      else if (holder === undefined) line.join(site, batch);
-      else holder.announceMail(site);
-    }
-    return strays;
-  }
-
   /** Fills the free places, each to the worker with the fewest sites. Gives the sites that come next. */
   #deal(): string[] {
     const { line, clock, sitesAtOnce, quietSince } = this.options;
@@ -141,17 +116,9 @@ export class LocalDispenser {
       if (rules !== undefined) emptiest().lease({ site, rules, quietSince }, clock.now());
     }
     const upcoming = line.peek(RESOLVED_AHEAD);
-    if (upcoming.length > 0) this.#recallOverdue(upcoming.length);
+    if (upcoming.length > 0) recallOverdue(this.#desks, upcoming.length, clock.now());
     else if (emptiest().held.size === 0) this.#recallForIdleWorker();
     return upcoming;
-  }
-
-  #recallOverdue(count: number): void {
-    const deadline = this.options.clock.now() - TIME_SLICE_MS;
-    for (const desk of this.#desks) {
-      const overdue = [...desk.held].slice(0, count).filter(([, { since }]) => since < deadline);
-      for (const [site] of overdue) desk.recall(site);
-    }
   }
 
   #recallForIdleWorker(): void {

@@ -86,12 +86,14 @@ export class SiteLine {
 
   take(count: number): string[] {
     const sites = this.peek(count);
-    for (const site of sites) {
-      const ticket = this.ledger.tickets.get(site);
-      if (ticket !== undefined) this.ledger.line.remove(ticket);
-      this.ledger.tickets.remove(site);
-    }
+    for (const site of sites) this.remove(site);
     return sites;
+  }
+
+  remove(site: string): void {
+    const ticket = this.ledger.tickets.get(site);
+    if (ticket !== undefined) this.ledger.line.remove(ticket);
+    this.ledger.tickets.remove(site);
   }
 
   clear(): void {

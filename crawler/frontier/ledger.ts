@@ -16,6 +16,9 @@ export interface Rank {
   sequence: number;
 }
 
+/** Held by the one process that may write to the ledger. */
+export const CRAWL_LOCK = "crawl";
+
 export function ledgerDirectory(store: Store): string {
   return store.localPath("crawl");
 }
@@ -33,7 +36,7 @@ function queueKey(site: string, { priority, sequence }: Rank): [string, number, 
  * read it. Methods that write must be called inside `write`.
  */
 export class Ledger {
-  readonly #root: RootDatabase;
+  protected readonly root: RootDatabase;
   readonly #notes: Database<unknown, string>;
   readonly #sites: Database<SiteState, string>;
   readonly #entries: Database<Entry, string>;
@@ -46,28 +49,33 @@ export class Ledger {
   readonly tickets: Database<[number, number], string>;
 
   constructor(readonly directory: string) {
-    this.#root = openLmdb(directory, { maxDbs: 16 });
-    this.#notes = this.#root.openDB({ name: "notes" });
+    this.root = openLmdb(directory, { maxDbs: 16 });
+    this.#notes = this.root.openDB({ name: "notes" });
     const format = this.note<number>("format");
     if (format === undefined) this.#notes.putSync("format", FORMAT);
     else if (format > FORMAT) throw newerFormat(directory, format, FORMAT);
-    this.#sites = this.#root.openDB({ name: "sites" });
-    this.#entries = this.#root.openDB({ name: "entries", sharedStructuresKey: Symbol.for("structures") });
-    this.#queue = this.#root.openDB({ name: "queue", encoding: "string" });
-    this.#inbox = this.#root.openDB({ name: "inbox" });
-    this.#contents = this.#root.openDB({ name: "contents", encoding: "string" });
-    this.#robots = this.#root.openDB({ name: "robots" });
-    this.line = this.#root.openDB({ name: "line", encoding: "string" });
-    this.tickets = this.#root.openDB({ name: "tickets" });
+    this.#sites = this.root.openDB({ name: "sites" });
+    this.#entries = this.root.openDB({ name: "entries", sharedStructuresKey: Symbol.for("structures") });
+    this.#queue = this.root.openDB({ name: "queue", encoding: "string" });
+    this.#inbox = this.root.openDB({ name: "inbox" });
+    this.#contents = this.root.openDB({ name: "contents", encoding: "string" });
+    this.#robots = this.root.openDB({ name: "robots" });
+    this.line = this.root.openDB({ name: "line", encoding: "string" });
+    this.tickets = this.root.openDB({ name: "tickets" });
   }
 
   /** Makes later reads see what other threads have written. */
   refresh(): void {
-    this.#root.resetReadTxn();
+    this.root.resetReadTxn();
   }
 
   note<T>(name: string): T | undefined {
     return this.#notes.get(name) as T | undefined;
+  }
+
+  notes(): Iterable<{ name: string; value: unknown }> {
+    const all = this.#notes.getRange({ snapshot: false }).map(({ key, value }) => ({ name: key, value }));
+    return all.filter(({ name }) => name !== "format");
   }
 
   site(site: string): SiteState | undefined {
@@ -117,7 +125,7 @@ export class Ledger {
 
   /** One transaction, durable once it resolves. */
   write<T>(change: () => T): Promise<T> {
-    return this.#root.childTransaction(change);
+    return this.root.childTransaction(change);
   }
 
   putNote(name: string, value: unknown): void {
@@ -128,11 +136,12 @@ export class Ledger {
     this.#sites.put(site, state);
   }
 
-  post(site: string, links: Link[]): void {
+  /** A batch is given a `number` only when it is copied from another ledger. */
+  post(site: string, links: Link[], number?: number): void {
     const state = this.site(site);
     if (state === undefined) this.putSite(site, newSiteState());
     const [last] = this.#inbox.getKeys({ start: [site, END], end: [site], reverse: true, limit: 1 });
-    this.#inbox.put([site, Math.max(last?.[1] ?? 0, state?.mailRead ?? 0) + 1], links);
+    this.#inbox.put([site, number ?? Math.max(last?.[1] ?? 0, state?.mailRead ?? 0) + 1], links);
   }
 
   apply({ site, state, entries, contents, robots }: SiteChanges): void {
@@ -151,6 +160,6 @@ export class Ledger {
   }
 
   close(): Promise<void> {
-    return this.#root.close();
+    return this.root.close();
   }
 }

@@ -1,5 +1,6 @@
 import type { Store } from "../../storage/store.js";
-import { Ledger, ledgerDirectory } from "../frontier/ledger.js";
+import { openLedger } from "../cluster/open-ledger.js";
+import type { Ledger } from "../frontier/ledger.js";
 import type { FetchOptions } from "../options.js";
 import type { Blocklist } from "../settings.js";
 
@@ -31,7 +32,7 @@ export async function withRememberedAccess<T extends FetchOptions>(
   store: Store,
   given: T,
 ): Promise<{ options: T; named: string[] }> {
-  const ledger = new Ledger(ledgerDirectory(store));
+  const ledger = await openLedger(store);
   const known = rememberedAccess(ledger);
   await ledger.close();
   const { contact = known.contact, blocklist = known.blocklist } = given;

@@ -20,6 +20,8 @@ export interface FeedPart {
   filter: Pick<Filter, "since" | "sites" | "partition" | "limit">;
   /** The `next` of the part before. */
   start?: number;
+  /** The `start` of the part after. */
+  stop?: number;
 }
 
 export interface BuiltShard {
@@ -44,7 +46,7 @@ export async function buildShard(
   const batches = feed(
     snapshot,
     { ...part.filter, status: "all" },
-    { start: part.start, select: isIndexed, skipLost: true },
+    { start: part.start, stop: part.stop, select: isIndexed, skipLost: true },
   );
   try {
     const { first, large } = await peek(batches);

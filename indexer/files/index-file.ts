@@ -1,9 +1,10 @@
 import { randomBytes } from "node:crypto";
 import { createReadStream } from "node:fs";
-import { open, readFile, stat, writeFile } from "node:fs/promises";
+import { mkdir, open, readdir, readFile, rm, stat, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { crc32 } from "node:zlib";
 import { errorCode, WebBaseError } from "../../page/errors.js";
+import type { Lock } from "../../storage/coordinator/lock.js";
 
 export const INDEX_FORMAT = 1;
 
@@ -71,11 +72,23 @@ export class IndexFiles {
     throw damagedIndex(path, "its checksum is wrong");
   }
 
+  /** Deletes every other file. The caller holds the index's lock. */
+  async keepOnly(files: readonly IndexFile[], _lock: Lock): Promise<void> {
+    const listed = new Set(files.flatMap(({ name }) => [name, `${name}-lock`]));
+    const present = await readdir(this.directory).catch((error) => {
+      if (errorCode(error) === "ENOENT") return [];
+      throw error;
+    });
+    for (const name of present.filter((each) => !listed.has(each)))
+      await rm(this.pathOf(name), { recursive: true, force: true });
+  }
+
   /** Writes a file of plain numbers, after eight bytes that name its format. */
   async writeNumbers(extension: string, ...arrays: NodeJS.TypedArray[]): Promise<IndexFile> {
     const name = this.newName(extension);
     const header = Buffer.from([...Buffer.from("WBINDEX"), INDEX_FORMAT]);
     const parts = arrays.map((array) => Buffer.from(array.buffer, array.byteOffset, array.byteLength));
+    await mkdir(this.directory, { recursive: true });
     await writeFile(this.pathOf(name), [header, ...parts]);
     return this.seal(name);
   }

@@ -1,5 +1,8 @@
+import { hostname } from "node:os";
 import { newerFormat } from "../../page/block.js";
+import { liveHolders } from "../../storage/coordinator/lock.js";
 import type { Store } from "../../storage/store.js";
+import { SharedIndexFiles } from "../cluster/shared-files.js";
 import { INDEX_FORMAT, type IndexFile, IndexFiles } from "../files/index-file.js";
 
 export const MANIFEST_KEY = "index/manifest";
@@ -51,5 +54,11 @@ export function filesOf({ shards, ranks }: Manifest): IndexFile[] {
 }
 
 export function indexFiles(store: Store): IndexFiles {
-  return new IndexFiles(store.localPath("index"));
+  const directory = store.localPath("index");
+  if (!store.isCluster) return new IndexFiles(directory);
+  return new SharedIndexFiles(store, directory, async () => {
+    const { manifest } = await readManifest(store);
+    const holders = [...(await liveHolders(store.coordinator, INDEX_LOCK)).values()];
+    return holders.some(({ host }) => host === hostname()) ? undefined : filesOf(manifest);
+  });
 }

@@ -1,6 +1,7 @@
 import { sum } from "../../storage/collections.js";
 import type { Snapshot } from "../../storage/read/snapshot.js";
 import { buildShard } from "../build/build-shard.js";
+import { buildWithWorkers } from "../cluster/parts.js";
 import { visitOutdated } from "../shards/changes.js";
 import { Ends } from "../shards/ends.js";
 import type { ShardEntry } from "../shards/manifest.js";
@@ -22,7 +23,8 @@ export async function advance(
 ): Promise<void> {
   const { manifest } = draft;
   const ended = await endOutdated(draft, snapshot);
-  const added = await buildShards(draft, snapshot, onPages);
+  const shared = draft.store.isCluster ? await buildWithWorkers(draft, snapshot, onPages) : undefined;
+  const added = shared ?? (await buildShards(draft, snapshot, onPages));
   manifest.shards.push(...added);
   manifest.snapshot = snapshot.number;
   manifest.unranked += ended + sum(added, ({ documents }) => documents);

@@ -1,5 +1,3 @@
-import { readdir, rm } from "node:fs/promises";
-import { errorCode } from "../../page/errors.js";
 import { applyLocked, type Lock } from "../../storage/coordinator/lock.js";
 import type { Store } from "../../storage/store.js";
 import type { IndexFiles } from "../files/index-file.js";
@@ -45,14 +43,7 @@ export class Draft {
   /** Deletes what the manifest does not list: replaced files, and whatever a killed build left. */
   async sweep(): Promise<void> {
     await this.shards.keepOnly(this.manifest.shards);
-    const listed = new Set(filesOf(this.manifest).flatMap(({ name }) => [name, `${name}-lock`]));
-    const present = await readdir(this.files.directory).catch((error) => {
-      if (errorCode(error) === "ENOENT") return [];
-      throw error;
-    });
-    for (const name of present.filter((each) => !listed.has(each))) {
-      await rm(this.files.pathOf(name), { recursive: true, force: true });
-    }
+    await this.files.keepOnly(filesOf(this.manifest), this.lock);
   }
 }
 

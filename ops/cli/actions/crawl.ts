@@ -29,7 +29,7 @@ async function readSeeds(path: string): Promise<Seed[]> {
 
 /** What became of the first seed that is a page, or else of the first seed, at the end of its redirects. */
 async function bestFate(store: Store, seeds: readonly Seed[]): Promise<LoggedOutcome | undefined> {
-  const log = new OutcomeLog(store);
+  const log = await OutcomeLog.open(store);
   const fateOf = ({ url }: Seed): LoggedOutcome | undefined => {
     let fate = log.explain(url);
     for (let hops = 0; fate?.outcome === "redirect" && hops <= MAX_REDIRECTS; hops++) {

@@ -45,7 +45,7 @@ export async function outcomes(inputs: string[], flags: OutcomeFlags): Promise<v
   const urls = inputs.map((input) => requireUrl(input));
   const wantsSite = flags.site === undefined ? () => true : siteMatcher(flags.site);
   const store = await Store.open(flags.repo);
-  const log = new OutcomeLog(store);
+  const log = await OutcomeLog.open(store);
   try {
     if (flags.candidates) {
       for (const each of log.candidates()) {

@@ -1,6 +1,7 @@
 import type { Command } from "commander";
 import { defineAnalysisCommands } from "./analyses.js";
 import { defineArchiveCommands } from "./archives.js";
+import { defineClusterCommands } from "./cluster.js";
 import { defineCrawlCommands } from "./crawling.js";
 import { defineQueryCommands } from "./queries.js";
 import { defineReadingCommands } from "./reading.js";
@@ -21,6 +22,7 @@ const DEFINITIONS: ((program: Command) => void)[] = [
   defineServingCommands,
   defineArchiveCommands,
   defineSiteCommands,
+  defineClusterCommands,
   defineStorageCommands,
   defineUpkeepCommands,
 ];

@@ -1,0 +1,45 @@
+// Four workers against one, on sites so slow that a worker's places, and not its processor, are the limit.
+import { once } from "node:events";
+import { createServer, type Server } from "node:http";
+import type { AddressInfo } from "node:net";
+import { type Contender, compare, timed } from "../compare.js";
+import { Rig } from "./rig.js";
+
+const SITES = 128;
+const PAGES = 30;
+const LATENCY_MS = 200;
+const SITES_PER_WORKER = 8;
+
+async function startSite(index: number): Promise<Server> {
+  const server = createServer(({ url = "/" }, response) => {
+    const number = Number(url.slice(1));
+    const page = `<title>Site ${index}, page ${number}</title><a href="/${(number + 1) % PAGES || ""}">next</a>`;
+    const status = Number.isNaN(number) ? 404 : 200;
+    setTimeout(() => response.writeHead(status, { "Content-Type": "text/html" }).end(page), LATENCY_MS);
+  });
+  await once(server.listen(0, `127.79.0.${index + 1}`), "listening");
+  return server;
+}
+
+export async function workers(): Promise<void> {
+  const servers = await Promise.all(Array.from({ length: SITES }, (_, index) => startSite(index)));
+  const urls = servers
+    .map((server) => server.address() as AddressInfo)
+    .map(({ address, port }) => `http://${address}:${port}/`);
+  const crew = (count: number): Contender => ({
+    name: `${count} of ${SITES_PER_WORKER} sites each`,
+    run: () =>
+      Rig.use(async (rig) => {
+        await rig.workers(count, "--sites", String(SITES_PER_WORKER));
+        const { seconds, result } = await timed(() =>
+          rig.start("crawl", "--delay", "0", "--no-index", "--json", ...urls).output(),
+        );
+        return { seconds, work: `${JSON.parse(result).pages} pages` };
+      }),
+  });
+  try {
+    await compare(`workers, on ${SITES} sites that answer in ${LATENCY_MS} ms`, crew(4), crew(1));
+  } finally {
+    for (const server of servers) server.close().closeAllConnections();
+  }
+}

@@ -63,9 +63,10 @@ export class QueryEngine {
         searcher.scoring,
         offset + limit,
       );
-      const pages = hits
-        .slice(offset)
-        .map((hit) => ({ ...rankedPage(searcher.view, hit), snippet: "", highlights: [] }));
+      const pages = hits.slice(offset).map((hit) => {
+        const { url, title, score, pagerank } = rankedPage(searcher.view, hit);
+        return { url, title, score, snippet: "", highlights: [], pagerank };
+      });
       return {
         snapshot: snapshot.number,
         indexedSnapshot: searcher.indexedSnapshot,
@@ -107,8 +108,8 @@ export class QueryEngine {
    * their part in it until they are purged, so that a takedown does not reorder a stream.
    */
   async ranker(snapshot: Snapshot): Promise<(record: CaptureRecord) => number> {
-    const ranks = await this.#whenIndexed(snapshot, undefined, ({ pageGraph }) => pageGraph.ranks);
-    return ({ url }) => ranks.of(urlKey(url), 0);
+    const ranks = await this.#whenIndexed(snapshot, undefined, (searcher) => searcher.ranks);
+    return ({ url }) => ranks.pagerankOf(urlKey(url), 0);
   }
 
   async graph(snapshot: Snapshot): Promise<SnapshotGraph> {

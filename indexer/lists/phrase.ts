@@ -15,6 +15,8 @@ export class Phrase implements Occurrences {
   doc = -1;
   frequency = 0;
   readonly cost: number;
+  /** If set, a document is passed over unread when even this many occurrences would not make it of interest. */
+  mayMatter: ((doc: number, frequency: number, inTitle: boolean) => boolean) | undefined;
   readonly #words: PhraseWord[];
   #starts = pooledIntegers(USUAL_POSITIONS);
   #positions = pooledIntegers(USUAL_POSITIONS);
@@ -45,12 +47,23 @@ export class Phrase implements Occurrences {
       agreed = found === doc || agreed === 0 ? agreed + 1 : 0;
       doc = found;
       if (agreed < words.length || doc === END) continue;
-      if (this.#count() > 0) break;
+      if (this.#isWorthReading(doc) && this.#count() > 0) break;
       agreed = 0;
       doc++;
     }
     this.doc = doc;
     return doc;
+  }
+
+  #isWorthReading(doc: number): boolean {
+    if (this.mayMatter === undefined) return true;
+    let frequency = END;
+    let inTitle = true;
+    for (const { postings } of this.#words) {
+      frequency = Math.min(frequency, postings.frequency);
+      inTitle &&= postings.inTitle;
+    }
+    return this.mayMatter(doc, frequency, inTitle);
   }
 
   /** Keeps those positions of the rarest word that every other word agrees with. */

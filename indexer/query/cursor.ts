@@ -25,7 +25,7 @@ export abstract class Cursor {
     return 0;
   }
 
-  /** After `bound`: up to `until`, matches that score below `floor` are of no interest and may be skipped. */
+  /** After `bound`: from now on, matches that score below `floor` are of no interest and may be skipped. */
   ignoreBelow(_floor: number): void {}
 }
 

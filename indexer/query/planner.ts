@@ -12,7 +12,14 @@ import type { View } from "../view/view.js";
 import { FIELD, type Term } from "../words/terms.js";
 import { AndCursor, OrCursor } from "./boolean-cursors.js";
 import { type Cursor, ListCursor, TestCursor } from "./cursor.js";
-import { MAX_EXPANSIONS, type PlacedTerm, type Prefix, type Query, type Words } from "./query.js";
+import {
+  MAX_EXPANSIONS,
+  MAX_LISTED_PAGES,
+  type PlacedTerm,
+  type Prefix,
+  type Query,
+  type Words,
+} from "./query.js";
 import type { Searcher } from "./searcher.js";
 import { TextCursor } from "./text-cursor.js";
 
@@ -43,10 +50,12 @@ function occurrences(
 export class Planner {
   readonly #view: View;
   #expansions = 0;
+  #listed = 0;
 
   constructor(
     readonly searcher: Searcher,
     readonly surroundings: Surroundings,
+    readonly maxListed = MAX_LISTED_PAGES,
   ) {
     this.#view = searcher.view;
   }
@@ -74,10 +83,8 @@ export class Planner {
       case "time":
         return this.#inRange(query, (doc) => view.columns.fetchedAt[doc]);
       case "inlinks": {
-        const { graph, nodeOfDoc } = this.searcher.pageGraph;
-        return this.#inRange(query, (doc) =>
-          nodeOfDoc[doc] < 0 ? Number.NaN : graph.in.degree(nodeOfDoc[doc]),
-        );
+        const { ranks } = this.searcher;
+        return this.#inRange(query, (doc) => ranks.inlinksOf(view.columns.key[doc]));
       }
       case "page":
         return new ListCursor(
@@ -117,7 +124,7 @@ export class Planner {
       field === "anchor" ? new Postings([], "") : occurrences(postings, terms, view.columns.titleLength);
     const linked =
       field === "any" || field === "anchor"
-        ? tally.collect(() => anchors.credit(occurrences(open(view.anchorLists), terms, []), tally))
+        ? this.#tallied(() => anchors.credit(occurrences(open(view.anchorLists), terms, []), tally))
         : NONE;
     return new TextCursor(own, linked, field === "title", weight * rarity, scoring);
   }
@@ -128,7 +135,7 @@ export class Planner {
     const { field } = query;
     const mark = field === "url" ? FIELD.url : FIELD.text;
     const inTitle = new Set<number>();
-    const own = tally.collect(() => {
+    const own = this.#tallied(() => {
       for (const postings of this.#expand(field === "anchor" ? [] : view.textLists, mark, query)) {
         for (let doc = postings.seek(0); doc !== END; doc = postings.seek(doc + 1)) {
           if (view.columns.kind[doc] !== KIND.page || (field === "title" && !postings.inTitle)) continue;
@@ -137,7 +144,7 @@ export class Planner {
         }
       }
     });
-    const linked = tally.collect(() => {
+    const linked = this.#tallied(() => {
       const lists = field === "any" || field === "anchor" ? view.anchorLists : [];
       for (const labels of this.#expand(lists, mark, query)) anchors.credit(labels, tally);
     });
@@ -195,8 +202,16 @@ export class Planner {
     });
   }
 
+  #tallied(fill: () => void): Counted {
+    const counted = this.searcher.tally.collect(fill);
+    this.#listed += counted.docs.length;
+    if (this.#listed <= this.maxListed) return counted;
+    const problem = `the query's filters, prefixes and anchor texts match more than ${this.maxListed} pages in sum`;
+    throw usageError("query_too_large", `${problem}; use fewer of them`);
+  }
+
   #collect(fill: (add: (doc: number) => void) => void): Int32Array {
     const { tally } = this.searcher;
-    return tally.collect(() => fill((doc) => tally.add(doc, 1))).docs;
+    return this.#tallied(() => fill((doc) => tally.add(doc, 1))).docs;
   }
 }

@@ -5,6 +5,8 @@ export const MAX_QUERY_DEPTH = 32;
 export const MAX_QUERY_TERMS = 1024;
 /** The words that all the prefixes of a query may stand for. */
 export const MAX_EXPANSIONS = 10_000;
+/** The pages that a query may hold in memory, summed over its filters, prefixes and anchor texts. */
+export const MAX_LISTED_PAGES = 2 ** 25;
 
 /** Where words are looked for. "any" is title, text and incoming anchor text. */
 export type TextField = "any" | "title" | "anchor" | "url";

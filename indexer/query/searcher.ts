@@ -1,3 +1,4 @@
+import type { Ranks } from "../shards/ranks.js";
 import { Anchors } from "../view/anchors.js";
 import type { OpenedView } from "../view/open-view.js";
 import { PageGraph } from "../view/page-graph.js";
@@ -12,14 +13,21 @@ export class Searcher {
   readonly scoring: Scoring;
   readonly anchors: Anchors;
   readonly tally: Tally;
+  readonly #exactRanks: Ranks | undefined;
   #pageGraph: PageGraph | undefined;
 
-  constructor({ view, indexedSnapshot }: OpenedView) {
+  constructor({ view, indexedSnapshot, exactRanks }: OpenedView) {
     this.view = view;
+    this.#exactRanks = exactRanks;
     this.indexedSnapshot = indexedSnapshot;
     this.scoring = new Scoring(view);
     this.anchors = new Anchors(view);
     this.tally = new Tally(view.size);
+  }
+
+  /** Of this very snapshot, unlike the view's. They take the whole graph, unless the stored ones will do. */
+  get ranks(): Ranks {
+    return this.#exactRanks ?? this.pageGraph.ranks;
   }
 
   get pageGraph(): PageGraph {

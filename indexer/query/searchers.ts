@@ -3,7 +3,7 @@ import { isDamage } from "../../page/errors.js";
 import type { Snapshot } from "../../storage/read/snapshot.js";
 import type { Takedowns } from "../../storage/state/takedowns.js";
 import type { Store } from "../../storage/store.js";
-import { indexFiles, type Manifest, readManifest } from "../shards/manifest.js";
+import { indexFiles, type Manifest, PUBLISHED_KEY, readManifest } from "../shards/manifest.js";
 import { OpenShards } from "../shards/open-shards.js";
 import { openView } from "../view/open-view.js";
 import { Searcher } from "./searcher.js";
@@ -17,6 +17,7 @@ export class Searchers {
   /** The newest manifest seen, and the older ones that are still being read. */
   readonly #manifests = new Map<number, { manifest: Manifest; readers: number }>();
   #newest = 0;
+  #known: { published: number | undefined; manifest: Manifest; version: number } | undefined;
 
   constructor(readonly store: Store) {
     this.#shards = new OpenShards(indexFiles(store));
@@ -29,7 +30,7 @@ export class Searchers {
     work: (searcher: Searcher) => Promise<T> | T,
   ): Promise<T> {
     for (;;) {
-      const { manifest, version } = await readManifest(this.store);
+      const { manifest, version } = await this.#current();
       const reading = this.#manifests.get(version) ?? { manifest, readers: 0 };
       this.#manifests.set(version, reading);
       this.#newest = version;
@@ -38,6 +39,7 @@ export class Searchers {
         return await work(await this.#searcher(manifest, version, snapshot, takedowns));
       } catch (error) {
         // A build deletes the files of the manifest that it replaces, which looks like damage.
+        this.#known = undefined;
         if (!isDamage(error) || (await readManifest(this.store)).version === version) throw error;
       } finally {
         reading.readers--;
@@ -49,6 +51,14 @@ export class Searchers {
   close(): Promise<void> {
     this.#open.clear();
     return this.#shards.keepOnly([]);
+  }
+
+  async #current(): Promise<{ manifest: Manifest; version: number }> {
+    const published = (await this.store.coordinator.get(PUBLISHED_KEY))?.version;
+    if (published === undefined || published !== this.#known?.published) {
+      this.#known = { published, ...(await readManifest(this.store)) };
+    }
+    return this.#known;
   }
 
   #searcher(

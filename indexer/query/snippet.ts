@@ -1,6 +1,8 @@
 import type { Snippet } from "../../page/answers.js";
+import { getOrMake } from "../../storage/collections.js";
 import { MAX_TEXT_BYTES } from "../shards/indexed.js";
 import { WordScanner } from "../words/scanner.js";
+import type { Term } from "../words/terms.js";
 import { TermNumbers, Vocabulary } from "../words/vocabulary.js";
 import { leavesOf, type Prefix, type Query, type Words } from "./query.js";
 
@@ -30,16 +32,19 @@ interface Tokens {
 /** Shared between searches, since most words of a page have been met before. */
 let vocabulary = new Vocabulary(new TermNumbers());
 
-/** How many tokens, ending with the last one, match the clause. */
+function canEndWith(clause: Words | Prefix, term: Term): boolean {
+  if (clause.kind === "words") return clause.terms[clause.terms.length - 1].term === term;
+  return term.startsWith(clause.prefix) || clause.stems.includes(term);
+}
+
+/** How many tokens match the clause, given that the last one can end it. */
 function matchLength(clause: Words | Prefix, numbers: readonly number[]): number {
+  if (clause.kind === "prefix") return 1;
+  const length = clause.terms[clause.terms.length - 1].offset + 1;
+  const first = numbers.length - length;
   const { terms } = vocabulary.numbers;
-  const last = terms[numbers[numbers.length - 1]];
-  if (clause.kind === "prefix") return Number(last.startsWith(clause.prefix) || clause.stems.includes(last));
-  const final = clause.terms[clause.terms.length - 1];
-  const first = numbers.length - 1 - final.offset;
-  if (last !== final.term || first < 0) return 0;
-  return clause.terms.every(({ term, offset }) => terms[numbers[first + offset]] === term)
-    ? final.offset + 1
+  return first >= 0 && clause.terms.every(({ term, offset }) => terms[numbers[first + offset]] === term)
+    ? length
     : 0;
 }
 
@@ -50,6 +55,11 @@ function read(
   if (vocabulary.size > MAX_SPELLINGS) vocabulary = new Vocabulary(new TermNumbers());
   const tokens: Tokens = { terms: [], starts: [], ends: [] };
   const matches: Match[] = [];
+  const ended = new Map<number, number[]>();
+  const endedBy = (number: number): number[] =>
+    getOrMake(ended, number, () =>
+      [...clauses.keys()].filter((i) => canEndWith(clauses[i], vocabulary.numbers.terms[number])),
+    );
   let unspaced = 0;
   let stop = Number.POSITIVE_INFINITY;
   for (const scanner = new WordScanner(text); tokens.terms.length < stop && scanner.next(); ) {
@@ -60,7 +70,7 @@ function read(
     }
     unspaced += Number(scanner.unspaced);
     const last = tokens.terms.length - 1;
-    for (let clause = 0; clause < clauses.length; clause++) {
+    for (const clause of endedBy(tokens.terms[last])) {
       const length = matchLength(clauses[clause], tokens.terms);
       if (length > 0) matches.push({ first: last - length + 1, last, clause });
     }
@@ -71,7 +81,7 @@ function read(
   return { tokens, matches: matches.sort((a, b) => a.first - b.first), window };
 }
 
-/** The matches of the earliest passage that has the most different clauses. */
+/** The first match of the earliest passage that has the most different clauses. */
 function bestPassage(matches: readonly Match[], window: number): Match | undefined {
   let best: Match | undefined;
   let most = 0;

@@ -1,4 +1,5 @@
 import { END } from "../lists/format.js";
+import { Phrase } from "../lists/phrase.js";
 import type { Occurrences } from "../lists/postings.js";
 import type { Counted } from "../view/tally.js";
 import { Cursor } from "./cursor.js";
@@ -62,6 +63,9 @@ export class TextCursor extends Cursor {
 
   override ignoreBelow(floor: number): void {
     if (this.#textBound < floor) this.#linkedOnlyUntil = Math.min(this.until, END - 1);
+    if (!(this.text instanceof Phrase)) return;
+    this.text.mayMatter = (doc, frequency, inTitle) =>
+      doc >= this.#linkedDoc || this.weight * this.scoring.text(doc, frequency, inTitle) >= floor;
   }
 
   #seekLinked(target: number): void {

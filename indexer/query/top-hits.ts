@@ -59,18 +59,24 @@ export function topHits(
     const score = cursor.score() + FILTER_SCORE;
     if (score * MAX_PRIOR >= best.floor) best.offer(doc, score * scoring.prior(doc));
   };
+  const floorNow = (): number => best.floor / (MAX_PRIOR * BOUND_SLACK) - FILTER_SCORE;
+  const most = Math.max(counted, wanted);
   let total = 0;
   let doc = cursor.seek(0);
-  for (const most = Math.max(counted, wanted); doc !== END; doc = cursor.seek(doc + 1)) {
+  for (let until = -1, promising = true; doc !== END; doc = cursor.seek(doc + 1)) {
     if (kind[doc] !== KIND.page) continue;
     if (total === most) break;
     total++;
-    consider(doc);
+    if (doc > until) {
+      promising = cursor.bound(doc) >= floorNow();
+      until = cursor.until;
+    }
+    if (promising) consider(doc);
   }
   const totalIsLowerBound = doc !== END;
   // The rest is taken a window at a time, and most windows are passed over by their bound alone.
   while (doc < kind.length) {
-    const floor = best.floor / (MAX_PRIOR * BOUND_SLACK) - FILTER_SCORE;
+    const floor = floorNow();
     const bound = cursor.bound(doc);
     const until = Math.min(cursor.until, kind.length - 1);
     if (bound >= floor) {

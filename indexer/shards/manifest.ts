@@ -6,6 +6,8 @@ import { SharedIndexFiles } from "../cluster/shared-files.js";
 import { INDEX_FORMAT, type IndexFile, IndexFiles } from "../files/index-file.js";
 
 export const MANIFEST_KEY = "index/manifest";
+/** Written with the manifest. A reader looks at its version before each query, which costs less. */
+export const PUBLISHED_KEY = "index/published";
 /** Held by whoever changes the index. */
 export const INDEX_LOCK = "index";
 
@@ -22,6 +24,8 @@ export interface ShardEntry {
 export interface RanksEntry {
   /** The snapshot that they were computed on. Later ones use them until newer ones exist. */
   snapshot: number;
+  /** How many takedowns there were then. */
+  takedowns: number;
   file: IndexFile;
 }
 

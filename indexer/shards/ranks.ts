@@ -1,5 +1,7 @@
 import type { IndexFile, IndexFiles } from "../files/index-file.js";
 
+const BYTES_PER_PAGE = 16;
+
 /** The index of `key` in ascending `keys`, or -1. */
 export function findKey(keys: Float64Array, key: number): number {
   for (let low = 0, high = keys.length - 1; low <= high; ) {
@@ -11,37 +13,52 @@ export function findKey(keys: Float64Array, key: number): number {
   return -1;
 }
 
-/** PageRanks by `urlKey`, and so independent of shards and their merges. */
+/** What takes the whole graph to know about a page. It is held by `urlKey`, and so outlasts merges. */
 export class Ranks {
   /** For a page that is newer than the ranks: that of the least linked page. */
   readonly #least: number;
 
   private constructor(
     readonly keys: Float64Array,
-    readonly values: Float32Array,
+    readonly pageranks: Float32Array,
+    readonly inlinks: Uint32Array,
   ) {
-    this.#least = values.reduce((least, value) => Math.min(least, value), values[0] ?? 0);
+    this.#least = pageranks.reduce((least, value) => Math.min(least, value), pageranks[0] ?? 0);
   }
 
-  static from(keys: Float64Array, values: ArrayLike<number>): Ranks {
+  static from(keys: Float64Array, pageranks: Float64Array, inlinksOf: (index: number) => number): Ranks {
     const sortedKeys = keys.toSorted();
-    const sortedValues = new Float32Array(keys.length);
-    for (let i = 0; i < keys.length; i++) sortedValues[findKey(sortedKeys, keys[i])] = values[i];
-    return new Ranks(sortedKeys, sortedValues);
+    const [sortedRanks, inlinks] = [new Float32Array(keys.length), new Uint32Array(keys.length)];
+    for (let index = 0; index < keys.length; index++) {
+      const place = findKey(sortedKeys, keys[index]);
+      sortedRanks[place] = pageranks[index];
+      inlinks[place] = inlinksOf(index);
+    }
+    return new Ranks(sortedKeys, sortedRanks, inlinks);
   }
 
   static async read(files: IndexFiles, file: IndexFile | undefined): Promise<Ranks> {
     const buffer = file === undefined ? new ArrayBuffer(0) : await files.readNumbers(file);
-    const count = buffer.byteLength / 12;
-    return new Ranks(new Float64Array(buffer, 0, count), new Float32Array(buffer, 8 * count));
+    const count = buffer.byteLength / BYTES_PER_PAGE;
+    return new Ranks(
+      new Float64Array(buffer, 0, count),
+      new Float32Array(buffer, 8 * count, count),
+      new Uint32Array(buffer, 12 * count, count),
+    );
   }
 
-  of(key: number, unranked = this.#least): number {
+  pagerankOf(key: number, unranked = this.#least): number {
     const index = findKey(this.keys, key);
-    return index < 0 ? unranked : this.values[index];
+    return index < 0 ? unranked : this.pageranks[index];
+  }
+
+  /** How many other pages link to it. */
+  inlinksOf(key: number): number {
+    const index = findKey(this.keys, key);
+    return index < 0 ? 0 : this.inlinks[index];
   }
 
   write(files: IndexFiles): Promise<IndexFile> {
-    return files.writeNumbers("ranks", this.keys, this.values);
+    return files.writeNumbers("ranks", this.keys, this.pageranks, this.inlinks);
   }
 }

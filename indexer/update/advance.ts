@@ -76,8 +76,13 @@ export async function rankIfDue(
 ): Promise<void> {
   const cheap = isNewest && snapshot.pages <= ALWAYS_RANKED_PAGES;
   if (manifest.unranked === 0 || (!cheap && manifest.unranked < RERANK_SHARE * snapshot.pages)) return;
-  const { view } = await openView(shards, manifest, snapshot, await snapshot.takedowns());
-  manifest.ranks.push({ snapshot: snapshot.number, file: await new PageGraph(view).ranks.write(files) });
+  const takedowns = await snapshot.takedowns();
+  const { view } = await openView(shards, manifest, snapshot, takedowns);
+  manifest.ranks.push({
+    snapshot: snapshot.number,
+    takedowns: takedowns.size,
+    file: await new PageGraph(view).ranks.write(files),
+  });
   manifest.unranked = 0;
 }
 

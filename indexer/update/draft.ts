@@ -8,6 +8,7 @@ import {
   indexFiles,
   MANIFEST_KEY,
   type Manifest,
+  PUBLISHED_KEY,
 } from "../shards/manifest.js";
 import { OpenShards } from "../shards/open-shards.js";
 
@@ -36,7 +37,9 @@ export class Draft {
 
   /** Its files are durable already, and those that it replaces go last. */
   async publish(): Promise<void> {
-    await applyLocked(this.store.coordinator, this.lock, { put: { [MANIFEST_KEY]: this.manifest } });
+    await applyLocked(this.store.coordinator, this.lock, {
+      put: { [MANIFEST_KEY]: this.manifest, [PUBLISHED_KEY]: true },
+    });
     await this.sweep();
   }
 

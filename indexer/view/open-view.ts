@@ -13,6 +13,8 @@ export interface OpenedView {
   view: View;
   /** The snapshot's own number, or an earlier one if it has pages that are not indexed yet. */
   indexedSnapshot: number;
+  /** The stored ranks, if they were computed on exactly these pages. */
+  exactRanks: Ranks | undefined;
 }
 
 const takenDown = new WeakMap<Shard, { takedowns: number; docs: number[] }>();
@@ -55,15 +57,23 @@ export async function openView(
   const { number } = snapshot;
   const parts: ShardView[] = [];
   for (const entry of manifest.shards) parts.push(await shardView(shards, entry, number, takedowns));
+  let hidAny = false;
   const hide = (part: number, doc: number): void => {
+    hidAny = true;
     parts[part].kinds[doc] = KIND.absent;
   };
   const all = parts.map(({ shard }) => shard);
   const lags = number > manifest.snapshot && (await visitOutdated(snapshot, manifest.snapshot, all, hide));
-  const ranks = await Ranks.read(
-    shards.files,
-    manifest.ranks.findLast((each) => each.snapshot <= number)?.file,
-  );
+  const entry = manifest.ranks.findLast((each) => each.snapshot <= number);
+  const ranks = await Ranks.read(shards.files, entry?.file);
+  const unchanged =
+    entry?.snapshot === number ||
+    (number >= manifest.snapshot && manifest.unranked === 0 && !lags && !hidAny);
+  const exact = unchanged && (takedowns === undefined || takedowns.size === entry?.takedowns);
   const present = parts.filter(({ kinds }) => kinds.some((kind) => kind !== KIND.absent));
-  return { view: new View(present, ranks), indexedSnapshot: lags ? manifest.snapshot : number };
+  return {
+    view: new View(present, ranks),
+    indexedSnapshot: lags ? manifest.snapshot : number,
+    exactRanks: exact ? ranks : undefined,
+  };
 }

@@ -87,6 +87,7 @@ export class PageGraph {
     this.#ranks ??= Ranks.from(
       Float64Array.from(this.docOfNode, (doc) => key[doc]),
       this.pageranks,
+      (node) => this.graph.in.degree(node),
     );
     return this.#ranks;
   }

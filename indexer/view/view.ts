@@ -68,7 +68,7 @@ export class View {
     let [pages, words, titles, titleWords] = [0, 0, 0, 0];
     for (let doc = 0; doc < this.size; doc++) {
       if (kind[doc] !== KIND.page) continue;
-      this.pageranks[doc] = ranks.of(key[doc]);
+      this.pageranks[doc] = ranks.pagerankOf(key[doc]);
       pages++;
       words += length[doc];
       titles += Math.min(1, titleLength[doc]);

@@ -73,14 +73,15 @@ test("a query and PageRank cut and order a stream", async () => {
 });
 
 test("search, links and similar print hits, or say what is wrong", async () => {
-  const [plain, json, incoming, outgoing, similar, wrong, absent] = await Promise.all([
-    run("search", "oak", "trees"),
+  const [plain, json, incoming, outgoing, similar, wrong, absent, flag] = await Promise.all([
+    run("search", "-title:chair oak", "-hedge", "--", "--trees"),
     run("search", "title:chair inlinks:>=1", "--json", "--server", server.url),
     run("links", at("/chair"), "--in", "--json"),
     run("links", at("/")),
     run("similar", at("/chair"), "--json"),
     run("search", "oak ("),
     run("links", at("/none")),
+    run("search", "oak", "--limt", "3"),
   ]);
   expect(plain.stdout).toBe(`1. Home\ufffd[31m\n   ${at("/")}\n   oak trees the chair away\n`);
   expect(jsonLines(json.stdout)).toMatchObject([
@@ -91,6 +92,7 @@ test("search, links and similar print hits, or say what is wrong", async () => {
   expect(jsonLines(similar.stdout)).toMatchObject([{ url: at("/") }]);
   expect([wrong.status, wrong.stderr]).toEqual([2, expect.stringMatching(/^webbase: .*character 5.*\n$/)]);
   expect(absent.status).toBe(1);
+  expect([flag.status, flag.stderr]).toEqual([2, expect.stringContaining("unknown option '--limt'")]);
 });
 
 test("a server picks up the index that another process builds", async () => {

@@ -44,6 +44,25 @@ test("a commit indexes only what changed, and leaves older shards and ranks as t
   expect((await updateIndex(store)).pages).toBe(0);
 });
 
+test("a link is followed through 20 redirects", async () => {
+  const chain = (name, hops) =>
+    Array.from({ length: hops }, (_, i) => redirect(`/${name}${i + 1}`, `/${name}${i}`));
+  const links = [
+    ["/near20", "oak"],
+    ["/far200", "oak"],
+  ];
+  const { find } = await indexed([
+    page("/", { links }),
+    page("/near0", ""),
+    page("/far0", ""),
+    ...chain("near", 20),
+    ...chain("far", 200),
+  ]);
+  expect(await find("anchor:oak inlinks:1 linkedfrom:a.example")).toEqual(["/near0"]);
+  expect([await find("linksto:a.example/near0"), await find("linksto:a.example/far0")]).toEqual([["/"], []]);
+  expect(await find("url:far0 (anchor:oak OR inlinks:1)")).toEqual([]);
+});
+
 test("shards merge in tiers, and only listed files remain", async () => {
   const { store, commit, find } = await indexed();
   for (let i = 0; i < 14; i++) await commit(many(2, "oak", i));

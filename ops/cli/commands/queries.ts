@@ -2,6 +2,13 @@ import type { Command } from "commander";
 import { MAX_HITS, MAX_OFFSET } from "../../../page/answers.js";
 import { addReadCommand, addRepoCommand, integer } from "../flags.js";
 
+/** A query may have `-word`, so only what starts with two dashes is taken for a flag, up to a lone "--". */
+function refuseUnknownFlags(command: Command): void {
+  const end = process.argv.includes("--") ? process.argv.indexOf("--") : undefined;
+  const flag = command.args.find((word) => /^--\S+$/.test(word) && process.argv.slice(0, end).includes(word));
+  if (flag !== undefined) command.error(`unknown option '${flag}'`);
+}
+
 /** Commands that build the index, and those that ask it. */
 export function defineQueryCommands(program: Command): void {
   addReadCommand(program, {
@@ -10,12 +17,13 @@ export function defineQueryCommands(program: Command): void {
     examples: [
       `webbase search 'title:chair inlinks:>=10 -"musical chairs"'`,
       "webbase search --any 'how do crawlers keep an index fresh'",
-      "webbase search -- -draft site:example.org",
     ],
   })
     .option("--any", "read the query as plain text, and match any of its words")
     .option("--limit <n>", "how many hits", integer(0, MAX_HITS), 10)
     .option("--offset <n>", "skip this many hits", integer(0, MAX_OFFSET))
+    .allowUnknownOption()
+    .hook("preAction", refuseUnknownFlags)
     .action(async (words, flags) => (await import("../actions/queries.js")).search(words.join(" "), flags));
 
   addReadCommand(program, {

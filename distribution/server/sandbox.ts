@@ -5,7 +5,7 @@ import { headerValue } from "../../page/headers.js";
 export const STORED_CONTENT_POLICY =
   "default-src 'none'; style-src 'unsafe-inline'; img-src data:; font-src data:";
 
-/** A stored page gets an origin of its own, runs no script and loads nothing, so it cannot act as the server or call home. */
+/** A stored page gets an origin of its own, runs no script and loads nothing, so it cannot act as the server. */
 export const SANDBOX_POLICY = `sandbox; ${STORED_CONTENT_POLICY}`;
 
 /** The stored type and charset, rebuilt from checked parts: the stored header may hold anything. */

@@ -1,5 +1,5 @@
 // Many clients on one server: how many block reads they share, and what they do to its memory and its lookups.
-import { once } from "node:events";
+import { once, setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import { WebSocket } from "ws";
 import { connect } from "../../../distribution/client/index.js";
@@ -10,7 +10,7 @@ import { importedRepository } from "../inputs.js";
 import { metric, withServer } from "../serving/server.js";
 
 const CROWD = 100;
-const CROWD_SECONDS = 20;
+const CROWD_SECONDS = 45;
 
 async function readAll(url: string): Promise<void> {
   const base = connect(url);
@@ -38,10 +38,13 @@ async function pull(url: string, stalled: boolean, signal: AbortSignal): Promise
 }
 
 async function crowd(url: string): Promise<void> {
+  // Fills the caches, so that any later growth comes from the clients.
+  await readAll(url);
   const base = connect(url);
   const urls: string[] = [];
   for await (const page of base.stream({ sample: 0.02, bodies: false })) urls.push(page.url);
   const signal = AbortSignal.timeout(1000 * CROWD_SECONDS);
+  setMaxListeners(CROWD, signal);
   const clients = Array.from({ length: CROWD }, (_, i) => pull(url, i === 0, signal));
   const latencies: number[] = [];
   const memory: number[] = [];
@@ -49,12 +52,12 @@ async function crowd(url: string): Promise<void> {
     latencies.push(1000 * (await timed(() => base.get(urls[latencies.length % urls.length]))).seconds);
     if (performance.now() < next) continue;
     memory.push(await metric(url, "process_resident_memory_bytes"));
-    next = performance.now() + 2000;
+    next = performance.now() + 3000;
   }
   await Promise.all([...clients, base.close()]);
   const streamed = formatSize(await metric(url, "webbase_streamed_bytes_total"));
   console.log(`${CROWD} clients, one stalled, for ${CROWD_SECONDS} s: ${streamed} sent`);
-  console.log(`  server memory every 2 s: ${memory.map(formatSize).join(", ")}`);
+  console.log(`  server memory every 3 s: ${memory.map(formatSize).join(", ")}`);
   console.log(
     `  lookups: median ${median(latencies).toFixed(0)} ms, slowest ${Math.max(...latencies).toFixed(0)} ms`,
   );

@@ -17,11 +17,7 @@ import { PositionReader } from "./positions.js";
  * its last posting, so that one forward seek finds the run that holds any posting.
  */
 export class MixedList {
-  readonly #positions: PositionReader;
-
-  constructor(readonly file: ShardFile) {
-    this.#positions = new PositionReader(file);
-  }
+  constructor(readonly file: ShardFile) {}
 
   /** The first chunk of `term` that can hold `doc` or a later document. `from` is a chunk to go on from. */
   seek(term: Term, doc: number, from?: Chunks): Chunks | undefined {
@@ -49,11 +45,12 @@ export class MixedList {
     const docs = new Int32Array(CHUNK_POSTINGS);
     const details = new Int32Array(CHUNK_POSTINGS);
     const codes = new CodeReader();
+    const positions = new PositionReader(this.file);
     for (const [term, chunk] of this.#chunksFrom("")) {
       const pour = (sink: PostingSink, renumber: Renumber): void => {
         chunk.decodeDocs(codes, 0, docs);
         chunk.decodeDetails(codes, details);
-        this.openGaps(chunk, details, codes);
+        positions.open(chunk, details, codes);
         for (let i = 0; i < chunk.count; i++) {
           const frequency = frequencyOf(details[i]);
           codes.read(sink.roomForGaps(frequency), frequency, sink.gapCount);
@@ -62,13 +59,6 @@ export class MixedList {
       };
       yield { term, pour };
     }
-  }
-
-  /** Points `reader` at the gaps between the positions of each of the chunk's postings. */
-  openGaps({ positionsAt, positionsLength, count }: Chunks, details: Int32Array, reader: CodeReader): void {
-    let gaps = 0;
-    for (let i = 0; i < count; i++) gaps += frequencyOf(details[i]);
-    reader.moveTo(this.#positions.read(positionsAt, positionsLength), 0).startSeries(gaps);
   }
 
   #seekValue(term: Term, doc: number): Chunks | undefined {

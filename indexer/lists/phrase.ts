@@ -19,7 +19,7 @@ export class Phrase implements Occurrences {
   mayMatter: ((doc: number, frequency: number, inTitle: boolean) => boolean) | undefined;
   readonly #words: PhraseWord[];
   #starts = pooledIntegers(USUAL_POSITIONS);
-  #positions = pooledIntegers(USUAL_POSITIONS);
+  #gaps = pooledIntegers(USUAL_POSITIONS);
 
   constructor(
     words: readonly PhraseWord[],
@@ -72,24 +72,35 @@ export class Phrase implements Occurrences {
     let count = words[0].postings.frequency;
     if (count > this.#starts.length) this.#starts = new Int32Array(2 * count);
     const starts = this.#starts;
-    words[0].postings.readPositions(starts);
+    words[0].postings.readGaps(starts);
+    for (let i = 1; i < count; i++) starts[i] += starts[i - 1];
     for (let word = 1; word < words.length && count > 0; word++) {
       const { postings, offset } = words[word];
       const distance = offset - words[0].offset;
       const { frequency } = postings;
-      if (frequency > this.#positions.length) this.#positions = new Int32Array(2 * frequency);
-      const positions = this.#positions;
-      postings.readPositions(positions);
-      let kept = 0;
-      for (let i = 0, j = 0; i < count && j < frequency; ) {
-        const difference = positions[j] - starts[i] - distance;
-        if (difference === 0) starts[kept++] = starts[i];
-        if (difference < 0) j++;
-        else i++;
-      }
-      count = kept;
+      if (frequency > this.#gaps.length) this.#gaps = new Int32Array(2 * frequency);
+      postings.readGaps(this.#gaps);
+      count = keepAgreeing(starts, count, this.#gaps, frequency, distance);
     }
     this.frequency = count;
     return count;
   }
+}
+
+/** Keeps the starts that have a position at `distance` after them, and tells how many. */
+function keepAgreeing(
+  starts: Int32Array,
+  count: number,
+  gaps: Int32Array,
+  frequency: number,
+  distance: number,
+): number {
+  let kept = 0;
+  let position = gaps[0] - distance;
+  for (let i = 0, next = 1; i < count; i++) {
+    const start = starts[i];
+    while (position < start && next < frequency) position += gaps[next++];
+    if (position === start) starts[kept++] = start;
+  }
+  return kept;
 }

@@ -1,10 +1,12 @@
 // The second list: one stream of bytes, cut into numbered parts. Only phrases read it.
 import { paddedCopy, paddedView } from "../files/bytes.js";
 import type { ShardFile, ShardFileWriter } from "../files/shard-file.js";
-import { CodeWriter } from "./codes.js";
-import { POSITION_PART_BYTES } from "./format.js";
+import type { Chunks } from "./chunks.js";
+import { type CodeReader, CodeWriter } from "./codes.js";
+import { frequencyOf, POSITION_PART_BYTES } from "./format.js";
 
 const BUFFERED_PARTS = 16;
+const NO_BYTES = Buffer.alloc(0);
 
 export class PositionWriter {
   readonly #codes = new CodeWriter();
@@ -36,13 +38,21 @@ export class PositionWriter {
   }
 }
 
+/** Keeps the part that it read last, so each term that is being read needs its own. */
 export class PositionReader {
   #number = -1;
-  #part: Buffer = Buffer.alloc(0);
+  #part: Buffer = NO_BYTES;
 
   constructor(readonly file: ShardFile) {}
 
-  read(offset: number, length: number): DataView {
+  /** Points `codes` at the gaps between the positions of each of the chunk's postings. */
+  open({ positionsAt, positionsLength, count }: Chunks, details: Int32Array, codes: CodeReader): void {
+    let gaps = 0;
+    for (let i = 0; i < count; i++) gaps += frequencyOf(details[i]);
+    codes.moveTo(this.#read(positionsAt, positionsLength), 0).startSeries(gaps);
+  }
+
+  #read(offset: number, length: number): DataView {
     const parts: Buffer[] = [];
     const end = offset + length;
     for (

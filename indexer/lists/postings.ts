@@ -4,6 +4,7 @@ import type { Chunks } from "./chunks.js";
 import { CodeReader } from "./codes.js";
 import { CHUNK_POSTINGS, END, frequencyOf, isInTitle } from "./format.js";
 import type { MixedList } from "./mixed-list.js";
+import { PositionReader } from "./positions.js";
 
 /** One shard's list, whose documents are numbered from `base` among those of all shards. */
 export interface ListPart {
@@ -55,6 +56,7 @@ export class Postings implements Occurrences {
   readonly #docs: Int32Array;
   readonly #details: Int32Array;
   #index = 0;
+  #positions: PositionReader | undefined;
   /** The posting whose positions `#codes` stands at. */
   #positionIndex = 0;
 
@@ -95,11 +97,13 @@ export class Postings implements Occurrences {
     return this.#part < this.parts.length ? this.#extremes : undefined;
   }
 
-  /** Puts the current document's `frequency` positions at the start of `out`. Call it once per document. */
-  readPositions(out: Int32Array): void {
+  /** Starts `out` with the gaps between the current document's positions. Call it once per document. */
+  readGaps(out: Int32Array): void {
     const { frequency } = this;
     if (this.#decoded < POSITIONS) {
-      this.parts[this.#part].list.openGaps(this.#chunk, this.#details, this.#codes);
+      const { file } = this.parts[this.#part].list;
+      if (this.#positions?.file !== file) this.#positions = new PositionReader(file);
+      this.#positions.open(this.#chunk, this.#details, this.#codes);
       this.#decoded = POSITIONS;
       this.#positionIndex = 0;
     }
@@ -108,7 +112,6 @@ export class Postings implements Occurrences {
     for (let i = this.#positionIndex; i < this.#index; i++) skipped += frequencyOf(details[i]);
     this.#codes.skip(skipped);
     this.#codes.read(out, frequency);
-    for (let i = 1; i < frequency; i++) out[i] += out[i - 1];
     this.#positionIndex = this.#index + 1;
   }
 

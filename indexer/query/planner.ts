@@ -25,6 +25,8 @@ import { TextCursor } from "./text-cursor.js";
 
 /** The score of the very page whose URL was pasted: more than any mention of it earns. */
 const PASTED_URL_SCORE = 1000;
+/** A word in this many anchor texts is worth keeping by page. */
+const COMMON_WORD_LABELS = 128;
 const NONE: Counted = { docs: new Int32Array(0), counts: new Int32Array(0) };
 
 /** What a plan needs from outside the index. */
@@ -115,18 +117,27 @@ export class Planner {
   }
 
   #words({ field, terms, weight }: Words): Cursor {
-    const { view, scoring, anchors, tally } = this.searcher;
-    const open = (lists: ListPart[], mark = ""): Postings[] =>
-      terms.map(({ term }) => new Postings(lists, mark + term));
-    const postings = open(view.textLists, field === "url" ? FIELD.url : FIELD.text);
+    const { view, scoring } = this.searcher;
+    const mark = field === "url" ? FIELD.url : FIELD.text;
+    const postings = terms.map(({ term }) => new Postings(view.textLists, mark + term));
     const rarity = sum(postings, (each) => scoring.weight(view.pagesWith(each)));
     const own =
       field === "anchor" ? new Postings([], "") : occurrences(postings, terms, view.columns.titleLength);
-    const linked =
-      field === "any" || field === "anchor"
-        ? this.#tallied(() => anchors.credit(occurrences(open(view.anchorLists), terms, []), tally))
-        : NONE;
+    const linked = field === "any" || field === "anchor" ? this.#linked(terms) : NONE;
     return new TextCursor(own, linked, field === "title", weight * rarity, scoring);
+  }
+
+  /** The pages that links describe with a word or a phrase. */
+  #linked(terms: PlacedTerm[]): Counted {
+    const { view, anchors, tally, commonAnchorWords } = this.searcher;
+    const known = terms.length === 1 ? commonAnchorWords.get(terms[0].term) : undefined;
+    if (known !== undefined) return known;
+    const postings = terms.map(({ term }) => new Postings(view.anchorLists, term));
+    const linked = this.#tallied(() => anchors.credit(occurrences(postings, terms, []), tally));
+    if (terms.length === 1 && postings[0].cost >= COMMON_WORD_LABELS) {
+      commonAnchorWords.set(terms[0].term, { docs: linked.docs.slice(), counts: linked.counts.slice() });
+    }
+    return linked;
   }
 
   /** A prefix scores as if all the words that it stands for were one. */

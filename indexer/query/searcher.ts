@@ -1,10 +1,15 @@
+import { LRUCache } from "lru-cache";
 import type { Ranks } from "../shards/ranks.js";
 import { Anchors } from "../view/anchors.js";
 import type { OpenedView } from "../view/open-view.js";
 import { PageGraph } from "../view/page-graph.js";
-import { Tally } from "../view/tally.js";
+import { type Counted, Tally } from "../view/tally.js";
 import type { View } from "../view/view.js";
+import type { Term } from "../words/terms.js";
 import { Scoring } from "./scoring.js";
+
+const ANCHOR_WORD_BYTES = 16 * 2 ** 20;
+const LIST_BYTES = 512;
 
 /** A view, with what queries on it share. */
 export class Searcher {
@@ -13,6 +18,11 @@ export class Searcher {
   readonly scoring: Scoring;
   readonly anchors: Anchors;
   readonly tally: Tally;
+  /** The shards list anchor words by label. For common words, this keeps the list by page that a query needs. */
+  readonly commonAnchorWords = new LRUCache<Term, Counted>({
+    maxSize: ANCHOR_WORD_BYTES,
+    sizeCalculation: ({ docs }) => LIST_BYTES + 2 * docs.byteLength,
+  });
   readonly #exactRanks: Ranks | undefined;
   #pageGraph: PageGraph | undefined;
 

@@ -1,5 +1,6 @@
 // The top ten for four kinds of query, in-process and without snippets, beside Lucene. Both sides parse
 // each query and keep no results. Ours also ranks by title, anchor text and PageRank, and gives URLs and titles.
+// Times are of the fastest pass, by which ours has resolved the anchor lists of common words and kept them.
 import { QueryEngine } from "../../../indexer/engine.js";
 import { STOP_WORDS } from "../../../indexer/words/stop-words.js";
 import { readContent } from "../../../page/content.js";

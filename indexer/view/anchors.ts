@@ -6,7 +6,8 @@ import type { View } from "./view.js";
 
 const PAGE_BITS = 8;
 const PAGE_LABELS = 2 ** PAGE_BITS;
-const MAX_PAGES = 2 ** 14;
+/** 64 MiB of them; then all are forgotten. */
+const MAX_PAGES = 2 ** 15;
 /** A page holds two numbers a label: its target, and its links. 0 links is not known yet. */
 const NO_LINKS = -1;
 

@@ -8,6 +8,8 @@ import { compress, decompress } from "../../page/zstd.js";
 /** Holds for the file and for its decompressed content. */
 export const MAX_PACK_BYTES = 16 * 2 ** 20;
 export const MAX_PACK_PAGES = 2000;
+/** Where `publish` puts listings and packs, under a document root. */
+export const PUBLISHED_FOLDER = "webbase-sitemaps";
 
 const MAGIC = "WBPK";
 const FORMAT = 1;

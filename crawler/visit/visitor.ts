@@ -11,6 +11,7 @@ import {
 import { type Content, isHtml, readContent } from "../../page/content.js";
 import { type Header, mimeType } from "../../page/headers.js";
 import { Page } from "../../page/page.js";
+import { PUBLISHED_FOLDER } from "../cooperation/pack.js";
 import { MAX_LISTING_BYTES } from "../discovery/listing.js";
 import type { Entry } from "../frontier/entry.js";
 import { countPage } from "../frontier/site-state.js";
@@ -162,7 +163,10 @@ export class Visitor {
       this.fail(entry, fault, capture.status);
       return undefined;
     }
-    const wanted = previous !== undefined || (unwanted === undefined && this.#wants(capture.type));
+    // What `publish` wrote describes a site and is no part of it, whatever types are wanted.
+    const published = entry.listing && entry.url.includes(`/${PUBLISHED_FOLDER}/`);
+    const wanted =
+      previous !== undefined || (unwanted === undefined && !published && this.#wants(capture.type));
     if (wanted && shop.onPage !== undefined) await shop.onPage(new Page(capture, capture.body));
 
     const original =

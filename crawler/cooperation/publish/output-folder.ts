@@ -1,9 +1,9 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { newerFormat } from "../../../page/block.js";
+import { PUBLISHED_FOLDER } from "../pack.js";
 import type { Publication } from "./segments.js";
 
-export const OUTPUT_FOLDER = "webbase-sitemaps";
 export const INDEX_NAME = "index.xml";
 
 const STATE_NAME = ".state.json";
@@ -16,7 +16,7 @@ export class OutputFolder {
   readonly #inUse = new Set<string>();
 
   constructor(docroot: string) {
-    this.#path = join(docroot, OUTPUT_FOLDER);
+    this.#path = join(docroot, PUBLISHED_FOLDER);
   }
 
   /** The last run's record. If it is missing or damaged, the site is simply split anew. */

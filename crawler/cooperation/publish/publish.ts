@@ -6,9 +6,9 @@ import { quote, usageError } from "../../../page/errors.js";
 import { requireUrl, siteOf } from "../../../page/url.js";
 import { PathPattern, targetOf } from "../../robots/pattern.js";
 import { parseRobots } from "../../robots/rules.js";
-import { encodePack } from "../pack.js";
+import { encodePack, PUBLISHED_FOLDER } from "../pack.js";
 import { siteFiles } from "./docroot.js";
-import { INDEX_NAME, OUTPUT_FOLDER, OutputFolder } from "./output-folder.js";
+import { INDEX_NAME, OutputFolder } from "./output-folder.js";
 import { readPopularity } from "./popularity.js";
 import { newestChange, planSegments, type Segment } from "./segments.js";
 import { indexXml, type PackReference, type SegmentReference, segmentXml } from "./sitemap-xml.js";
@@ -72,7 +72,7 @@ function announce(docroot: string, baseUrl: string, sitemap: string): boolean {
 function survey(docroot: string, baseUrl: string, options: PublishOptions, problems: string[]): Survey {
   const onProblem = (message: string): void => void problems.push(message);
   const bytesOf = (text: string): string => Buffer.from(text).toString("latin1");
-  const patterns = ["/robots.txt$", `/${OUTPUT_FOLDER}/`, ...(options.exclude ?? [])].map(
+  const patterns = ["/robots.txt$", `/${PUBLISHED_FOLDER}/`, ...(options.exclude ?? [])].map(
     (text) => new PathPattern(bytesOf(text.replace(/^(?:\.?\/)?/, "/"))),
   );
   const isExcluded = (path: string): boolean => {
@@ -127,7 +127,7 @@ export function publishSite(directory: string, options: PublishOptions): Publish
     readPopularity(options.popularity, baseUrl, new Set(pages.map((page) => page.path)));
   const publication = planSegments(pages, previous, options.now ?? Date.now());
 
-  const urlOf = (name: string): string => `${baseUrl}${OUTPUT_FOLDER}/${name}`;
+  const urlOf = (name: string): string => `${baseUrl}${PUBLISHED_FOLDER}/${name}`;
   const packSizes: number[] = [];
   const references = publication.segments.map((segment): SegmentReference => {
     const pack = options.packs === false ? undefined : writePack(docroot, folder, segment);

@@ -16,9 +16,9 @@ async function onCnr(compare: Comparison, { data = "../shared/data", charts }: P
 export default function ordering(args: string[]): Promise<void> {
   return runParts(args, {
     "rank-real": async ({ charts }) => compareImportance(await realSites(), charts),
-    "queue-real": async () => compareQueues(await realSites(), undefined),
+    "queue-real": async ({ charts }) => compareQueues(await realSites(), charts),
     harvest: ({ charts }) => compareHarvest(charts),
     "rank-cnr": (options) => onCnr(compareImportance, options),
-    "queue-cnr": (options) => onCnr(compareQueues, options),
+    "queue-cnr": ({ data }) => onCnr(compareQueues, { data }),
   });
 }

@@ -6,6 +6,8 @@ import { urlIn, type WebGraph, webOf } from "./graphs.js";
 import { simulate } from "./simulation.js";
 
 const SAMPLES = 100;
+/** The paper's smallest fixed budget, as a share of all pages. */
+const TIGHT_LIMIT = 0.03;
 
 interface Sample {
   fetched: number;
@@ -71,7 +73,7 @@ export async function compareQueues(graph: WebGraph, charts: string | undefined)
     `Queue on ${graph.name}: breadth-first peaks at ${most} URLs, and fetches ${plain.at(-1)?.fetched} pages`,
   );
   const lines = new Map([["breadth-first", curve(plain, waiting)]]);
-  for (const maxQueue of [pages, Math.round(most / 10)]) {
+  for (const maxQueue of [pages, Math.round(pages * TIGHT_LIMIT)]) {
     const samples = await samplesOf(graph, maxQueue);
     const show = (size: (each: Sample) => number): string =>
       `${peak(samples, size)} (${Math.round((100 * peak(samples, size)) / most)}%)`;

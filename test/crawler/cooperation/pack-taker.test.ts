@@ -157,3 +157,12 @@ test("a page limit that cuts the crawl short leaves the choice to the ordering",
   expect(await crawl(site, { maxPages: 10 })).toMatchObject({ pages: 10 });
   expect(asked(".pack")).toBe(0);
 });
+
+test("a crawl of all types stores the site's files, and not the published ones", async () => {
+  const { site, crawl, urls } = await publishedSite();
+  await crawl(site, { types: ["all"] });
+  expect((await urls()).filter((url) => !url.endsWith(".html"))).toEqual([
+    `${site}/`,
+    `${site}/unlinked.png`,
+  ]);
+});

@@ -10,7 +10,7 @@ const [SITES, PAGES] = [4, 1000];
 const DAYS = 60;
 const START = Date.now();
 const BUDGETS = [0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.75, 1];
-const TARGETS = [0.6, 0.7, 0.8, 0.9, 0.99];
+const TARGETS = [0.7, 0.8, 0.9, 0.99];
 
 interface Cost {
   /** The share of pages that are fresh after a day's recrawl. */

@@ -38,3 +38,16 @@ export function firstIndex<T>(items: readonly T[], isPast: (item: T) => boolean)
   }
   return low;
 }
+
+/** Visits the items in order, with at most `limit` visits under way. */
+export async function eachAtOnce<T>(
+  items: readonly T[],
+  limit: number,
+  visit: (item: T) => Promise<void>,
+): Promise<void> {
+  let next = 0;
+  const visitRest = async (): Promise<void> => {
+    while (next < items.length) await visit(items[next++]);
+  };
+  await Promise.all(Array.from({ length: limit }, visitRest));
+}

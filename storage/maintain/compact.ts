@@ -1,6 +1,7 @@
 import { sum } from "../collections.js";
 import { clearDeadLocks, type Lock } from "../coordinator/lock.js";
 import { distribution } from "../nodes/distribution.js";
+import { withStaged } from "../nodes/staging.js";
 import type { Parts } from "../parts.js";
 import type { SnapshotSummary } from "../read/snapshots.js";
 import type { ManifestEntry } from "../state/entries.js";
@@ -138,7 +139,8 @@ export function compact(store: Store, options: CompactOptions = {}): Promise<Com
     // Freeing space first lets a compaction succeed on a disk that old snapshots or a crash have filled.
     const dropped = await reclaim(store, lock);
     if (entries.length > 0) {
-      await rewrite(draft, entries, layout, options);
+      const files = await Promise.all(entries.map(({ segment }) => parts.segments.info(segment)));
+      await withStaged(parts, files, () => rewrite(draft, entries, layout, options));
       await draft.publish("compact");
       dropped.push(...(await reclaim(store, lock)));
     }

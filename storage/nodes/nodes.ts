@@ -10,6 +10,8 @@ import type { Volume } from "../volume/volume.js";
 /** Each node holds one file under this prefix. It tells the node from an empty mount point, and from another repository's. */
 export const LABEL_FILES = "label/";
 
+const REMOTE_REQUESTS_AT_ONCE = 8;
+
 export function labelName(repositoryId: string, node: string): string {
   return `${LABEL_FILES}${repositoryId}.${node}.json`;
 }
@@ -19,6 +21,8 @@ export class Nodes {
   #list: NodeInfo[] = [];
   readonly #volumes = new Map<string, Promise<Volume>>();
   #cache: RangeCache | undefined;
+  /** Where the files are, by name, that have local copies for the moment. */
+  readonly staged = new Map<string, RangeCache>();
 
   constructor(
     readonly backend: Backend,
@@ -28,6 +32,15 @@ export class Nodes {
   /** The nodes as of the last `refresh`. */
   get list(): readonly NodeInfo[] {
     return this.#list;
+  }
+
+  /** How many files are worth fetching or deleting side by side. */
+  get requestsAtOnce(): number {
+    return this.#list.some(({ location }) => isS3(location)) ? REMOTE_REQUESTS_AT_ONCE : 1;
+  }
+
+  isRemote(node: string): boolean {
+    return this.#list.some(({ name, location }) => name === node && isS3(location));
   }
 
   /** Reads the list again, and gives its version. */
@@ -83,7 +96,7 @@ export class Nodes {
   async read(node: string, file: string, offset: number, length: number): Promise<Buffer> {
     const volume = await this.volume(node);
     try {
-      const cache = isS3(volume.location) ? this.#cache : undefined;
+      const cache = isS3(volume.location) ? (this.staged.get(file) ?? this.#cache) : undefined;
       return await (cache?.read(volume, file, offset, length) ?? volume.read(file, offset, length));
     } catch (error) {
       throw (errorCode(error) === "file_missing" && (await this.fault(node))) || error;

@@ -1,9 +1,10 @@
 // The batch update: pending captures move from the update nodes to the read nodes, into a new snapshot.
 import { isSuccess, NO_BODY, reviseCapture } from "../../page/capture.js";
-import { getOrMake, runsOf } from "../collections.js";
+import { eachAtOnce, getOrMake, runsOf } from "../collections.js";
 import type { Change, Entry } from "../coordinator/coordinator.js";
 import { applyLocked } from "../coordinator/lock.js";
 import { type Distribution, distribution } from "../nodes/distribution.js";
+import { withStaged } from "../nodes/staging.js";
 import type { Parts } from "../parts.js";
 import type { Found } from "../read/snapshot.js";
 import type { Snapshots } from "../read/snapshots.js";
@@ -214,11 +215,12 @@ export async function deleteFiles(
   { nodes }: Parts,
   files: readonly Pick<StoredFile, "node" | "name">[],
 ): Promise<void> {
-  for (const { node, name } of files)
-    await nodes
+  await eachAtOnce(files, nodes.requestsAtOnce, ({ node, name }) =>
+    nodes
       .volume(node)
       .then((volume) => volume.delete(name))
-      .catch(() => {});
+      .catch(() => {}),
+  );
 }
 
 export async function commit(
@@ -234,7 +236,8 @@ export async function commit(
   }
   const work = async (lock: Draft["lock"]): Promise<CommitSummary> => {
     const running = new Commit(await Draft.begin(snapshots, lock), await listPending());
-    await running.run(increment ? "increment" : "commit");
+    const files = running.pending.map(({ value }) => value);
+    await withStaged(parts, files, () => running.run(increment ? "increment" : "commit"));
     return running.summary;
   };
   return asWriter(parts, "a commit", work, waitMs);

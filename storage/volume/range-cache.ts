@@ -29,6 +29,11 @@ export class RangeCache {
     this.#capacity = Math.floor(maxBytes / CHUNK_BYTES);
   }
 
+  /** What a whole file of this size takes of `maxBytes`. */
+  static roomFor(bytes: number): number {
+    return Math.ceil(bytes / CHUNK_BYTES) * CHUNK_BYTES;
+  }
+
   /** As `volume.read`. Everything from the first chunk that it lacks is fetched in one request. */
   async read(volume: Volume, name: string, offset: number, length: number): Promise<Buffer> {
     const keyOf = (chunk: number): string => `${volume.location}/${name} ${chunk}`;

@@ -90,6 +90,22 @@ test("a lost reply at any step of an upload, or a body cut short, is made good",
   expect(await names(volume, "")).toEqual(["large"]);
 });
 
+test("a commit fetches each pending file once, however many blocks it has", async () => {
+  let reads = 0;
+  vi.stubEnv("AWS_ENDPOINT_URL", await s3Relay((text) => /^GET \S*\/updates\//.test(text) && reads++));
+  onTestFinished(() => void vi.unstubAllEnvs());
+  const { store } = await cluster();
+  const ingest = store.ingest();
+  for (let round = 0; round < 3; round++) {
+    for (let site = 0; site < 50; site++)
+      ingest.add(capture(`http://s${site}.example/${round}`, randomBytes(5000)));
+    await ingest.flush();
+  }
+  expect(await store.commit()).toMatchObject({ added: 150 });
+  expect(reads).toBe(3);
+  expect((await check(store)).problems).toEqual([]);
+});
+
 test("orphans and unfinished uploads are collected after the grace period, and not before", async () => {
   const { store, node } = await cluster();
   await commitCaptures(store, [capture("http://a.example/", "kept")]);

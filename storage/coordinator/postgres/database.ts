@@ -15,7 +15,7 @@ const PASSING_FAULTS = /^E(?:CONN|PIPE|TIMEDOUT|HOSTUNREACH|NET|AI_AGAIN|NOTFOUN
 /** The driver gives these no code. */
 const PASSING_MESSAGES = /connection terminated|timeout|connection error/i;
 
-const CHECK_LOGIN = "check the user name, and PGPASSWORD or ~/.pgpass";
+const CHECK_LOGIN = "check the user name and PGPASSWORD";
 const REMEDIES: Record<string, string> = {
   "28000": CHECK_LOGIN,
   "28P01": CHECK_LOGIN,

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { formatCount } from "../../page/units.js";
 import type { Change, Coordinator } from "../../storage/coordinator/coordinator.js";
-import { applyLocked, type Lock } from "../../storage/coordinator/lock.js";
+import { applyLocked, type Lock, liveHolders, WORKER_LOCKS } from "../../storage/coordinator/lock.js";
 import { deliverLinks, fileCheckpoint, loadOf } from "../dispenser/desks.js";
 import type { Checkpoint } from "../dispenser/dispenser.js";
 import type { SiteLine } from "../dispenser/site-line.js";
@@ -15,8 +15,8 @@ import { Roster, type Seat } from "./roster.js";
 import type { SharedLedger } from "./shared-ledger.js";
 import { closeShare, isQuotaSpent, newQuota } from "./shared-quota.js";
 
-/** Time for the workers that are running to join, so that the first is not dealt everything. */
-const GATHER_MS = 3 * POLL_MS;
+/** How long a worker that seems to run is waited for before the first deal. */
+const GATHER_MS = 5000;
 const LONELY_MS = 3000;
 
 export interface ClusterDispenserOptions {
@@ -66,7 +66,7 @@ export class ClusterDispenser {
     await this.#apply({
       put: { [KEYS.open]: true, [KEYS.orders]: pack(orders), [KEYS.quota]: newQuota(quota) },
     });
-    for (await sleep(GATHER_MS); !(await this.#isOver()); await sleep(POLL_MS)) {
+    for (await this.#gather(); !(await this.#isOver()); await sleep(POLL_MS)) {
       await this.#collect();
       await this.#deal();
     }
@@ -74,6 +74,16 @@ export class ClusterDispenser {
     for (await this.#collect(); this.#roster.seats.length > 0; await this.#collect()) await sleep(POLL_MS);
     await clearPass(coordinator, lock);
     await ledger.shortenLog();
+  }
+
+  /** Lets the running workers join, so that the first is not dealt everything. */
+  async #gather(): Promise<void> {
+    const running = (await liveHolders(this.options.coordinator, WORKER_LOCKS)).size;
+    const deadline = performance.now() + GATHER_MS;
+    while (this.#roster.seats.length < running && performance.now() < deadline) {
+      await sleep(POLL_MS / 4);
+      await this.#roster.update();
+    }
   }
 
   async #isOver(): Promise<boolean> {

@@ -22,6 +22,11 @@ async function script(name: string, verb: string): Promise<void> {
   for (const [, variable, value] of stdout.matchAll(/(\w+)=(\S+)/g)) process.env[variable] = value;
 }
 
+/** Settings that were meant for some other service must not steer a trial. */
+function forget(prefix: string): void {
+  for (const name of Object.keys(process.env)) if (name.startsWith(prefix)) delete process.env[name];
+}
+
 async function isFree(port: number): Promise<boolean> {
   const server = createServer().listen(port, "127.0.0.1");
   const free = await once(server, "listening").then(Boolean, () => false);
@@ -50,11 +55,12 @@ export async function startServices(): Promise<() => Promise<void>> {
   const own: string[] = [];
   if (!env.PGHOST) {
     own.push("postgres-server");
+    forget("PG");
     Object.assign(env, { POSTGRES_DIR: join(directory, "postgres"), POSTGRES_PORT: postgresPort });
   }
   if (!env.AWS_ENDPOINT_URL) {
     own.push("s3-server");
-    for (const name of Object.keys(env)) if (name.startsWith("AWS_")) delete env[name];
+    forget("AWS_");
     Object.assign(env, { S3_DIR: join(directory, "s3"), S3_PORT: s3Port });
   }
   Object.assign(env, { AWS_EC2_METADATA_DISABLED: "true", WEBBASE_CACHE: join(directory, "cache") });

@@ -1,13 +1,13 @@
-// Four workers against one, on sites so slow that a worker's places, and not its processor, are the limit.
+// Four workers against one, until every page is durable, on sites so slow that latency and not the processor is the limit.
 import { once } from "node:events";
 import { createServer, type Server } from "node:http";
 import type { AddressInfo } from "node:net";
 import { type Contender, compare, timed } from "../compare.js";
 import { Rig } from "./rig.js";
 
-const SITES = 128;
-const PAGES = 30;
-const LATENCY_MS = 200;
+const SITES = 64;
+const PAGES = 15;
+const LATENCY_MS = 1000;
 const SITES_PER_WORKER = 8;
 
 async function startSite(index: number): Promise<Server> {
@@ -32,7 +32,7 @@ export async function workers(): Promise<void> {
       Rig.use(async (rig) => {
         await rig.workers(count, "--sites", String(SITES_PER_WORKER));
         const { seconds, result } = await timed(() =>
-          rig.start("crawl", "--delay", "0", "--no-index", "--json", ...urls).output(),
+          rig.start("crawl", "--delay", "0", "--no-commit", "--json", ...urls).output(),
         );
         return { seconds, work: `${JSON.parse(result).pages} pages` };
       }),

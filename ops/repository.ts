@@ -16,7 +16,6 @@ import type { CompactOptions, CompactSummary } from "../storage/maintain/compact
 import { type DropOptions, dropSnapshot } from "../storage/maintain/drop-snapshot.js";
 import { type DeleteOptions, type DeleteSummary, expunge } from "../storage/maintain/expunge.js";
 import { addNode, type DrainOptions, drainNode } from "../storage/maintain/manage-nodes.js";
-import { remove } from "../storage/maintain/remove.js";
 import type { RepairReport } from "../storage/maintain/repair.js";
 import { diff, type PageChange } from "../storage/read/changes.js";
 import type { NodeRole, Takedown } from "../storage/state/entries.js";
@@ -25,7 +24,7 @@ import { Store } from "../storage/store.js";
 import type { CommitSummary } from "../storage/update/commit.js";
 import { withGuide } from "./crawl-guide.js";
 import { type ExportOptions, type ExportResult, exportPages } from "./export/export.js";
-import { backupAll, checkAll, compactAll, repairAll } from "./upkeep.js";
+import { backupAll, checkAll, compactAll, repairAll, takeDown } from "./upkeep.js";
 
 /** The steps that follow fetching or importing. Each is taken unless it is false. */
 export interface PublishOptions {
@@ -119,7 +118,7 @@ export class Repository extends LocalReader {
   }
 
   remove(target: Takedown, options?: DeleteOptions): Promise<DeleteSummary> {
-    return remove(this.store, target, options);
+    return takeDown(this.store, target, options);
   }
 
   backup(location: string, options?: BackupOptions & Pick<PublishOptions, "index">): Promise<BackupSummary> {

@@ -1,5 +1,7 @@
 // Upkeep of a whole repository: storage's own, and then that of everything derived from it.
+import { setTimeout as sleep } from "node:timers/promises";
 import { copyLedger } from "../crawler/cluster/open-ledger.js";
+import { TAKEDOWN_CHECK_MS } from "../distribution/protocol/channel.js";
 import { checkIndex, indexBytes, purgeIndex } from "../indexer/maintain.js";
 import { type IndexOptions, updateIndex } from "../indexer/update.js";
 import { errorCode } from "../page/errors.js";
@@ -7,8 +9,11 @@ import { forgetRemoved } from "../storage/archives/forget.js";
 import { type BackupOptions, type BackupSummary, backup } from "../storage/maintain/backup.js";
 import { type CheckOptions, type CheckReport, check } from "../storage/maintain/check.js";
 import { type CompactOptions, type CompactSummary, compact } from "../storage/maintain/compact.js";
+import type { DeleteOptions, DeleteSummary } from "../storage/maintain/expunge.js";
 import { recover } from "../storage/maintain/recover.js";
+import { remove } from "../storage/maintain/remove.js";
 import { type RepairReport, repair } from "../storage/maintain/repair.js";
+import type { Takedown } from "../storage/state/entries.js";
 import { Store } from "../storage/store.js";
 
 export interface IndexProgress {
@@ -20,6 +25,17 @@ export async function compactAll(store: Store, options: CompactOptions = {}): Pr
   if (options.dryRun) return summary;
   if (summary.rewritten > 0 || (await store.takedowns()).size > 0) await forgetRemoved(store);
   await purgeIndex(store);
+  return summary;
+}
+
+/** When this resolves, running servers have told their streams too. */
+export async function takeDown(
+  store: Store,
+  target: Takedown,
+  options: DeleteOptions = {},
+): Promise<DeleteSummary> {
+  const summary = await remove(store, target, options);
+  if (!options.dryRun) await sleep(4 * TAKEDOWN_CHECK_MS);
   return summary;
 }
 

@@ -1,5 +1,3 @@
-import { setTimeout as sleep } from "node:timers/promises";
-import { TAKEDOWN_CHECK_MS } from "../../../distribution/protocol/channel.js";
 import { indexBytes } from "../../../indexer/maintain.js";
 import { usageError } from "../../../page/errors.js";
 import { formatCount, formatDuration } from "../../../page/units.js";
@@ -9,8 +7,8 @@ import {
   expunge as expungeExpired,
 } from "../../../storage/maintain/expunge.js";
 import { expiring, lifetimes, setLifetime } from "../../../storage/maintain/lifetime.js";
-import { remove as takeDown } from "../../../storage/maintain/remove.js";
 import type { Store } from "../../../storage/store.js";
+import { takeDown } from "../../upkeep.js";
 import type { RepoFlags } from "../flags.js";
 import { note, printJson, printLine, printResult, printTable } from "../output.js";
 import { indexWithProgress } from "./publish-pages.js";
@@ -50,8 +48,6 @@ export async function remove(url: string | undefined, flags: DeleteFlags & { sit
   }
   const target = url === undefined ? { site: flags.site as string } : { url };
   const summary = await deleting(flags, (store, options) => takeDown(store, target, options));
-  // By the time that this command ends, running servers have told their streams.
-  if (!flags.dryRun) await sleep(4 * TAKEDOWN_CHECK_MS);
   if (flags.dryRun) note(`Would remove ${amount(summary)}`);
   else if (summary.urls === 0)
     note("The newest snapshot held nothing of that; it is barred from all snapshots and later crawls");

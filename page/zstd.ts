@@ -4,6 +4,7 @@ import zstd from "zstd-napi/binding.js";
 const compressor = new zstd.CCtx();
 const decompressor = new zstd.DCtx();
 const SCRATCH_BYTES = 2 ** 20;
+const CACHED_FROM_BYTES = 2 ** 16;
 const scratch = Buffer.allocUnsafeSlow(SCRATCH_BYTES);
 
 // glibc hands freed memory back to the kernel once there is more than twice the largest chunk that
@@ -23,7 +24,10 @@ export function decompress(frame: Uint8Array, maxBytes: number): Buffer {
   const size = zstd.getFrameContentSize(frame);
   if (size === null || size > maxBytes) throw new RangeError(`the frame inflates past ${maxBytes} bytes`);
   const output = Buffer.allocUnsafeSlow(size);
-  if (decompressor.decompress(output, frame) !== size) throw new RangeError("the frame ends early");
+  // zstd reads back what it has written, which is faster in memory that the processor has cached, even with the copy.
+  const target = size >= CACHED_FROM_BYTES && size <= SCRATCH_BYTES ? scratch : output;
+  if (decompressor.decompress(target, frame) !== size) throw new RangeError("the frame ends early");
+  if (target === scratch) scratch.copy(output, 0, 0, size);
   return output;
 }
 

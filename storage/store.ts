@@ -6,7 +6,6 @@ import { type Backend, openBackend } from "./backend.js";
 import { sum } from "./collections.js";
 import type { Coordinator } from "./coordinator/coordinator.js";
 import { acquireLock, type Lock } from "./coordinator/lock.js";
-import { createRepository } from "./create.js";
 import { localBytes } from "./local-files.js";
 import { isPostgres, withoutSecrets } from "./locations.js";
 import { Nodes } from "./nodes/nodes.js";
@@ -49,6 +48,11 @@ function noRepository(location: string): WebBaseError {
     "no_repository",
     `there is no repository at ${withoutSecrets(location)}; ${remedy}`,
   );
+}
+
+/** Loaded on demand, as are commits: a lookup should not wait for code that only writers run. */
+async function createRepository(backend: Backend, settings: Partial<InitSettings>): Promise<boolean> {
+  return (await import("./create.js")).createRepository(backend, settings);
 }
 
 /** An open repository. Any number of processes and threads may each have one open. */
@@ -148,7 +152,6 @@ export class Store {
 
   /** Publishes everything that has been flushed, as one new snapshot. */
   async commit(options?: CommitOptions): Promise<CommitSummary> {
-    // Loaded on demand, as below: a lookup should not wait for code that only writers run.
     const { commit } = await import("./update/commit.js");
     return commit(this.snapshots, options);
   }

@@ -64,7 +64,7 @@ export class DirectoryVolume implements Volume {
 
   async delete(name: string): Promise<void> {
     const path = join(this.location, name);
-    await this.#open.close(path);
+    this.#open.close(path);
     await this.#disk.remove(path).catch((error) => {
       throw this.#explain("delete", name, error);
     });
@@ -75,8 +75,8 @@ export class DirectoryVolume implements Volume {
     return bavail * bsize;
   }
 
-  close(): Promise<void> {
-    return this.#open.closeAll();
+  async close(): Promise<void> {
+    this.#open.closeAll();
   }
 
   async #makeDirectory(path: string): Promise<void> {

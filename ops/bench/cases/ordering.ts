@@ -1,5 +1,4 @@
 // `npm run bench -- ordering [PART...] [--data DIR] [--charts DIR]`. No figure depends on the machine's speed.
-import { existsSync } from "node:fs";
 import { cnr2000, realSites, type WebGraph } from "../simulation/graphs.js";
 import { compareHarvest } from "../simulation/harvest.js";
 import { compareImportance } from "../simulation/importance.js";
@@ -8,8 +7,8 @@ import { compareQueues } from "../simulation/queue-size.js";
 
 type Comparison = (graph: WebGraph, charts: string | undefined) => Promise<void>;
 
-async function onCnr(compare: Comparison, { data = "../shared/data", charts }: PartOptions): Promise<void> {
-  if (existsSync(data)) await compare(cnr2000(data), charts);
+async function onCnr(compare: Comparison, { data, charts }: PartOptions): Promise<void> {
+  if (data !== undefined) await compare(cnr2000(data), charts);
   else console.log("cnr-2000 is left out; give the folder of public test data with --data DIR");
 }
 

@@ -4,7 +4,7 @@ import { usageError } from "./errors.js";
 export const MAX_HITS = 1000;
 export const MAX_OFFSET = 100_000;
 export const MAX_LINKS = 100_000;
-export const MAX_QUERY_LENGTH = 10_000;
+const MAX_QUERY_LENGTH = 10_000;
 
 /** "all" reads the query language; "any" reads plain text and matches any of its words. */
 export type Match = "all" | "any";

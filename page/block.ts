@@ -7,7 +7,7 @@ import { compress, decompress, decompressRange } from "./zstd.js";
 /** A block is closed once its captures weigh this much. */
 export const BLOCK_TARGET_BYTES = 256 * 1024;
 export const BLOCK_HEADER_BYTES = 20;
-export const FAST_LEVEL = 3;
+const FAST_LEVEL = 3;
 
 const MAGIC = 0x4b4257; // "WBK"
 const VERSION = 1;

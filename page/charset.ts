@@ -107,10 +107,6 @@ export function decodeBody(body: Uint8Array, contentType = ""): Decoded {
   return { bytes: Buffer.from(decoders().legacyHookDecode(bytes, encoding)), encoding };
 }
 
-export function toUtf8(body: Uint8Array, contentType?: string): Buffer {
-  return decodeBody(body, contentType).bytes;
-}
-
 /** Browsers send a link's query in the encoding of the page that holds it, and the rest in UTF-8. */
 export function encodeQuery(href: string, encoding: string): string {
   if (encoding === UTF8 || /^(?:utf-16|replacement)/.test(encoding)) return href;

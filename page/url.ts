@@ -11,7 +11,7 @@ const HAS_SCHEME = /^[a-z][a-z0-9+.-]*:(?!\d+(?:[/?#]|$))/i;
  * RFC 3986 section 6.2.2: upper-case escapes, and decode those of unreserved characters.
  * Beside a stray "%" nothing is decoded, since that could form a new escape.
  */
-export function normalizeEscapes(text: string): string {
+function normalizeEscapes(text: string): string {
   if (!text.includes("%")) return text;
   const decode = !STRAY_PERCENT.test(text);
   return text.replace(ESCAPE, (whole, hex: string) => {

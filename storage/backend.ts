@@ -25,7 +25,7 @@ export interface Backend {
   openVolume(nodeLocation: string): Promise<Volume>;
 }
 
-export const STATE_FOLDER = "state";
+const STATE_FOLDER = "state";
 const URL_LIKE = /^[a-z][a-z0-9+.-]+:\/\//i;
 
 function refuseUrl(location: string, what: string, allowed: string): void {

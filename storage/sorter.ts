@@ -28,10 +28,7 @@ interface Chunk {
 }
 
 /** Merges sorted sequences; on a tie the earlier sequence goes first. */
-export function* mergeSorted<T>(
-  sequences: readonly Iterable<T>[],
-  compare: (a: T, b: T) => number,
-): Generator<T> {
+function* mergeSorted<T>(sequences: readonly Iterable<T>[], compare: (a: T, b: T) => number): Generator<T> {
   if (sequences.length <= 1) return yield* sequences[0] ?? [];
   const half = sequences.length >> 1;
   const [left, right] = [sequences.slice(0, half), sequences.slice(half)].map((part) =>

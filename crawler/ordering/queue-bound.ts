@@ -3,7 +3,7 @@ import type { Ledger } from "../frontier/ledger.js";
 import type { SiteState } from "../frontier/site-state.js";
 
 /** The paper's t: how many new URLs one page may add to the queue. */
-export const NEW_LINKS_PER_PAGE = 8;
+const NEW_LINKS_PER_PAGE = 8;
 
 /**
  * One site's share in a bounded queue, by the Sydney strategy (Castillo et al., "Crawling the Web

@@ -6,7 +6,7 @@ export { MAX_ROBOTS_BYTES } from "./records.js";
 
 export const MAX_ROBOTS_SITEMAPS = 1000;
 /** Wildcard rules times a path's length. Each rule takes linear time, but a file can hold 40,000. */
-export const MAX_MATCHING_STEPS = 2 ** 24;
+const MAX_MATCHING_STEPS = 2 ** 24;
 
 export interface RobotsDecision {
   allowed: boolean;
@@ -40,7 +40,7 @@ const TOO_COSTLY: RobotsDecision = Object.freeze({
 });
 
 /** "webbase" for "WebBase/1.0 (+https://...)" and for "Mozilla/5.0 (compatible; WebBase/1.0)". */
-export function productToken(agent: string): string {
+function productToken(agent: string): string {
   const name = /^Mozilla\/.*?compatible; *(.*)/i.exec(agent)?.[1] ?? agent.trim();
   return /^(?:\*(?=\s|$)|[\w-]*)/.exec(name)?.[0].toLowerCase() ?? "";
 }

@@ -12,7 +12,7 @@ const MAX_ATTEMPTS = 4;
 const LOOKUPS_AT_ONCE = 32;
 
 /** Compaction deleted a file or a snapshot between our choosing it and our reading it. */
-export function lostToCompaction(error: unknown): boolean {
+function lostToCompaction(error: unknown): boolean {
   return errorCode(error) === "file_missing" || errorCode(error) === "unknown_snapshot";
 }
 

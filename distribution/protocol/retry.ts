@@ -6,7 +6,7 @@ const MAX_DELAY_MS = 5000;
 
 /** A server that has never answered gets only this long, so that a wrong address is reported at once. */
 const FIRST_CONTACT_MS = 1500;
-/** Or this long, when a cursor or a connection that was accepted suggests that the address is right. */
+/** Or this long, when a cursor, an earlier stream or an accepted connection suggests that the address is right. */
 const LIKELY_CONTACT_MS = 10_000;
 
 const BROKEN = new Set(["connection_failed", "connection_lost", "server_draining"]);
@@ -22,7 +22,7 @@ export interface BackoffOptions {
   signal: AbortSignal | undefined;
   /** Told of the first failure in a row, once the server has answered before. */
   onRetry: ((error: Error) => void) | undefined;
-  resuming?: boolean;
+  addressIsLikely?: boolean;
 }
 
 /** Exponential backoff with jitter, for the errors that waiting can cure. */
@@ -42,11 +42,11 @@ export class Backoff {
 
   /** Waits until the next attempt is due, or throws the error if there is to be none. */
   async wait(error: unknown): Promise<void> {
-    const { retryMs, signal, onRetry, resuming } = this.options;
+    const { retryMs, signal, onRetry, addressIsLikely } = this.options;
     signal?.throwIfAborted();
     const code = errorCode(error) ?? "";
     this.#failingSince ??= performance.now();
-    const contactMs = resuming || code === "connection_lost" ? LIKELY_CONTACT_MS : FIRST_CONTACT_MS;
+    const contactMs = addressIsLikely || code === "connection_lost" ? LIKELY_CONTACT_MS : FIRST_CONTACT_MS;
     const patienceMs = this.#answered ? retryMs : Math.min(retryMs, contactMs);
     const leftMs = this.#failingSince + patienceMs - performance.now();
     if (leftMs <= 0 || !(BROKEN.has(code) || (this.#answered && REFUSED.has(code)))) throw error;

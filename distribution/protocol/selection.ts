@@ -7,8 +7,8 @@ import { requireUrl } from "../../page/url.js";
 import type { SnapshotName } from "./options.js";
 import { asFlag, asInteger, asSnapshotName, asText, asTime, invalid, isObject, optional } from "./values.js";
 
-export const MAX_FILTER_VALUES = 1000;
-export const MAX_PARTITIONS = 65_536;
+const MAX_FILTER_VALUES = 1000;
+const MAX_PARTITIONS = 65_536;
 export const ORDERS: readonly Order[] = ["stored", "url", "time", "pagerank"];
 
 /** Filters in their one canonical spelling, with defaults left out. A prefix may lack its scheme. */

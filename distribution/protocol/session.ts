@@ -11,6 +11,9 @@ import { LinkedAbort } from "./signals.js";
 /** How long a reader may go without looking for a takedown. */
 const STALE_CHECK_MS = 5;
 
+/** The transports on which a stream has started: their server is worth waiting for. */
+const answered = new WeakSet<Transport>();
+
 /**
  * A stream's place, and the channels that carry it on from there. The place moves only when the
  * reader says that it has taken something, so a new channel never repeats or skips a page.
@@ -38,7 +41,7 @@ export class Session {
       retryMs: transport.retryMs,
       signal: this.signal,
       onRetry,
-      resuming: request.cursor !== undefined,
+      addressIsLikely: request.cursor !== undefined || answered.has(transport),
     });
   }
 
@@ -108,6 +111,7 @@ export class Session {
   #accept(event: StreamEvent): void {
     if (event.type === "start") {
       const place = parseCursor(event.cursor);
+      answered.add(this.transport);
       // A server that only ever gets as far as `start` is still failing.
       if (this.#place === undefined) this.#backoff.reset();
       else this.#verify(summaryOf(place));

@@ -6,10 +6,10 @@ export const STORED_CONTENT_POLICY =
   "default-src 'none'; style-src 'unsafe-inline'; img-src data:; font-src data:";
 
 /** A stored page gets an origin of its own, runs no script and loads nothing, so it cannot act as the server. */
-export const SANDBOX_POLICY = `sandbox; ${STORED_CONTENT_POLICY}`;
+const SANDBOX_POLICY = `sandbox; ${STORED_CONTENT_POLICY}`;
 
 /** The stored type and charset, rebuilt from checked parts: the stored header may hold anything. */
-export function safeContentType({ type, headers }: Capture): string {
+function safeContentType({ type, headers }: Capture): string {
   if (!/^[\w.+-]+\/[\w.+-]+$/.test(type)) return "application/octet-stream";
   const charset = /;\s*charset="?([\w.:-]{1,40})/i.exec(headerValue(headers, "content-type") ?? "")?.[1];
   return charset === undefined ? type : `${type}; charset=${charset}`;

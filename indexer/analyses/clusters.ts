@@ -1,6 +1,6 @@
 import { mix, SKETCH_BYTES } from "./sketch.js";
 
-export const MIN_SIMILARITY = 0.8;
+const MIN_SIMILARITY = 0.8;
 const BAND_BYTES = 8;
 /** Among those that share a band, an item is compared with this many before it. */
 const MAX_CANDIDATES = 16;

@@ -1,7 +1,7 @@
 // Elias gamma codes: n + 1 in binary, after as many zeros as it has digits less one. Zero takes one bit.
 
 /** A reader looks this far past its position, so encoded bytes are followed by as many spare ones. */
-export const PADDING_BYTES = 4;
+const PADDING_BYTES = 4;
 
 export class BitWriter {
   #bytes = new Uint8Array(1024);

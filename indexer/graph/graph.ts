@@ -1,13 +1,6 @@
-import { readFileSync, renameSync, writeFileSync } from "node:fs";
-import { crc32 } from "node:zlib";
-import { newerFormat } from "../../page/block.js";
-import { WebBaseError } from "../../page/errors.js";
-import { Adjacency } from "./adjacency.js";
+import type { Adjacency } from "./adjacency.js";
 import { AdjacencyWriter } from "./adjacency-writer.js";
 
-const MAGIC = 0x474257; // "WBG"
-const VERSION = 1;
-const HEADER_BYTES = 24;
 const LINKS_PER_PASS = 2 ** 24;
 const NONE = new Uint32Array(0);
 
@@ -32,40 +25,6 @@ export class LinkGraph {
   /** The same graph with every link reversed; nothing is copied. */
   transposed(): LinkGraph {
     return new LinkGraph(this.linkCount, this.in, this.out);
-  }
-
-  /** The file appears whole or not at all. */
-  save(path: string): void {
-    const offsets = [this.out, this.in].map(({ offsets }) =>
-      Buffer.from(offsets.buffer, offsets.byteOffset, offsets.byteLength),
-    );
-    const file = Buffer.concat([Buffer.alloc(HEADER_BYTES), ...offsets, this.out.bytes, this.in.bytes]);
-    file.writeUInt32LE(MAGIC | (VERSION << 24), 4);
-    file.writeBigUInt64LE(BigInt(this.linkCount), 8);
-    file.writeUInt32LE(this.nodeCount, 16);
-    file.writeUInt32LE(this.out.bytes.length, 20);
-    file.writeUInt32LE(crc32(file.subarray(4)), 0);
-    writeFileSync(`${path}.partial`, file, { flush: true });
-    renameSync(`${path}.partial`, path);
-  }
-
-  static load(path: string): LinkGraph {
-    const file = readFileSync(path);
-    const isGraph = file.length >= HEADER_BYTES && file.readUIntLE(4, 3) === MAGIC;
-    if (!isGraph || crc32(file.subarray(4)) !== file.readUInt32LE(0)) {
-      const message = `the link graph ${path} is damaged; run webbase index --rebuild`;
-      throw new WebBaseError("damage", "damaged_graph", message);
-    }
-    if (file[7] > VERSION) throw newerFormat(path, file[7], VERSION);
-    const nodeCount = file.readUInt32LE(16);
-    const offsets = new Uint32Array(file.buffer, file.byteOffset + HEADER_BYTES, 2 * nodeCount);
-    const lists = file.subarray(HEADER_BYTES + offsets.byteLength);
-    const outBytes = file.readUInt32LE(20);
-    return new LinkGraph(
-      Number(file.readBigUInt64LE(8)),
-      new Adjacency(offsets.subarray(0, nodeCount), lists.subarray(0, outBytes)),
-      new Adjacency(offsets.subarray(nodeCount), lists.subarray(outBytes)),
-    );
   }
 }
 

@@ -1,7 +1,7 @@
 import { GROUP_NODES, type Group } from "./adjacency.js";
 import type { LinkGraph } from "./graph.js";
 
-export const DAMPING = 0.85;
+const DAMPING = 0.85;
 const TOLERANCE = 1e-9;
 const MAX_SWEEPS = 200;
 const MAX_DECODED_LINKS = 2 ** 25;

@@ -1,6 +1,6 @@
 import { quote, usageError, type WebBaseError } from "../../page/errors.js";
 
-export const FIELD_NAMES = [
+const FIELD_NAMES = [
   "title",
   "anchor",
   "url",

@@ -4,7 +4,7 @@ import type { Cursor } from "./cursor.js";
 import { MAX_PRIOR, type Scoring } from "./scoring.js";
 
 /** Matches are counted up to here. Past it, those that cannot be among the best are skipped unseen. */
-export const COUNTED_MATCHES = 1000;
+const COUNTED_MATCHES = 1000;
 /** Covers the different rounding of a bound and of the score that it bounds. */
 const BOUND_SLACK = 1 + 1e-9;
 /** The score of a match by filters alone, so that PageRank orders those. */

@@ -11,13 +11,13 @@ import type { Draft } from "./draft.js";
 
 export const MAX_SHARD_DOCUMENTS = 2 ** 20;
 /** This many shards of one tier become one of the next, so a page is rewritten a logarithmic number of times. */
-export const MERGE_FACTOR = 6;
+const MERGE_FACTOR = 6;
 /** Shards smaller than this are all of the first tier. */
 const FIRST_TIER_DOCUMENTS = 100;
 const THREAD_WORTHY_BYTES = 2 * 2 ** 20;
 
 /** The next shards to merge: the smallest tier that is full. */
-export function fullTier(shards: readonly ShardEntry[]): ShardEntry[] | undefined {
+function fullTier(shards: readonly ShardEntry[]): ShardEntry[] | undefined {
   const tiers = new Map<number, ShardEntry[]>();
   for (const entry of shards.toSorted((a, b) => a.documents - b.documents)) {
     const tier = Math.log(Math.max(1, entry.documents / FIRST_TIER_DOCUMENTS)) / Math.log(MERGE_FACTOR);

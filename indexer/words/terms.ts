@@ -7,7 +7,7 @@ import { stemmer } from "stemmer";
 export type Term = string;
 
 /** Longer words are told apart by this many characters only. */
-export const MAX_WORD_LENGTH = 64;
+const MAX_WORD_LENGTH = 64;
 const MAX_VALUE_BYTES = 400;
 
 /** What starts the terms of each field. Words of the text have no such mark. */

@@ -7,7 +7,7 @@ import { fileURLToPath } from "node:url";
 
 export const ROOT = fileURLToPath(new URL("../../..", import.meta.url));
 export const MAIN = join(ROOT, "dist/ops/cli/main.js");
-export const BENCH_DIR = process.env.BENCH_DIR ?? join(tmpdir(), "webbase-bench");
+const BENCH_DIR = process.env.BENCH_DIR ?? join(tmpdir(), "webbase-bench");
 export const SITES_DIR = join(process.env.REALWEB_DIR ?? join(tmpdir(), "realweb"), "sites");
 export const CRAWL_FLAGS = ["--delay", "0", "--connections", "4", "--types", "all", "--no-index"];
 

@@ -30,36 +30,7 @@ export function addFilterFlags(command: Command): Command {
 
 /** The options for `reader.stream`, which checks them. */
 export function filtersOf(flags: FilterFlags): Filters & ReadOptions {
-  const {
-    site,
-    type,
-    prefix,
-    status,
-    from,
-    to,
-    since,
-    allCaptures,
-    query,
-    sample,
-    limit,
-    partition,
-    order,
-    snapshot,
-  } = flags;
-  return {
-    sites: site,
-    types: type,
-    prefix,
-    status,
-    from,
-    to,
-    since,
-    allCaptures,
-    query,
-    sample,
-    limit,
-    partition,
-    order,
-    snapshot,
-  };
+  const { prefix, status, from, to, since, allCaptures, query, sample, limit, partition, order } = flags;
+  const same = { prefix, status, from, to, since, allCaptures, query, sample, limit, partition, order };
+  return { ...same, sites: flags.site, types: flags.type, snapshot: flags.snapshot };
 }

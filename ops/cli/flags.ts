@@ -47,7 +47,7 @@ export function addReadCommand(parent: Command, help: CommandHelp): Command {
 }
 
 /** Makes a parser's error name the flag that it came from. */
-export function flagParser<T>(parse: (text: string) => T): (text: string) => T {
+function flagParser<T>(parse: (text: string) => T): (text: string) => T {
   return (text) => {
     try {
       return parse(text);

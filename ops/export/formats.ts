@@ -8,7 +8,7 @@ const graph =
   (level: "pages" | "sites", syntax: "tsv" | "parquet" | "graphml") => async (): Promise<Writer> =>
     (await import("./graph-writers.js")).graphWriter(level, syntax);
 
-export const FORMATS: readonly Format[] = [
+const FORMATS: readonly Format[] = [
   { name: "warc", extensions: [".warc"], records: true, load: writer("warc") },
   { name: "wet", extensions: [".warc.wet", ".wet"], records: true, load: writer("wet") },
   { name: "wacz", extensions: [".wacz"], load: writer("wacz") },

@@ -199,7 +199,7 @@ function emptySummary(snapshot: number): CommitSummary {
 }
 
 /** Spreads records over the read nodes that are there. */
-export async function distributionFor(draft: Draft): Promise<Distribution> {
+async function distributionFor(draft: Draft): Promise<Distribution> {
   const { settings, nodes, segments } = draft.parts;
   const writable = await nodes.writable("read");
   const used = new Map<string, number>();

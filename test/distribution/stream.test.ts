@@ -3,6 +3,7 @@ import { readdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { describe, expect, test, vi } from "vitest";
+import { startServer } from "#distribution/server/server";
 import { compact } from "#storage/maintain/compact";
 import { dropSnapshot } from "#storage/maintain/drop-snapshot";
 import { remove } from "#storage/maintain/remove";
@@ -263,4 +264,13 @@ test("a block of which little is wanted is repacked", async () => {
   const stream = remote.stream({ prefix: "https://a.example/3/1" });
   expect(await collect(stream, ({ body }) => hash("md5", body))).toEqual([hash("md5", pages[11].body)]);
   expect(stream.progress.bytes).toBeLessThan(9000);
+});
+
+test("a new stream waits for a server that has answered an earlier one", async () => {
+  const { local, remote, server, url } = await served(PAGES);
+  await collect(remote.stream());
+  await server.close();
+  const again = sleep(2000).then(() => startServer(local, { port: Number(new URL(url).port) }));
+  const pages = await collect(remote.stream()).finally(async () => (await again).close());
+  expect(pages.length).toBe(PAGES.length);
 });

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { toUtf8 } from "#page/charset";
+import { decodeBody } from "#page/charset";
 import { readContent } from "#page/content";
 import { capture } from "../support/captures.js";
 
@@ -57,7 +57,7 @@ test.each([
   ["ISO-2022-JP, which is all ASCII", "\x1b$BF|K\\\x1b(B", "text/html; charset=iso-2022-jp", "日本"],
   ["nothing", "", "text/html", ""],
 ])("%s", (_, body, contentType, ending) => {
-  expect(toUtf8(bytes(body), contentType).toString().split(">").at(-1)).toBe(ending);
+  expect(decodeBody(bytes(body), contentType).bytes.toString().split(">").at(-1)).toBe(ending);
 });
 
 test.each([

@@ -59,8 +59,4 @@ export function noise(seed, length) {
     .digest("hex");
 }
 
-export async function collect(iterable) {
-  const all = [];
-  for await (const item of iterable) all.push(item);
-  return all;
-}
+export { collect } from "./served.js";

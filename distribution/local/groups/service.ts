@@ -29,7 +29,7 @@ import { cutBatch, splitBatch } from "./stretches.js";
 import type { Draft, GroupTable } from "./table.js";
 
 /** With this many batches pending, no new one is cut. */
-export const MAX_PENDING_BATCHES = 1000;
+const MAX_PENDING_BATCHES = 1000;
 const MAX_CLAIM_AFTER_MS = 86_400_000;
 
 function checkSameStream(

@@ -6,9 +6,9 @@ import type { DeadLetter, GroupInfo, GroupReport } from "../../protocol/group.js
 import { asName } from "../../protocol/values.js";
 import { describeGroup, GROUP_FORMAT, type GroupState } from "./state.js";
 
-export const MAX_GROUPS = 1000;
+const MAX_GROUPS = 1000;
 /** Further dead letters are counted, but not listed. */
-export const MAX_DEAD_LETTERS = 10_000;
+const MAX_DEAD_LETTERS = 10_000;
 
 const GROUPS = "group/";
 const MAX_RACES = 1000;

@@ -15,7 +15,7 @@ import type { RouteGroup } from "../context.js";
 import { sendStoredBody } from "../sandbox.js";
 import { Bytes, CaptureJson, mediaResponses, responses, SnapshotQuery, text } from "./schemas.js";
 
-export const MAX_LOOKUP_BODY_BYTES = 16 * 2 ** 20;
+const MAX_LOOKUP_BODY_BYTES = 16 * 2 ** 20;
 const WIRE_LEVEL = 1;
 
 const When = Type.Object({

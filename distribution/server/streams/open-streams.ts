@@ -8,7 +8,7 @@ import { logFailure } from "../failures.js";
 import type { Metrics } from "../metrics.js";
 import { Turnstile } from "./turnstile.js";
 
-export const MAX_STREAMS = 1024;
+const MAX_STREAMS = 1024;
 const TURN_MS = 1;
 const REVOCATION_CHECK_MS = 1000;
 

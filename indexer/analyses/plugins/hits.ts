@@ -3,7 +3,7 @@ import { type Hits, hits } from "../../graph/hits.js";
 import type { SnapshotGraph } from "../../view/snapshot-graph.js";
 import type { Analysis } from "../analysis.js";
 
-export const ROOT_PAGES = 200;
+const ROOT_PAGES = 200;
 /** The place in the ranking that a page outside the hits is taken to have. */
 const UNRANKED = 10 * ROOT_PAGES;
 

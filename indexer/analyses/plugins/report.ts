@@ -12,7 +12,7 @@ import { BarChart, Histogram } from "../charts.js";
 import type { Corpus } from "../corpus.js";
 import { countLanguages } from "./languages.js";
 
-export const LANGUAGE_SAMPLE_PAGES = 10_000;
+const LANGUAGE_SAMPLE_PAGES = 10_000;
 const TOP_SITES = 20;
 const DAY_MS = 86_400_000;
 const AGES = [

@@ -1,6 +1,6 @@
 import type { Page } from "../../../page/page.js";
 
-export const MAX_PAGE_OUTPUT_CHARACTERS = 16 * 2 ** 20;
+const MAX_PAGE_OUTPUT_CHARACTERS = 16 * 2 ** 20;
 
 /** The part of the RDF/JS data model that the parsers' results are read through. */
 export interface Term {

@@ -1,6 +1,6 @@
 // `soak [MINUTES]`: crawls, recrawls, commits, compactions, queries and streams together, with random kills.
 // It fails on any error that a kill does not explain, on a wrong stream, on damage, and on growth.
-import { readdirSync } from "node:fs";
+import { readdirSync, readlinkSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { connect, type Reader } from "../../../distribution/client/index.js";
 import { formatSize } from "../../../page/units.js";
@@ -80,6 +80,18 @@ async function query(base: Reader): Promise<void> {
   await base.links(hits[0].url, { direction: "in" });
 }
 
+/** Without those of the index's current files, which rise and fall as shards merge. Deleted ones do count. */
+function countDescriptors(pid: number | undefined): number {
+  const counts = (descriptor: string): boolean => {
+    try {
+      return !/\/index\/[^ ]+$/.test(readlinkSync(`/proc/${pid}/fd/${descriptor}`));
+    } catch {
+      return false; // It has just been closed.
+    }
+  };
+  return readdirSync(`/proc/${pid}/fd`).filter(counts).length;
+}
+
 /** One server lives throughout and is watched; a second is killed and started again under its own stream. */
 async function churn(soak: Soak, seeds: string[]): Promise<void> {
   const serve = (port: string): ReturnType<typeof startCommand> =>
@@ -112,7 +124,7 @@ async function churn(soak: Soak, seeds: string[]): Promise<void> {
     }),
     soak.repeat("samples", 2000, async () => {
       soak.memory.push(anonymousBytes(steady.child.pid));
-      soak.descriptors.push(readdirSync(`/proc/${steady.child.pid}/fd`).length);
+      soak.descriptors.push(countDescriptors(steady.child.pid));
     }),
   ]);
   await Promise.all([base.close(), shaky.close()]);

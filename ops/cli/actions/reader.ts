@@ -11,7 +11,7 @@ export async function openLocalReader(location: string): Promise<LocalReader> {
 }
 
 /** The server or the repository that the flags name. Only the code for that one is loaded. */
-export async function openReader({ server, repo }: ReadFlags): Promise<Reader> {
+async function openReader({ server, repo }: ReadFlags): Promise<Reader> {
   if (server === undefined) return openLocalReader(repo);
   const { connect } = await import("../../../distribution/client/index.js");
   return connect(server, { token: process.env.WEBBASE_TOKEN });

@@ -1,24 +1,11 @@
-// The link graph on cnr-2000, a crawl published by the Laboratory for Web Algorithmics.
-import { mkdtempSync, rmSync } from "node:fs";
-import { tmpdir } from "node:os";
 import { join } from "node:path";
 import type { Adjacency } from "../../../indexer/graph/adjacency.js";
 import { bowTie, strongComponents } from "../../../indexer/graph/components.js";
-import { GraphBuilder, LinkGraph } from "../../../indexer/graph/graph.js";
+import { GraphBuilder } from "../../../indexer/graph/graph.js";
 import { pageRank } from "../../../indexer/graph/pagerank.js";
 import { distance, powerIteration } from "../oracles/power-iteration.js";
 import { readSuccessors } from "../successors.js";
 import type { Tally } from "../tally.js";
-
-function savedAndLoaded(graph: LinkGraph): LinkGraph {
-  const directory = mkdtempSync(join(tmpdir(), "webbase-graph-"));
-  try {
-    graph.save(join(directory, "graph"));
-    return LinkGraph.load(join(directory, "graph"));
-  } finally {
-    rmSync(directory, { recursive: true });
-  }
-}
 
 function firstWrongList(side: Adjacency, lists: number[][]): number {
   return lists.findIndex((list, node) => side.neighbours(node).join() !== list.join());
@@ -32,7 +19,7 @@ export default function graphSuite(data: string, tally: Tally): void {
     builder.add(source, targets);
     for (const target of targets) predecessors[target].push(source);
   }
-  const graph = savedAndLoaded(builder.finish());
+  const graph = builder.finish();
   tally.check("links", graph.linkCount, 3_216_152);
   tally.check("first wrong list of successors", firstWrongList(graph.out, successors), -1);
   tally.check("first wrong list of predecessors", firstWrongList(graph.in, predecessors), -1);

@@ -1,4 +1,4 @@
-export const SLAB_BYTES = 2 * 2 ** 20;
+const SLAB_BYTES = 2 * 2 ** 20;
 const MAX_KEPT = 32;
 
 /** Buffers for a window to slide through. Reusing them spares a page fault for every 4 KB, and most garbage collections. */

@@ -5,7 +5,7 @@ import { urlMatch } from "./match.js";
 import type { IndexRow, UrlIndex } from "./url-index.js";
 
 export const MAX_ENTRIES = 100;
-export const MAX_LISTED_ROWS = 100_000;
+const MAX_LISTED_ROWS = 100_000;
 
 export interface Listing {
   /** A folder that reaches past `next` comes again in the next listing, with the rest of its count. */

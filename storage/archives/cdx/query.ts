@@ -14,8 +14,8 @@ import {
 } from "./lines.js";
 import { MATCH_TYPES, type UrlMatch, urlMatch } from "./match.js";
 
-export const MAX_FILTERS = 16;
-export const MAX_FILTER_LENGTH = 1000;
+const MAX_FILTERS = 16;
+const MAX_FILTER_LENGTH = 1000;
 const MAX_PATTERN_STEPS = 2000;
 const DEFAULT_PAGE_BLOCKS = 5;
 

@@ -8,8 +8,8 @@ import type { CdxQuery } from "./query.js";
 import type { IndexRow, KeyRange, UrlIndex } from "./url-index.js";
 
 /** Clients take a block to be this many lines when they estimate a result's size. */
-export const BLOCK_LINES = 3000;
-export const MAX_CLOSEST = 100_000;
+const BLOCK_LINES = 3000;
+const MAX_CLOSEST = 100_000;
 const SLICE_MS = 10;
 
 interface Paging {

@@ -5,7 +5,7 @@ import { errorMessage } from "../../../page/errors.js";
 /** File names are bytes, and need not be UTF-8. Here each character of a path stands for one byte. */
 export type BytePath = string;
 
-export function bytePath(path: string): BytePath {
+function bytePath(path: string): BytePath {
   return Buffer.from(path).toString("latin1");
 }
 

@@ -6,7 +6,7 @@ import type { FileRange } from "../bytes/source.js";
 import { InputError } from "../bytes/source.js";
 import { ARCHIVE_NAME } from "./path-list.js";
 
-export const MAX_ZIP_ARCHIVES = 100_000;
+const MAX_ZIP_ARCHIVES = 100_000;
 const DEFLATED = 8;
 
 export function isZip(start: Buffer): boolean {

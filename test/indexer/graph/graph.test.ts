@@ -1,16 +1,12 @@
-import { readFileSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
-import { crc32 } from "node:zlib";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { BitReader, BitWriter } from "#indexer/graph/bits";
 import { coCited, MAX_CITER_LINKS, MAX_CITERS } from "#indexer/graph/cocitation";
 import { bowTie, strongComponents } from "#indexer/graph/components";
-import { GraphBuilder, LinkGraph } from "#indexer/graph/graph";
+import { GraphBuilder } from "#indexer/graph/graph";
 import { hits, MAX_ROOT_NEIGHBOURS } from "#indexer/graph/hits";
 import { pageRank } from "#indexer/graph/pagerank";
 import { distance, powerIteration } from "#ops/conformance/oracles/power-iteration";
-import { scratch } from "../../support/scratch.js";
 
 const SEEDED = { seed: 7, numRuns: 100 };
 const range = (length, from = 0) => Array.from({ length }, (_, i) => from + i);
@@ -40,11 +36,9 @@ test("gamma codes of every length read back", () => {
   expect(values.map(() => reader.gamma())).toEqual(values);
 });
 
-test("a saved graph gives back every list in both directions, however little memory it was built in", () => {
-  const path = join(scratch(), "graph");
+test("a graph gives back every list in both directions, however little memory it was built in", () => {
   const property = fc.property(graphs(150, 20), fc.integer({ min: 20, max: 5000 }), (lists, linksPerPass) => {
-    build(lists, linksPerPass).save(path);
-    const graph = LinkGraph.load(path);
+    const graph = build(lists, linksPerPass);
     const nodes = range(lists.length);
     const backward = nodes.map((node) => nodes.filter((source) => lists[source].includes(node)));
     for (const [side, expected] of [
@@ -57,22 +51,6 @@ test("a saved graph gives back every list in both directions, however little mem
     expect(graph.linkCount).toBe(backward.flat().length);
   });
   fc.assert(property, { ...SEEDED, numRuns: 40 });
-});
-
-test("damage to any byte is reported, and a newer format is refused by name", () => {
-  const path = join(scratch(), "graph");
-  build([[1], [0, 1]]).save(path);
-  const good = readFileSync(path);
-  for (const at of range(good.length)) {
-    for (const bad of [good.with(at, good[at] ^ 4), good.subarray(0, at)]) {
-      writeFileSync(path, bad);
-      expect(() => LinkGraph.load(path)).toThrow(/damaged; run webbase index --rebuild/);
-    }
-  }
-  good[7] = 2;
-  good.writeUInt32LE(crc32(good.subarray(4)));
-  writeFileSync(path, good);
-  expect(() => LinkGraph.load(path)).toThrow(/format 2/);
 });
 
 test("the example in the format's specification", () => {

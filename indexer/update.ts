@@ -1,4 +1,5 @@
 import { errorCode } from "../page/errors.js";
+import type { Snapshot } from "../storage/read/snapshot.js";
 import type { Store } from "../storage/store.js";
 import { emptyManifest, filesOf, readManifest } from "./shards/manifest.js";
 import { advance, pruneRanks, rankIfDue } from "./update/advance.js";
@@ -57,6 +58,8 @@ export async function catchUp(draft: Draft, { onProgress }: IndexOptions): Promi
   const { store, manifest } = draft;
   const fromNothing = manifest.snapshot === 0;
   let pages = 0;
+  // A repair is followed by a rebuild. What an incomplete snapshot lacks, a later one may have a copy of, and not as a change.
+  let afresh = false;
   for (let done = false; !done; ) {
     const due = (await store.snapshots.list()).filter(({ number }) => number > manifest.snapshot);
     const total = fromNothing ? due.at(-1)?.pages : undefined;
@@ -67,7 +70,11 @@ export async function catchUp(draft: Draft, { onProgress }: IndexOptions): Promi
     done = true;
     for (const summary of due) {
       const isNewest = summary === due.at(-1);
-      done = await step(draft, summary.number, isNewest, onPages);
+      done = await whileHeld(store, summary.number, async (snapshot) => {
+        await advance(draft, snapshot, onPages, afresh);
+        await rankIfDue(draft, snapshot, isNewest);
+        afresh = fromNothing && !isNewest && !(await snapshot.isWhole());
+      });
       if (!isNewest) await mergeTiers(draft);
     }
     if (due.length === 0 && !fromNothing)
@@ -81,20 +88,17 @@ export async function catchUp(draft: Draft, { onProgress }: IndexOptions): Promi
 }
 
 /** False if the snapshot was dropped before its turn came. */
-async function step(
-  draft: Draft,
+async function whileHeld(
+  store: Store,
   number: number,
-  isNewest: boolean,
-  onPages: (pages: number) => void,
+  work: (snapshot: Snapshot) => Promise<void>,
 ): Promise<boolean> {
-  const hold = await draft.store.snapshots.hold(number).catch((error) => {
+  const hold = await store.snapshots.hold(number).catch((error) => {
     if (errorCode(error) !== "unknown_snapshot") throw error;
   });
   if (hold === undefined) return false;
   try {
-    const snapshot = await draft.store.snapshot(number);
-    await advance(draft, snapshot, onPages);
-    await rankIfDue(draft, snapshot, isNewest);
+    await work(await store.snapshot(number));
     return true;
   } finally {
     await hold.release();

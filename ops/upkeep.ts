@@ -1,6 +1,7 @@
 // Upkeep of a whole repository: storage's own, and then that of everything derived from it.
 import { setTimeout as sleep } from "node:timers/promises";
 import { copyLedger } from "../crawler/cluster/open-ledger.js";
+import { queueLostPages } from "../crawler/recrawl/lost-pages.js";
 import { TAKEDOWN_CHECK_MS } from "../distribution/protocol/channel.js";
 import { checkIndex, indexBytes, purgeIndex } from "../indexer/maintain.js";
 import { type IndexOptions, updateIndex } from "../indexer/update.js";
@@ -44,7 +45,17 @@ export async function checkAll(store: Store, options: CheckOptions = {}): Promis
   return { ...report, problems: [...report.problems, ...(await checkIndex(store)).problems] };
 }
 
-/** Repairs storage, and builds the index anew if there was one. */
+function unlessCrawling({ problems }: RepairReport): (error: unknown) => void {
+  return (error) => {
+    if (errorCode(error) !== "locked") throw error;
+    problems.push({
+      message: "a crawl is running, so lost pages are not queued; run the repair again after it",
+      urls: [],
+    });
+  };
+}
+
+/** Repairs storage, builds the index anew if there was one, and queues lost pages for the next crawl. */
 export async function repairAll(
   store: Store,
   options: CheckOptions & IndexProgress = {},
@@ -54,6 +65,8 @@ export async function repairAll(
   await forgetRemoved(store);
   if ((await indexBytes(store)) > 0)
     await updateIndex(store, { rebuild: true, onProgress: options.onIndexProgress });
+  if ((await store.snapshots.list()).some(({ reason }) => reason === "repair"))
+    await queueLostPages(store).catch(unlessCrawling(report));
   return { ...report, repaired: [...report.repaired, ...inIndex] };
 }
 

@@ -1,4 +1,4 @@
-import { existsSync } from "node:fs";
+import { existsSync, readdirSync, statSync } from "node:fs";
 import { homedir } from "node:os";
 import { isAbsolute, join, relative, resolve, sep } from "node:path";
 import { quote, usageError } from "../page/errors.js";
@@ -26,6 +26,17 @@ export interface Backend {
 }
 
 const STATE_FOLDER = "state";
+/** The folders of derived and scratch files. */
+export const LOCAL_FOLDERS = [
+  "catalog",
+  "cdx",
+  "crawl",
+  "import",
+  "index",
+  "index-copies",
+  "scratch",
+  "workers",
+] as const;
 const URL_LIKE = /^[a-z][a-z0-9+.-]+:\/\//i;
 
 function refuseUrl(location: string, what: string, allowed: string): void {
@@ -103,7 +114,21 @@ async function clusterBackend(url: string, create: boolean): Promise<Backend | u
 export async function openBackend(location: string, create: boolean): Promise<Backend | undefined> {
   if (isPostgres(location)) return clusterBackend(location, create);
   refuseUrl(location, "a repository", "postgres://HOST/DATABASE");
-  return create || existsSync(join(location, STATE_FOLDER, "data.mdb"))
-    ? directoryBackend(location)
-    : undefined;
+  const obstacle = create ? obstacleAt(location) : undefined;
+  // Asked second, because another process may be creating the repository at this moment.
+  if (existsSync(join(location, STATE_FOLDER, "data.mdb"))) return directoryBackend(location);
+  if (obstacle !== undefined)
+    throw usageError("directory_in_use", `cannot create a repository at ${location}: ${obstacle}`);
+  return create ? directoryBackend(location) : undefined;
+}
+
+/** A repository deletes what it does not know in its own folders, so it must not adopt anyone else's. */
+function obstacleAt(location: string): string | undefined {
+  if (!existsSync(location)) return undefined;
+  if (!statSync(location).isDirectory()) return "that is a file; name a directory";
+  const names = readdirSync(location).map((name) => name.toLowerCase());
+  const taken = LOCAL_FOLDERS.find((name) => names.includes(name));
+  if (taken === undefined) return undefined;
+  const repair = names.includes("nodes") ? " or, if its state is lost, run webbase check --repair" : "";
+  return `it already holds ${quote(taken)}, a name that WebBase uses; choose an empty directory${repair}`;
 }

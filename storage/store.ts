@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { newerFormat } from "../page/block.js";
 import { usageError, WebBaseError } from "../page/errors.js";
-import { type Backend, openBackend } from "./backend.js";
+import { type Backend, type LOCAL_FOLDERS, openBackend } from "./backend.js";
 import { sum } from "./collections.js";
 import type { Coordinator } from "./coordinator/coordinator.js";
 import { acquireLock, type Lock } from "./coordinator/lock.js";
@@ -137,8 +137,8 @@ export class Store {
   }
 
   /** A path on this machine for derived or scratch files. */
-  localPath(...names: string[]): string {
-    return join(this.parts.backend.localDirectory(this.id), ...names);
+  localPath(folder: (typeof LOCAL_FOLDERS)[number], ...names: string[]): string {
+    return join(this.parts.backend.localDirectory(this.id), folder, ...names);
   }
 
   /** Keeps up to this much of what is read from S3 nodes on this machine's disk, until `close`. */

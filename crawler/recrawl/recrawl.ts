@@ -168,7 +168,12 @@ class Round {
     return ledger.write(() => {
       let sites = 0;
       for (const { site, state } of ledger.sites()) {
-        if (state.queued === 0 || line.rulesFor(site, state) === undefined) continue;
+        if (line.rulesFor(site, state) === undefined) continue;
+        if (
+          state.queued === 0 &&
+          ![...ledger.mail(site)].some(({ links }) => links.some(({ revisit }) => revisit))
+        )
+          continue;
         line.join(site);
         sites++;
       }

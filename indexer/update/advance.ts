@@ -15,14 +15,16 @@ const RERANK_SHARE = 0.1;
 /** Up to this size, ranking is cheap enough to do on every update. */
 const ALWAYS_RANKED_PAGES = 5000;
 
-/** Takes the draft on to a later snapshot, reading only what changed. */
+/** Takes the draft on to a later snapshot, reading only what changed or, with `afresh`, all of it. */
 export async function advance(
   draft: Draft,
   snapshot: Snapshot,
   onPages: (pages: number) => void,
+  afresh: boolean,
 ): Promise<void> {
   const { manifest } = draft;
-  const ended = await endOutdated(draft, snapshot);
+  const ended = await endOutdated(draft, snapshot, afresh);
+  if (afresh) manifest.snapshot = 0;
   const shared = draft.store.isCluster ? await buildWithWorkers(draft, snapshot, onPages) : undefined;
   const added = shared ?? (await buildShards(draft, snapshot, onPages));
   manifest.shards.push(...added);
@@ -51,11 +53,15 @@ async function buildShards(
 }
 
 /** Notes which documents the snapshot supersedes or drops. They stay in their shards for older snapshots. */
-async function endOutdated({ manifest, files, shards }: Draft, snapshot: Snapshot): Promise<number> {
+async function endOutdated(
+  { manifest, files, shards }: Draft,
+  snapshot: Snapshot,
+  all: boolean,
+): Promise<number> {
   if (manifest.shards.length === 0) return 0;
-  const outdated = manifest.shards.map((): number[] => []);
+  const outdated = manifest.shards.map(({ documents }) => (all ? [...Array(documents).keys()] : []));
   const open = await Promise.all(manifest.shards.map((entry) => shards.get(entry)));
-  await visitOutdated(snapshot, manifest.snapshot, open, (shard, doc) => outdated[shard].push(doc));
+  if (!all) await visitOutdated(snapshot, manifest.snapshot, open, (shard, doc) => outdated[shard].push(doc));
   let ended = 0;
   for (const [index, entry] of manifest.shards.entries()) {
     if (outdated[index].length === 0) continue;

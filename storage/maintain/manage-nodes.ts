@@ -127,6 +127,8 @@ export function drainNode(
     const fault = await nodes.fault(node.name);
     if (lost && fault === undefined)
       throw usageError("node_present", `${node.name} is not missing; drain it without --lost`);
+    const holdsFiles = (await storedFiles(parts)).some(({ value }) => value.node === node.name);
+    if (fault !== undefined && holdsFiles && !lost) throw fault;
     if (!dryRun)
       await saveNodes(
         parts,

@@ -1,5 +1,6 @@
+import { quote, usageError } from "../../page/errors.js";
 import { siteMatcher } from "../../page/site-pattern.js";
-import { requireUrl } from "../../page/url.js";
+import { requireUrl, urlVariants } from "../../page/url.js";
 import { scan } from "../read/scan.js";
 import type { Found, Snapshot } from "../read/snapshot.js";
 import type { Takedown } from "../state/entries.js";
@@ -18,6 +19,19 @@ async function* capturesUnder(snapshot: Snapshot, target: Takedown): AsyncGenera
   }
 }
 
+/** The URL whose page a lookup of `typed` gives. One that is not stored can be barred too, but only if it is written in full. */
+async function storedSpelling(snapshot: Snapshot, typed: string): Promise<string> {
+  const url = requireUrl(typed);
+  // Removing a URL twice must not reach its neighbour.
+  if ((await snapshot.takedowns()).has(url)) return url;
+  for (const each of [url, ...urlVariants(url)]) if ((await snapshot.history(each)).length > 0) return each;
+  if (/^\s*https?:/i.test(typed)) return url;
+  throw usageError(
+    "invalid_url",
+    `no page is stored as ${quote(typed)}; to bar a URL, write it in full, with http:// or https://`,
+  );
+}
+
 /**
  * Takes a URL or a site down for good: from every snapshot and running stream at once, and from later
  * crawls and imports. The next compaction erases its headers and bodies.
@@ -27,10 +41,11 @@ export async function remove(
   given: Takedown,
   { dryRun, onUrl }: DeleteOptions = {},
 ): Promise<DeleteSummary> {
-  const target = "url" in given ? { url: requireUrl(given.url) } : { site: given.site };
-  if (target.site !== undefined) siteMatcher([target.site]);
+  if ("site" in given) siteMatcher([given.site]);
   return asWriter(store.parts, "a removal", async (lock) => {
     const draft = await Draft.begin(store.snapshots, lock);
+    const target =
+      "url" in given ? { url: await storedSpelling(draft.base, given.url) } : { site: given.site };
     const summary = { snapshot: draft.base.number, urls: 0, captures: 0 };
     for await (const found of capturesUnder(draft.base, target)) {
       await draft.hide(found);

@@ -5,9 +5,10 @@ import type { Lock } from "../coordinator/lock.js";
 import type { Parts } from "../parts.js";
 import type { Found } from "../read/snapshot.js";
 import { uniqueName } from "../segment/pack.js";
+import { showsLostBlock } from "../segment/segments.js";
 import type { Sorter } from "../sorter.js";
 import type { StoredFile } from "../state/entries.js";
-import { CURRENT, EARLIER, HIDDEN } from "../state/marks.js";
+import { CURRENT, HIDDEN } from "../state/marks.js";
 import type { Store } from "../store.js";
 import { asWriter, Draft } from "../update/draft.js";
 import { type Item, itemSorter, sourceAt } from "../update/items.js";
@@ -53,8 +54,7 @@ async function hideLost(draft: Draft): Promise<void> {
   let changed = false;
   for (const entry of draft.entries) {
     const marks = await draft.marks(entry);
-    const { blocks } = await segments.directory(entry.segment);
-    if (!blocks.some(({ bytes, first, count }) => bytes === 0 && marks.some(first, count, EARLIER))) continue;
+    if (!showsLostBlock(await segments.directory(entry.segment), marks)) continue;
     const inspection = await inspectFile(nodes, await segments.info(entry.segment));
     const surviving = survivingMarks(inspection, marks);
     for (const [ordinal, url] of inspection.urls.entries()) {

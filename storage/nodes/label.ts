@@ -2,7 +2,7 @@ import { usageError } from "../../page/errors.js";
 import type { Backend } from "../backend.js";
 import { SEGMENT_FILES, UPDATE_FILES } from "../segment/pack.js";
 import type { NodeInfo, RepositoryInfo } from "../state/entries.js";
-import type { Volume } from "../volume/volume.js";
+import { PARTIAL_FILES, type Volume } from "../volume/volume.js";
 import { LABEL_FILES, labelName } from "./nodes.js";
 
 /** What a node says about itself: enough to rebuild a repository whose state is lost. */
@@ -31,15 +31,14 @@ export function requireUnused(backend: Backend, location: string): Promise<void>
     const holds = async (prefix: string): Promise<boolean> => (await volume.list(prefix)).length > 0;
     // An empty default node is what an interrupted `init` leaves.
     const ours = !backend.isCluster && location.startsWith(backend.defaultNodeLocation(""));
-    if (
-      !(await holds(SEGMENT_FILES)) &&
-      !(await holds(UPDATE_FILES)) &&
-      (ours || !(await holds(LABEL_FILES)))
-    )
-      return;
+    const reserved = [SEGMENT_FILES, UPDATE_FILES, ...(ours ? [] : [LABEL_FILES, PARTIAL_FILES])];
+    if (!(await Promise.all(reserved.map(holds))).includes(true)) return;
     const remedy =
       "choose an empty directory or, if its repository's state is lost, run webbase check --repair";
-    throw usageError("node_in_use", `${volume.location} is already a node of a repository; ${remedy}`);
+    throw usageError(
+      "node_in_use",
+      `${volume.location} is already a node, or has folders of the same names as one; ${remedy}`,
+    );
   });
 }
 

@@ -83,7 +83,7 @@ export class Nodes {
   /** Why the node cannot be used, if it cannot. */
   async fault(name: string): Promise<WebBaseError | undefined> {
     const volume = await this.volume(name);
-    let reason = "is missing; mount or restore it";
+    let reason = "is missing; mount it, or give it up with webbase nodes drain --lost";
     try {
       if ((await volume.list(labelName(this.repositoryId, name))).length > 0) return undefined;
     } catch (error) {

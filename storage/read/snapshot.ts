@@ -10,7 +10,7 @@ import { type PageId, pageId } from "../../page/id.js";
 import { urlVariants } from "../../page/url.js";
 import { compareText, getOrMake } from "../collections.js";
 import type { Parts } from "../parts.js";
-import type { Location } from "../segment/segments.js";
+import { type Location, showsLostBlock } from "../segment/segments.js";
 import type { ManifestEntry, SnapshotInfo } from "../state/entries.js";
 import { unknownSnapshot } from "../state/head.js";
 import { KEYS } from "../state/keys.js";
@@ -107,6 +107,15 @@ export class Snapshot {
     this.#sites ??= await this.#tallySites();
     const takedowns = await this.takedowns();
     return this.#sites.filter(({ site }) => !takedowns.hasSite(site));
+  }
+
+  /** False if it shows records of a block that a repair set aside. Reads every segment's directory. */
+  async isWhole(): Promise<boolean> {
+    const { segments } = this.parts;
+    for (const entry of this.manifest) {
+      if (showsLostBlock(await segments.directory(entry.segment), await segments.marks(entry))) return false;
+    }
+    return true;
   }
 
   get segmentNumbers(): number[] {

@@ -5,7 +5,7 @@ import { firstIndex } from "../collections.js";
 import type { Coordinator } from "../coordinator/coordinator.js";
 import type { ManifestEntry, SegmentInfo } from "../state/entries.js";
 import { KEYS } from "../state/keys.js";
-import { Marks, type StoredMarks } from "../state/marks.js";
+import { EARLIER, Marks, type StoredMarks } from "../state/marks.js";
 import { remember, type SegmentFiles } from "./files.js";
 import type { BlockEntry, Directory } from "./format.js";
 
@@ -26,6 +26,10 @@ export interface ScannedBlock {
 
 export function blockHolding({ blocks }: Directory, ordinal: number): number {
   return firstIndex(blocks, ({ first, count }) => first + count > ordinal);
+}
+
+export function showsLostBlock({ blocks }: Directory, marks: Marks): boolean {
+  return blocks.some(({ bytes, first, count }) => bytes === 0 && marks.some(first, count, EARLIER));
 }
 
 /** Reads segments by number, following one to its new file when it has been drained, scrubbed or repaired. */

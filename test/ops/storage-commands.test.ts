@@ -1,6 +1,7 @@
-import { readFileSync, writeFileSync } from "node:fs";
+import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
+import { serveSample } from "#ops/sample/server";
 import { Store } from "#storage/store";
 import { capture } from "../support/captures.js";
 import { cli, jsonLines } from "../support/cli.js";
@@ -75,10 +76,7 @@ test("check exits 1 and names the pages; after a repair it is clean and search h
   await commit(page("a", "otter"));
   const [path] = pageFiles(repo);
   await commit(page("b", "otter"));
-  writeFileSync(
-    path,
-    readFileSync(path).map((byte, at) => (at === 50 ? byte ^ 4 : byte)),
-  );
+  damage(path);
   expect(await run("check")).toMatchObject({
     status: 1,
     stdout: expect.stringMatching(/is damaged.*\n {2}http:\/\/a.test\/a\n.*--repair/),
@@ -113,3 +111,66 @@ test.each([
   expect([result.status, result.stderr.split("\n").length]).toEqual([status, 2]);
   expect(result.stderr).toMatch(message);
 });
+
+test("a directory with someone's files under our names is not made a repository", async () => {
+  const { run, commit } = repository();
+  await commit(page("a", "otter"));
+  const mine = scratch();
+  mkdirSync(join(mine, "index"));
+  writeFileSync(join(mine, "index/thesis.txt"), "keep");
+  for (const args of [
+    ["backup", mine],
+    ["init", "--repo", mine],
+    ["init", "--repo", join(mine, "index/thesis.txt")],
+  ]) {
+    expect(await run(...args)).toMatchObject({
+      status: 2,
+      stderr: expect.stringMatching(/already holds "index"|is a file/),
+    });
+  }
+  expect(readdirSync(mine, { recursive: true })).toEqual(["index", "index/thesis.txt"]);
+});
+
+test("remove takes the spellings that get takes, and no text that names nothing", async () => {
+  const { run, json, commit } = repository();
+  await commit(page("a", "otter"), page("b", "otter"), page("c", "otter"), page("c/", "heron"));
+  for (const typed of ["a.test/a", "http://a.test/b/", "http://a.test/c", "http://a.test/c"])
+    await run("remove", typed);
+  expect((await json("cat")).map(({ url }) => url)).toEqual(["http://a.test/c/"]);
+  expect((await run("remove", "not-a-url")).status).toBe(2);
+});
+
+function damage(path) {
+  writeFileSync(
+    path,
+    readFileSync(path).map((byte, at) => (at === 50 ? byte ^ 4 : byte)),
+  );
+}
+
+test("damage that only an old snapshot has costs the newest one's index nothing", async () => {
+  const { repo, run, json, commit } = repository();
+  await commit(page("a", "otter"), page("b", "otter"));
+  const [old] = pageFiles(repo);
+  await run("snapshots", "tag", "paper");
+  await commit(page("c", "otter"));
+  await run("compact");
+  damage(old);
+  expect((await run("check", "--repair", "--dry-run")).status).toBe(1);
+  expect((await run("check", "--repair")).status).toBe(0);
+  expect((await json("search", "otter")).length).toBe(3);
+});
+
+test.each(["crawl", "recrawl"])(
+  "pages that a repair gave up are fetched again by the next %s",
+  async (command) => {
+    const { repo, run, json } = repository();
+    const sample = await serveSample();
+    onTestFinished(sample.close);
+    await run("crawl", "--delay", "0", ...sample.seeds);
+    damage(pageFiles(repo)[0]);
+    await run("check", "--repair");
+    expect(await json("status")).toMatchObject([{ pages: 0 }]);
+    await run(command, "--delay", "0", ...(command === "crawl" ? sample.seeds : []));
+    expect(await json("status")).toMatchObject([{ pages: 16 }]);
+  },
+);

@@ -118,11 +118,13 @@ describe.each(["log", "hash"])("on %s nodes", (organization) => {
     await expect(fed(snapshot)).rejects.toThrow(/node read-2 .* is missing/);
     for (const attempt of [repair, compact])
       await expect(attempt(store)).rejects.toMatchObject({ code: "node_unavailable" });
+    await expect(drainNode(store, "read-2")).rejects.toMatchObject({ code: "node_unavailable" });
     expect((await listNodes(store)).map(({ state }) => state)).toEqual(["up", "down", "up"]);
     expect((await check(store)).problems).toMatchObject([{ message: expect.stringContaining("read-2") }]);
     expect((await store.status()).pages).toBe(9);
 
     renameSync(`${node}.away`, node);
+    expect((await listNodes(store))[1].state).toBe("up");
     expect(await pagesOf(snapshot)).toEqual(PAGES);
   });
 

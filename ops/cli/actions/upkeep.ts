@@ -19,6 +19,7 @@ import { withStore } from "./store.js";
 
 interface CheckFlags extends RepoFlags {
   repair?: boolean;
+  dryRun?: boolean;
   node?: string[];
 }
 
@@ -57,7 +58,8 @@ async function repair(
   }
 }
 
-export async function check(flags: CheckFlags): Promise<void> {
+export async function check(given: CheckFlags): Promise<void> {
+  const flags = { ...given, repair: given.repair && !given.dryRun };
   const report: CheckReport & Partial<RepairReport> = await withProgress(
     "checking",
     "captures",

@@ -11,6 +11,7 @@ export function defineUpkeepCommands(program: Command): void {
     examples: ["webbase check --repair"],
   })
     .option("--repair", "set damaged blocks aside, and rebuild the catalog and indexes")
+    .option("--dry-run", "with --repair, only list the damage")
     .option("--node <location>", "where to look for page files if the repository's state is lost", repeatable)
     .action(async (flags) => (await upkeep()).check(flags));
 

@@ -195,6 +195,7 @@ export class Store {
   }
 
   async close(): Promise<void> {
+    this.parts.files.close();
     await this.parts.catalog.close();
     await this.parts.nodes.close();
     await this.coordinator.close();

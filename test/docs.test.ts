@@ -38,7 +38,7 @@ const prose = (page) => read(page).replace(/^```.*?^```$/gms, "");
 const NOT_RUN =
   /^(npm|git|docker|sudo|systemctl|export|cp|createdb|psql) |commoncrawl|postgres:|s3:|webbase (serve|worker)|--seeds/;
 /** Another host, or a path outside the scratch project. */
-const OUTSIDE = /:\/\/(?!127\.0\.0\.1[:/])| (\/|~|\.\.)\w/;
+const OUTSIDE = /:\/\/(?!127\.0\.0\.1[:/])|(?<!--exclude) (\/|~|\.\.)\w/;
 
 function commandLines(page) {
   const shell = blocksOf(page).filter(({ language }) => language === "sh");

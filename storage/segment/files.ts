@@ -7,6 +7,8 @@ import { type BlockEntry, type Directory, decodeDirectory, decodeSection, TRAILE
 
 const BLOCK_CACHE_BYTES = 64 * 2 ** 20;
 const DIRECTORY_CACHE_BYTES = 32 * 2 ** 20;
+/** Unused entries expire, or a server would fill its caches with files that compactions have deleted. */
+const EXPIRY = { ttl: 20_000, ttlResolution: 1000, updateAgeOnGet: true };
 const READ_AHEAD_BYTES = 2 ** 20;
 /** Roughly the heap that one decoded record takes. */
 const RECORD_BYTES = 800;
@@ -50,8 +52,15 @@ export function parseBlock(file: StoredFile, entry: BlockEntry, bytes: Buffer, b
 /** Reads files in the segment format, through bounded caches. */
 export class SegmentFiles {
   readonly counters = { blockReads: 0 };
-  readonly #directories = new LRUCache<string, Promise<Directory>>({ maxSize: DIRECTORY_CACHE_BYTES });
-  readonly #blocks = new LRUCache<string, Promise<Block>>({ maxSize: BLOCK_CACHE_BYTES });
+  readonly #directories = new LRUCache<string, Promise<Directory>>({
+    maxSize: DIRECTORY_CACHE_BYTES,
+    ...EXPIRY,
+  });
+  readonly #blocks = new LRUCache<string, Promise<Block>>({ maxSize: BLOCK_CACHE_BYTES, ...EXPIRY });
+  readonly #purging = setInterval(() => {
+    this.#directories.purgeStale();
+    this.#blocks.purgeStale();
+  }, EXPIRY.ttl / 2).unref();
 
   constructor(readonly nodes: Nodes) {}
 
@@ -100,6 +109,10 @@ export class SegmentFiles {
       for (let index = 0; index < entry.count; index++) urls.push(records[index]?.url ?? "");
     }
     return urls;
+  }
+
+  close(): void {
+    clearInterval(this.#purging);
   }
 
   #cached(file: StoredFile, entry: BlockEntry, bodies: boolean): Promise<Block> | undefined {

@@ -121,6 +121,7 @@ async function churn(soak: Soak, seeds: string[]): Promise<void> {
       victim.child.kill("SIGKILL");
       await victim.done;
       victim = serve(new URL(urls[1]).port);
+      await firstLine(victim.child);
     }),
     soak.repeat("samples", 2000, async () => {
       soak.memory.push(anonymousBytes(steady.child.pid));

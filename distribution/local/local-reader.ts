@@ -52,6 +52,8 @@ export function recordJson(record: CaptureRecord): RecordJson {
 /** A repository read in this process. It owns the store, and closes it. */
 export class LocalReader implements Reader {
   /** @internal */
+  readonly store: Store;
+  /** @internal */
   readonly groupService: GroupService;
   readonly #source: StreamSource;
   readonly #transport: Transport;
@@ -61,7 +63,8 @@ export class LocalReader implements Reader {
   #engine: Promise<QueryEngine> | undefined;
   #analyses: Promise<AnalysisRunner> | undefined;
 
-  constructor(readonly store: Store) {
+  constructor(store: Store) {
+    this.store = store;
     this.#source = {
       store,
       keeper: new SnapshotKeeper(store),

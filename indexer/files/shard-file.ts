@@ -14,6 +14,7 @@ export type Section =
 
 /** A key of the list has one character per byte. */
 type Key = number | string;
+/** @internal */
 type Values = Database<Buffer, Key>;
 
 const CHECKSUM_BYTES = 4;
@@ -34,6 +35,7 @@ const VALUES = {
 };
 
 class Environment {
+  /** @internal LMDB's declarations do not compile in every project, so ours must not reach them. */
   protected readonly root: RootDatabase;
   readonly #sections = new Map<Section, Values>();
 

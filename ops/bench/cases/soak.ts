@@ -117,7 +117,8 @@ async function churn(soak: Soak, seeds: string[]): Promise<void> {
     soak.repeat("streams through restarts", 1000, async () => {
       for await (const _ of shaky.stream()) if (Math.random() < 0.01) await sleep(50);
     }),
-    soak.repeat("server restarts", 7000, async () => {
+    soak.repeat("server restarts", 0, async () => {
+      await sleep(7000);
       victim.child.kill("SIGKILL");
       await victim.done;
       victim = serve(new URL(urls[1]).port);

@@ -48,6 +48,7 @@ class Environment {
   }
 
   /** Undefined in a reader, for a section that has no values. */
+  /** @internal */
   protected section(name: Section): Values | undefined {
     if (!this.#sections.has(name)) {
       const keys = name === "list" ? { keyEncoder: LIST_KEYS } : { keyEncoding: "uint32" as const };

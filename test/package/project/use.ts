@@ -30,7 +30,7 @@ assert.deepEqual(JSON.parse(await webbase("run", "handler.js", "--server", serve
   "/otters",
 ]);
 // @ts-expect-error: the types must be real, and so refuse this.
-await assert.rejects(base.get(7));
+assert.equal((await base.status()).misspelt, undefined);
 await base.close();
 await server.close();
 await repository.close();

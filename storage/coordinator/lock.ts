@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { WebBaseError } from "../../page/errors.js";
-import type { Change, Coordinator, Entry } from "./coordinator.js";
+import { type Change, type Coordinator, type Entry, mergeChanges } from "./coordinator.js";
 import { hasEnded, type ProcessName, thisProcess } from "./process.js";
 
 /** A holder that has been silent for this long has lost its lock. */
@@ -114,7 +114,7 @@ function lockedError({ purpose, pid, host, since }: Holder): WebBaseError {
 
 /** Applies a change that must come from the lock's holder. */
 export async function applyLocked(coordinator: Coordinator, lock: Lock, change: Change): Promise<void> {
-  if (await coordinator.apply({ ...change, expect: { ...change.expect, ...lock.guard().expect } })) return;
+  if (await coordinator.apply(mergeChanges(change, lock.guard()))) return;
   const message =
     "another process took over while this one was stalled; nothing was lost, run the command again";
   throw new WebBaseError("unavailable", "lock_lost", message);

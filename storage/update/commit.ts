@@ -1,6 +1,6 @@
 // The batch update: pending captures move from the update nodes to the read nodes, into a new snapshot.
 import { isSuccess, NO_BODY, reviseCapture } from "../../page/capture.js";
-import { eachAtOnce, getOrMake, runsOf } from "../collections.js";
+import { eachAtOnce, runsOf, sum } from "../collections.js";
 import type { Change, Entry } from "../coordinator/coordinator.js";
 import { applyLocked } from "../coordinator/lock.js";
 import { type Distribution, distribution } from "../nodes/distribution.js";
@@ -205,7 +205,7 @@ async function distributionFor(draft: Draft): Promise<Distribution> {
   const used = new Map<string, number>();
   for (const entry of settings.distribution === "uniform" && writable.length > 1 ? draft.entries : []) {
     const { node, bytes } = await segments.info(entry.segment);
-    used.set(node, getOrMake(used, node, () => 0) + bytes);
+    used.set(node, (used.get(node) ?? 0) + bytes);
   }
   return distribution(settings.distribution, writable, used);
 }
@@ -231,7 +231,7 @@ export async function commit(
   const listPending = (): Promise<Entry<PendingFile>[]> => parts.coordinator.list<PendingFile>(KEYS.pending);
   const pending = await listPending();
   if (pending.every(({ value }) => value.waiting)) {
-    const waiting = pending.reduce((total, { value }) => total + value.records, 0);
+    const waiting = sum(pending, ({ value }) => value.records);
     return { ...emptySummary((await snapshots.open()).number), waiting };
   }
   const work = async (lock: Draft["lock"]): Promise<CommitSummary> => {

@@ -1,4 +1,4 @@
-import type { Change } from "../coordinator/coordinator.js";
+import { type Change, mergeChanges } from "../coordinator/coordinator.js";
 import { applyLocked, type Lock } from "../coordinator/lock.js";
 import type { SnapshotSummary, Snapshots } from "../read/snapshots.js";
 import type { ManifestEntry, SegmentInfo } from "../state/entries.js";
@@ -68,9 +68,7 @@ export async function dropSnapshots(
   for (;;) {
     const plan = await planDrop(snapshots, choose);
     if (plan.snapshots.length === 0) return plan;
-    if (
-      await coordinator.apply({ ...plan.change, expect: { ...plan.change.expect, ...lock.guard().expect } })
-    ) {
+    if (await coordinator.apply(mergeChanges(plan.change, lock.guard()))) {
       await deleteFiles(snapshots.parts, plan.files);
       return plan;
     }

@@ -8,12 +8,13 @@ import {
 } from "../../../crawler/recrawl/recrawl.js";
 import { usageError, WebBaseError } from "../../../page/errors.js";
 import { formatCount, formatDuration, formatSize } from "../../../page/units.js";
-import { Store } from "../../../storage/store.js";
+import type { Store } from "../../../storage/store.js";
 import { withGuide } from "../../crawl-guide.js";
 import { printJson, printLine } from "../output.js";
 import { Progress } from "../progress.js";
 import { type FetchFlags, fetchOptions, outcomeLines, publishedLine, stopSignal } from "./fetching.js";
 import { commitAndIndex } from "./publish-pages.js";
+import { withStore } from "./store.js";
 
 interface RecrawlFlags extends FetchFlags {
   all?: boolean;
@@ -76,11 +77,8 @@ export async function recrawlPages(flags: RecrawlFlags): Promise<void> {
   const progress = new Progress("recrawling", "pages");
   const options = { ...(await fetchOptions(flags, progress)), all: flags.all, budget: flags.budget };
   checkRecrawl(options);
-  const store = await Store.open(flags.repo);
-  try {
+  await withStore(flags, async (store) => {
     const guided = await withGuide(store, { ...options, signal: stopSignal() });
     await (flags.continuous ? forEver : once)(store, guided, flags, progress);
-  } finally {
-    await store.close();
-  }
+  });
 }

@@ -22,8 +22,8 @@ export interface CrawlPlan {
 }
 
 function seedOf(given: string | Seed): Seed {
-  if (typeof given !== "string") return { ...given, url: requireUrl(given.url) };
-  return { url: requireUrl(given), schemeGuessed: !/^\s*https?:/i.test(given) };
+  const seed = typeof given === "string" ? { url: given } : given;
+  return { schemeGuessed: !/^\s*https?:/i.test(seed.url), ...seed, url: requireUrl(seed.url) };
 }
 
 function fingerprint(value: unknown): string {

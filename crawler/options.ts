@@ -19,7 +19,9 @@ export interface Extensions {
   filter?(url: string, found: { depth: number; via: string | undefined }): boolean;
   /** Gets each page before it is stored: at least once, since a crash repeats the last few seconds. */
   onPage?(page: Page): void | Promise<void>;
+  /** @internal */
   clock?: Clock;
+  /** @internal */
   fetcher?: Fetcher;
 }
 
@@ -59,7 +61,7 @@ export interface FetchOptions extends Extensions {
   order?: string;
   /** For the order "focused", which it implies: words, or URLs of example pages. */
   topic?: string | readonly string[];
-  /** What the order needs from outside the crawler. A repository fills it in. */
+  /** @internal What the order needs from outside the crawler. A repository fills it in. */
   guide?: Guide;
   /** An e-mail address or a URL at which sites can reach the operator. */
   contact?: string;
@@ -67,14 +69,17 @@ export interface FetchOptions extends Extensions {
   /** Addresses to use for these host names, in place of DNS. */
   resolve?: Readonly<Record<string, string>>;
   allowPrivate?: boolean;
+  /** @internal */
   resolver?: Resolver;
-  /** Default: one for each core, up to 4. */
-  threads?: number;
-  /** Bounds on memory: sites under way, requests under way, and URLs cached by each thread. */
+  /** Threads. Default: one for each core, up to 4. */
+  workers?: number;
+  /** @internal The most sites under way. */
   sitesAtOnce?: number;
+  /** @internal The most requests under way. */
   fetchesAtOnce?: number;
+  /** @internal The most URLs that each thread caches. */
   cachedUrls?: number;
-  /** How often work is made durable. Default 1 s. */
+  /** @internal How often work is made durable. Default 1 s. */
   checkpointMs?: number;
   /** Stops the crawl, keeping what it has fetched. */
   signal?: AbortSignal;

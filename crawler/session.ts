@@ -55,7 +55,7 @@ export interface Pass
 export function checkOptions(options: FetchOptions): void {
   settingsOf(options);
   fixedAddresses(options);
-  checked("the number of threads", options.threads, 1, MAX_THREADS);
+  checked("the number of workers", options.workers, 1, MAX_THREADS);
   checked("sitesAtOnce", options.sitesAtOnce, 1);
   if (options.fetcher === undefined) proxyChooser(process.env);
 }
@@ -226,11 +226,11 @@ export class Session {
   }
 
   #workers(maxSites: number, hasQuota: boolean): number {
-    const { threads } = this.options;
+    const { workers } = this.options;
     if (hasOwnCode(this.options)) return 1;
     // Sites give way to better ones only within a worker.
     if (hasQuota && this.ordering.rankCutoff !== undefined) return 1;
-    return Math.min(maxSites, threads ?? Math.min(availableParallelism(), DEFAULT_MAX_THREADS));
+    return Math.min(maxSites, workers ?? Math.min(availableParallelism(), DEFAULT_MAX_THREADS));
   }
 
   #dispenser({ line, quota, fixed }: Pass, workers: number, sitesAtOnce: number): LocalDispenser {

@@ -1,12 +1,10 @@
 // `webbase`: a repository in this process, and everything that `webbase/client` has.
 
-export { publishSite } from "../crawler/cooperation/publish/publish.js";
 export type { Ordering } from "../crawler/frontier/ordering.js";
 export type { CrawlOptions, CrawlResult } from "../crawler/options.js";
 export type { RecrawlOptions, RecrawlResult } from "../crawler/recrawl/recrawl.js";
 export * from "../distribution/client/index.js";
 export type { Server, ServerOptions } from "../distribution/server/server.js";
 export type { ImportOptions, ImportResult } from "../storage/archives/import/import.js";
-export type { InitSettings } from "../storage/state/settings.js";
 export type { ExportOptions, ExportResult } from "./export/export.js";
-export { createRepository, openRepository, type Repository } from "./repository.js";
+export { createRepository, type InitOptions, openRepository, type Repository } from "./repository.js";

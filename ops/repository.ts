@@ -13,18 +13,23 @@ import {
 import type { BackupOptions, BackupSummary } from "../storage/maintain/backup.js";
 import type { CheckOptions, CheckReport } from "../storage/maintain/check.js";
 import type { CompactOptions, CompactSummary } from "../storage/maintain/compact.js";
-import { type DropOptions, dropSnapshot } from "../storage/maintain/drop-snapshot.js";
-import { type DeleteOptions, type DeleteSummary, expunge } from "../storage/maintain/expunge.js";
-import { addNode, type DrainOptions, drainNode } from "../storage/maintain/manage-nodes.js";
+import { type DropOptions, type DropSummary, dropSnapshot } from "../storage/maintain/drop-snapshot.js";
+import type { DeleteOptions, DeleteSummary } from "../storage/maintain/expunge.js";
+import {
+  addNode,
+  type DrainOptions,
+  type DrainSummary,
+  drainNode,
+} from "../storage/maintain/manage-nodes.js";
 import type { RepairReport } from "../storage/maintain/repair.js";
 import { diff, type PageChange } from "../storage/read/changes.js";
-import type { NodeRole, Takedown } from "../storage/state/entries.js";
+import type { NodeInfo, NodeRole, Takedown } from "../storage/state/entries.js";
 import type { InitSettings } from "../storage/state/settings.js";
 import { Store } from "../storage/store.js";
 import type { CommitSummary } from "../storage/update/commit.js";
 import { withGuide } from "./crawl-guide.js";
 import { type ExportOptions, type ExportResult, exportPages } from "./export/export.js";
-import { backupAll, checkAll, compactAll, repairAll, takeDown } from "./upkeep.js";
+import { backupAll, checkAll, compactAll, expungeAll, repairAll, takeDown } from "./upkeep.js";
 
 /** The steps that follow fetching or importing. Each is taken unless it is false. */
 export interface PublishOptions {
@@ -50,22 +55,24 @@ export class Repository extends LocalReader {
   async import(
     inputs: readonly string[],
     options: ImportOptions & PublishOptions = {},
-  ): Promise<ImportResult> {
+  ): Promise<Published<ImportResult>> {
     const result = await importArchives(this.store, inputs, options);
-    await this.#publish(options);
-    return result;
+    if (options.commit !== false && options.index !== false) await this.index();
+    return { ...result, snapshot: result.committed?.snapshot };
   }
 
   export(path: string, options?: ExportOptions): Promise<ExportResult> {
     return exportPages(this, path, options);
   }
 
-  /** Publishes what is pending. It does not index. */
-  commit(): Promise<CommitSummary> {
-    return commitWithRevisits(this.store);
+  /** Publishes what is pending, and indexes it. */
+  async commit({ index = true }: Pick<PublishOptions, "index"> = {}): Promise<CommitSummary> {
+    const summary = await commitWithRevisits(this.store);
+    if (index) await this.index();
+    return summary;
   }
 
-  index(options?: IndexOptions): Promise<IndexSummary> {
+  index(options?: Pick<IndexOptions, "rebuild" | "onProgress">): Promise<IndexSummary> {
     return updateIndex(this.store, options);
   }
 
@@ -88,17 +95,16 @@ export class Repository extends LocalReader {
     yield* diff(await this.store.snapshot(from), await this.store.snapshot(to));
   }
 
-  async dropSnapshot(snapshot: number | string, options?: DropOptions): Promise<void> {
-    await dropSnapshot(this.store, snapshot, options);
+  dropSnapshot(snapshot: number | string, options?: DropOptions): Promise<DropSummary> {
+    return dropSnapshot(this.store, snapshot, options);
   }
 
-  /** Gives the new node's name. */
-  async addNode(location: string, role?: NodeRole): Promise<string> {
-    return (await addNode(this.store, location, role)).name;
+  addNode(location: string, { role }: { role?: NodeRole } = {}): Promise<Omit<NodeInfo, "draining">> {
+    return addNode(this.store, location, role);
   }
 
-  async drainNode(node: string, options?: DrainOptions): Promise<void> {
-    await drainNode(this.store, node, options);
+  drainNode(node: string, options?: DrainOptions): Promise<DrainSummary> {
+    return drainNode(this.store, node, options);
   }
 
   check(options?: CheckOptions): Promise<CheckReport> {
@@ -114,7 +120,7 @@ export class Repository extends LocalReader {
   }
 
   expunge(options?: DeleteOptions): Promise<DeleteSummary> {
-    return expunge(this.store, options);
+    return expungeAll(this.store, options);
   }
 
   remove(target: Takedown, options?: DeleteOptions): Promise<DeleteSummary> {
@@ -125,11 +131,8 @@ export class Repository extends LocalReader {
     return backupAll(this.store, location, options);
   }
 
-  async #publish({ commit = true, index = true }: PublishOptions): Promise<number | undefined> {
-    if (!commit) return undefined;
-    const { snapshot } = await this.store.commit();
-    if (index) await this.index();
-    return snapshot;
+  async #publish({ commit = true, index }: PublishOptions): Promise<number | undefined> {
+    return commit ? (await this.commit({ index })).snapshot : undefined;
   }
 }
 
@@ -141,10 +144,9 @@ export async function openRepository(
   return new Repository(await Store.open(location, options));
 }
 
+export type InitOptions = Partial<InitSettings>;
+
 /** What `webbase init` does. Throws `repository_exists` if there is one. */
-export async function createRepository(
-  location: string,
-  settings: Partial<InitSettings> = {},
-): Promise<Repository> {
-  return new Repository(await Store.create(location, settings));
+export async function createRepository(location: string, options: InitOptions = {}): Promise<Repository> {
+  return new Repository(await Store.create(location, options));
 }

@@ -10,7 +10,7 @@ import { forgetRemoved } from "../storage/archives/forget.js";
 import { type BackupOptions, type BackupSummary, backup } from "../storage/maintain/backup.js";
 import { type CheckOptions, type CheckReport, check } from "../storage/maintain/check.js";
 import { type CompactOptions, type CompactSummary, compact } from "../storage/maintain/compact.js";
-import type { DeleteOptions, DeleteSummary } from "../storage/maintain/expunge.js";
+import { type DeleteOptions, type DeleteSummary, expunge } from "../storage/maintain/expunge.js";
 import { recover } from "../storage/maintain/recover.js";
 import { remove } from "../storage/maintain/remove.js";
 import { type RepairReport, repair } from "../storage/maintain/repair.js";
@@ -29,14 +29,28 @@ export async function compactAll(store: Store, options: CompactOptions = {}): Pr
   return summary;
 }
 
+/** Keeps an index, if there is one, level with the snapshot that a deletion has published. */
+async function updateAnyIndex(store: Store, { onIndexProgress }: IndexProgress): Promise<void> {
+  if ((await indexBytes(store)) > 0) await updateIndex(store, { onProgress: onIndexProgress });
+}
+
+export async function expungeAll(
+  store: Store,
+  options: DeleteOptions & IndexProgress = {},
+): Promise<DeleteSummary> {
+  const summary = await expunge(store, options);
+  if (!options.dryRun) await updateAnyIndex(store, options);
+  return summary;
+}
+
 /** When this resolves, running servers have told their streams too. */
 export async function takeDown(
   store: Store,
   target: Takedown,
-  options: DeleteOptions = {},
+  options: DeleteOptions & IndexProgress = {},
 ): Promise<DeleteSummary> {
   const summary = await remove(store, target, options);
-  if (!options.dryRun) await sleep(4 * TAKEDOWN_CHECK_MS);
+  if (!options.dryRun) await Promise.all([updateAnyIndex(store, options), sleep(4 * TAKEDOWN_CHECK_MS)]);
   return summary;
 }
 

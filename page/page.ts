@@ -10,6 +10,18 @@ export interface PageLink {
   anchor: string;
 }
 
+/** A capture as JSON. */
+export interface RecordJson {
+  id: string;
+  url: string;
+  /** ISO 8601. */
+  fetchedAt: string;
+  status: number;
+  type: string;
+  size: number;
+  digest: string;
+}
+
 /** A capture as programs read it. Methods compute on first use, and keep their result. */
 export class Page {
   readonly url: string;
@@ -18,6 +30,8 @@ export class Page {
   readonly type: string;
   /** Bytes in the body. */
   readonly size: number;
+  /** Set only in a stream that asked for it. */
+  readonly pagerank: number | undefined;
   readonly #record: CaptureRecord;
   readonly #body: Uint8Array | undefined;
   #content: Content | undefined;
@@ -26,13 +40,9 @@ export class Page {
   #links: PageLink[] | undefined;
   #dom: Document | undefined;
 
-  /** `body` is undefined where only records were asked for. */
-  constructor(
-    record: CaptureRecord,
-    body: Uint8Array | undefined,
-    /** Known only where the source of the page supplies it. */
-    readonly pagerank?: number,
-  ) {
+  /** @internal `body` is undefined where only records were asked for. */
+  constructor(record: CaptureRecord, body: Uint8Array | undefined, pagerank?: number) {
+    this.pagerank = pagerank;
     this.url = record.url;
     this.status = record.status;
     this.type = record.type;
@@ -69,7 +79,7 @@ export class Page {
     throw usageError("no_body", `${this.url} was read without its body; ask for bodies to use it`);
   }
 
-  /** The stored record, with its time in milliseconds and its digest as bytes. */
+  /** @internal The stored record, with its time in milliseconds and its digest as bytes. */
   get record(): CaptureRecord {
     return this.#record;
   }
@@ -112,7 +122,7 @@ export class Page {
     return this.#dom;
   }
 
-  toJSON(): Record<string, string | number> {
+  toJSON(): RecordJson {
     const { id, url, fetchedAt, status, type, size, digest } = this;
     return { id, url, fetchedAt: fetchedAt.toISOString(), status, type, size, digest };
   }

@@ -8,7 +8,7 @@ export interface AnalyzeOptions {
   /** The most rows to give; each analysis has its own default. */
   limit?: number;
   /** Told how many pages have been read, by a run in this process. */
-  onProgress?(pages: number): void;
+  onProgress?(progress: { pages: number }): void;
 }
 
 export type AnalysisRow = Record<string, unknown>;

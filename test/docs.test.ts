@@ -74,7 +74,7 @@ beforeAll(async () => {
   origin = `http://127.0.0.1:${site.address().port}`;
   for (const folder of ["archives", "mirror", "bin", "node_modules"]) mkdirSync(join(template, folder));
   const repository = await openRepository(join(template, "webbase-data"), { create: true });
-  await repository.crawl({ seeds: [origin], delayMs: 0, threads: 1 });
+  await repository.crawl({ seeds: [origin], delayMs: 0, workers: 1 });
   for (const name of ["crawl.warc.gz", "crawl.warc.zst", "site.wacz", "archives/old.warc"])
     await repository.export(join(template, name));
   await repository.close();

@@ -1,63 +1,70 @@
-// Whatever is listed in public-surface.txt has been released, and must keep working. Lines may be added, never removed.
+// Whatever is listed in public-surface/ has been released, and must keep working. Lines may be added, never removed.
 import { readFileSync } from "node:fs";
 import { Command } from "commander";
 import { expect, test } from "vitest";
 import { defineCommands } from "#ops/cli/commands/index";
-import { Repository } from "#ops/repository";
-import { Page } from "#page/page";
+import { declaredTypes } from "./support/declared-types.js";
 import { served } from "./support/served.js";
 
+function expectOnRecord(lines, name) {
+  return expect(`${[...new Set(lines)].sort().join("\n")}\n`).toMatchFileSnapshot(
+    `public-surface/${name}.txt`,
+  );
+}
+
+function flagLine({ flags, argChoices, defaultValue }) {
+  const parts = [flags, argChoices?.join("|"), defaultValue !== undefined && `(default ${defaultValue})`];
+  return parts.filter(Boolean).join(" ");
+}
+
 function commandLines(command, path) {
-  const own = [path, ...command.options.map(({ flags }) => `${path} ${flags}`)];
-  const usage = (each) =>
-    [
-      each.name(),
-      ...each.registeredArguments.map((argument) =>
-        argument.required ? `<${argument.name()}>` : `[${argument.name()}]`,
-      ),
-    ].join(" ");
-  return [...own, ...command.commands.flatMap((each) => commandLines(each, `${path} ${usage(each)}`))];
+  const operands = command.registeredArguments.map((each) => {
+    const name = each.name() + (each.variadic ? "..." : "");
+    return each.required ? `<${name}>` : `[${name}]`;
+  });
+  return [
+    [path, ...operands].join(" "),
+    ...command.options.map((option) => `${path} ${flagLine(option)}`),
+    ...command.commands.flatMap((each) => commandLines(each, `${path} ${each.name()}`)),
+  ];
 }
 
-/** The names, types included, that an entry point declares. */
-function exportLines(name, declarations) {
-  const text = readFileSync(new URL(`../dist/${declarations}.d.ts`, import.meta.url), "utf8");
-  const listed = [...text.matchAll(/^export (?:type )?\{([^}]*)\}/gm)].flatMap(([, names]) =>
-    names.match(/\w+(?=\s*(,|$))/g),
+/** The path of every field in a JSON schema, such as "hits[].url". */
+function fieldsOf({ properties = {}, items }, path = "") {
+  if (items !== undefined) return fieldsOf(items, `${path}[]`);
+  const inner = Object.entries(properties).flatMap(([name, each]) =>
+    fieldsOf(each, path ? `${path}.${name}` : name),
   );
-  const declared = [...text.matchAll(/^export declare \w+ (\w+)/gm)].map(([, each]) => each);
-  return [...listed, ...declared].map((each) => `import ${name}: ${each}`);
+  return inner.length > 0 || path === "" ? inner : [path];
 }
 
-function memberLines(name, prototype) {
-  return Object.getOwnPropertyNames(prototype)
-    .filter((each) => each !== "constructor")
-    .map((each) => `${name}.${each}`);
+function routeLines(route, { parameters = [], requestBody, responses }) {
+  const fieldsIn = (message) => fieldsOf(message?.content["application/json"]?.schema ?? {});
+  return [
+    route,
+    ...parameters.filter((each) => each.in === "query").map(({ name }) => `${route} ?${name}`),
+    ...fieldsIn(requestBody).map((field) => `${route} takes ${field}`),
+    ...fieldsIn(responses[200]).map((field) => `${route} gives ${field}`),
+  ];
 }
 
-function routeLines({ paths }) {
-  return Object.entries(paths).flatMap(([path, methods]) =>
-    Object.entries(methods).map(([method, { parameters = [] }]) =>
-      `${method.toUpperCase()} ${path} ${parameters
-        .map(({ name }) => name)
-        .sort()
-        .join(" ")}`.trim(),
-    ),
-  );
-}
-
-test("the public surface is the one on record", async () => {
-  const { url, remote } = await served([]);
+test("commands and flags are those on record", async () => {
   const program = new Command();
   defineCommands(program);
-  const lines = [
-    ...commandLines(program, "webbase"),
-    ...routeLines(await (await fetch(`${url}/openapi.json`)).json()),
-    ...exportLines("webbase", "ops/index"),
-    ...exportLines("webbase/client", "distribution/client/index"),
-    ...memberLines("Reader", Object.getPrototypeOf(remote)),
-    ...memberLines("Repository", Repository.prototype),
-    ...memberLines("Page", Page.prototype),
-  ];
-  await expect(`${lines.sort().join("\n")}\n`).toMatchFileSnapshot("public-surface.txt");
+  await expectOnRecord(commandLines(program, "webbase"), "commands");
+});
+
+test("routes, their parameters and their fields are those on record", async () => {
+  const { url } = await served([]);
+  const { paths } = await (await fetch(`${url}/openapi.json`)).json();
+  const lines = Object.entries(paths).flatMap(([path, methods]) =>
+    Object.entries(methods).flatMap(([method, each]) => routeLines(`${method.toUpperCase()} ${path}`, each)),
+  );
+  await expectOnRecord(lines, "routes");
+});
+
+test("exports, their options and their results are those on record", async () => {
+  const { name, exports } = JSON.parse(readFileSync(new URL("../package.json", import.meta.url), "utf8"));
+  const entries = Object.entries(exports).map(([path, { types }]) => [name + path.slice(1), types.slice(2)]);
+  await expectOnRecord(declaredTypes(Object.fromEntries(entries)), "exports");
 });

@@ -1,9 +1,11 @@
-import type { Capture } from "../../page/capture.js";
-import type { Content } from "../../page/content.js";
+import type { Link } from "../../page/content.js";
 
 export interface VisitedPage {
-  capture: Capture;
-  content: Content;
+  url: string;
+  title: string;
+  /** The visible text in UTF-8. Empty unless the ordering `readsText`. */
+  textBytes: Uint8Array;
+  links: readonly Link[];
   depth: number;
   /** Its priority when it was fetched. */
   priority: number;
@@ -27,8 +29,8 @@ export interface Ordering {
   readonly readsText?: boolean;
   /** The priority of a URL without its page at hand: a seed, a sitemap's entry, or one that another order queued. */
   start(url: string, depth: number, via?: string): number;
-  /** Called once for each page; the result scores each of `page.content.links`. */
-  score(page: VisitedPage): (link: Content["links"][number]) => number;
+  /** Called once for each page; the result scores each of `page.links`. */
+  score(page: VisitedPage): (link: Link) => number;
   /** The new priority of a waiting URL when another link to it is seen. By default the higher one. */
   merge?(priority: number, score: number): number;
   /** Which site goes first when not all can. By default the one whose next URL is best. */

@@ -40,10 +40,10 @@ export function focusedOn(topic: Topic): Ordering {
     readsText: true,
     rankCutoff: 0.5,
     start: (url, depth) => (depth === 0 ? 1 : (1 - INHERITED_SHARE) * neighbourhood(nameIn(url), "")),
-    score({ content, priority, depth }) {
-      const text = new TextDecoder().decode(content.textBytes.subarray(0, 4 * MAX_SCORED_CHARACTERS));
+    score({ title, textBytes, priority, depth }) {
+      const text = new TextDecoder().decode(textBytes.subarray(0, 4 * MAX_SCORED_CHARACTERS));
       // A seed's priority only puts it first, and says nothing of its relevance.
-      const relevance = similarity(topic, `${content.title} ${text}`) || (depth === 0 ? 0 : priority);
+      const relevance = similarity(topic, `${title} ${text}`) || (depth === 0 ? 0 : priority);
       const contextOf = contextReader(text.replaceAll("\n", " "));
       return ({ url, anchor }) =>
         INHERITED_SHARE * DECAY * relevance +

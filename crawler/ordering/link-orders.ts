@@ -3,9 +3,9 @@ import type { Link } from "../../page/content.js";
 import { breadthFirst, type Ordering, type VisitedPage } from "../frontier/ordering.js";
 
 /** Splits `amount` equally among a page's distinct targets. A repeated link gets nothing more. */
-export function shareAmongLinks({ capture, content }: VisitedPage, amount: number): (link: Link) => number {
-  const targets = new Set(content.links.map((link) => link.url));
-  targets.delete(capture.url);
+export function shareAmongLinks({ url, links }: VisitedPage, amount: number): (link: Link) => number {
+  const targets = new Set(links.map((link) => link.url));
+  targets.delete(url);
   const share = amount / targets.size;
   return (link) => (targets.delete(link.url) ? share : 0);
 }

@@ -59,7 +59,10 @@ export async function* recrawlContinuously(
       const { snapshot, urls } = await expunge(store, { now: clock.now() });
       yield { ...result, snapshot, expunged: urls };
       // An idle round still reads every record, so most of the time should go to rest.
-      const untilDue = Math.min((result.nextDueAt ?? Number.POSITIVE_INFINITY) - clock.now(), restMs);
+      const untilDue = Math.min(
+        startedAt + (result.nextDueInMs ?? Number.POSITIVE_INFINITY) - clock.now(),
+        restMs,
+      );
       if (result.requests > 0) restMs = 0;
       else if (result.problems.length === 0) restMs = Math.max(untilDue, 4 * (clock.now() - startedAt));
     } catch (error) {

@@ -25,8 +25,8 @@ export interface RecrawlOptions extends FetchOptions {
 }
 
 export interface RecrawlResult extends CrawlResult {
-  /** When the first page that was not due will be. */
-  nextDueAt?: number;
+  /** How long it is until the first page that was not due will be. */
+  nextDueInMs?: number;
 }
 
 /** A round that was cut short is taken up again, so that no page is visited twice. */
@@ -127,7 +127,7 @@ class Round {
     for await (const candidate of candidates) {
       if (this.options.signal?.aborted) return;
       if (dueOrNot || candidate.dueAt <= now) yield candidate;
-      else this.result.nextDueAt = Math.min(this.result.nextDueAt ?? UNLIMITED, candidate.dueAt);
+      else this.result.nextDueInMs = Math.min(this.result.nextDueInMs ?? UNLIMITED, candidate.dueAt - now);
     }
   }
 

@@ -6,8 +6,8 @@ import { MAX_URL_LENGTH, normalizeUrl } from "../../page/url.js";
 export interface Seed {
   /** Normalised. */
   url: string;
-  /** The line gave no scheme, so `url` has https, and http is worth trying if that fails. */
-  schemeGuessed: boolean;
+  /** @internal The line gave no scheme, so `url` has https, and http is worth trying if that fails. */
+  schemeGuessed?: boolean;
   delayMs?: number;
   maxPages?: number;
   region?: string;

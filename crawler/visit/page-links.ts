@@ -31,8 +31,10 @@ export class PageLinks {
     const looping = original !== undefined && entry.viaCopy && liesBelow(entry.url, original);
     const emptyDate = isDated(entry.url) && this.#isEmptyDate(capture);
     const score = this.shop.ordering.score({
-      capture,
-      content,
+      url: capture.url,
+      title: content.title,
+      textBytes: content.textBytes,
+      links: content.links,
       depth: entry.depth,
       priority: entry.priority,
     });

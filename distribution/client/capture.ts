@@ -2,7 +2,7 @@ import { Block } from "../../page/block.js";
 import type { Capture } from "../../page/capture.js";
 import { errorCode } from "../../page/errors.js";
 import { BLOCK_MEDIA_TYPE, type GetOptions } from "../protocol/reader.js";
-import { asTime, optional } from "../protocol/values.js";
+import { asTime, asUrlText, optional } from "../protocol/values.js";
 import type { HttpClient, Query } from "./http.js";
 
 export function getQuery({ snapshot, at }: GetOptions): Query {
@@ -18,7 +18,7 @@ export async function fetchCapture(
   const { endpoint } = http;
   try {
     const bytes = await http.bytes("v1/page", {
-      query: { url, ...getQuery(options) },
+      query: { url: asUrlText(url), ...getQuery(options) },
       accept: BLOCK_MEDIA_TYPE,
     });
     const block = new Block(bytes, `the answer of ${endpoint.base.origin}`);

@@ -25,7 +25,7 @@ import type {
   Status,
 } from "../protocol/reader.js";
 import type { StreamRequest } from "../protocol/request.js";
-import { asName } from "../protocol/values.js";
+import { asName, asUrlText } from "../protocol/values.js";
 import { fetchCapture, getQuery } from "./capture.js";
 import type { Endpoint } from "./endpoint.js";
 import { HttpClient, type Query } from "./http.js";
@@ -73,8 +73,11 @@ export class RemoteReader implements Reader {
   }
 
   async history(url: string, { snapshot }: ReadOptions = {}): Promise<RecordJson[]> {
-    return (await this.#http.json<{ captures: RecordJson[] }>("v1/history", { query: { url, snapshot } }))
-      .captures;
+    return (
+      await this.#http.json<{ captures: RecordJson[] }>("v1/history", {
+        query: { url: asUrlText(url), snapshot },
+      })
+    ).captures;
   }
 
   async search(query: string, options: SearchOptions & ReadOptions = {}): Promise<SearchAnswer> {
@@ -84,15 +87,17 @@ export class RemoteReader implements Reader {
     });
   }
 
-  links(
+  async links(
     url: string,
     { direction, limit, offset, snapshot }: LinksOptions & ReadOptions = {},
   ): Promise<LinksAnswer> {
-    return this.#http.json("v1/links", { query: { url, direction, limit, offset, snapshot } });
+    return this.#http.json("v1/links", {
+      query: { url: asUrlText(url), direction, limit, offset, snapshot },
+    });
   }
 
-  similar(url: string, { limit, snapshot }: SimilarOptions & ReadOptions = {}): Promise<SimilarAnswer> {
-    return this.#http.json("v1/similar", { query: { url, limit, snapshot } });
+  async similar(url: string, { limit, snapshot }: SimilarOptions & ReadOptions = {}): Promise<SimilarAnswer> {
+    return this.#http.json("v1/similar", { query: { url: asUrlText(url), limit, snapshot } });
   }
 
   stream(options: StreamOptions = {}): PageStream {
@@ -130,12 +135,13 @@ export class RemoteReader implements Reader {
     return (await this.#http.json<{ sites: SiteInfo[] }>("v1/sites", { query: { snapshot } })).sites;
   }
 
-  async snapshots(): Promise<SnapshotInfo[]> {
-    return (await this.#http.json<{ snapshots: SnapshotInfo[] }>("v1/snapshots")).snapshots;
+  async snapshots({ snapshot }: ReadOptions = {}): Promise<SnapshotInfo[]> {
+    return (await this.#http.json<{ snapshots: SnapshotInfo[] }>("v1/snapshots", { query: { snapshot } }))
+      .snapshots;
   }
 
-  async nodes(): Promise<NodeInfo[]> {
-    return (await this.#http.json<{ nodes: NodeInfo[] }>("v1/nodes")).nodes;
+  async nodes({ snapshot }: ReadOptions = {}): Promise<NodeInfo[]> {
+    return (await this.#http.json<{ nodes: NodeInfo[] }>("v1/nodes", { query: { snapshot } })).nodes;
   }
 
   status({ snapshot }: ReadOptions = {}): Promise<Status> {

@@ -1,9 +1,9 @@
 // The routes that the console reads. Their types are the server's own, from its built declarations.
 import type { GroupInfo, GroupReport } from "#distribution/protocol/group";
 import type { NodeInfo, RecordJson, SiteInfo, SnapshotInfo, Status } from "#distribution/protocol/reader";
-import type { CrawlJson, StreamJson } from "#distribution/server/routes/activity";
-import type { ListingJson } from "#distribution/server/routes/browse";
-import type { TotalsJson } from "#distribution/server/routes/count";
+import type { CrawlJson, StreamJson } from "#distribution/server/routes/console/activity";
+import type { ListingJson } from "#distribution/server/routes/console/browse";
+import type { TotalsJson } from "#distribution/server/routes/console/count";
 import type { LinksAnswer, SearchAnswer, SimilarAnswer } from "#page/answers";
 import type { Report } from "#page/report";
 import { type Query, queryString } from "./address.js";
@@ -11,6 +11,8 @@ import { savedToken } from "./token.js";
 
 const RATE_LIMIT_ATTEMPTS = 4;
 const RATE_LIMIT_WAIT_MS = 1000;
+/** These exist for the console alone, and are no part of the API. */
+const OWN_ROUTES = new Set(["browse", "count", "crawl", "streams"]);
 
 export interface PageJson extends RecordJson {
   headers: [name: string, value: string][];
@@ -98,7 +100,7 @@ export class Api {
     const { signal, snapshot } = this;
     const token = savedToken();
     const headers = new Headers(token === undefined ? {} : { authorization: `Bearer ${token}` });
-    const url = `v1/${route}${queryString({ snapshot, ...query })}`;
+    const url = `${OWN_ROUTES.has(route) ? "console/api" : "v1"}/${route}${queryString({ snapshot, ...query })}`;
     for (let attempt = 1; ; attempt++) {
       const response = await fetch(url, { ...init, headers, signal }).catch(() => {
         signal.throwIfAborted();

@@ -45,8 +45,7 @@ import { findAll, historyOf, readCapture, timeOf, typedUrl, withSnapshot } from 
 import type { Indexed } from "./scan.js";
 
 export function recordJson(record: CaptureRecord): RecordJson {
-  const { id, url, fetchedAt, status, type, size, digest } = new Page(record, undefined);
-  return { id, url, fetchedAt: fetchedAt.toISOString(), status, type, size, digest };
+  return new Page(record, undefined).toJSON();
 }
 
 /** A repository read in this process. It owns the store, and closes it. */
@@ -63,6 +62,7 @@ export class LocalReader implements Reader {
   #engine: Promise<QueryEngine> | undefined;
   #analyses: Promise<AnalysisRunner> | undefined;
 
+  /** @internal */
   constructor(store: Store) {
     this.store = store;
     this.#source = {
@@ -156,9 +156,12 @@ export class LocalReader implements Reader {
     return this.read(options, (snapshot) => snapshot.sites());
   }
 
-  async snapshots(): Promise<SnapshotInfo[]> {
-    return (await this.store.snapshots.list()).map(
-      ({ number, createdAt, reason, pages, captures, tags, pinnedUntil }) => ({
+  async snapshots(options: ReadOptions = {}): Promise<SnapshotInfo[]> {
+    const named = await this.read(options, async ({ number }) => number);
+    const all = await this.store.snapshots.list();
+    return all
+      .filter(({ number }) => options.snapshot === undefined || number === named)
+      .map(({ number, createdAt, reason, pages, captures, tags, pinnedUntil }) => ({
         number,
         createdAt: new Date(createdAt).toISOString(),
         reason,
@@ -166,13 +169,12 @@ export class LocalReader implements Reader {
         captures,
         tags: [...tags],
         pinnedUntil: pinnedUntil ? new Date(pinnedUntil).toISOString() : null,
-      }),
-    );
+      }));
   }
 
-  async nodes(): Promise<NodeInfo[]> {
+  async nodes(options: ReadOptions = {}): Promise<NodeInfo[]> {
     const { listNodes } = await import("../../storage/maintain/manage-nodes.js");
-    return (await listNodes(this.store)).map((node) => ({ ...node, freeBytes: node.freeBytes ?? null }));
+    return this.read(options, (snapshot) => listNodes(this.store, snapshot));
   }
 
   status(options: ReadOptions = {}): Promise<Status> {

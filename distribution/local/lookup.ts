@@ -6,7 +6,7 @@ import type { Found, Snapshot } from "../../storage/read/snapshot.js";
 import type { Store } from "../../storage/store.js";
 import type { ReadOptions } from "../protocol/options.js";
 import type { GetOptions } from "../protocol/reader.js";
-import { asSnapshotName, asTime, invalid, optional } from "../protocol/values.js";
+import { asSnapshotName, asTime, asUrlText, optional } from "../protocol/values.js";
 
 const MAX_ATTEMPTS = 4;
 const LOOKUPS_AT_ONCE = 32;
@@ -34,8 +34,7 @@ export async function withSnapshot<T>(
 
 /** A URL as a person typed it. Without a scheme it gets https, and a lookup falls back to http. */
 export function typedUrl(url: unknown): string {
-  if (typeof url !== "string" && !(url instanceof URL)) throw invalid("url", url, "give it as text");
-  return requireUrl(String(url));
+  return requireUrl(asUrlText(url));
 }
 
 export function timeOf({ at }: GetOptions): number | undefined {

@@ -17,13 +17,16 @@ export class Batch implements AsyncIterable<Page> {
   /** 1 the first time that these pages are handed out. */
   readonly deliveries: number;
   readonly #failures = new Map<string, Failure>();
+  readonly #acknowledge: (failures: Failure[]) => Promise<boolean>;
 
+  /** @internal */
   constructor(
     lease: Lease,
     /** @internal */
     readonly stream: PageStream,
-    private readonly acknowledge: (failures: Failure[]) => Promise<boolean>,
+    acknowledge: (failures: Failure[]) => Promise<boolean>,
   ) {
+    this.#acknowledge = acknowledge;
     this.id = lease.id;
     this.size = lease.pages;
     this.deliveries = lease.deliveries;
@@ -40,7 +43,7 @@ export class Batch implements AsyncIterable<Page> {
 
   /** False if the batch was no longer pending, as when another member claimed and finished it. */
   ack(): Promise<boolean> {
-    return this.acknowledge([...this.#failures.values()]);
+    return this.#acknowledge([...this.#failures.values()]);
   }
 }
 

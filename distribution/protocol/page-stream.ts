@@ -15,15 +15,18 @@ function pagesOf({ block, indexes, ranks }: PagesEvent, withBodies: boolean): Pa
 export class PageStream implements AsyncIterable<Page> {
   #session: Session | undefined;
   #running = false;
+  readonly #transport: Transport;
+  readonly #options: StreamOptions;
 
-  constructor(
-    private readonly transport: Transport,
-    private readonly options: StreamOptions,
-  ) {}
+  /** @internal */
+  constructor(transport: Transport, options: StreamOptions) {
+    this.#transport = transport;
+    this.#options = options;
+  }
 
   /** Resumes just after the latest page: in any process, through any server of the repository or without one. */
   get cursor(): string | undefined {
-    return this.#session?.cursor ?? this.options.cursor;
+    return this.#session?.cursor ?? this.#options.cursor;
   }
 
   get progress(): StreamProgress | undefined {
@@ -72,15 +75,15 @@ export class PageStream implements AsyncIterable<Page> {
   #begin(): { session: Session; bodies: boolean } {
     if (this.#running)
       throw usageError("stream_in_use", "this stream is already being read; open another one");
-    const { signal, onProgress, onRemoved, onRetry, ...options } = this.options;
+    const { signal, onProgress, onRemoved, onRetry, ...options } = this.#options;
     const request = parseRequest({ ...options, cursor: this.cursor });
-    this.#session = new Session(this.transport, request, { signal, onRetry });
+    this.#session = new Session(this.#transport, request, { signal, onRetry });
     this.#running = true;
     return { session: this.#session, bodies: request.bodies };
   }
 
   async *#events(session: Session): AsyncGenerator<PagesEvent, void> {
-    const { onProgress, onRemoved } = this.options;
+    const { onProgress, onRemoved } = this.#options;
     try {
       for (;;) {
         const event = await session.next();

@@ -6,7 +6,7 @@ import type {
   SimilarAnswer,
   SimilarOptions,
 } from "../../page/answers.js";
-import type { Page } from "../../page/page.js";
+import type { Page, RecordJson } from "../../page/page.js";
 import type { AnalysisAnswer, AnalyzeOptions, Report } from "../../page/report.js";
 import type { GroupInfo, GroupOptions, GroupReport } from "./group.js";
 import type { Batch } from "./group-member.js";
@@ -22,16 +22,7 @@ export interface GetOptions extends ReadOptions {
   at?: Time;
 }
 
-/** A capture as JSON. */
-export interface RecordJson {
-  id: string;
-  url: string;
-  fetchedAt: string;
-  status: number;
-  type: string;
-  size: number;
-  digest: string;
-}
+export type { RecordJson };
 
 export interface SiteInfo {
   site: string;
@@ -60,7 +51,7 @@ export interface NodeInfo {
   /** Null for a node that is down, or has no such limit. */
   freeBytes: number | null;
   pages: number;
-  /** The share of its bytes that the newest snapshot does not need. */
+  /** The share of its bytes that the snapshot does not need. */
   fragmentation: number;
 }
 
@@ -115,9 +106,11 @@ export interface Reader {
 
   sites(options?: ReadOptions): Promise<SiteInfo[]>;
 
-  snapshots(): Promise<SnapshotInfo[]>;
+  /** Oldest first; with `snapshot`, only that one. */
+  snapshots(options?: ReadOptions): Promise<SnapshotInfo[]>;
 
-  nodes(): Promise<NodeInfo[]>;
+  /** `pages` and `fragmentation` are those of the snapshot. */
+  nodes(options?: ReadOptions): Promise<NodeInfo[]>;
 
   status(options?: ReadOptions): Promise<Status>;
 

@@ -31,6 +31,11 @@ export function asText(name: string, value: unknown): string {
   throw invalid(name, value, `give text of 1 to ${MAX_TEXT_LENGTH} characters`);
 }
 
+export function asUrlText(value: unknown): string {
+  if (typeof value === "string" || value instanceof URL) return String(value);
+  throw invalid("url", value, "give it as text");
+}
+
 export function asInteger(name: string, value: unknown, min = 0, max = Number.MAX_SAFE_INTEGER): number {
   const number = typeof value === "string" && /^\d+$/.test(value) ? Number(value) : value;
   if (isCount(number) && number >= min && number <= max) return number;

@@ -2,11 +2,12 @@ import { createServer } from "node:http";
 import { createServer as createTlsServer } from "node:https";
 import swagger from "@fastify/swagger";
 import Fastify, { type FastifyInstance, LogController } from "fastify";
+import { UrlIndex } from "../../storage/archives/cdx/url-index.js";
 import type { LocalReader } from "../local/local-reader.js";
 import type { Gate } from "./access/gate.js";
 import { sendFailure, sendParseFailure, unknownRoute } from "./failures.js";
 import { Metrics } from "./metrics.js";
-import { routableUrl } from "./routes/archive.js";
+import { routableUrl } from "./routes/archives/memento.js";
 import { ROUTE_GROUPS } from "./routes/index.js";
 import { drainingError, OpenStreams } from "./streams/open-streams.js";
 import { Request, routeHandshakes } from "./streams/upgrade.js";
@@ -99,7 +100,9 @@ export async function createApp(
   parseBodiesAsJson(app);
   addHooks(app, gate, streams, metrics);
   routeHandshakes(app);
-  for (const addRoutes of ROUTE_GROUPS) addRoutes(app, { reader, streams, metrics });
+  const urlIndex = new UrlIndex(reader.store);
+  app.addHook("onClose", () => urlIndex.close());
+  for (const addRoutes of ROUTE_GROUPS) addRoutes(app, { reader, streams, metrics, urlIndex });
   await app.ready();
   return { app, streams };
 }

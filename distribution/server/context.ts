@@ -1,4 +1,5 @@
 import type { FastifyInstance } from "fastify";
+import type { UrlIndex } from "../../storage/archives/cdx/url-index.js";
 import type { LocalReader } from "../local/local-reader.js";
 import type { Access, Client } from "./access/gate.js";
 import type { Metrics } from "./metrics.js";
@@ -9,6 +10,7 @@ export interface Context {
   reader: LocalReader;
   streams: OpenStreams;
   metrics: Metrics;
+  urlIndex: UrlIndex;
 }
 
 /** Each file in routes/ exports one of these. A handler reports a failure by throwing a `WebBaseError`. */

@@ -6,11 +6,14 @@ import { toProblem } from "../protocol/problem.js";
 
 const MEDIA_TYPE = "application/problem+json";
 
+/** These only tell a client to ask again. */
+const ROUTINE = new Set(["analysis_running", "server_draining"]);
+
 /** A client's mistake is detail; the operator must see damage and bugs, and may want to see refusals. */
 export function logFailure(log: FastifyBaseLogger, error: unknown, fields: object, message: string): void {
   const { status, code, detail } = toProblem(error);
   if (!(error instanceof WebBaseError)) log.error({ ...fields, code, err: error }, message);
-  else if (status >= 500) log.error({ ...fields, code, detail }, message);
+  else if (status >= 500 && !ROUTINE.has(code)) log.error({ ...fields, code, detail }, message);
   else log[[401, 403].includes(status) ? "info" : "debug"]({ ...fields, code }, message);
 }
 

@@ -14,6 +14,7 @@ import { Tokens } from "./access/tokens.js";
 import { type AppOptions, createApp } from "./app.js";
 
 const DRAIN_TIMEOUT_MS = 5000;
+const DEFAULT_CACHE_BYTES = 1e9;
 
 export interface ServerOptions extends AppOptions {
   /** 127.0.0.1 by default. Any address but loopback needs a token to exist, or `public`. */
@@ -27,11 +28,12 @@ export interface ServerOptions extends AppOptions {
   /** Further names by which callers without a token may address the server. */
   allowHosts?: readonly string[];
   limits?: Partial<Limits>;
+  /** Local disk for what is read from S3 nodes; 1 GB by default. */
+  cacheBytes?: number;
 }
 
 export interface Server {
   url: string;
-  audience: Audience;
   /** Refuses new work, tells streams to resume later, and lets requests finish. The reader stays open. */
   close(): Promise<void>;
 }
@@ -96,8 +98,9 @@ function listenError(cause: unknown, address: string, port: number): WebBaseErro
 
 /** Serves the reader's repository. It keeps no state of its own, so any number may serve one repository. */
 export async function startServer(reader: LocalReader, options: ServerOptions = {}): Promise<Server> {
-  const { host = "127.0.0.1", port = 7070 } = options;
+  const { host = "127.0.0.1", port = 7070, cacheBytes = DEFAULT_CACHE_BYTES } = options;
   const address = await resolveHost(host);
+  reader.store.cacheRemoteReads(cacheBytes);
   const tokens = new Tokens(reader.store.coordinator);
   const audience = await audienceOf(address, options, tokens);
   const given = Object.entries(options.limits ?? {}).filter(([, value]) => value !== undefined);
@@ -138,5 +141,5 @@ export async function startServer(reader: LocalReader, options: ServerOptions = 
     log.info("stopped");
   }
   let draining: Promise<void> | undefined;
-  return { url, audience, close: () => (draining ??= drain()) };
+  return { url, close: () => (draining ??= drain()) };
 }

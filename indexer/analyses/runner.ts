@@ -97,7 +97,7 @@ async function runInThread(
   const stop = (): void => worker.postMessage("stop");
   const outcomes: Exclude<Message, { type: "read" }>[] = [];
   worker.on("message", (message: Message) =>
-    message.type === "read" ? onProgress?.(message.pages) : outcomes.push(message),
+    message.type === "read" ? onProgress?.({ pages: message.pages }) : outcomes.push(message),
   );
   signal.addEventListener("abort", stop);
   try {

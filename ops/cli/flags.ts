@@ -78,3 +78,11 @@ export function repeatable(value: string, earlier: string[] = []): string[] {
 export function choice(flags: string, description: string, values: readonly string[]): Option {
   return new Option(flags, description).choices(values);
 }
+
+/** A choice that may be given several times. */
+export function choices(flags: string, description: string, values: readonly string[]): Option {
+  return choice(flags, description, values).argParser((value, earlier: string[] | undefined) => {
+    if (values.includes(value)) return repeatable(value, earlier);
+    throw new InvalidArgumentError(`Allowed choices are ${values.join(", ")}`);
+  });
+}

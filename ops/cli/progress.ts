@@ -46,8 +46,18 @@ export class Progress {
 export function withProgress<T>(
   label: string,
   unit: string,
-  work: (onProgress: (done: number, total?: number) => void) => Promise<T>,
+  work: (onProgress: (progress: { done: number; total?: number }) => void) => Promise<T>,
 ): Promise<T> {
   const progress = new Progress(label, unit);
-  return work((done, total) => progress.update(done, total)).finally(() => progress.end());
+  return work(({ done, total }) => progress.update(done, total)).finally(() => progress.end());
+}
+
+/** Shows the indexing that other work may end with. Its clock starts when that does. */
+export function indexProgress(): (progress: { pages: number; total: number | undefined }) => void {
+  let progress: Progress | undefined;
+  return ({ pages, total }) => {
+    progress ??= new Progress("indexing", "pages");
+    progress.update(pages, total);
+    if (pages === total) progress.end();
+  };
 }

@@ -9,6 +9,7 @@ import { KEYS } from "../state/keys.js";
 import { Store } from "../store.js";
 import { WRITER_LOCK } from "../update/draft.js";
 import { copyVerified } from "./manage-nodes.js";
+import type { OnProgress } from "./progress.js";
 import { sweep } from "./stored-files.js";
 
 /** Entries that describe one copy's processes or derived files. Each copy keeps its own. */
@@ -19,7 +20,8 @@ const MAX_ATTEMPTS = 50;
 export interface BackupOptions {
   /** Where the copy's page files go the first time; by default inside it. */
   node?: string;
-  onProgress?: (files: number, total: number) => void;
+  /** Counts files. */
+  onProgress?: OnProgress;
 }
 
 export interface BackupSummary {
@@ -111,7 +113,7 @@ function copyFiles(
           present.set(file.name, file.bytes);
           summary.copied++;
           summary.copiedBytes += file.bytes;
-          onProgress?.(done + 1, wanted.length);
+          onProgress?.({ done: done + 1, total: wanted.length });
         } catch (error) {
           if (!isDamage(error) || (await store.coordinator.get(key))?.version === version) throw error;
           complete = false;

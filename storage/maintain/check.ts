@@ -8,10 +8,12 @@ import { KEYS } from "../state/keys.js";
 import type { Store } from "../store.js";
 import { SnapshotCheck } from "./check-snapshot.js";
 import { type Inspection, inspectFile, type Problem } from "./inspect-file.js";
+import type { OnProgress } from "./progress.js";
 import { storedFiles } from "./stored-files.js";
 
 export interface CheckOptions {
-  onProgress?: (captures: number, total: number) => void;
+  /** Counts captures. */
+  onProgress?: OnProgress;
 }
 
 export interface CheckReport {
@@ -93,7 +95,7 @@ export async function examine(
     const inspection = await inspectListed(parts, listed);
     const entry = entries.get(listed.key);
     captures += listed.value.records;
-    onProgress?.(captures, total);
+    onProgress?.({ done: captures, total });
     if (inspection === undefined) continue;
     for (const problem of inspection.problems) problems.push(problem);
     if (inspection.problems.length > 0) damagedFiles.push(listed);

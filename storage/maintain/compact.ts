@@ -12,6 +12,7 @@ import { dropSnapshots, isKept } from "../update/drop.js";
 import { itemSorter, itemsOf } from "../update/items.js";
 import { ORGANIZATIONS } from "../update/organizations.js";
 import { SEGMENT_BYTES, SEGMENT_RECORDS, SegmentWriter } from "../update/segment-writer.js";
+import type { OnProgress } from "./progress.js";
 import { scrub } from "./scrub.js";
 import { storedFiles, sweep } from "./stored-files.js";
 
@@ -20,7 +21,8 @@ const COMPACT_LEVEL = 11;
 export interface CompactOptions {
   /** Only plan. */
   dryRun?: boolean;
-  onProgress?: (captures: number, total: number) => void;
+  /** Counts captures. */
+  onProgress?: OnProgress;
 }
 
 export interface CompactSummary {
@@ -82,7 +84,7 @@ async function rewrite(
     let done = 0;
     for (const item of sorter.sorted()) {
       await writer.add(item);
-      onProgress?.(++done, total);
+      onProgress?.({ done: ++done, total });
     }
     await writer.endSegment();
   } finally {

@@ -12,6 +12,11 @@ export interface DropOptions {
   force?: boolean;
 }
 
+export interface DropSummary {
+  snapshot: number;
+  freedBytes: number;
+}
+
 function obstacle({ tags, held, pinnedUntil }: SnapshotSummary, force = false): string | undefined {
   if (tags.length > 0) return `is tagged ${tags.join(", ")}; untag it first`;
   if (held) return "is being read; try again when that has ended";
@@ -24,7 +29,7 @@ export function dropSnapshot(
   store: Store,
   name: number | string,
   { dryRun, force }: DropOptions = {},
-): Promise<{ snapshot: number; freedBytes: number }> {
+): Promise<DropSummary> {
   const { parts, snapshots } = store;
   return asWriter(parts, "a drop", async (lock) => {
     const { number } = await snapshots.open(name);

@@ -4,6 +4,7 @@ import { applyLocked, type Lock } from "../coordinator/lock.js";
 import { requireUnused, writeLabel } from "../nodes/label.js";
 import { labelName } from "../nodes/nodes.js";
 import type { Parts } from "../parts.js";
+import type { Snapshot } from "../read/snapshot.js";
 import { type NodeInfo, type NodeRole, REPOSITORY_FORMAT, type StoredFile } from "../state/entries.js";
 import { KEYS } from "../state/keys.js";
 import type { Store } from "../store.js";
@@ -11,6 +12,7 @@ import { deleteFiles } from "../update/commit.js";
 import { asWriter } from "../update/draft.js";
 import { contentOf, INDEX_FILES, type Volume } from "../volume/volume.js";
 import { inspectFile } from "./inspect-file.js";
+import type { OnProgress } from "./progress.js";
 import { storedFiles } from "./stored-files.js";
 
 export interface NodeStatus {
@@ -20,18 +22,18 @@ export interface NodeStatus {
   state: "up" | "draining" | "down";
   files: number;
   bytes: number;
-  freeBytes: number | undefined;
-  /** Pages of the newest snapshot. */
+  freeBytes: number | null;
+  /** Pages of the snapshot. */
   pages: number;
-  /** The share of its bytes that neither the newest snapshot nor a coming commit needs, estimated by record counts. */
+  /** The share of its bytes that neither the snapshot nor a coming commit needs, estimated by record counts. */
   fragmentation: number;
 }
 
-export async function listNodes(store: Store): Promise<NodeStatus[]> {
+export async function listNodes(store: Store, snapshot?: Snapshot): Promise<NodeStatus[]> {
   const { nodes } = store.parts;
   await nodes.refresh();
   const shown = new Map(
-    (await store.snapshot()).manifest.map((entry) => [KEYS.segment(entry.segment), entry]),
+    (snapshot ?? (await store.snapshot())).manifest.map((entry) => [KEYS.segment(entry.segment), entry]),
   );
   const files = await storedFiles(store.parts);
   const describe = async ({ name, role, draining }: NodeInfo): Promise<NodeStatus> => {
@@ -49,7 +51,7 @@ export async function listNodes(store: Store): Promise<NodeStatus[]> {
       state: down ? "down" : draining ? "draining" : "up",
       files: own.length,
       bytes,
-      freeBytes: down ? undefined : await volume.freeBytes(),
+      freeBytes: down ? null : ((await volume.freeBytes()) ?? null),
       pages: sum(own, ({ key }) => shown.get(key)?.pages ?? 0),
       fragmentation: bytes === 0 ? 0 : spent / bytes,
     };
@@ -112,7 +114,14 @@ export interface DrainOptions {
   dryRun?: boolean;
   /** The node is gone for good: list its files on other nodes without copying them, for a restore or a repair. */
   lost?: boolean;
-  onProgress?: (files: number, total: number) => void;
+  /** Counts files. */
+  onProgress?: OnProgress;
+}
+
+export interface DrainSummary {
+  node: string;
+  files: number;
+  bytes: number;
 }
 
 /** Moves a node's files to the others and takes it off the list. Readers follow each file; run it again after a crash. */
@@ -120,7 +129,7 @@ export function drainNode(
   { parts }: Store,
   typed: string,
   { dryRun, lost, onProgress }: DrainOptions = {},
-): Promise<{ node: string; files: number; bytes: number }> {
+): Promise<DrainSummary> {
   const { nodes } = parts;
   return asWriter(parts, "draining a node", async (lock) => {
     const node = nodeNamed(parts, typed);
@@ -149,7 +158,7 @@ export function drainNode(
       if (!lost) await copyVerified(parts, file, await nodes.available(target.name));
       await applyLocked(parts.coordinator, lock, { put: { [key]: { ...file, node: target.name } } });
       await deleteFiles(parts, [file]);
-      onProgress?.(done + 1, own.length);
+      onProgress?.({ done: done + 1, total: own.length });
     }
     const volume = await nodes.volume(node.name);
     for (const file of fault === undefined ? await volume.list(INDEX_FILES) : []) {

@@ -63,7 +63,7 @@ describe("the guard", () => {
       "/": html("Home", `${inner}/linked`, `${named}/linked`, "/out"),
       "/out": redirect(`${inner}/redirected`),
     });
-    const options = { scope: "web", threads: 1 };
+    const options = { scope: "web", workers: 1 };
     const { problems } = await crawl([site, viaRobots, named], { ...options, allowPrivate: false });
     expect([...web.requests(inner), ...web.requests(named), ...web.paths(viaRobots)]).toEqual([]);
     expect(problems.map(describeVerdict)).toEqual(Array(3).fill(expect.stringContaining("--allow-private")));

@@ -93,7 +93,7 @@ test("lookups and requests under way are bounded", async () => {
 
 test.each([
   ["connections", 64],
-  ["threads", 64],
+  ["workers", 64],
   ["maxBodyBytes", 256 * 2 ** 20],
 ])("%s may be at most %i", (name, most) => {
   const plan = (value) => planCrawl({ seeds: ["http://a.test/"], [name]: value });

@@ -37,7 +37,7 @@ describe("delays", () => {
     const address = web.newAddress();
     const sites = [];
     for (const i of [1, 2]) sites.push(await web.serve(randomPages(12, i), { host: `s${i}.test`, address }));
-    expect((await crawl(sites, { delayMs: 20, threads: 2 })).pages).toBe(24);
+    expect((await crawl(sites, { delayMs: 20, workers: 2 })).pages).toBe(24);
     expect(least(web.log)).toBeGreaterThanOrEqual(20);
   });
 

@@ -148,7 +148,7 @@ describe("limits", () => {
   test("threads share a page limit", async () => {
     const { web, crawl, urls } = await crawlSetup({ sockets: true });
     const sites = [await web.serve(randomPages(60, 1)), await web.serve(randomPages(60, 2))];
-    await crawl(sites, { threads: 2, connections: 4, maxPages: 70, maxPagesPerSite: 40 });
+    await crawl(sites, { workers: 2, connections: 4, maxPages: 70, maxPagesPerSite: 40 });
     expect(await urls()).toHaveLength(70);
     for (const site of sites) expect(web.paths(site).length).toBeLessThanOrEqual(40);
   });

@@ -11,7 +11,12 @@ const pages = (...paths) => paths.map((path) => capture(SITE + path, `<title>${p
 
 async function get(server, route, query = {}, token = undefined) {
   const headers = token === undefined ? {} : { authorization: `Bearer ${token}` };
-  return (await fetch(`${server}/v1/${route}?${new URLSearchParams(query)}`, { headers })).json();
+  return (
+    await fetch(
+      `${server}/${route === "page" ? "v1" : "console/api"}/${route}?${new URLSearchParams(query)}`,
+      { headers },
+    )
+  ).json();
 }
 
 test("the console's files need no token, come under a policy, and are the only files served", async () => {
@@ -25,7 +30,7 @@ test("the console's files need no token, come under a policy, and are the only f
   expect(files.length).toBeGreaterThan(2);
   for (const file of files) expect((await fetch(`${guarded.url}/${file}`)).status).toBe(200);
   for (const route of ["browse?prefix=example.org", "count", "crawl", "streams"])
-    expect((await fetch(`${guarded.url}/v1/${route}`)).status).toBe(401);
+    expect((await fetch(`${guarded.url}/console/api/${route}`)).status).toBe(401);
   for (const name of ["..%2Fpage%2Furl.js", "missing.js", ""])
     expect((await fetch(`${url}/console/${name}`)).status).toBe(404);
 });

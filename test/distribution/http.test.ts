@@ -48,6 +48,11 @@ test.each(["local", "remote"])("%s lookups see new snapshots, old ones and earli
   });
   expect((await reader.sites({ snapshot: 1 })).map(({ pages }) => pages)).toEqual([10, 11, 10]);
   expect(await reader.snapshots()).toMatchObject([{ number: 1, pinnedUntil: null }, { number: 2 }]);
+  expect(await reader.snapshots({ snapshot: 1 })).toMatchObject([{ number: 1 }]);
+  expect((await reader.nodes({ snapshot: 1 })).map(({ pages }) => pages)).toEqual([31, 0]);
+  expect((await reader.nodes()).map(({ pages }) => pages)).toEqual([30, 0]);
+  for (const method of ["get", "history", "links", "similar"])
+    await expect(reader[method](undefined), method).rejects.toMatchObject({ code: "invalid_option" });
 });
 
 test("a lookup that loses a race with compaction is retried on the newest snapshot", async () => {

@@ -1,4 +1,4 @@
-import type { TotalsJson } from "#distribution/server/routes/count";
+import type { TotalsJson } from "#distribution/server/routes/console/count";
 import { href, type Params, rewrite } from "../address.js";
 import { Api, pause } from "../api.js";
 import { type Child, code, fill, h } from "../dom.js";

@@ -1,4 +1,4 @@
-import type { CrawlJson } from "#distribution/server/routes/activity";
+import type { CrawlJson } from "#distribution/server/routes/console/activity";
 import { type Child, code, h, muted } from "../dom.js";
 import { barChart, meter, series, totalOf } from "../parts/charts.js";
 import {

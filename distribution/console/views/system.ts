@@ -26,7 +26,7 @@ async function totals(api: Api): Promise<Child> {
 }
 
 async function nodes(api: Api): Promise<Child> {
-  return table((await api.get("nodes")).nodes, [
+  return table((await api.get("nodes", { snapshot: undefined })).nodes, [
     {
       label: "Node",
       kind: "main",
@@ -42,7 +42,7 @@ async function nodes(api: Api): Promise<Child> {
 }
 
 async function snapshots(api: Api): Promise<Child> {
-  const all = (await api.get("snapshots")).snapshots.toReversed();
+  const all = (await api.get("snapshots", { snapshot: undefined })).snapshots.toReversed();
   if (all.length === 0) return none("There is none yet. Each commit makes one.");
   return [
     table(all.slice(0, MAX_SNAPSHOTS), [

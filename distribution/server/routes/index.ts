@@ -1,9 +1,11 @@
 import type { RouteGroup } from "../context.js";
-import { activityRoutes } from "./activity.js";
 import { analysisRoutes } from "./analyses.js";
-import { archiveRoutes } from "./archive.js";
-import { consoleRoutes } from "./console.js";
-import { countRoutes } from "./count.js";
+import { cdxRoutes } from "./archives/cdx.js";
+import { mementoRoutes } from "./archives/memento.js";
+import { activityRoutes } from "./console/activity.js";
+import { browseRoutes } from "./console/browse.js";
+import { countRoutes } from "./console/count.js";
+import { consoleFileRoutes } from "./console/files.js";
 import { groupRoutes } from "./groups.js";
 import { operationRoutes } from "./operation.js";
 import { pageRoutes } from "./pages.js";
@@ -17,10 +19,13 @@ export const ROUTE_GROUPS: RouteGroup[] = [
   repositoryRoutes,
   analysisRoutes,
   streamRoutes,
-  countRoutes,
   groupRoutes,
-  archiveRoutes,
-  activityRoutes,
+  cdxRoutes,
+  mementoRoutes,
   operationRoutes,
-  consoleRoutes,
+  // These serve only the console that comes with them, so they may change, and /openapi.json leaves them out.
+  consoleFileRoutes,
+  browseRoutes,
+  countRoutes,
+  activityRoutes,
 ];

@@ -62,14 +62,26 @@ export const repositoryRoutes: RouteGroup = (app, { reader }) => {
     { schema: { summary: "Every site", querystring: SnapshotQuery, response: responses("By name", Sites) } },
     async ({ query }) => ({ sites: await reader.sites(query) }),
   );
-  app.get(
+  app.get<OfSnapshot>(
     "/v1/snapshots",
-    { schema: { summary: "The kept snapshots", response: responses("Oldest first", Snapshots) } },
-    async () => ({ snapshots: await reader.snapshots() }),
+    {
+      schema: {
+        summary: "The kept snapshots, or the one named",
+        querystring: SnapshotQuery,
+        response: responses("Oldest first", Snapshots),
+      },
+    },
+    async ({ query }) => ({ snapshots: await reader.snapshots(query) }),
   );
-  app.get(
+  app.get<OfSnapshot>(
     "/v1/nodes",
-    { schema: { summary: "The storage nodes", response: responses("Their state and space", Nodes) } },
-    async () => ({ nodes: await reader.nodes() }),
+    {
+      schema: {
+        summary: "The storage nodes",
+        querystring: SnapshotQuery,
+        response: responses("Their state and space", Nodes),
+      },
+    },
+    async ({ query }) => ({ nodes: await reader.nodes(query) }),
   );
 };

@@ -19,7 +19,7 @@ const StreamQuery = Type.Object({
   resumable: text("false to leave the snapshot unpinned"),
 });
 
-type StreamRoute = { Querystring: Static<typeof StreamQuery> & { "all-captures"?: string } };
+type StreamRoute = { Querystring: Static<typeof StreamQuery> };
 
 /** Once a stream has begun, its failure has gone to its client and to the log. */
 function alreadyReported(): void {}
@@ -41,9 +41,9 @@ export const streamRoutes: RouteGroup = (app, { reader, streams, metrics }) => {
     { query, client }: FastifyRequest<StreamRoute>,
     reply: FastifyReply,
   ): Promise<void> {
-    const { format: name, fields, "all-captures": allCaptures, ...wanted } = query;
+    const { format: name, fields, ...wanted } = query;
     const format = chooseFormat(name, fields);
-    const options = requestOptions(parseRequest({ allCaptures, ...wanted })) as StreamOptions;
+    const options = requestOptions(parseRequest(wanted)) as StreamOptions;
     const begin = (): void => {
       reply.hijack();
       reply.raw.writeHead(200, {

@@ -1,14 +1,13 @@
 import { analysisNames, loadAnalysis } from "../../../indexer/analyses/analysis.js";
-import type { AnalysisRow } from "../../../page/report.js";
+import type { AnalysisRow, AnalyzeOptions } from "../../../page/report.js";
 import type { ReadFlags } from "../flags.js";
 import { note, printJson, printLine, printTable } from "../output.js";
-import { Progress } from "../progress.js";
+import { withProgress } from "../progress.js";
 import { withReader } from "./reader.js";
 
 /** Runs `work` with a callback that shows how many pages an analysis has read. */
-export function withPagesRead<T>(work: (onProgress: (pages: number) => void) => Promise<T>): Promise<T> {
-  const progress = new Progress("analysing", "pages");
-  return work((pages) => progress.update(pages)).finally(() => progress.end());
+export function withPagesRead<T>(work: (onProgress: AnalyzeOptions["onProgress"]) => Promise<T>): Promise<T> {
+  return withProgress("analysing", "pages", (show) => work(({ pages }) => show({ done: pages })));
 }
 
 function cell(value: unknown): string | number {

@@ -1,31 +1,29 @@
-import { indexBytes } from "../../../indexer/maintain.js";
 import { usageError } from "../../../page/errors.js";
 import { formatCount, formatDuration } from "../../../page/units.js";
-import {
-  type DeleteOptions,
-  type DeleteSummary,
-  expunge as expungeExpired,
-} from "../../../storage/maintain/expunge.js";
+import type { DeleteOptions, DeleteSummary } from "../../../storage/maintain/expunge.js";
 import { expiring, lifetimes, setLifetime } from "../../../storage/maintain/lifetime.js";
 import type { Store } from "../../../storage/store.js";
-import { takeDown } from "../../upkeep.js";
+import { expungeAll, type IndexProgress, takeDown } from "../../upkeep.js";
 import type { RepoFlags } from "../flags.js";
 import { note, printJson, printLine, printResult, printTable } from "../output.js";
-import { indexWithProgress } from "./publish-pages.js";
+import { indexProgress } from "../progress.js";
 import { withStore } from "./store.js";
 
 interface DeleteFlags extends RepoFlags {
   dryRun?: boolean;
 }
 
-/** Lists each URL that goes, and keeps an index level with the new snapshot. */
+/** Lists each URL that goes. */
 function deleting(
   flags: DeleteFlags,
-  work: (store: Store, options: DeleteOptions) => Promise<DeleteSummary>,
+  work: (store: Store, options: DeleteOptions & IndexProgress) => Promise<DeleteSummary>,
 ): Promise<DeleteSummary> {
   return withStore(flags, async (store) => {
-    const summary = await work(store, { dryRun: flags.dryRun, onUrl: flags.json ? undefined : printLine });
-    if (!flags.dryRun && (await indexBytes(store)) > 0) await indexWithProgress(store);
+    const summary = await work(store, {
+      dryRun: flags.dryRun,
+      onUrl: flags.json ? undefined : printLine,
+      onIndexProgress: indexProgress(),
+    });
     if (flags.json) await printJson(summary);
     return summary;
   });
@@ -36,7 +34,7 @@ function amount({ urls, captures }: DeleteSummary): string {
 }
 
 export async function expunge(flags: DeleteFlags): Promise<void> {
-  const summary = await deleting(flags, expungeExpired);
+  const summary = await deleting(flags, expungeAll);
   if (summary.urls === 0) note("No page is both past its lifetime and confirmed gone");
   else if (flags.dryRun) note(`Would expunge ${amount(summary)}`);
   else note(`Expunged ${amount(summary)} in snapshot ${summary.snapshot}; webbase compact frees their space`);

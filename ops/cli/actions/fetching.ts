@@ -90,7 +90,7 @@ export async function fetchOptions(flags: FetchFlags, progress: Progress): Promi
     timeoutMs: flags.timeout,
     headers: flags.header?.map(parseHeader),
     resolve: flags.resolve === undefined ? undefined : Object.fromEntries(flags.resolve.map(parseResolve)),
-    threads: flags.workers,
+    workers: flags.workers,
     onNotice: warn,
     onProgress({ pages, bytes, queued, sites }) {
       const waiting = `${queued.toLocaleString("en-US")} queued on ${formatCount(sites, "site")}`;

@@ -71,7 +71,7 @@ export async function importInputs(inputs: string[], flags: ImportFlags): Promis
     }).finally(() => progress.end());
     if (!flags.json) for (const line of summaryLines(result, store)) await printLine(line);
     if (flags.commit && flags.index) await (await import("./publish-pages.js")).indexWithProgress(store);
-    if (flags.json) await printJson(result);
+    if (flags.json) await printJson({ ...result, snapshot: result.committed?.snapshot });
     if (result.failed) process.exitCode = EXIT.failed;
     else if (result.flawed > 0 || skippedOf(result, true).length > 0) process.exitCode = EXIT.incomplete;
   } finally {

@@ -8,7 +8,7 @@ import { withReader } from "./reader.js";
 import { withStore } from "./store.js";
 
 export async function list(flags: ReadFlags): Promise<void> {
-  const nodes = await withReader(flags, (reader) => reader.nodes());
+  const nodes = await withReader(flags, (reader) => reader.nodes({ snapshot: flags.snapshot }));
   if (flags.json) {
     for (const node of nodes) await printJson(node);
     return;

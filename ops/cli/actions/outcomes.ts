@@ -8,7 +8,7 @@ import { EXIT, printJson, printLine, warn } from "../output.js";
 
 interface OutcomeFlags extends RepoFlags {
   site?: string[];
-  reason?: string[];
+  outcome?: string[];
   candidates?: boolean;
 }
 
@@ -53,7 +53,7 @@ export async function outcomes(inputs: string[], flags: OutcomeFlags): Promise<v
       }
     } else if (urls.length > 0) for (const url of urls) await explain(log, store, url, flags.json);
     else {
-      for (const each of log.list({ sites: flags.site, outcomes: flags.reason })) {
+      for (const each of log.list({ sites: flags.site, outcomes: flags.outcome })) {
         await (flags.json ? printJson(each) : printLine(listLine(each)));
       }
     }

@@ -12,7 +12,7 @@ export interface Published {
 export async function indexWithProgress(store: Store, rebuild = false): Promise<IndexSummary> {
   const { updateIndex } = await import("../../../indexer/update.js");
   const summary = await withProgress("indexing", "pages", (show) =>
-    updateIndex(store, { rebuild, onProgress: ({ pages, total }) => show(pages, total) }),
+    updateIndex(store, { rebuild, onProgress: ({ pages, total }) => show({ done: pages, total }) }),
   );
   if (summary.repaired !== undefined) warn(`${summary.repaired}; the index was built again`);
   return summary;

@@ -22,12 +22,12 @@ interface RecrawlFlags extends FetchFlags {
   continuous?: boolean;
 }
 
-function headline({ requests, bytes, problems, nextDueAt, ended }: RecrawlResult): string {
+function headline({ requests, bytes, problems, nextDueInMs, ended }: RecrawlResult): string {
   if (requests > 0 || problems.length > 0 || ended === "interrupted") {
     return `Made ${formatCount(requests, "request")} and downloaded ${formatSize(bytes)}`;
   }
-  if (nextDueAt === undefined) return "There are no pages to revisit; webbase crawl fetches some";
-  return `No page is due for ${formatDuration(Math.max(0, nextDueAt - Date.now()))}; --all or --budget revisits pages now`;
+  if (nextDueInMs === undefined) return "There are no pages to revisit; webbase crawl fetches some";
+  return `No page is due for ${formatDuration(nextDueInMs)}; --all or --budget revisits pages now`;
 }
 
 async function once(

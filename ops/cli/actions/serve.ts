@@ -8,8 +8,6 @@ import { interruption } from "../interruption.js";
 import { printJson, printLine } from "../output.js";
 import { openLocalReader } from "./reader.js";
 
-const DEFAULT_CACHE_BYTES = 1e9;
-
 export interface ServeFlags extends RepoFlags, Partial<Limits> {
   host: string;
   port: number;
@@ -44,6 +42,7 @@ function optionsOf(flags: ServeFlags): ServerOptions {
     requireToken,
     allowHosts: allowHost,
     tls,
+    cacheBytes: flags.cache,
     limits: { maxStreams, maxRate, maxBandwidth },
     log: { level: flags.logLevel, stream: process.stderr },
   };
@@ -52,7 +51,6 @@ function optionsOf(flags: ServeFlags): ServerOptions {
 export async function serve(flags: ServeFlags): Promise<void> {
   const options = optionsOf(flags);
   const reader = await openLocalReader(flags.repo);
-  reader.store.cacheRemoteReads(flags.cache ?? DEFAULT_CACHE_BYTES);
   // A log that nobody reads any more is no reason to stop serving.
   process.stderr.on("error", () => {});
   try {

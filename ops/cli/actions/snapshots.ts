@@ -7,7 +7,7 @@ import { withReader } from "./reader.js";
 import { withStore } from "./store.js";
 
 export async function list(flags: ReadFlags): Promise<void> {
-  const snapshots = await withReader(flags, (reader) => reader.snapshots());
+  const snapshots = await withReader(flags, (reader) => reader.snapshots({ snapshot: flags.snapshot }));
   if (flags.json) {
     for (const snapshot of snapshots) await printJson(snapshot);
     return;

@@ -2,18 +2,12 @@ import { formatCount, formatSize } from "../../../page/units.js";
 import type { CheckReport } from "../../../storage/maintain/check.js";
 import type { CompactSummary } from "../../../storage/maintain/compact.js";
 import type { Problem } from "../../../storage/maintain/inspect-file.js";
+import type { OnProgress } from "../../../storage/maintain/progress.js";
 import type { RepairReport } from "../../../storage/maintain/repair.js";
-import {
-  backupAll,
-  checkAll,
-  compactAll,
-  type IndexProgress,
-  openOrRecover,
-  repairAll,
-} from "../../upkeep.js";
+import { backupAll, checkAll, compactAll, openOrRecover, repairAll } from "../../upkeep.js";
 import type { RepoFlags } from "../flags.js";
 import { EXIT, note, printJson, printLine, printResult } from "../output.js";
-import { Progress, withProgress } from "../progress.js";
+import { indexProgress, withProgress } from "../progress.js";
 import { commitAndIndex } from "./publish-pages.js";
 import { withStore } from "./store.js";
 
@@ -23,16 +17,6 @@ interface CheckFlags extends RepoFlags {
   node?: string[];
 }
 
-function indexProgress(): IndexProgress {
-  let progress: Progress | undefined;
-  return {
-    onIndexProgress({ pages, total }) {
-      progress ??= new Progress("indexing", "pages");
-      progress.update(pages, total);
-    },
-  };
-}
-
 async function printProblems(prefix: string, problems: readonly Problem[]): Promise<void> {
   for (const { message, urls } of problems) {
     await printLine(prefix + message);
@@ -40,13 +24,10 @@ async function printProblems(prefix: string, problems: readonly Problem[]): Prom
   }
 }
 
-async function repair(
-  flags: CheckFlags,
-  onProgress: (done: number, total: number) => void,
-): Promise<RepairReport> {
+async function repair(flags: CheckFlags, onProgress: OnProgress): Promise<RepairReport> {
   const { store, recovered } = await openOrRecover(flags.repo, flags.node);
   try {
-    const report = await repairAll(store, { onProgress, ...indexProgress() });
+    const report = await repairAll(store, { onProgress, onIndexProgress: indexProgress() });
     if (!recovered) return report;
     await commitAndIndex(store);
     note(
@@ -108,7 +89,7 @@ export async function backup(
 ): Promise<void> {
   const summary = await withStore(flags, (store) =>
     withProgress("copying", "files", (onProgress) =>
-      backupAll(store, location, { ...flags, onProgress, ...indexProgress() }),
+      backupAll(store, location, { ...flags, onProgress, onIndexProgress: indexProgress() }),
     ),
   );
   const copied = `${summary.copied} of ${formatCount(summary.files, "file")} (${formatSize(summary.copiedBytes)})`;

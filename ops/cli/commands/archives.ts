@@ -15,7 +15,7 @@ export function defineArchiveCommands(program: Command): void {
     ],
   })
     .option("--base-url <url>", "where a path list's files are, or the site that a folder mirrors")
-    .option("--workers <count>", "threads; by default one a core, up to 8", integer(1, 64))
+    .option("--workers <n>", "threads; by default one a core, up to 8", integer(1, 64))
     .option("--no-commit", "leave the captures for webbase commit")
     .option("--no-index", "leave the indexing for webbase index")
     .action(async (inputs, flags) => (await import("../actions/import.js")).importInputs(inputs, flags));
@@ -29,7 +29,7 @@ export function defineArchiveCommands(program: Command): void {
     ],
   })
     .requiredOption("-o, --output <file>", "its extension says the format; - is standard output")
-    .option("--format <name>", `${FORMAT_NAMES}; add .gz or .zst to compress`)
+    .option("--format <format>", `${FORMAT_NAMES}; add .gz or .zst to compress`)
     .option("--fields <a,b>", "the columns of jsonl and parquet")
     .option("--max-size <size>", "split warc and wet into numbered files of this size", size);
   addFilterFlags(exporting).action(async (flags) =>

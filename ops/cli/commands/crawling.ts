@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import { SCOPES } from "../../../crawler/options.js";
 import { OUTCOMES } from "../../../crawler/outcome.js";
-import { addRepoCommand, choice, duration, integer, repeatable, size } from "../flags.js";
+import { addRepoCommand, choice, choices, duration, integer, repeatable, size } from "../flags.js";
 
 function addFetchFlags(command: Command): Command {
   return command
@@ -68,12 +68,12 @@ export function defineCrawlCommands(program: Command): void {
     summary: "Say what the crawler made of each URL, and so why a page is missing",
     examples: [
       "webbase outcomes https://example.org/missing.html",
-      "webbase outcomes --site example.org --reason robots-disallowed",
+      "webbase outcomes --site example.org --outcome robots-disallowed",
       "webbase outcomes --candidates > next-seeds.txt",
     ],
   })
     .option("--site <host>", "only this site; *.edu matches a suffix; repeatable", repeatable)
-    .addOption(choice("--reason <outcome...>", "only these outcomes", Object.keys(OUTCOMES)))
+    .addOption(choices("--outcome <name>", "only this outcome; repeatable", Object.keys(OUTCOMES)))
     .option("--candidates", "list the sites that were linked to and not crawled, as a seed file")
     .action(async (urls, flags) => (await import("../actions/outcomes.js")).outcomes(urls, flags));
 }

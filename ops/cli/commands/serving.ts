@@ -31,7 +31,8 @@ function defineTokenCommands(program: Command): void {
   addRepoCommand(tokens, {
     usage: "list",
     summary: "List the tokens",
-    examples: ["webbase tokens list"],
+    examples: ["webbase tokens"],
+    isDefault: true,
   }).action(async (flags) => (await actions()).listTokens(flags));
   addRepoCommand(tokens, {
     usage: "revoke <name>",

@@ -11,7 +11,7 @@ export function defineSiteCommands(program: Command): void {
       "webbase robots https://example.org/private/ --file robots.txt --agent mybot",
     ],
   })
-    .option("--file <path>", "read this robots.txt, not the site's; - is standard input")
+    .option("--file <file>", "read this robots.txt, not the site's; - is standard input")
     .option("--agent <name>", "the crawler's name or whole User-Agent", "WebBase")
     .option("--timeout <duration>", "the time that one request may take (default: 30s)", duration)
     .option("--allow-private", "also fetch from private, loopback and link-local addresses")

@@ -51,7 +51,7 @@ export function defineUpkeepCommands(program: Command): void {
     .argument("[duration|never|default]", "the new lifetime", (text) =>
       text === "default" ? text : lifetime(text),
     )
-    .option("--site <site>", "set it for this site only")
+    .option("--site <host>", "set it for this site only")
     .option("--expiring <duration>", "list the pages that expire within this time", duration)
     .action(async (value, flags) => (await deletion()).lifetime(value, flags));
 
@@ -63,7 +63,7 @@ export function defineUpkeepCommands(program: Command): void {
       "webbase remove --site example.org --dry-run",
     ],
   })
-    .option("--site <site>", "a whole site; *.example.org includes its subdomains")
+    .option("--site <host>", "a whole site; *.example.org includes its subdomains")
     .option("--dry-run", DRY_RUN)
     .action(async (url, flags) => (await deletion()).remove(url, flags));
 }

@@ -64,7 +64,7 @@ test("threads share the bound", async () => {
   const seen = [];
   await crawl(sites, {
     maxQueue: 8,
-    threads: 2,
+    workers: 2,
     checkpointMs: 5,
     onProgress: ({ queued }) => seen.push(queued),
   });

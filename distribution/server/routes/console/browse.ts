@@ -1,14 +1,13 @@
-import type { FastifyInstance } from "fastify";
 import { type Static, Type } from "typebox";
-import { NO_BODY } from "../../../page/capture.js";
-import { isHtml, readContent } from "../../../page/content.js";
-import { listPrefix, MAX_ENTRIES } from "../../../storage/archives/cdx/listing.js";
-import type { IndexRow, UrlIndex } from "../../../storage/archives/cdx/url-index.js";
-import type { Snapshot } from "../../../storage/read/snapshot.js";
-import { recordJson } from "../../local/local-reader.js";
-import { typedUrl } from "../../local/lookup.js";
-import type { Context } from "../context.js";
-import { CaptureJson, Count, responses, SnapshotQuery } from "./schemas.js";
+import { NO_BODY } from "../../../../page/capture.js";
+import { isHtml, readContent } from "../../../../page/content.js";
+import { listPrefix, MAX_ENTRIES } from "../../../../storage/archives/cdx/listing.js";
+import type { IndexRow } from "../../../../storage/archives/cdx/url-index.js";
+import type { Snapshot } from "../../../../storage/read/snapshot.js";
+import { recordJson } from "../../../local/local-reader.js";
+import { typedUrl } from "../../../local/lookup.js";
+import type { RouteGroup } from "../../context.js";
+import { CaptureJson, Count, responses, SnapshotQuery } from "../schemas.js";
 
 /** A larger page is listed without its title, so that a listing stays quick. */
 const MAX_TITLED_BYTES = 2 * 2 ** 20;
@@ -46,19 +45,20 @@ async function entriesOf(snapshot: Snapshot, rows: readonly IndexRow[]): Promise
   return entries;
 }
 
-export function addBrowseRoute(app: FastifyInstance, { reader }: Context, index: UrlIndex): void {
+export const browseRoutes: RouteGroup = (app, { reader, urlIndex }) => {
   const schema = {
+    hide: true,
     summary: "The folders and captures under a URL prefix",
     querystring: BrowseQuery,
     response: responses(`Up to ${MAX_ENTRIES} of them`, Listing),
   };
-  app.get<{ Querystring: Static<typeof BrowseQuery> }>("/v1/browse", { schema }, ({ query }) =>
+  app.get<{ Querystring: Static<typeof BrowseQuery> }>("/console/api/browse", { schema }, ({ query }) =>
     reader.read(query, async (snapshot): Promise<ListingJson> => {
       const prefix = typedUrl(query.prefix);
       const start = Buffer.from(query.cursor ?? "", "base64url");
-      const { folders, rows, next } = await listPrefix(index, snapshot, prefix, start);
+      const { folders, rows, next } = await listPrefix(urlIndex, snapshot, prefix, start);
       const captures = await entriesOf(snapshot, rows);
       return { snapshot: snapshot.number, prefix, folders, captures, cursor: next?.toString("base64url") };
     }),
   );
-}
+};

@@ -1,9 +1,9 @@
 // What is going on now: the crawl, and this server's streams.
 import { type Static, Type } from "typebox";
-import { type Bulletin, readBulletin } from "../../../crawler/bulletin.js";
-import { describeVerdict, isFailure, OUTCOMES, type Outcome } from "../../../crawler/outcome.js";
-import type { RouteGroup } from "../context.js";
-import { Count, responses } from "./schemas.js";
+import { type Bulletin, readBulletin } from "../../../../crawler/bulletin.js";
+import { describeVerdict, isFailure, OUTCOMES, type Outcome } from "../../../../crawler/outcome.js";
+import type { RouteGroup } from "../../context.js";
+import { Count, responses } from "../schemas.js";
 
 /** With `isFailure`, the outcomes of a URL that was wanted and could not be had. */
 const MISSES: readonly Outcome[] = [
@@ -72,9 +72,10 @@ function crawlJson({ startedAt, updatedAt, outcomes, problems, ...totals }: Bull
 
 export const activityRoutes: RouteGroup = (app, { reader, streams }) => {
   app.get(
-    "/v1/crawl",
+    "/console/api/crawl",
     {
       schema: {
+        hide: true,
         summary: "The running crawl or recrawl, or else the last one",
         response: responses("Its progress", Type.Object({ crawl: Crawl })),
       },
@@ -85,9 +86,10 @@ export const activityRoutes: RouteGroup = (app, { reader, streams }) => {
     },
   );
   app.get(
-    "/v1/streams",
+    "/console/api/streams",
     {
       schema: {
+        hide: true,
         summary: "The streams that are open on this server",
         response: responses("Oldest first", Type.Object({ streams: Type.Array(Stream) })),
       },

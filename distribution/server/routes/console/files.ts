@@ -3,11 +3,11 @@ import { readdirSync, readFileSync } from "node:fs";
 import { extname, join, sep } from "node:path";
 import { fileURLToPath } from "node:url";
 import type { FastifyReply, FastifyRequest } from "fastify";
-import type { RouteGroup } from "../context.js";
-import { unknownRoute } from "../failures.js";
-import { STORED_CONTENT_POLICY } from "../sandbox.js";
+import type { RouteGroup } from "../../context.js";
+import { unknownRoute } from "../../failures.js";
+import { STORED_CONTENT_POLICY } from "../../sandbox.js";
 
-const FOLDER = fileURLToPath(new URL("../../../console", import.meta.url));
+const FOLDER = fileURLToPath(new URL("../../../../console", import.meta.url));
 const TYPES: Record<string, string | undefined> = {
   ".html": "text/html; charset=utf-8",
   ".css": "text/css; charset=utf-8",
@@ -38,7 +38,7 @@ function readFiles(): Map<string, Buffer> {
   );
 }
 
-export const consoleRoutes: RouteGroup = (app) => {
+export const consoleFileRoutes: RouteGroup = (app) => {
   let files: Map<string, Buffer> | undefined;
 
   function send(name: string, request: FastifyRequest, reply: FastifyReply): FastifyReply {

@@ -1,24 +1,29 @@
 // Memento (RFC 7089): a TimeGate, a TimeMap and the mementos themselves, under the Wayback Machine's paths.
-import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
+import type { IncomingMessage } from "node:http";
+import type { FastifyReply, FastifyRequest } from "fastify";
 import { Type } from "typebox";
-import type { Capture, CaptureRecord } from "../../../page/capture.js";
-import { quote, usageError, WebBaseError } from "../../../page/errors.js";
-import { headersForDecodedBody } from "../../../page/headers.js";
-import { requireUrl } from "../../../page/url.js";
-import { closestMemento, findMementos, redirectTarget } from "../../../storage/archives/cdx/mementos.js";
-import { parseTimestamp } from "../../../storage/archives/cdx/query.js";
-import type { UrlIndex } from "../../../storage/archives/cdx/url-index.js";
-import type { Found, Snapshot } from "../../../storage/read/snapshot.js";
-import type { Context } from "../context.js";
-import { sendStoredBody } from "../sandbox.js";
+import type { Capture, CaptureRecord } from "../../../../page/capture.js";
+import { quote, usageError, WebBaseError } from "../../../../page/errors.js";
+import { headersForDecodedBody } from "../../../../page/headers.js";
+import { requireUrl } from "../../../../page/url.js";
+import { closestMemento, findMementos, redirectTarget } from "../../../../storage/archives/cdx/mementos.js";
+import { parseTimestamp } from "../../../../storage/archives/cdx/query.js";
+import type { Found, Snapshot } from "../../../../storage/read/snapshot.js";
+import type { RouteGroup } from "../../context.js";
+import { sendStoredBody } from "../../sandbox.js";
+import { Bytes, mediaResponses } from "../schemas.js";
 import { httpDate, MementoLinks, splitSnapshot } from "./memento-links.js";
-import { Bytes, mediaResponses } from "./schemas.js";
 
 /** Node's own client refuses an answer with over 16 KiB of headers, and Python's one with over 100 lines. */
 const MAX_ORIGINAL_HEADER_BYTES = 8192;
 const MAX_ORIGINAL_HEADERS = 80;
 const PATH = /^\/web\/(?:(timemap\/link)\/|(\d{1,17})(?:[a-z]{2}_)?\/)?(.*)$/s;
 const HTTP_DATE = /^(?:[A-Za-z]{3}, )?\d\d? [A-Za-z]{3} \d{4} \d\d:\d\d:\d\d (?:GMT|UTC|[+-]\d{4})$/;
+
+/** The router refuses escapes that are not UTF-8, which an archived URL may hold. Our handler reads the original. */
+export function routableUrl({ url = "" }: IncomingMessage): string {
+  return url.startsWith("/web/") ? url.replaceAll("%", "%25") : url;
+}
 
 /** The URL at the end of a path. Some clients percent-quote it whole, and some proxies merge its two slashes. */
 function archivedUrl(text: string): string {
@@ -66,7 +71,7 @@ function sendMemento(reply: FastifyReply, capture: Capture, links: MementoLinks)
   sendStoredBody(reply, capture);
 }
 
-export function addMementoRoutes(app: FastifyInstance, { reader }: Context, index: UrlIndex): void {
+export const mementoRoutes: RouteGroup = (app, { reader, urlIndex }) => {
   async function answer(request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
     const [, timemap, timestamp, rest = ""] = PATH.exec(request.originalUrl) ?? [];
     const isGate = timemap === undefined && timestamp === undefined;
@@ -103,7 +108,7 @@ export function addMementoRoutes(app: FastifyInstance, { reader }: Context, inde
   }
 
   async function required(snapshot: Snapshot, url: string): Promise<Found[]> {
-    const captures = await findMementos(index, snapshot, url);
+    const captures = await findMementos(urlIndex, snapshot, url);
     if (captures.length > 0) return captures;
     throw new WebBaseError(
       "not-found",
@@ -122,4 +127,4 @@ export function addMementoRoutes(app: FastifyInstance, { reader }: Context, inde
   const summary = "TIMESTAMPid_/URL is the capture nearest that time; URL alone is its Memento TimeGate";
   const memento = mediaResponses("The body, sandboxed, with the stored status", { "*/*": Bytes });
   app.get("/web/*", { schema: { summary, params, response: memento } }, answer);
-}
+};

@@ -1,16 +1,16 @@
 // pywb's CDX server API.
 import { pipeline } from "node:stream/promises";
-import type { FastifyInstance, FastifyReply, FastifyRequest, onSendAsyncHookHandler } from "fastify";
+import type { FastifyReply, FastifyRequest, onSendAsyncHookHandler } from "fastify";
 import { Type } from "typebox";
-import { quote, WebBaseError } from "../../../page/errors.js";
-import { formatCdxLine } from "../../../storage/archives/cdx/lines.js";
-import { type CdxQuery, parseCdxQuery } from "../../../storage/archives/cdx/query.js";
-import { CdxSearch, lineOf } from "../../../storage/archives/cdx/search.js";
-import type { IndexRow, UrlIndex } from "../../../storage/archives/cdx/url-index.js";
-import type { Snapshot } from "../../../storage/read/snapshot.js";
-import type { Context } from "../context.js";
-import { STALL_TIMEOUT_MS } from "../streams/http-stream.js";
-import { Bytes, mediaResponses, SnapshotQuery, text } from "./schemas.js";
+import { quote, WebBaseError } from "../../../../page/errors.js";
+import { formatCdxLine } from "../../../../storage/archives/cdx/lines.js";
+import { type CdxQuery, parseCdxQuery } from "../../../../storage/archives/cdx/query.js";
+import { CdxSearch, lineOf } from "../../../../storage/archives/cdx/search.js";
+import type { IndexRow } from "../../../../storage/archives/cdx/url-index.js";
+import type { Snapshot } from "../../../../storage/read/snapshot.js";
+import type { RouteGroup } from "../../context.js";
+import { STALL_TIMEOUT_MS } from "../../streams/http-stream.js";
+import { Bytes, mediaResponses, SnapshotQuery, text } from "../schemas.js";
 
 /** A longer answer is sent as a stream. */
 const CHUNK_CHARACTERS = 2 ** 18;
@@ -57,8 +57,8 @@ async function* chunksOf(
   yield chunk;
 }
 
-export function addCdxRoute(app: FastifyInstance, { reader, streams }: Context, index: UrlIndex): void {
-  const search = new CdxSearch(index);
+export const cdxRoutes: RouteGroup = (app, { reader, streams, urlIndex }) => {
+  const search = new CdxSearch(urlIndex);
 
   /** A failure after the first byte leaves the response unfinished, which is all that can tell the client. */
   async function sendLong(
@@ -122,4 +122,4 @@ export function addCdxRoute(app: FastifyInstance, { reader, streams }: Context, 
     });
     return reply;
   });
-}
+};

@@ -3,7 +3,7 @@ import { MAX_BODY_BYTES } from "../page/capture.js";
 import { quote, usageError } from "../page/errors.js";
 import type { Header } from "../page/headers.js";
 import { literalAddress } from "./network/address-guard.js";
-import { ACCEPT_ENCODING } from "./network/content-coding.js";
+import { ACCEPT_ENCODING } from "./network/http/content-coding.js";
 import type { FetchOptions } from "./options.js";
 import { orderSettings } from "./ordering/orders.js";
 import { patternTest } from "./scope/url-rules.js";

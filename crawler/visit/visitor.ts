@@ -76,10 +76,20 @@ export class Visitor {
   /** Settles the entry. Gives the capture if it is a page that was stored. */
   async receive(visit: Visit): Promise<Capture | undefined> {
     const { entry, reply, previous } = visit;
-    const { status, body } = reply;
-    const declared = mimeType(reply.headers);
+    const { status, headers, body, address, truncated } = reply;
+    const declared = mimeType(headers);
     const type = isSuccess(status) ? actualType(declared, body) : declared;
-    const capture = createCapture({ ...reply, url: entry.url, fetchedAt: this.shop.clock.now(), type });
+    const fetchedAt = this.shop.clock.now();
+    const capture = createCapture({
+      url: entry.url,
+      fetchedAt,
+      status,
+      headers,
+      body,
+      type,
+      address,
+      truncated,
+    });
     if (isSuccess(status)) return this.#receiveBody(visit, capture);
     if (status === 304 && previous !== undefined) this.#confirm(entry, previous, capture);
     else if (status === 304 && entry.validators !== undefined)

@@ -102,11 +102,11 @@ export async function decodeContent(input: Buffer, codings: string, maxBytes: nu
 }
 
 /** The usual case, without a wait for the thread pool: a sound body of modest size. Undefined for any other. */
-export function decodeQuickly(input: Buffer, coding: string, maxBytes: number): Decoded | undefined {
+export function decodeQuickly(input: Buffer, coding: string, maxBytes: number): Buffer | undefined {
   const options = { maxOutputLength: Math.min(maxBytes, MAX_QUICK_BYTES) };
   try {
-    if (coding === "gzip") return { body: gunzipSync(input, options) };
-    return coding === "br" ? { body: brotliDecompressSync(input, options) } : undefined;
+    if (coding === "gzip") return gunzipSync(input, options);
+    return coding === "br" ? brotliDecompressSync(input, options) : undefined;
   } catch {
     return undefined;
   }

@@ -1,4 +1,4 @@
-interface Download {
+export interface Download {
   pause(): void;
   resume(): void;
 }
@@ -41,8 +41,7 @@ export class BodyBudget {
         this.#leader = next;
       }
       this.#paused.delete(next);
-      // Not from inside another response's callback: undici's parser is shared and not re-entrant.
-      queueMicrotask(() => next.resume());
+      next.resume();
     }
   }
 

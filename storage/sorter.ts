@@ -3,6 +3,7 @@ import { closeSync, mkdirSync, openSync, readSync, unlinkSync, writeFileSync } f
 import { join } from "node:path";
 import { decode, encode } from "@msgpack/msgpack";
 import { compress, decompress } from "../page/zstd.js";
+import { mergeSorted } from "./merge-sorted.js";
 
 const DEFAULT_RUN_LENGTH = 100_000;
 /** A merge holds one chunk of each run. */
@@ -25,21 +26,6 @@ export interface SorterOptions<T> {
 interface Chunk {
   offset: number;
   bytes: number;
-}
-
-/** Merges sorted sequences; on a tie the earlier sequence goes first. */
-function* mergeSorted<T>(sequences: readonly Iterable<T>[], compare: (a: T, b: T) => number): Generator<T> {
-  if (sequences.length <= 1) return yield* sequences[0] ?? [];
-  const half = sequences.length >> 1;
-  const [left, right] = [sequences.slice(0, half), sequences.slice(half)].map((part) =>
-    mergeSorted(part, compare),
-  );
-  let waiting = left.next();
-  for (const item of right) {
-    for (; !waiting.done && compare(waiting.value, item) <= 0; waiting = left.next()) yield waiting.value;
-    yield item;
-  }
-  for (; !waiting.done; waiting = left.next()) yield waiting.value;
 }
 
 /** A stable external merge sort. Its file is unlinked at once, so a killed process leaves nothing behind. */

@@ -1,4 +1,4 @@
-import { Heap } from "../heap.js";
+import { Heap } from "../../storage/heap.js";
 import type { Clock } from "./clock.js";
 
 interface Timer {

@@ -5,7 +5,7 @@ import { runTask, type TaskName, Tasks } from "./tasks.js";
 
 const MAX_THREADS = 4;
 /** Parsing makes much short-lived garbage, which a large young generation collects for almost nothing. */
-const YOUNG_GENERATION_MB = 96;
+const YOUNG_GENERATION_MB = 48;
 
 export interface Request {
   id: number;

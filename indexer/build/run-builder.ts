@@ -8,7 +8,7 @@ import { clip, MAX_TEXT_BYTES, MAX_TITLE_LENGTH, readableUrl, redirectOf } from 
 import { type Document, KIND, urlKey } from "../shards/rows.js";
 import { FIELD, valueTerm } from "../words/terms.js";
 import { Inverter } from "./inverter.js";
-import { LinkCollector } from "./link-collector.js";
+import { mentionLines } from "./mentions.js";
 import { writeRows } from "./run-file.js";
 
 const RUN_DOCUMENTS = 2 ** 16;
@@ -23,8 +23,8 @@ export interface Run {
 export class RunBuilder {
   readonly #runs: Run[] = [];
   #documents: Document[] = [];
-  readonly #inverter = new Inverter();
-  #links = new LinkCollector();
+  readonly #text = new Inverter();
+  readonly #links = new Inverter();
 
   constructor(
     readonly directory: string,
@@ -47,11 +47,11 @@ export class RunBuilder {
       kind,
     };
     if (content !== undefined && kind === KIND.page) this.#addTerms(document, capture, content);
-    this.#inverter.endDocument(document.titleLength);
-    this.#links.add(this.#documents.length, url, redirect, content?.links ?? []);
+    this.#text.endDocument(document.titleLength);
+    this.#links.addLines(mentionLines(url, redirect, content?.links ?? []));
+    this.#links.endDocument();
     this.#documents.push(document);
-    if (this.#inverter.isFull || this.#links.isFull || this.#documents.length === RUN_DOCUMENTS)
-      this.#flush();
+    if (this.#text.isFull || this.#links.isFull || this.#documents.length === RUN_DOCUMENTS) this.#flush();
   }
 
   finish(): Run[] {
@@ -60,24 +60,26 @@ export class RunBuilder {
   }
 
   #addTerms(document: Document, { url, type }: Capture, content: Content): void {
-    const inverter = this.#inverter;
-    document.length = inverter.addWords(Buffer.from(document.row[1]));
+    const inverter = this.#text;
+    document.length = inverter.addWords(document.row[1]);
     document.titleLength = inverter.position;
     inverter.addBreak();
     document.length += inverter.addWords(content.textBytes.subarray(0, MAX_TEXT_BYTES));
-    inverter.addWords(Buffer.from(readableUrl(url)), "url");
-    inverter.addTerm(valueTerm(FIELD.site, siteOf(url)));
-    inverter.addTerm(valueTerm(FIELD.type, type));
-    inverter.addTerm(valueTerm(FIELD.lang, detectLanguage(content)));
+    inverter.addWords(readableUrl(url), "url");
+    const values = [
+      valueTerm(FIELD.site, siteOf(url)),
+      valueTerm(FIELD.type, type),
+      valueTerm(FIELD.lang, detectLanguage(content)),
+    ];
+    inverter.addLines(Buffer.from(`${values.join("\n")}\n`, "latin1"));
   }
 
   #flush(): void {
     const path = join(this.directory, randomUUID());
     writeRows(`${path}.pages`, this.#documents);
-    this.#inverter.flush(`${path}.text`);
-    this.#links.write(`${path}.links`);
+    this.#text.flush(`${path}.text`);
+    this.#links.flush(`${path}.links`);
     this.#runs.push({ path, documents: this.#documents.length });
     this.#documents = [];
-    this.#links = new LinkCollector();
   }
 }

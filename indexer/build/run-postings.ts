@@ -1,37 +1,22 @@
 // A run's postings are plain varints, which are quicker to write and read than the list's codes. For
 // each term: its length, its postings' length, its bytes; then for each posting the gap from the last
-// document, its detail, and the gaps between its positions.
-import { ByteReader, ByteWriter } from "../files/bytes.js";
-import { frequencyOf, type Piece, type PostingSink, type Renumber } from "../lists/format.js";
+// document, its detail, and the gaps between its positions. indexer/kernel/run.ts writes them.
+import { ByteReader } from "../files/bytes.js";
+import { frequencyOf, type Piece, type PostingSink } from "../lists/format.js";
 import type { Term } from "../words/terms.js";
-import { readFrames, writeFrames } from "./run-file.js";
+import type { Mention } from "./mentions.js";
+import { readFrames } from "./run-file.js";
 
-const FRAME_BYTES = 64 * 1024;
-
-/** `encode` writes the postings of the term at an index of the sorted `terms`. */
-export function writePieces(
-  path: string,
-  terms: Term[],
-  encode: (index: number, out: ByteWriter) => void,
-): void {
-  function* frames(): Generator<Uint8Array> {
-    const [frame, postings] = [new ByteWriter(), new ByteWriter()];
-    for (const [index, term] of terms.entries()) {
-      encode(index, postings);
-      frame.varint(term.length);
-      frame.varint(postings.length);
-      frame.latin1(term);
-      frame.take(postings);
-      if (frame.length >= FRAME_BYTES) yield frame.drain();
-    }
-    if (frame.length > 0) yield frame.drain();
-  }
-  writeFrames(path, frames());
-}
-
-class RunPiece extends ByteReader implements Piece {
+class RunPiece extends ByteReader implements Piece, Mention {
   term: Term = "";
   #end = 0;
+
+  constructor(
+    frame: Buffer,
+    readonly base: number,
+  ) {
+    super(frame);
+  }
 
   next(): boolean {
     this.at = this.#end;
@@ -44,17 +29,27 @@ class RunPiece extends ByteReader implements Piece {
     return true;
   }
 
-  pour(sink: PostingSink, renumber: Renumber): void {
-    for (let doc = 0; this.at < this.#end; ) {
+  pour(sink: PostingSink): void {
+    for (let doc = this.base; this.at < this.#end; ) {
       doc += this.varint();
       const detail = this.varint();
-      const gaps = sink.roomForGaps(frequencyOf(detail));
-      for (let i = sink.gapCount, end = i + frequencyOf(detail); i < end; i++) gaps[i] = this.varint();
-      sink.add(renumber(doc), detail);
+      const frequency = frequencyOf(detail);
+      this.varints(sink.roomForGaps(frequency), sink.gapCount, frequency);
+      sink.add(doc, detail);
+    }
+  }
+
+  addDocsTo(docs: number[]): void {
+    for (let doc = this.base; this.at < this.#end; ) {
+      doc += this.varint();
+      docs.push(doc);
+      for (let gaps = frequencyOf(this.varint()); gaps > 0; gaps--) this.varint();
     }
   }
 }
 
-export function* readPieces(path: string): Generator<Piece> {
-  for (const frame of readFrames(path)) for (const piece = new RunPiece(frame); piece.next(); ) yield piece;
+/** The run's documents are numbered from `base`. */
+export function* readPieces(path: string, base: number): Generator<Piece & Mention> {
+  for (const frame of readFrames(path))
+    for (const piece = new RunPiece(frame, base); piece.next(); ) yield piece;
 }

@@ -1,18 +1,13 @@
 import { join } from "node:path";
-import { mergeSorted } from "../files/merge-sorted.js";
+import { mergeSorted } from "../../storage/merge-sorted.js";
 import type { ShardFileWriter } from "../files/shard-file.js";
 import { TableWriter } from "../files/table.js";
-import type { Renumber } from "../lists/format.js";
-import { type PieceSource, writeList } from "../lists/list-writer.js";
-import {
-  ANCHOR_ROWS,
-  type LinkedUrl,
-  NODE_ROWS,
-  type NodeRow,
-  SOURCES_ROWS,
-  type SourcesRow,
-} from "../shards/rows.js";
+import type { Piece } from "../lists/format.js";
+import { writeList } from "../lists/list-writer.js";
+import { ANCHOR_ROWS, NODE_ROWS, type NodeRow, SOURCES_ROWS, type SourcesRow } from "../shards/rows.js";
+import { byTerm, type Term } from "../words/terms.js";
 import { Inverter } from "./inverter.js";
+import { ROLE, splitMention } from "./mentions.js";
 import { readPieces } from "./run-postings.js";
 import type { Source } from "./sources.js";
 
@@ -21,33 +16,34 @@ const RUN_LABELS = 2 ** 20;
 /** Writes a shard's links file: every URL with the links to it, and a mixed list of their anchor texts. */
 export function writeLinks(file: ShardFileWriter, sources: Source[], scratchDirectory: string): void {
   const writer = new LinksWriter(file, scratchDirectory);
-  mergeSorted(
-    sources.map(({ urls }) => urls),
-    ([url]) => url,
-    (linked, source) => writer.add(linked, sources[source].renumber),
-  );
-  writer.finish();
-}
-
-function appendKept(list: number[], docs: readonly number[], renumber: Renumber): number[] {
-  for (const doc of docs) {
-    const renumbered = renumber(doc);
-    if (renumbered >= 0) list.push(renumbered);
+  let term: Term = "";
+  let docs: number[] = [];
+  for (const mention of mergeSorted(
+    sources.map(({ mentions }) => mentions),
+    byTerm,
+  )) {
+    if (mention.term !== term && docs.length > 0) {
+      writer.add(term, docs);
+      docs = [];
+    }
+    term = mention.term;
+    mention.addDocsTo(docs);
   }
-  return list;
+  if (docs.length > 0) writer.add(term, docs);
+  writer.finish();
 }
 
 class LinksWriter {
   readonly #nodes: TableWriter<NodeRow>;
   readonly #sources: TableWriter<SourcesRow>;
   readonly #anchors: TableWriter<string>;
-  readonly #runs: PieceSource[] = [];
+  readonly #runs: Iterable<Piece>[] = [];
   readonly #inverter = new Inverter();
   // The node being gathered.
   #url = "";
+  #firstLabel = 0;
   #docs: number[] = [];
   #redirects: number[] = [];
-  #labels = new Map<string, number[]>();
 
   constructor(
     readonly file: ShardFileWriter,
@@ -58,15 +54,14 @@ class LinksWriter {
     this.#anchors = new TableWriter(file, "anchors", ANCHOR_ROWS);
   }
 
-  add([url, docs, redirects, labels]: LinkedUrl, renumber: Renumber): void {
+  /** Takes each mention once, in order, with all the documents that make it. */
+  add(mention: Term, docs: number[]): void {
+    const { url, role, anchor } = splitMention(mention);
     if (url !== this.#url) this.#endNode();
     this.#url = url;
-    appendKept(this.#docs, docs, renumber);
-    appendKept(this.#redirects, redirects, renumber);
-    for (const [anchor, sources] of labels) {
-      const kept = appendKept(this.#labels.get(anchor) ?? [], sources, renumber);
-      if (kept.length > 0) this.#labels.set(anchor, kept);
-    }
+    if (role === ROLE.own) this.#docs = docs;
+    else if (role === ROLE.redirect) this.#redirects = docs;
+    else this.#addLabel(anchor, docs);
   }
 
   finish(): void {
@@ -81,27 +76,26 @@ class LinksWriter {
     });
   }
 
+  #addLabel(anchor: string, sources: number[]): void {
+    this.#sources.add({ node: this.#nodes.count, doc: this.#docs.at(-1) ?? -1, sources });
+    this.#anchors.add(anchor);
+    this.#inverter.addWords(anchor);
+    this.#inverter.endDocument();
+    if (this.#inverter.isFull || this.#inverter.documents === RUN_LABELS) this.#flushRun();
+  }
+
   #endNode(): void {
-    if (this.#docs.length + this.#redirects.length + this.#labels.size === 0) return;
-    const node = this.#nodes.count;
-    const doc = this.#docs.at(-1) ?? -1;
-    this.#nodes.add([this.#url, this.#sources.count, this.#labels.size, this.#docs, this.#redirects]);
-    for (const [anchor, sources] of this.#labels) {
-      this.#sources.add({ node, doc, sources });
-      this.#anchors.add(anchor);
-      this.#inverter.addWords(Buffer.from(anchor));
-      this.#inverter.endDocument();
-      if (this.#inverter.isFull || this.#inverter.documents === RUN_LABELS) this.#flushRun();
-    }
+    if (this.#url === "") return;
+    const labels = this.#sources.count - this.#firstLabel;
+    this.#nodes.add([this.#url, this.#firstLabel, labels, this.#docs, this.#redirects]);
+    this.#firstLabel += labels;
     this.#docs = [];
     this.#redirects = [];
-    this.#labels = new Map();
   }
 
   #flushRun(): void {
     const path = join(this.scratchDirectory, `anchors-${this.#runs.length}`);
-    const base = this.#sources.count - this.#inverter.documents;
+    this.#runs.push(readPieces(path, this.#sources.count - this.#inverter.documents));
     this.#inverter.flush(path);
-    this.#runs.push({ pieces: readPieces(path), renumber: (label) => base + label });
   }
 }

@@ -10,9 +10,7 @@ export function writeText(file: ShardFileWriter, sources: Source[], documents: n
   const pages = new TableWriter(file, "pages", PAGE_ROWS);
   const columns = emptyColumns(documents);
   for (const source of sources) {
-    let doc = 0;
     for (const document of source.documents) {
-      if (source.renumber(doc++) < 0) continue;
       for (const name of COLUMN_NAMES) columns[name][pages.count] = document[name];
       pages.add(document.row);
     }
@@ -21,6 +19,10 @@ export function writeText(file: ShardFileWriter, sources: Source[], documents: n
   for (const [index, name] of COLUMN_NAMES.entries()) {
     file.append("columns", index, compress(new Uint8Array(columns[name].buffer), 1));
   }
-  writeList(file, sources, columns);
+  writeList(
+    file,
+    sources.map(({ pieces }) => pieces),
+    columns,
+  );
   file.finish({ pages: pages.count });
 }

@@ -93,4 +93,22 @@ export class ByteReader {
     }
     return value;
   }
+
+  /** Puts the next `count` in `out`, from index `start`. One and two bytes are both common, so no branch tells them apart. */
+  varints(out: Int32Array, start: number, count: number): void {
+    const { bytes } = this;
+    let { at } = this;
+    for (let i = start; i < start + count; i++) {
+      const first = bytes[at];
+      const isLong = first >> 7;
+      const second = bytes[at + isLong] & -isLong;
+      out[i] = (first & 0x7f) | (second << 7);
+      at += 1 + isLong;
+      if (second <= 0x7f) continue;
+      this.at = at - 2;
+      out[i] = this.varint();
+      at = this.at;
+    }
+    this.at = at;
+  }
 }

@@ -5,7 +5,9 @@ import type { Section, ShardFile, ShardFileWriter } from "./shard-file.js";
 export const ROWS_PER_BLOCK = 64;
 const LEVEL = 3;
 const MAX_BLOCK_BYTES = 2 ** 30;
-const CACHE_BYTES = 8 * 2 ** 20;
+const CACHE_BYTES = 16 * 2 ** 20;
+/** Roughly what a decoded row takes of the heap, beside its content. */
+const ROW_BYTES = 100;
 
 /** How a block of rows becomes bytes, before zstd. */
 export interface RowCodec<Row> {
@@ -48,6 +50,7 @@ export class TableWriter<Row> {
 export class Table<Row> {
   readonly count: number;
   readonly #cache = new LRUCache<number, Row[]>({ maxSize: CACHE_BYTES });
+  #current: { block: number; rows: Row[] } = { block: -1, rows: [] };
 
   constructor(
     readonly file: ShardFile,
@@ -63,9 +66,18 @@ export class Table<Row> {
     if (rows === undefined) {
       const bytes = this.#read(block);
       rows = this.codec.decode(bytes);
-      this.#cache.set(block, rows, { size: Math.min(bytes.length, CACHE_BYTES) });
+      this.#cache.set(block, rows, {
+        size: Math.min(2 * bytes.length + ROW_BYTES * rows.length, CACHE_BYTES),
+      });
     }
     return rows[number % ROWS_PER_BLOCK];
+  }
+
+  /** As `get`, for one who goes through the table: it keeps only the last block, and leaves the cache as it is. */
+  inOrder(number: number): Row {
+    const block = Math.floor(number / ROWS_PER_BLOCK);
+    if (block !== this.#current.block) this.#current = { block, rows: this.codec.decode(this.#read(block)) };
+    return this.#current.rows[number % ROWS_PER_BLOCK];
   }
 
   /** Every row, past the cache. */

@@ -40,7 +40,7 @@ export type Renumber = (doc: number) => number;
 /** Some successive postings of one term, on their way into a list. Valid until its source gives the next. */
 export interface Piece {
   term: Term;
-  pour(sink: PostingSink, renumber: Renumber): void;
+  pour(sink: PostingSink): void;
 }
 
 /** Keys sort by term and then by document, since no term holds a zero byte. */

@@ -1,7 +1,7 @@
+import { mergeSorted } from "../../storage/merge-sorted.js";
 import { ByteWriter } from "../files/bytes.js";
-import { mergeSorted } from "../files/merge-sorted.js";
 import type { ShardFileWriter } from "../files/shard-file.js";
-import type { Term } from "../words/terms.js";
+import { byTerm, type Term } from "../words/terms.js";
 import { CodeWriter } from "./codes.js";
 import {
   CHUNK_POSTINGS,
@@ -12,18 +12,12 @@ import {
   type PostingSink,
   postingKey,
   RATIO_SCALE,
-  type Renumber,
   SUMMARY_POSTINGS,
 } from "./format.js";
 import { PositionWriter } from "./positions.js";
 
 /** A value is closed once it has this many bytes, so that about ten fill a page and none overflows it. */
 const VALUE_BYTES = 1400;
-
-export interface PieceSource {
-  pieces: Iterable<Piece>;
-  renumber: Renumber;
-}
 
 /** By document, what score bounds are worked from. */
 export interface Lengths {
@@ -32,13 +26,9 @@ export interface Lengths {
 }
 
 /** Merges sources, whose documents ascend from each to the next, into a file's mixed list and positions. */
-export function writeList(file: ShardFileWriter, sources: PieceSource[], lengths?: Lengths): void {
+export function writeList(file: ShardFileWriter, sources: Iterable<Piece>[], lengths?: Lengths): void {
   const writer = new ListWriter(file, lengths);
-  mergeSorted(
-    sources.map(({ pieces }) => pieces),
-    (piece) => piece.term,
-    (piece, source) => piece.pour(writer.forTerm(piece.term), sources[source].renumber),
-  );
+  for (const piece of mergeSorted(sources, byTerm)) piece.pour(writer.forTerm(piece.term));
   writer.finish();
 }
 

@@ -41,13 +41,13 @@ export class MixedList {
   }
 
   /** The whole list, for merging it into another. */
-  *pieces(): Generator<Piece> {
+  *pieces(renumber: Renumber): Generator<Piece> {
     const docs = new Int32Array(CHUNK_POSTINGS);
     const details = new Int32Array(CHUNK_POSTINGS);
     const codes = new CodeReader();
     const positions = new PositionReader(this.file);
     for (const [term, chunk] of this.#chunksFrom("")) {
-      const pour = (sink: PostingSink, renumber: Renumber): void => {
+      const pour = (sink: PostingSink): void => {
         chunk.decodeDocs(codes, 0, docs);
         chunk.decodeDetails(codes, details);
         positions.open(chunk, details, codes);

@@ -9,7 +9,7 @@ import { KIND } from "../shards/rows.js";
 import { knownSpelling, visitLinksTo } from "../view/links.js";
 import type { Counted } from "../view/tally.js";
 import type { View } from "../view/view.js";
-import { FIELD, type Term } from "../words/terms.js";
+import { FIELD, fromTerm, type Term } from "../words/terms.js";
 import { AndCursor, OrCursor } from "./boolean-cursors.js";
 import { type Cursor, ListCursor, TestCursor } from "./cursor.js";
 import {
@@ -174,7 +174,7 @@ export class Planner {
     for (const { list } of lists) {
       for (const term of list.terms(mark + prefix)) {
         if (this.#expansions + terms.add(term).size <= MAX_EXPANSIONS) continue;
-        const typed = quote(`${Buffer.from(prefix, "latin1")}*`);
+        const typed = quote(`${fromTerm(prefix)}*`);
         const problem = `with ${typed} the query stands for more than ${MAX_EXPANSIONS} words`;
         throw usageError("query_too_large", `${problem}; type more of the word`);
       }

@@ -5,7 +5,6 @@ import { MAX_TEXT_BYTES } from "../shards/indexed.js";
 import { KIND } from "../shards/rows.js";
 import { WordScanner } from "../words/scanner.js";
 import type { Term } from "../words/terms.js";
-import { TermNumbers, Vocabulary } from "../words/vocabulary.js";
 import type { Planner } from "./planner.js";
 import type { Words } from "./query.js";
 import type { Searcher } from "./searcher.js";
@@ -18,16 +17,16 @@ const TELLING_TERMS = 25;
 const CANDIDATES = 200;
 
 function frequentTerms({ title, textBytes }: Content): [Term, number][] {
-  const vocabulary = new Vocabulary(new TermNumbers());
   const counts = new Map<number, number>();
-  for (const bytes of [Buffer.from(title), textBytes.subarray(0, MAX_TEXT_BYTES)]) {
-    for (const scanner = new WordScanner(bytes); scanner.next(); ) {
-      const code = vocabulary.code(scanner);
-      if ((code & 1) === 0) counts.set(code >> 1, (counts.get(code >> 1) ?? 0) + 1);
-    }
+  const scanner = new WordScanner(
+    Buffer.concat([Buffer.from(`${title}\n`), textBytes.subarray(0, MAX_TEXT_BYTES)]),
+  );
+  while (scanner.next()) {
+    const { number, isStopWord } = scanner;
+    if (!isStopWord) counts.set(number, (counts.get(number) ?? 0) + 1);
   }
   const frequent = [...counts].sort((a, b) => b[1] - a[1]).slice(0, WEIGHED_TERMS);
-  return frequent.map(([number, count]) => [vocabulary.numbers.terms[number], count]);
+  return frequent.map(([number, count]) => [scanner.termOf(number), count]);
 }
 
 function tellingWords({ view, scoring }: Searcher, content: Content): Words[] {

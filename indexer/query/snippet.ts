@@ -3,7 +3,6 @@ import { getOrMake } from "../../storage/collections.js";
 import { MAX_TEXT_BYTES } from "../shards/indexed.js";
 import { WordScanner } from "../words/scanner.js";
 import type { Term } from "../words/terms.js";
-import { TermNumbers, Vocabulary } from "../words/vocabulary.js";
 import { leavesOf, type Prefix, type Query, type Words } from "./query.js";
 
 const SNIPPET_TOKENS = 36;
@@ -13,7 +12,6 @@ const LEADING_TOKENS = 6;
 const MAX_SNIPPET_BYTES = 600;
 /** Reading a page stops after this many matches; the best passage is among them. */
 const MAX_MATCHES = 200;
-const MAX_SPELLINGS = 100_000;
 
 /** Tokens `first` to `last`, which match the query's `clause`-th word or phrase. */
 interface Match {
@@ -29,21 +27,18 @@ interface Tokens {
   ends: number[];
 }
 
-/** Shared between searches, since most words of a page have been met before. */
-let vocabulary = new Vocabulary(new TermNumbers());
-
 function canEndWith(clause: Words | Prefix, term: Term): boolean {
   if (clause.kind === "words") return clause.terms[clause.terms.length - 1].term === term;
   return term.startsWith(clause.prefix) || clause.stems.includes(term);
 }
 
 /** How many tokens match the clause, given that the last one can end it. */
-function matchLength(clause: Words | Prefix, numbers: readonly number[]): number {
+function matchLength(clause: Words | Prefix, numbers: readonly number[], scanner: WordScanner): number {
   if (clause.kind === "prefix") return 1;
   const length = clause.terms[clause.terms.length - 1].offset + 1;
   const first = numbers.length - length;
-  const { terms } = vocabulary.numbers;
-  return first >= 0 && clause.terms.every(({ term, offset }) => terms[numbers[first + offset]] === term)
+  return first >= 0 &&
+    clause.terms.every(({ term, offset }) => scanner.termOf(numbers[first + offset]) === term)
     ? length
     : 0;
 }
@@ -52,26 +47,27 @@ function read(
   text: Uint8Array,
   clauses: (Words | Prefix)[],
 ): { tokens: Tokens; matches: Match[]; window: number } {
-  if (vocabulary.size > MAX_SPELLINGS) vocabulary = new Vocabulary(new TermNumbers());
+  const scanner = new WordScanner(text);
   const tokens: Tokens = { terms: [], starts: [], ends: [] };
   const matches: Match[] = [];
   const ended = new Map<number, number[]>();
   const endedBy = (number: number): number[] =>
-    getOrMake(ended, number, () =>
-      [...clauses.keys()].filter((i) => canEndWith(clauses[i], vocabulary.numbers.terms[number])),
-    );
+    getOrMake(ended, number, () => {
+      const term = scanner.termOf(number);
+      return [...clauses.keys()].filter((i) => canEndWith(clauses[i], term));
+    });
   let unspaced = 0;
   let stop = Number.POSITIVE_INFINITY;
-  for (const scanner = new WordScanner(text); tokens.terms.length < stop && scanner.next(); ) {
+  while (tokens.terms.length < stop && scanner.next()) {
     for (let gap = Number(scanner.apart); gap >= 0; gap--) {
-      tokens.terms.push(gap > 0 ? 0 : vocabulary.code(scanner) >> 1);
+      tokens.terms.push(gap > 0 ? 0 : scanner.number);
       tokens.starts.push(scanner.start);
       tokens.ends.push(gap > 0 ? scanner.start : scanner.end);
     }
     unspaced += Number(scanner.unspaced);
     const last = tokens.terms.length - 1;
     for (const clause of endedBy(tokens.terms[last])) {
-      const length = matchLength(clauses[clause], tokens.terms);
+      const length = matchLength(clauses[clause], tokens.terms, scanner);
       if (length > 0) matches.push({ first: last - length + 1, last, clause });
     }
     if (matches.length >= MAX_MATCHES || clauses.length === 0)

@@ -47,14 +47,6 @@ export interface Document extends Record<ColumnName, number> {
  */
 export type NodeRow = [url: string, firstLabel: number, labels: number, docs: number[], redirects: number[]];
 
-/** A node with its labels, on its way into a shard. `redirects` are the documents that redirect to it. */
-export type LinkedUrl = [
-  url: string,
-  docs: number[],
-  redirects: number[],
-  labels: [anchor: string, sources: number[]][],
-];
-
 /** Where a label's links lead and come from. `doc` is the node's newest document in this shard, or -1. */
 export interface SourcesRow {
   node: number;

@@ -1,10 +1,10 @@
-import { getOrMake } from "../../storage/collections.js";
-import { mergeSorted } from "../files/merge-sorted.js";
+import { compareText, getOrMake } from "../../storage/collections.js";
+import { mergeSorted } from "../../storage/merge-sorted.js";
 import { GraphBuilder, type LinkGraph } from "../graph/graph.js";
 import { pageRank } from "../graph/pagerank.js";
 import { Ranks } from "../shards/ranks.js";
-import { KIND } from "../shards/rows.js";
-import type { View } from "./view.js";
+import { KIND, type NodeRow } from "../shards/rows.js";
+import type { Part, View } from "./view.js";
 
 /** Labels, three numbers for each range of them: the part, the first label and the count. */
 type Ranges = number[];
@@ -17,6 +17,10 @@ interface Targets {
   ends: number[];
   /** By page, the labels of links that reach it through redirects. */
   redirected: Map<number, Ranges>;
+}
+
+function* nodesOf({ shard }: Part, part: number): Generator<{ node: NodeRow; part: number }> {
+  for (const node of shard.nodes) yield { node, part };
 }
 
 function findTargets(view: View): Targets {
@@ -35,18 +39,16 @@ function findTargets(view: View): Targets {
     doc = undefined;
     ranges = [];
   };
-  const tables = view.parts.map(({ shard }) => shard.nodes);
-  mergeSorted(
-    tables,
-    (node) => node[0],
-    ([nodeUrl, firstLabel, labels, docs], part) => {
-      if (nodeUrl !== url) endUrl();
-      url = nodeUrl;
-      const { base } = view.parts[part];
-      for (const each of docs) if (view.columns.kind[base + each] !== KIND.absent) doc = base + each;
-      if (labels > 0) ranges.push(part, firstLabel, labels);
-    },
-  );
+  for (const { node, part } of mergeSorted(view.parts.map(nodesOf), (a, b) =>
+    compareText(a.node[0], b.node[0]),
+  )) {
+    const [nodeUrl, firstLabel, labels, docs] = node;
+    if (nodeUrl !== url) endUrl();
+    url = nodeUrl;
+    const { base } = view.parts[part];
+    for (const each of docs) if (view.columns.kind[base + each] !== KIND.absent) doc = base + each;
+    if (labels > 0) ranges.push(part, firstLabel, labels);
+  }
   endUrl();
   return targets;
 }
@@ -97,7 +99,7 @@ export class PageGraph {
     for (let at = 0; at < ranges.length; at += 3) {
       const { shard, base } = this.view.parts[ranges[at]];
       for (let label = ranges[at + 1]; label < ranges[at + 1] + ranges[at + 2]; label++) {
-        for (const source of shard.sources.get(label).sources) {
+        for (const source of shard.sources.inOrder(label).sources) {
           const node = this.nodeOfDoc[base + source];
           if (node >= 0 && node !== target) nodes.push(node);
         }

@@ -1,4 +1,5 @@
 import { stemmer } from "stemmer";
+import { compareText } from "../../storage/collections.js";
 
 /**
  * A term as the lists hold it: UTF-8 with one character per byte, so that the order of strings is
@@ -13,7 +14,7 @@ const MAX_VALUE_BYTES = 400;
 /** What starts the terms of each field. Words of the text have no such mark. */
 export const FIELD = { text: "", url: "\x01", site: "\x02", type: "\x03", lang: "\x04" } as const;
 
-const ASCII = /^[ -~]*$/;
+const ASCII = /^[^\x80-\uffff]*$/;
 const ENGLISH = /^[a-z]+$/;
 /** Accents of Latin, Greek and Cyrillic, the optional vowels of Hebrew and Arabic, and invisible characters. */
 const IGNORED =
@@ -40,9 +41,8 @@ const PLAIN_LETTERS: Record<string, string> = {
 const VARIANT_LETTER = new RegExp(Object.keys(PLAIN_LETTERS).join("|"), "g");
 
 /** The token at `start` to `end`, without case, accents or width. */
-export function foldWord(bytes: Uint8Array, start: number, end: number): string {
-  const length = Math.min(end - start, 8 * MAX_WORD_LENGTH);
-  const word = Buffer.from(bytes.buffer, bytes.byteOffset + start, length).toString();
+export function foldWord(bytes: Buffer, start: number, end: number): string {
+  const word = bytes.toString(undefined, start, Math.min(end, start + 8 * MAX_WORD_LENGTH));
   if (ASCII.test(word)) return word.slice(0, MAX_WORD_LENGTH).toLowerCase();
   const plain = word.normalize("NFKD").toLowerCase().replace(IGNORED, "");
   const folded = plain.replace(VARIANT_LETTER, (letter) => PLAIN_LETTERS[letter]).normalize("NFC");
@@ -53,6 +53,14 @@ export function toTerm(text: string): Term {
   return ASCII.test(text) ? text : Buffer.from(text).toString("latin1");
 }
 
+export function fromTerm(term: Term): string {
+  return ASCII.test(term) ? term : Buffer.from(term, "latin1").toString();
+}
+
+export function byTerm(a: { term: Term }, b: { term: Term }): number {
+  return compareText(a.term, b.term);
+}
+
 /** The term of a folded word: its Porter stem if it could be English. */
 export function wordTerm(word: string): Term {
   return ENGLISH.test(word) ? stemmer(word) : toTerm(word);
@@ -60,7 +68,7 @@ export function wordTerm(word: string): Term {
 
 /** The term for the whole value of a field such as `site`. */
 export function valueTerm(field: string, value: string): Term {
-  return field + toTerm(value.replaceAll("\0", "")).slice(0, MAX_VALUE_BYTES);
+  return field + toTerm(value.replace(/[\0\n]/g, "")).slice(0, MAX_VALUE_BYTES);
 }
 
 const SUFFIXES = `s es ies ed ied ing ings y e ly er ers al ally ance ence ic ical ically able ible ability

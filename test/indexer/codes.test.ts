@@ -4,7 +4,6 @@ import { paddedCopy, paddedView } from "#indexer/files/bytes";
 import { CodeReader, CodeWriter } from "#indexer/lists/codes";
 import { WordScanner } from "#indexer/words/scanner";
 import { foldWord, wordTerm } from "#indexer/words/terms";
-import { TermNumbers, Vocabulary } from "#indexer/words/vocabulary";
 
 test("series of any magnitude are read back, or skipped", () => {
   const value = fc.nat(30).chain((bits) => fc.nat(2 ** bits));
@@ -25,17 +24,37 @@ test("series of any magnitude are read back, or skipped", () => {
 });
 
 test("the vocabulary gives each token the term that its string would get", () => {
-  const vocabulary = new Vocabulary(new TermNumbers());
+  const numbers = new Set();
   const unit = fc.constantFrom(..."aAbbcc  +#é東\u0301");
   const property = fc.property(fc.string({ unit, maxLength: 300, size: "max" }), (text) => {
     const bytes = Buffer.from(text);
     const [byTable, byString] = [[], []];
     for (const scanner = new WordScanner(bytes); scanner.next(); ) {
-      byTable.push(vocabulary.numbers.terms[vocabulary.code(scanner) >> 1]);
+      numbers.add(scanner.number);
+      byTable.push(scanner.termOf(scanner.number));
       byString.push(wordTerm(foldWord(bytes, scanner.start, scanner.end)));
     }
     expect(byTable).toEqual(byString);
   });
   fc.assert(property, { numRuns: 500 });
-  expect(vocabulary.size).toBeGreaterThan(1024);
+  expect(numbers.size).toBeGreaterThan(1024);
+});
+
+test("ASCII text has the tokens that a regular expression finds", () => {
+  const token = /\b(?:[cg]\+\+|[cf]#(?!\w))|\w+/gi;
+  const unit = fc.constantFrom(..."aCcfgZ09+#@[`{/: \n", "abcdefghijklmno", " ".repeat(15));
+  const property = fc.property(fc.string({ unit, maxLength: 60, size: "max" }), (text) => {
+    const found = [];
+    for (const scanner = new WordScanner(Buffer.from(text)); scanner.next(); )
+      found.push([scanner.start, text.slice(scanner.start, scanner.end)]);
+    expect(found).toEqual(Array.from(text.matchAll(token), (match) => [match.index, match[0]]));
+  });
+  fc.assert(property, { numRuns: 1000 });
+});
+
+test("a million possessives in a row are skipped", () => {
+  const scanner = new WordScanner(Buffer.from(`Ann${"'s".repeat(1_000_000)} chair`));
+  const terms = [];
+  while (scanner.next()) terms.push(scanner.termOf(scanner.number));
+  expect(terms).toEqual(["ann", "chair"]);
 });

@@ -23,19 +23,23 @@ export class Heap<T> {
   }
 
   pop(): T | undefined {
+    const first = this.#items[0];
+    const last = this.#items.pop();
+    if (last !== undefined && this.size > 0) this.replaceFirst(last);
+    return first;
+  }
+
+  /** A `pop` and a `push` in one step. The heap must not be empty. */
+  replaceFirst(item: T): void {
     const items = this.#items;
-    const top = items[0];
-    const last = items.pop();
-    if (last === undefined || items.length === 0) return top;
     let index = 0;
     for (let child = 1; child < items.length; child = 2 * index + 1) {
       if (child + 1 < items.length && this.before(items[child + 1], items[child])) child++;
-      if (!this.before(items[child], last)) break;
+      if (!this.before(items[child], item)) break;
       items[index] = items[child];
       index = child;
     }
-    items[index] = last;
-    return top;
+    items[index] = item;
   }
 
   clear(): void {

@@ -2,8 +2,9 @@
 import { MAX_BODY_BYTES } from "../page/capture.js";
 import { quote, usageError } from "../page/errors.js";
 import type { Header } from "../page/headers.js";
-import { literalAddress } from "./network/address-guard.js";
+import { addressesNamedBy, literalAddress } from "./network/address-guard.js";
 import { ACCEPT_ENCODING } from "./network/http/content-coding.js";
+import { proxyChooser } from "./network/proxy.js";
 import type { FetchOptions } from "./options.js";
 import { orderSettings } from "./ordering/orders.js";
 import { patternTest } from "./scope/url-rules.js";
@@ -14,6 +15,7 @@ export const MAX_CONNECTIONS = 64;
 export const HTML_TYPES = ["text/html", "application/xhtml+xml"];
 
 const USER_AGENT = `${AGENT}/0.1`;
+const MAX_WORKERS = 64;
 const MAX_TIMEOUT_MS = 86_400_000;
 const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
 const MIME_PATTERN = /^[\w!#$&^.+-]+\/(?:\*|[\w!#$&^.+-]+)$/;
@@ -119,6 +121,11 @@ export function fixedAddresses({ resolve = {} }: FetchOptions): Record<string, s
   return Object.fromEntries(pairs);
 }
 
+/** The non-public addresses that the operator wrote, in these seeds' hosts or in `resolve`. */
+export function namedAddresses(hosts: Iterable<string>, fixed: Record<string, string>): string[] {
+  return [...new Set([...hosts, ...Object.values(fixed)].flatMap(addressesNamedBy))];
+}
+
 /** The settings that follow from the options alone. */
 export type FetchSettings = Omit<
   Settings,
@@ -140,4 +147,18 @@ export function settingsOf(options: FetchOptions): FetchSettings {
     cachedUrls: checked("cachedUrls", options.cachedUrls, 1) ?? 100_000,
     checkpointMs: checked("checkpointMs", options.checkpointMs, 1) ?? 1000,
   };
+}
+
+/** Checks options before anything is created or locked. */
+export function checkOptions(options: FetchOptions): void {
+  settingsOf(options);
+  fixedAddresses(options);
+  checked("the number of workers", options.workers, 1, MAX_WORKERS);
+  checked("sitesAtOnce", options.sitesAtOnce, 1);
+  if (options.fetcher === undefined) proxyChooser(process.env);
+}
+
+/** Whether the options hold functions that only the calling thread can run. */
+export function hasOwnCode({ ordering, filter, onPage, clock, fetcher }: FetchOptions): boolean {
+  return (ordering ?? filter ?? onPage ?? clock ?? fetcher) !== undefined;
 }

@@ -2,15 +2,15 @@ import { hash } from "node:crypto";
 import { quote, usageError } from "../page/errors.js";
 import { hostOf, requireUrl } from "../page/url.js";
 import type { Store } from "../storage/store.js";
-import { checked, fixedAddresses, rulesOf } from "./configure.js";
+import { checked, checkOptions, fixedAddresses, namedAddresses, rulesOf } from "./configure.js";
 import { groupBySite, type SiteLine } from "./dispenser/site-line.js";
 import type { Ledger } from "./frontier/ledger.js";
 import { type CrawlOptions, type CrawlResult, SCOPES } from "./options.js";
 import { addTally } from "./outcome.js";
 import { rememberAccess } from "./recrawl/access.js";
+import { Run } from "./run/run.js";
 import { SeedScope } from "./scope/scope.js";
 import type { Seed } from "./seeds/seed.js";
-import { checkOptions, namedAddresses, Session } from "./session.js";
 
 /** A crawl's options, checked. */
 export interface CrawlPlan {
@@ -47,7 +47,7 @@ export function planCrawl(options: CrawlOptions): CrawlPlan {
 }
 
 /** Posts the seeds, and lines up every site in scope that has work. Gives the pages that the job has so far. */
-function lineUp({ ledger, ordering }: Session, line: SiteLine, { seeds, job, plan }: CrawlPlan): number {
+function lineUp({ ledger, ordering }: Run, line: SiteLine, { seeds, job, plan }: CrawlPlan): number {
   let pages = 0;
   for (const { site, state } of ledger.sites()) {
     if (line.rulesFor(site, state) === undefined) continue;
@@ -90,16 +90,16 @@ export async function crawl(
     seeds.map(({ url }) => hostOf(url)),
     fixed,
   );
-  return Session.run(store, options, async (session) => {
-    const { ledger, report } = session;
+  return Run.perform(store, options, async (run) => {
+    const { ledger, report } = run;
     const { result } = report;
-    const line = session.newLine(scope, job);
+    const line = run.newLine(scope, job);
     result.earlierPages = await ledger.write(() => {
       rememberAccess(ledger, { ...options, resolve: fixed, namedAddresses: named });
-      return lineUp(session, line, planned);
+      return lineUp(run, line, planned);
     });
     const wide = options.scope === "domain" || options.scope === "web";
-    await session.pass({
+    await run.pass({
       line,
       job,
       plan,

@@ -109,3 +109,15 @@ export interface CrawlResult {
   /** The first few sites that could not be crawled. */
   problems: (Verdict & { site: string })[];
 }
+
+export interface RecrawlOptions extends FetchOptions {
+  /** Revisit every page, due or not. */
+  all?: boolean;
+  /** Make at most this many requests for pages, where they gain most freshness. */
+  budget?: number;
+}
+
+export interface RecrawlResult extends CrawlResult {
+  /** How long it is until the first page that was not due will be. */
+  nextDueInMs?: number;
+}

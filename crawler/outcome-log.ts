@@ -50,15 +50,20 @@ function logged(entry: Entry, pending: Verdict): LoggedOutcome {
 export class OutcomeLog {
   readonly #ledger: Ledger | undefined;
 
-  /** On a cluster, this first brings the machine's copy of the log up to date. */
-  static async open(store: Store): Promise<OutcomeLog> {
+  /** Lends the log to `work`. On a cluster, it first brings the machine's copy up to date. */
+  static async read<T>(store: Store, work: (log: OutcomeLog) => T | Promise<T>): Promise<T> {
     if (store.isCluster) await (await openLedger(store)).close();
-    return new OutcomeLog(store);
+    const directory = ledgerDirectory(store);
+    const ledger = existsSync(directory) ? new Ledger(directory) : undefined;
+    try {
+      return await work(new OutcomeLog(ledger));
+    } finally {
+      await ledger?.close();
+    }
   }
 
-  constructor(store: Store) {
-    const directory = ledgerDirectory(store);
-    this.#ledger = existsSync(directory) ? new Ledger(directory) : undefined;
+  private constructor(ledger: Ledger | undefined) {
+    this.#ledger = ledger;
   }
 
   /** Undefined if no crawl has seen the URL, which must be normalised. */
@@ -105,10 +110,6 @@ export class OutcomeLog {
         links += Number(outcome === "out-of-scope");
       if (links > 0) yield { url: `${site}/`, links };
     }
-  }
-
-  async close(): Promise<void> {
-    await this.#ledger?.close();
   }
 
   /** The URLs in a site's inbox that it has no entry for. */

@@ -1,8 +1,7 @@
 // `webbase`: a repository in this process, and everything that `webbase/client` has.
 
 export type { Ordering } from "../crawler/frontier/ordering.js";
-export type { CrawlOptions, CrawlResult } from "../crawler/options.js";
-export type { RecrawlOptions, RecrawlResult } from "../crawler/recrawl/recrawl.js";
+export type { CrawlOptions, CrawlResult, RecrawlOptions, RecrawlResult } from "../crawler/options.js";
 export * from "../distribution/client/index.js";
 export type { Server, ServerOptions } from "../distribution/server/server.js";
 export type { ImportOptions, ImportResult } from "../storage/archives/import/import.js";

@@ -1,6 +1,6 @@
 import { crawl } from "../crawler/crawl.js";
-import type { CrawlOptions, CrawlResult } from "../crawler/options.js";
-import { type RecrawlOptions, type RecrawlResult, recrawl } from "../crawler/recrawl/recrawl.js";
+import type { CrawlOptions, CrawlResult, RecrawlOptions, RecrawlResult } from "../crawler/options.js";
+import { recrawl } from "../crawler/recrawl/recrawl.js";
 import { LocalReader } from "../distribution/local/local-reader.js";
 import type { Server, ServerOptions } from "../distribution/server/server.js";
 import { type IndexOptions, type IndexSummary, updateIndex } from "../indexer/update.js";

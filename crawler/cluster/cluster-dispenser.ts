@@ -3,13 +3,13 @@ import { formatCount } from "../../page/units.js";
 import type { Change, Coordinator } from "../../storage/coordinator/coordinator.js";
 import { applyLocked, type Lock, liveHolders, WORKER_LOCKS } from "../../storage/coordinator/lock.js";
 import { deliverLinks, fileCheckpoint, loadOf } from "../dispenser/desks.js";
-import type { Checkpoint } from "../dispenser/dispenser.js";
+import type { Checkpoint, Load } from "../dispenser/dispenser.js";
 import type { SiteLine } from "../dispenser/site-line.js";
 import { isPage, type Outcome } from "../outcome.js";
 import type { SiteRules } from "../settings.js";
-import { Courier } from "./courier.js";
 import { Dealer } from "./dealer.js";
 import { clearPass, takeUndelivered } from "./handover.js";
+import { ParcelSender } from "./parcel-sender.js";
 import { KEYS, type Orders, POLL_MS, pack, unpack } from "./protocol.js";
 import { Roster, type Seat } from "./roster.js";
 import type { SharedLedger } from "./shared-ledger.js";
@@ -37,7 +37,7 @@ export interface ClusterDispenserOptions {
 /** Hands out the sites of one pass to the workers of a cluster, and files their checkpoints. It fetches nothing. */
 export class ClusterDispenser {
   readonly #roster: Roster;
-  readonly #courier: Courier;
+  readonly #parcels: ParcelSender;
   readonly #dealer: Dealer;
   /** No request that the ledger does not know of was made after this time. */
   #quietSince: number;
@@ -45,16 +45,16 @@ export class ClusterDispenser {
 
   constructor(private readonly options: ClusterDispenserOptions) {
     this.#roster = new Roster(options.coordinator);
-    this.#courier = new Courier(options.ledger, (change) => this.#apply(change));
+    this.#parcels = new ParcelSender(options.ledger, (change) => this.#apply(change));
     this.#dealer = new Dealer({
       ...options,
-      keeperOf: (site) => this.#courier.keeperOf(site),
+      keeperOf: (site) => this.#parcels.keeperOf(site),
       lease: (seat, site, rules) => this.#lease(seat, site, rules),
     });
     this.#quietSince = options.quietSince;
   }
 
-  get load(): { sites: number; queued: number } {
+  get load(): Load {
     return loadOf(this.#roster.seats);
   }
 
@@ -116,7 +116,7 @@ export class ClusterDispenser {
 
   #account(seat: Seat, { sites, outcomes, requests }: Checkpoint): void {
     // A site that was recalled must not go straight back.
-    for (const { site, release } of sites) if (release === "interrupted") this.#courier.forget(site);
+    for (const { site, release } of sites) if (release === "interrupted") this.#parcels.forget(site);
     if (this.options.orders.settings.round > 0) seat.used += requests;
     else
       for (const [outcome, count] of Object.entries(outcomes))
@@ -140,7 +140,7 @@ export class ClusterDispenser {
   async #deal(): Promise<void> {
     const { seats } = this.#roster;
     await this.options.ledger.write(() => this.#dealer.deal(seats));
-    for (const seat of seats) await this.#courier.deliver(seat);
+    for (const seat of seats) await this.#parcels.deliver(seat);
     if (seats.length > 0) this.#aloneSince = performance.now();
     else if (this.#aloneSince !== undefined && performance.now() - this.#aloneSince > LONELY_MS) {
       this.#aloneSince = undefined;

@@ -3,7 +3,7 @@ import { sum } from "../../storage/collections.js";
 import type { Link } from "../frontier/entry.js";
 import type { Ledger } from "../frontier/ledger.js";
 import type { Desk } from "./desk.js";
-import type { Checkpoint } from "./dispenser.js";
+import type { Checkpoint, Load } from "./dispenser.js";
 import { groupBySite, type SiteLine } from "./site-line.js";
 
 /** While other sites wait, a site gives up its place after this long. */
@@ -11,8 +11,7 @@ const TIME_SLICE_MS = 10 * 60_000;
 /** A site with fewer URLs waiting is not worth moving to another worker. */
 export const WORTH_MOVING = 100;
 
-/** The sites under way, and the URLs that wait on them. */
-export function loadOf(desks: readonly Desk[]): { sites: number; queued: number } {
+export function loadOf(desks: readonly Desk[]): Load {
   const held = desks.flatMap((desk) => [...desk.held.values()]);
   return { sites: held.length, queued: sum(held, ({ queued }) => queued) };
 }

@@ -24,6 +24,12 @@ export interface News {
   recalls: string[];
 }
 
+/** The sites under way, and the URLs that wait on them. */
+export interface Load {
+  sites: number;
+  queued: number;
+}
+
 /** All that a worker did since its last checkpoint. Plain data. */
 export interface Checkpoint {
   sites: SiteChanges[];

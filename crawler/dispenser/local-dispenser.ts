@@ -6,7 +6,7 @@ import { LocalTurns } from "../politeness/turns.js";
 import type { Clock } from "../time/clock.js";
 import { Desk } from "./desk.js";
 import { fileCheckpoint, loadOf, recallOverdue, WORTH_MOVING } from "./desks.js";
-import type { Checkpoint, Dispenser } from "./dispenser.js";
+import type { Checkpoint, Dispenser, Load } from "./dispenser.js";
 import type { LocalQuota } from "./quota.js";
 import type { SiteLine } from "./site-line.js";
 
@@ -42,8 +42,7 @@ export class LocalDispenser {
     this.#turns = new LocalTurns(options.clock);
   }
 
-  /** The sites under way, and the URLs that wait on them. */
-  get load(): { sites: number; queued: number } {
+  get load(): Load {
     return loadOf(this.#desks);
   }
 

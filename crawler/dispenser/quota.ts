@@ -19,6 +19,13 @@ export class LocalQuota implements Quota {
     return this.#left <= 0;
   }
 
+  /** Reserves if that needs no wait. */
+  reserveNow(): boolean {
+    const free = this.#waiters.length === 0 && this.#reserved < this.#left;
+    if (free) this.#reserved++;
+    return free;
+  }
+
   reserve(): Promise<boolean> {
     return new Promise((resolve) => {
       this.#waiters.push(resolve);

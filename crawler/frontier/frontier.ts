@@ -29,6 +29,8 @@ export class Frontier {
   /** Entries that wait for a retry. */
   readonly #resting = new Set<Entry>();
   #readUpTo: Rank | "start" | "end" = "start";
+  /** The ledger has no entry that the cache lacks, as on a site's first crawl until it is shrunk. */
+  #cachesAll: boolean;
 
   constructor(
     private readonly site: string,
@@ -36,7 +38,9 @@ export class Frontier {
     private readonly ledger: Ledger,
     /** Called for each entry that goes from saved to changed. */
     private readonly onChange?: () => void,
-  ) {}
+  ) {
+    this.#cachesAll = !ledger.hasEntries(site);
+  }
 
   get cached(): number {
     return this.#cache.size;
@@ -59,7 +63,7 @@ export class Frontier {
   /** The entry, which the caller may change and then `save`. It is valid until the next `await`, unless taken. */
   find(url: string): Entry | undefined {
     const cached = this.#cache.get(url);
-    if (cached !== undefined) return cached;
+    if (cached !== undefined || this.#cachesAll) return cached;
     const entry = this.ledger.entry(url);
     if (entry === undefined) return undefined;
     this.#cache.set(entry.url, entry);
@@ -137,6 +141,7 @@ export class Frontier {
   shrink(): void {
     const needed = [...this.#changed, ...this.#taken, ...this.#resting];
     this.#cache = new Map(needed.map((entry) => [entry.url, entry]));
+    this.#cachesAll = false;
     this.#readUpTo = "start";
     this.#rebuildHeap();
   }

@@ -91,6 +91,10 @@ export class Ledger {
     return this.#entries.get(urlKey(url));
   }
 
+  hasEntries(site: string): boolean {
+    return [...this.#entries.getKeys({ start: `${site}/`, end: `${site}0`, limit: 1 })].length > 0;
+  }
+
   /** A site's entries, in URL order. */
   entries(site: string): Iterable<Entry> {
     const range = { start: `${site}/`, end: `${site}0`, snapshot: false };

@@ -2,8 +2,9 @@ import { errorCode, errorMessage } from "../../page/errors.js";
 import { expunge } from "../../storage/maintain/expunge.js";
 import { lifetimes } from "../../storage/maintain/lifetime.js";
 import type { Store } from "../../storage/store.js";
+import type { RecrawlOptions, RecrawlResult } from "../options.js";
 import { sleep, systemClock } from "../time/clock.js";
-import { type RecrawlOptions, type RecrawlResult, recrawl } from "./recrawl.js";
+import { recrawl } from "./recrawl.js";
 
 /** A longer round is broken off to commit, and then taken up again. */
 const COMMIT_INTERVAL_MS = 10 * 60_000;

@@ -12,6 +12,8 @@ const MAX_CYCLE_SEGMENTS = 4;
 const CALENDAR_DEPTH = 8;
 const DATE =
   /(?<!\d)((?:1[6-9]|2\d)\d\d)(?:[-/_.](?:0?[1-9]|1[0-2])(?!\d)|(?:0[1-9]|1[0-2])[0-3]\d(?!\d))|\b(?:y|yr|year)=(\d{4})\b/i;
+/** No query, and too few folders to repeat themselves, like most URLs. */
+const SHORT_AND_PLAIN = /^(?:[^/?]*\/){3,6}[^/?]*$/;
 const CALENDAR_WORD = /\b(?:cal|[ck]alend[a-z]+|agenda|year|month|week|day|date)\b.*\d/i;
 
 function pathAndQuery(url: string): string {
@@ -39,6 +41,7 @@ function repeatsItself(folders: readonly string[]): boolean {
 
 /** Why the URL looks like a trap, if it does. */
 export function trapIn(url: string, depth: number, now: number): string | undefined {
+  if (depth < CALENDAR_DEPTH && SHORT_AND_PLAIN.test(url)) return undefined;
   const rest = pathAndQuery(url);
   const mark = rest.indexOf("?");
   const segments = (mark < 0 ? rest : rest.slice(0, mark)).split("/").slice(1);

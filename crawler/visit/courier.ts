@@ -1,12 +1,12 @@
 import { setMaxListeners } from "node:events";
 import { type Capture, type CaptureRecord, isSuccess } from "../../page/capture.js";
-import { LocalQuota } from "../dispenser/quota.js";
 import type { Entry } from "../frontier/entry.js";
 import { isReply, type Reply } from "../network/fetcher.js";
 import type { Verdict } from "../outcome.js";
 import { validators } from "../recrawl/history.js";
 import type { RobotsRules } from "../robots/rules.js";
 import { AliasSample } from "./alias.js";
+import { Allowance } from "./allowance.js";
 import { Health } from "./health.js";
 import { offerSitemaps } from "./listings.js";
 import { fallBackToHttp } from "./plain-http.js";
@@ -22,13 +22,11 @@ import type { Workshop } from "./workshop.js";
 export class Courier {
   /** Aborts when no more requests will be made. */
   readonly signal: AbortSignal;
-  readonly visitor: Visitor;
-  /** It stopped because the limit on all sites' pages was reached. */
-  outOfQuota = false;
+  readonly allowance: Allowance;
   readonly #stop = new AbortController();
   readonly #requester: Requester;
   readonly #gate: RobotsGate;
-  readonly #quota: LocalQuota;
+  readonly #visitor: Visitor;
   readonly #health = new Health();
   readonly #alias: AliasSample | undefined;
 
@@ -42,14 +40,14 @@ export class Courier {
     setMaxListeners(0, this.signal);
     this.#requester = new Requester(site, shop, this.signal);
     this.#gate = new RobotsGate(site, shop, this.#requester, this.signal);
-    this.visitor = new Visitor(
+    this.#visitor = new Visitor(
       site,
       shop,
       new Soft404Detector(site.name, (url) => this.get(url, maxBodyBytes)),
     );
-    this.#quota = new LocalQuota(round > 0 ? Number.POSITIVE_INFINITY : site.rules.maxPages - pages);
     this.#alias = round === 0 && pages === 0 ? new AliasSample(site.name) : undefined;
-    if (this.#quota.spent) this.stop();
+    const left = round > 0 ? Number.POSITIVE_INFINITY : site.rules.maxPages - pages;
+    this.allowance = new Allowance(left, shop, () => this.stop());
   }
 
   /** Drops the requests under way. */
@@ -82,30 +80,27 @@ export class Courier {
   /** Settles a taken entry, or leaves it to be put back. Gives the capture if it is a page that was stored. */
   async visit(entry: Entry): Promise<Capture | undefined> {
     const decision = (this.#gate.rules ?? (await this.#loadRobots(false)))?.decide(entry.url);
-    if (decision?.allowed) return this.#fetch(entry, await this.#previous(entry));
+    if (decision?.allowed)
+      return await this.#fetch(entry, entry.revisit ? await this.shop.current(entry.url) : undefined);
     if (decision !== undefined)
-      this.visitor.fail(entry, { outcome: "robots-disallowed", detail: decision.rule ?? undefined });
+      this.site.fail(entry, { outcome: "robots-disallowed", detail: decision.rule ?? undefined });
     return undefined;
   }
 
   /** Takes in a page that came by other means, such as a pack. It counts against limits as a fetched one does. */
   async receive(entry: Entry, reply: Reply): Promise<void> {
-    const previous = await this.#previous(entry);
-    if (!(await this.#reserve())) return;
+    const previous = entry.revisit ? await this.shop.current(entry.url) : undefined;
+    if (!(await this.allowance.reserve())) return;
     let page: Capture | undefined;
     try {
-      page = await this.visitor.receive({
+      page = await this.#visitor.receive({
         entry,
         reply: { ...reply, address: this.#requester.address },
         previous,
       });
     } finally {
-      this.#settle(page !== undefined);
+      this.allowance.settle(page !== undefined);
     }
-  }
-
-  #previous({ url, revisit }: Entry): Promise<CaptureRecord | undefined> | undefined {
-    return revisit ? this.shop.current(url) : undefined;
   }
 
   async #loadRobots(again: boolean): Promise<RobotsRules | undefined> {
@@ -124,67 +119,44 @@ export class Courier {
         url,
         priority,
         headers: previous === undefined ? (revisit ? entry.validators : undefined) : validators(previous),
-        bodyLimit: (status, headers) => this.visitor.bodyLimit(entry, status, headers),
+        bodyLimit: (status, headers) => this.#visitor.bodyLimit(entry, status, headers),
         confirm: async () => {
-          reserved = await this.#reserve();
+          reserved = await this.allowance.reserve();
           return reserved;
         },
       });
       if (result === undefined) return undefined;
       if (!isReply(result) && stopsSite(result)) return this.#giveUp(result);
-      const page = await this.#takeIn(entry, result, previous);
+      this.shop.output.countRequest(isReply(result) ? result.body.length : 0);
+      const reply = this.#finalReply(entry, result);
+      const page = reply && (await this.#visitor.receive({ entry, reply, previous }));
       // A recrawl's budget is for requests; a crawl's limit is on pages.
       used = this.shop.settings.round > 0 ? !listing : page !== undefined;
-      if (page !== undefined) await this.#checkAlias(page);
-      await this.#watchHealth(result);
+      const signature = page && this.#alias?.add(page, this.#requester.address, this.#gate.body);
+      if (signature !== undefined) await this.#claim(signature);
+      const advice = this.#health.note(result);
+      if (advice === "check") await this.#loadRobots(true);
+      else if (advice !== undefined) this.#giveUp(advice);
       return page;
     } finally {
-      if (reserved) this.#settle(used);
+      if (reserved) this.allowance.settle(used);
     }
   }
 
-  async #watchHealth(result: Reply | Verdict): Promise<void> {
-    const advice = this.#health.note(result);
-    if (advice === "check") await this.#loadRobots(true);
-    else if (advice !== undefined) this.#giveUp(advice);
-  }
-
-  async #takeIn(
-    entry: Entry,
-    result: Reply | Verdict,
-    previous: CaptureRecord | undefined,
-  ): Promise<Capture | undefined> {
-    this.shop.output.countRequest(isReply(result) ? result.body.length : 0);
+  /** The reply to take in. Without one, the entry has been put off for another attempt, or has failed. */
+  #finalReply(entry: Entry, result: Reply | Verdict): Reply | undefined {
     const waitMs = backoffMs(result, entry.attempts + 1);
     if (waitMs !== undefined) {
       entry.attempts++;
       entry.notBefore = this.shop.clock.now() + waitMs;
       this.site.frontier.save(entry);
-    } else if (isReply(result)) return this.visitor.receive({ entry, reply: result, previous });
-    else this.visitor.fail(entry, result);
+    } else if (isReply(result)) return result;
+    else this.site.fail(entry, result);
     return undefined;
   }
 
-  async #reserve(): Promise<boolean> {
-    const { settings, dispenser } = this.shop;
-    if (await this.#quota.reserve()) {
-      if (!settings.hasQuota || (await dispenser.reserve())) return true;
-      this.#quota.settle(false);
-      this.outOfQuota = true;
-    }
-    this.stop();
-    return false;
-  }
-
-  #settle(used: boolean): void {
-    this.#quota.settle(used);
-    if (this.shop.settings.hasQuota) this.shop.dispenser.settle(used);
-    if (this.#quota.spent) this.stop();
-  }
-
-  async #checkAlias(page: Capture): Promise<void> {
-    const signature = this.#alias?.add(page, this.#requester.address, this.#gate.body);
-    if (signature === undefined) return;
+  /** A site that shows another's signature is that site's alias. */
+  async #claim(signature: string): Promise<void> {
     const first = await this.shop.dispenser.claim(signature, this.site.name);
     if (first !== this.site.name) this.site.state.aliasOf = first;
   }

@@ -15,6 +15,14 @@ const SIGNATURES: [start: string, type: string][] = [
   ["MZ\x90\0", "application/octet-stream"],
 ];
 
+const LESS_THAN = 0x3c;
+
+function binaryType(body: Uint8Array): string | undefined {
+  if (body[0] === LESS_THAN) return undefined;
+  const start = String.fromCharCode(...body.subarray(0, 8));
+  return SIGNATURES.find(([signature]) => start.startsWith(signature))?.[1];
+}
+
 /** Whether a body with this declared type may turn out to be HTML. */
 export function mayBeHtml(declared: string): boolean {
   return HTML_TYPES.includes(declared) || SAYS_NOTHING.has(declared);
@@ -23,8 +31,7 @@ export function mayBeHtml(declared: string): boolean {
 /** The declared type, corrected where the body shows that a claim of HTML is false or that one is missing. */
 export function actualType(declared: string, body: Uint8Array): string {
   if (!mayBeHtml(declared)) return declared;
-  const start = String.fromCharCode(...body.subarray(0, 8));
-  const binary = SIGNATURES.find(([signature]) => start.startsWith(signature))?.[1];
+  const binary = binaryType(body);
   if (HTML_TYPES.includes(declared)) return binary ?? declared;
   if (declared === "application/octet-stream" && binary !== undefined) return declared;
   return binary ?? (isHtml({ type: "", body: body.subarray(0, 512) }) ? "text/html" : declared);

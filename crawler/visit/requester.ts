@@ -1,19 +1,16 @@
 import type { Header } from "../../page/headers.js";
 import { formatDuration } from "../../page/units.js";
-import { hostOf, siteOf } from "../../page/url.js";
-import { canonicalAddress, literalAddress, permittedAddresses } from "../network/address-guard.js";
+import { siteOf } from "../../page/url.js";
 import { type FetchRequest, isReply, type Reply } from "../network/fetcher.js";
-import { ADDRESS_TTL_MS } from "../network/name-service.js";
 import type { Verdict } from "../outcome.js";
 import { MAX_WAIT_MS, Pace } from "../politeness/pace.js";
-import { type Lane, registeredDomain } from "../politeness/turns.js";
 import { Alarm } from "../time/clock.js";
+import { type Destination, locate } from "./destination.js";
 import type { Site } from "./site.js";
 import type { Workshop } from "./workshop.js";
 
 /** A request keeps its turn until its response ends, but no longer than this: a slow site must not hold up its neighbours. */
 const TURN_MS = 500;
-const CREDENTIALS = /^(?:authorization|cookie)$/i;
 
 export interface Request extends Pick<FetchRequest, "url" | "bodyLimit"> {
   /** Beside the crawl's own. */
@@ -24,17 +21,16 @@ export interface Request extends Pick<FetchRequest, "url" | "bodyLimit"> {
   confirm?(): Promise<boolean>;
 }
 
-/** Where a site's requests go, and the lanes that they share with other sites'. */
-interface Destination {
-  addresses: string[];
-  lanes: Lane[];
-  headers: Header[];
-  expiresAt: number;
-}
-
 /** Whether the verdict holds for every URL of the site, so that trying another is pointless. */
 export function stopsSite({ outcome }: Verdict): boolean {
   return outcome === "dns-failed" || outcome === "private-address" || outcome === "site-postponed";
+}
+
+function addressed(
+  { url, headers: own, bodyLimit }: Request,
+  { addresses, headers }: Destination,
+): FetchRequest {
+  return { url, addresses, headers: own === undefined ? headers : [...headers, ...own], bodyLimit };
 }
 
 /** Makes every request of one site: only to permitted addresses, and only when all delays allow. */
@@ -65,76 +61,35 @@ export class Requester {
     const own = this.site.owns(request.url);
     const cached =
       own && (this.#destination?.expiresAt ?? 0) > shop.clock.now() ? this.#destination : undefined;
-    const destination = cached ?? (await this.#locate(siteOf(request.url)));
+    const destination = cached ?? (await locate(siteOf(request.url), this.site, shop));
     if (signal.aborted) return undefined;
     if ("outcome" in destination) return destination;
     if (own) this.#destination = destination;
-    for (;;) {
-      const refusal = await this.#awaitPace();
-      if (refusal !== undefined || signal.aborted) return refusal;
-      const result = await this.#takeTurn(request, destination);
-      if (!own) shop.fetcher.hangUp?.(siteOf(request.url), "when-idle");
-      if (result !== "too-early") return signal.aborted ? undefined : result;
-    }
-  }
-
-  async #locate(site: string): Promise<Destination | Verdict> {
-    const { dispenser, fetcher, settings, clock } = this.shop;
-    const host = hostOf(site);
-    const answer = await dispenser.resolve(host);
-    const addresses = permittedAddresses(
-      host,
-      answer,
-      fetcher.isProxied?.(site) ?? false,
-      this.shop.mayConnectTo,
-    );
-    if ("outcome" in addresses) return addresses;
-
-    const { delayMs, seeded } = this.site.rules;
-    const lanes: Lane[] = [];
-    if (literalAddress(host) === undefined) {
-      lanes.push({ key: `domain ${registeredDomain(host)}`, gapMs: settings.domainDelayMs ?? delayMs });
-    }
-    if (addresses.length > 0) {
-      // The least of them, since DNS rotates its answers.
-      const [address] = addresses.map(canonicalAddress).sort();
-      lanes.push({ key: `address ${address}`, gapMs: settings.addressDelayMs ?? delayMs });
-    }
-    const trusted = seeded && site === this.site.name;
-    return {
-      addresses,
-      lanes: lanes.filter(({ gapMs }) => gapMs > 0),
-      headers: trusted ? settings.headers : settings.headers.filter(([name]) => !CREDENTIALS.test(name)),
-      expiresAt: clock.now() + ADDRESS_TTL_MS,
-    };
-  }
-
-  /** Waits until the site's own delay allows a request, and takes its turn if it has a delay at all. */
-  async #awaitPace(): Promise<Verdict | undefined> {
-    while (!this.signal.aborted) {
-      const waitMs = this.#pace.readyAt - this.shop.clock.now();
-      if (waitMs > MAX_WAIT_MS + this.site.rules.delayMs) {
+    while (!signal.aborted) {
+      const waitMs = this.#pace.readyAt - shop.clock.now();
+      if (waitMs > MAX_WAIT_MS + this.site.rules.delayMs)
         return {
           outcome: "site-postponed",
           detail: `${formatDuration(waitMs)}, by Crawl-delay or Retry-After`,
         };
-      }
-      if (this.#turnTaken) await this.#alarm.wait();
-      else if (waitMs > 0) await this.#alarm.wait(waitMs);
+      if (this.#turnTaken || waitMs > 0) await this.#alarm.wait(this.#turnTaken ? undefined : waitMs);
       else {
-        this.#turnTaken = this.#pace.gapMs > 0;
-        break;
+        const result = await this.#takeTurn(request, destination);
+        if (!own) shop.fetcher.hangUp?.(siteOf(request.url), "when-idle");
+        if (result !== "too-early" && !signal.aborted) return result;
       }
     }
     return undefined;
   }
 
+  /** The site's own delay allows a request. If it has a delay at all, no other may start until this turn ends. */
   async #takeTurn(
     request: Request,
     destination: Destination,
   ): Promise<Reply | Verdict | "too-early" | undefined> {
-    const { dispenser, slots, clock } = this.shop;
+    const { dispenser, fetcher, slots, clock } = this.shop;
     const { lanes } = destination;
+    this.#turnTaken = this.#pace.gapMs > 0;
     let holding = this.#turnTaken || lanes.length > 0;
     const endTurn = (): void => {
       if (!holding) return;
@@ -144,15 +99,22 @@ export class Requester {
       this.#alarm.ring();
     };
     if (lanes.length > 0) await dispenser.enter(lanes);
-    await slots.take(this.site.rank(request.priority));
+    const slot = slots.take(this.site.rank(request.priority));
+    if (slot !== undefined) await slot;
+    let cancel: (() => void) | undefined;
     try {
       // Another of the site's requests may have been told to slow down meanwhile.
       if (this.#pace.readyAt > clock.now()) return "too-early";
       if (this.signal.aborted || (await request.confirm?.()) === false || this.signal.aborted)
         return undefined;
-      const cancel = holding ? clock.after(TURN_MS, () => this.#markRequest(endTurn)) : undefined;
-      return await this.#fetch(request, destination).finally(cancel);
+      cancel = holding ? clock.after(TURN_MS, () => this.#markRequest(endTurn)) : undefined;
+      const startedAt = clock.now();
+      const result = await fetcher.fetch(addressed(request, destination));
+      this.#markRequest();
+      if (isReply(result)) this.#heed(result, startedAt);
+      return result;
     } finally {
+      cancel?.();
       slots.release();
       endTurn();
     }
@@ -163,22 +125,12 @@ export class Requester {
     then?.();
   }
 
-  async #fetch({ url, headers, bodyLimit }: Request, destination: Destination): Promise<Reply | Verdict> {
-    const { fetcher, clock, output } = this.shop;
+  #heed({ status, headers }: Reply, startedAt: number): void {
     const { state } = this.site;
     const { notBefore } = state;
-    const startedAt = clock.now();
-    const result = await fetcher.fetch({
-      url,
-      addresses: destination.addresses,
-      headers: headers === undefined ? destination.headers : [...destination.headers, ...headers],
-      bodyLimit,
-    });
-    this.#markRequest();
-    if (isReply(result))
-      this.#pace.noteResponse(result.status, result.headers, clock.now() - startedAt, clock.now());
+    const now = this.shop.clock.now();
+    this.#pace.noteResponse(status, headers, now - startedAt, now);
     // A crash must not make us forget a Retry-After.
-    if (state.notBefore > notBefore) output.hurry();
-    return result;
+    if (state.notBefore > notBefore) this.shop.output.hurry();
   }
 }

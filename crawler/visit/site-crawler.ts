@@ -44,7 +44,7 @@ export class SiteCrawler {
       } while (!this.#interrupted && (this.#hasMail || (this.#goesOn && this.#hasWork())));
     } finally {
       this.release =
-        this.#interrupted || this.#courier.outOfQuota
+        this.#interrupted || this.#courier.allowance.outOfQuota
           ? "interrupted"
           : this.#leftMail
             ? "stopped"
@@ -92,7 +92,7 @@ export class SiteCrawler {
     const { site, shop } = this;
     const { run, round, plan, order } = shop.settings;
     if (site.state.problem?.run === run) this.#courier.stop();
-    if (site.state.problem?.run !== run) site.state.problem = undefined;
+    else site.state.problem = undefined;
     if (round > 0) return;
     if (site.takesPages || site.state.rules === undefined) site.state.rules = site.rules;
     const reorder = (site.state.order ?? order.id) !== order.id;
@@ -170,7 +170,7 @@ export class SiteCrawler {
     while (!this.#interrupted) {
       const entry = site.frontier.peek(Number.POSITIVE_INFINITY);
       if (entry === undefined) return;
-      if (entry.revisit) this.#courier.visitor.fail(entry, problem);
+      if (entry.revisit) site.fail(entry, problem);
       else site.shelve(entry);
       await shop.output.relief();
     }

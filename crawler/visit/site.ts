@@ -1,3 +1,4 @@
+import type { Capture } from "../../page/capture.js";
 import type { Lease } from "../dispenser/dispenser.js";
 import { ContentSeen } from "../frontier/content-seen.js";
 import { createEntry, type Entry, type Link } from "../frontier/entry.js";
@@ -5,7 +6,7 @@ import { Frontier } from "../frontier/frontier.js";
 import { siteRank } from "../frontier/ordering.js";
 import { newSiteState, type RobotsFile, type SiteChanges, type SiteState } from "../frontier/site-state.js";
 import { QueueBound } from "../ordering/queue-bound.js";
-import { isWorthAnotherTry, type Verdict } from "../outcome.js";
+import { isFailure, isWorthAnotherTry, type Verdict } from "../outcome.js";
 import type { SiteRules } from "../settings.js";
 import { Intake } from "./intake.js";
 import type { Workshop } from "./workshop.js";
@@ -166,6 +167,21 @@ export class Site {
     entry.status = status;
     entry.at = this.shop.clock.now();
     this.shop.output.count(outcome, 1);
+  }
+
+  /** Settles an entry that got no usable response, and tells storage if that leaves a page unchecked. */
+  fail(entry: Entry, verdict: Verdict, status?: number): void {
+    const neverFetched = entry.history === undefined && isFailure(entry.outcome);
+    if (entry.revisit && !entry.listing && !neverFetched)
+      this.shop.output.report(
+        entry.url,
+        verdict.outcome === "robots-disallowed" ? "disallowed" : "unverified",
+      );
+    this.settle(entry, verdict, status);
+  }
+
+  store(capture: Capture): void {
+    this.shop.output.store(capture);
   }
 
   /** What changed since the last call. */

@@ -4,8 +4,6 @@ import {
   createCapture,
   isSuccess,
   isTransient,
-  NO_BODY,
-  reviseCapture,
   sameDigest,
 } from "../../page/capture.js";
 import { type Content, isHtml, readContent } from "../../page/content.js";
@@ -16,13 +14,12 @@ import { MAX_LISTING_BYTES } from "../discovery/listing.js";
 import type { Entry } from "../frontier/entry.js";
 import { countPage } from "../frontier/site-state.js";
 import type { Reply } from "../network/fetcher.js";
-import { isFailure, type Verdict } from "../outcome.js";
+import type { Verdict } from "../outcome.js";
 import { firstHistory, recordCheck } from "../recrawl/history.js";
-import { MAX_REDIRECTS } from "../scope/url-rules.js";
 import { mayBeListing, readListing } from "./listings.js";
 import { actualType, mayBeHtml, wantedTypes } from "./media-type.js";
-import { PageLinks, redirectLink } from "./page-links.js";
-import { isRedirect, redirectTarget } from "./redirect.js";
+import { settleWithoutPage } from "./no-page.js";
+import { PageLinks } from "./page-links.js";
 import type { Site } from "./site.js";
 import type { Soft404Detector } from "./soft-404.js";
 import type { Workshop } from "./workshop.js";
@@ -30,10 +27,31 @@ import type { Workshop } from "./workshop.js";
 const MAX_ERROR_BODY_BYTES = 64 * 1024;
 
 /** A response to take in. `previous` is the URL's current capture, on a revisit. */
-export interface Visit {
+interface Visit {
   entry: Entry;
   reply: Reply;
   previous?: CaptureRecord;
+}
+
+/** What a response with a good status holds. */
+interface Reading {
+  whole: Capture;
+  /** As much of it as may be stored. */
+  capture: Capture;
+  /** Set for HTML. */
+  content: Content | undefined;
+  /** For a listing, which may be read where no page may be taken: why it must not be stored. */
+  ban: Verdict | undefined;
+}
+
+function captureOf(
+  url: string,
+  { status, headers, body, address, truncated }: Reply,
+  fetchedAt: number,
+): Capture {
+  const declared = mimeType(headers);
+  const type = isSuccess(status) ? actualType(declared, body) : declared;
+  return createCapture({ url, fetchedAt, status, headers, body, type, address, truncated });
 }
 
 /** A listing is read up to a limit of its own, which may be above the one for what is stored. */
@@ -47,10 +65,7 @@ function cutAt(capture: Capture, maxBytes: number): Capture {
   });
 }
 
-/**
- * Turns one site's responses into captures, links and outcomes. The three are always recorded with no
- * `await` between them, so a checkpoint holds all of a visit or none of it.
- */
+/** Turns one site's responses into captures, links and outcomes. */
 export class Visitor {
   readonly #links: PageLinks;
   readonly #wants: (type: string) => boolean;
@@ -75,137 +90,69 @@ export class Visitor {
 
   /** Settles the entry. Gives the capture if it is a page that was stored. */
   async receive(visit: Visit): Promise<Capture | undefined> {
-    const { entry, reply, previous } = visit;
-    const { status, headers, body, address, truncated } = reply;
-    const declared = mimeType(headers);
-    const type = isSuccess(status) ? actualType(declared, body) : declared;
-    const fetchedAt = this.shop.clock.now();
-    const capture = createCapture({
-      url: entry.url,
-      fetchedAt,
-      status,
-      headers,
-      body,
-      type,
-      address,
-      truncated,
-    });
-    if (isSuccess(status)) return this.#receiveBody(visit, capture);
-    if (status === 304 && previous !== undefined) this.#confirm(entry, previous, capture);
-    else if (status === 304 && entry.validators !== undefined)
-      this.site.settle(entry, { outcome: "listing", detail: "not modified" }, status);
-    else this.#receiveOther(visit, capture);
-    return undefined;
-  }
-
-  /** Settles an entry that got no usable response. */
-  fail(entry: Entry, verdict: Verdict, status?: number): void {
-    const neverFetched = entry.history === undefined && isFailure(entry.outcome);
-    if (entry.revisit && !entry.listing && !neverFetched) {
-      this.shop.output.report(
-        entry.url,
-        verdict.outcome === "robots-disallowed" ? "disallowed" : "unverified",
-      );
-    }
-    this.site.settle(entry, verdict, status);
-  }
-
-  #confirm(entry: Entry, previous: CaptureRecord, { fetchedAt, address }: Capture): void {
-    this.shop.output.store(
-      reviseCapture(previous, { body: NO_BODY, revisitOf: entry.url, fetchedAt, address, imported: false }),
-    );
-    recordCheck(entry, this.site.state, previous, false, fetchedAt);
-    this.site.settle(entry, { outcome: "unchanged" }, 304);
-  }
-
-  #receiveOther({ entry, previous }: Visit, capture: Capture): void {
-    const { status } = capture;
-    const target = redirectTarget(capture, entry.url);
-    if (status < 400 && target === undefined) {
-      const detail = isRedirect(status)
-        ? "a redirect to no http or https URL"
-        : `status ${status}, not asked for`;
-      this.fail(entry, { outcome: "bad-response", detail }, status);
-      return;
-    }
-    const gone = status === 404 || status === 410;
-    // A refusal such as 403 may pass, so it does not end a page that we have.
-    const news = previous === undefined ? !entry.listing && !entry.revisit : gone;
-    if (news || (target !== undefined && !entry.listing)) this.shop.output.store(capture);
-    if (target !== undefined) {
-      const link = redirectLink(entry, target);
-      const outcome = this.#leadsBackTo(entry.url, link.url) ? "redirect-loop" : "redirect";
-      this.site.follow(entry, [link]);
-      this.site.settle(entry, { outcome, detail: link.url }, status);
-    } else if (gone) this.site.settle(entry, { outcome: "not-found" }, status);
-    else this.fail(entry, { outcome: "http-error", detail: `HTTP ${status}` }, status);
-  }
-
-  #leadsBackTo(start: string, target: string): boolean {
-    let url: string | undefined = target;
-    for (let hops = 0; url !== undefined && hops <= MAX_REDIRECTS && this.site.owns(url); hops++) {
-      if (url === start) return true;
-      const next = this.site.frontier.find(url);
-      url = next?.outcome === "redirect" ? next.detail : undefined;
-    }
-    return false;
-  }
-
-  async #receiveBody(visit: Visit, whole: Capture): Promise<Capture | undefined> {
     const { entry, previous } = visit;
-    const { site, shop } = this;
-    const capture = cutAt(whole, shop.settings.maxBodyBytes);
-    const { readsText = false } = shop.ordering;
-    const content = isHtml(capture)
-      ? readContent(capture, { links: true, text: readsText, anchors: readsText })
-      : undefined;
-    // A listing may be read where no page may be taken.
-    const unwanted =
-      entry.listing && previous === undefined
-        ? site.judge({ ...entry, listing: false, revisit: false })
-        : undefined;
-    const fault =
-      content !== undefined && unwanted !== undefined
-        ? unwanted
-        : await this.#faultIn(visit, capture, content);
-    if (fault !== undefined) {
-      if (fault === unwanted) entry.listing = false;
-      this.fail(entry, fault, capture.status);
+    const { site, shop, soft404 } = this;
+    const whole = captureOf(entry.url, visit.reply, shop.clock.now());
+    if (!isSuccess(whole.status)) {
+      settleWithoutPage(site, entry, whole, previous);
       return undefined;
     }
+    const reading = this.#read(visit, whole);
+    const { capture, content } = reading;
+    let fault = this.#faultIn(visit, reading);
+    if (fault === undefined && content !== undefined && soft404.isSuspect(capture, content.title))
+      fault = (await soft404.isErrorPage(capture)) ? { outcome: "soft-404" } : undefined;
+    if (fault !== undefined) {
+      if (fault === reading.ban) entry.listing = false;
+      site.fail(entry, fault, capture.status);
+      return undefined;
+    }
+    const wanted = this.#isWanted(visit, reading);
+    if (wanted && shop.onPage !== undefined) await shop.onPage(new Page(capture, capture.body));
+    this.#record(visit, reading, wanted);
+    return wanted ? capture : undefined;
+  }
+
+  #read({ entry, previous }: Visit, whole: Capture): Reading {
+    const { settings, ordering } = this.shop;
+    const capture = cutAt(whole, settings.maxBodyBytes);
+    const text = ordering.readsText === true;
+    const content = isHtml(capture) ? readContent(capture, { links: true, text, anchors: text }) : undefined;
+    const isNewListing = entry.listing && previous === undefined;
+    const ban = isNewListing ? this.site.judge({ ...entry, listing: false, revisit: false }) : undefined;
+    return { whole, capture, content, ban };
+  }
+
+  /** Why a response with a good status is still no page, if it is not. */
+  #faultIn({ previous }: Visit, { capture, content, ban }: Reading): Verdict | undefined {
+    if (content !== undefined && ban !== undefined) return ban;
+    if (previous === undefined || !isTransient(capture)) return undefined;
+    const outcome = capture.truncated === "time" ? "timeout" : "connection-failed";
+    return { outcome, detail: "the body ended early" };
+  }
+
+  #isWanted({ entry, previous }: Visit, { capture, ban }: Reading): boolean {
     // What `publish` wrote describes a site and is no part of it, whatever types are wanted.
     const published = entry.listing && entry.url.includes(`/${PUBLISHED_FOLDER}/`);
-    const wanted =
-      previous !== undefined || (unwanted === undefined && !published && this.#wants(capture.type));
-    if (wanted && shop.onPage !== undefined) await shop.onPage(new Page(capture, capture.body));
+    return previous !== undefined || (ban === undefined && !published && this.#wants(capture.type));
+  }
 
+  /** Links, capture and outcome, with no `await` between them: a checkpoint holds all of a visit or none of it. */
+  #record(visit: Visit, { whole, capture, content }: Reading, wanted: boolean): void {
+    const { entry } = visit;
+    const { site } = this;
     const original =
       wanted || content !== undefined ? site.contents.originalOf(capture.digest, entry.url) : undefined;
     let listing: Verdict | undefined;
     if (content !== undefined) {
       entry.listing = false;
       this.#links.follow(entry, capture, content, original);
-    } else if (mayBeListing(entry, capture.type)) listing = readListing(whole, entry, site, shop);
-    if (wanted) shop.output.store(capture);
-    const passed: Verdict = listing ?? { outcome: "wrong-type", detail: capture.type || "it has none" };
-    site.settle(entry, wanted ? this.#account(visit, capture, original) : passed, capture.status);
-    return wanted ? capture : undefined;
-  }
-
-  /** Why a response with a good status is still no page, if it is not. */
-  async #faultIn(
-    { previous }: Visit,
-    capture: Capture,
-    content: Content | undefined,
-  ): Promise<Verdict | undefined> {
-    if (previous !== undefined && isTransient(capture)) {
-      return {
-        outcome: capture.truncated === "time" ? "timeout" : "connection-failed",
-        detail: "the body ended early",
-      };
-    }
-    const suspect = content !== undefined && this.soft404.isSuspect(capture, content.title);
-    return suspect && (await this.soft404.isErrorPage(capture)) ? { outcome: "soft-404" } : undefined;
+    } else if (mayBeListing(entry, capture.type)) listing = readListing(whole, entry, site, this.shop);
+    if (wanted) site.store(capture);
+    const verdict: Verdict = wanted
+      ? this.#account(visit, capture, original)
+      : (listing ?? { outcome: "wrong-type", detail: capture.type || "it has none" });
+    site.settle(entry, verdict, capture.status);
   }
 
   /** Counts a stored page, and says how it went. */

@@ -30,12 +30,7 @@ export async function crawlSetup({ sockets = false, settings = {} } = {}) {
     await store.commit();
     return result;
   };
-  const readLog = async (read) => {
-    const log = new OutcomeLog(store);
-    const result = read(log);
-    await log.close();
-    return result;
-  };
+  const readLog = (read) => OutcomeLog.read(store, read);
   return {
     web,
     clock,

@@ -28,8 +28,7 @@ async function readSeeds(path: string): Promise<Seed[]> {
 }
 
 /** What became of the first seed that is a page, or else of the first seed, at the end of its redirects. */
-async function bestFate(store: Store, seeds: readonly Seed[]): Promise<LoggedOutcome | undefined> {
-  const log = await OutcomeLog.open(store);
+function bestFate(log: OutcomeLog, seeds: readonly Seed[]): LoggedOutcome | undefined {
   const fateOf = ({ url }: Seed): LoggedOutcome | undefined => {
     let fate = log.explain(url);
     for (let hops = 0; fate?.outcome === "redirect" && hops <= MAX_REDIRECTS; hops++) {
@@ -37,9 +36,7 @@ async function bestFate(store: Store, seeds: readonly Seed[]): Promise<LoggedOut
     }
     return fate;
   };
-  const fate = fateOf(seeds.find((seed) => isPage(fateOf(seed)?.outcome)) ?? seeds[0]);
-  await log.close();
-  return fate;
+  return fateOf(seeds.find((seed) => isPage(fateOf(seed)?.outcome)) ?? seeds[0]);
 }
 
 /**
@@ -47,7 +44,7 @@ async function bestFate(store: Store, seeds: readonly Seed[]): Promise<LoggedOut
  * simply leads out of scope. Says whether the pages are there.
  */
 async function explainEmptyCrawl(store: Store, seeds: readonly Seed[]): Promise<boolean> {
-  const fate = await bestFate(store, seeds);
+  const fate = await OutcomeLog.read(store, (log) => bestFate(log, seeds));
   if (isPage(fate?.outcome)) return true;
   if (fate?.outcome === "out-of-scope") {
     warn(

@@ -2,9 +2,10 @@ import { describeVerdict, OUTCOMES } from "../../../crawler/outcome.js";
 import { type LoggedOutcome, OutcomeLog } from "../../../crawler/outcome-log.js";
 import { siteMatcher } from "../../../page/site-pattern.js";
 import { requireUrl, siteOf, urlVariants } from "../../../page/url.js";
-import { Store } from "../../../storage/store.js";
+import type { Store } from "../../../storage/store.js";
 import type { RepoFlags } from "../flags.js";
 import { EXIT, printJson, printLine, warn } from "../output.js";
+import { withStore } from "./store.js";
 
 interface OutcomeFlags extends RepoFlags {
   site?: string[];
@@ -41,24 +42,26 @@ function listLine({ outcome, url, detail }: LoggedOutcome): string {
   return `${outcome.padEnd(18)} ${url}${detail === undefined ? "" : `  ${detail}`}`;
 }
 
+async function printCandidates(log: OutcomeLog, { site, json }: OutcomeFlags): Promise<void> {
+  const wantsSite = site === undefined ? () => true : siteMatcher(site);
+  for (const each of log.candidates()) {
+    if (wantsSite(siteOf(each.url))) await (json ? printJson(each) : printLine(each.url));
+  }
+}
+
+async function printList(log: OutcomeLog, { site, outcome, json }: OutcomeFlags): Promise<void> {
+  for (const each of log.list({ sites: site, outcomes: outcome }))
+    await (json ? printJson(each) : printLine(listLine(each)));
+}
+
 export async function outcomes(inputs: string[], flags: OutcomeFlags): Promise<void> {
   const urls = inputs.map((input) => requireUrl(input));
-  const wantsSite = flags.site === undefined ? () => true : siteMatcher(flags.site);
-  const store = await Store.open(flags.repo);
-  const log = await OutcomeLog.open(store);
-  try {
-    if (flags.candidates) {
-      for (const each of log.candidates()) {
-        if (wantsSite(siteOf(each.url))) await (flags.json ? printJson(each) : printLine(each.url));
-      }
-    } else if (urls.length > 0) for (const url of urls) await explain(log, store, url, flags.json);
-    else {
-      for (const each of log.list({ sites: flags.site, outcomes: flags.outcome })) {
-        await (flags.json ? printJson(each) : printLine(listLine(each)));
-      }
-    }
-  } finally {
-    await log.close();
-    await store.close();
-  }
+  siteMatcher(flags.site ?? []); // A bad pattern is refused before anything is opened.
+  await withStore(flags, (store) =>
+    OutcomeLog.read(store, async (log) => {
+      if (flags.candidates) await printCandidates(log, flags);
+      else if (urls.length === 0) await printList(log, flags);
+      else for (const url of urls) await explain(log, store, url, flags.json);
+    }),
+  );
 }

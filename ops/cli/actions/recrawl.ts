@@ -1,11 +1,7 @@
+import type { RecrawlOptions, RecrawlResult } from "../../../crawler/options.js";
 import { describeVerdict } from "../../../crawler/outcome.js";
 import { recrawlContinuously } from "../../../crawler/recrawl/continuous.js";
-import {
-  checkRecrawl,
-  type RecrawlOptions,
-  type RecrawlResult,
-  recrawl,
-} from "../../../crawler/recrawl/recrawl.js";
+import { checkRecrawl, recrawl } from "../../../crawler/recrawl/recrawl.js";
 import { usageError, WebBaseError } from "../../../page/errors.js";
 import { formatCount, formatDuration, formatSize } from "../../../page/units.js";
 import type { Store } from "../../../storage/store.js";

@@ -1,7 +1,7 @@
 // What is going on now: the crawl, and this server's streams.
 import { type Static, Type } from "typebox";
-import { type Bulletin, readBulletin } from "../../../../crawler/bulletin.js";
 import { describeVerdict, isFailure, OUTCOMES, type Outcome } from "../../../../crawler/outcome.js";
+import { type Bulletin, readBulletin } from "../../../../crawler/run/bulletin.js";
 import type { RouteGroup } from "../../context.js";
 import { Count, responses } from "../schemas.js";
 

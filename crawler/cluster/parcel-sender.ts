@@ -9,7 +9,7 @@ import { bundles, mailSteps, type Step, siteSteps } from "./steps.js";
 const REMEMBERED_SITES = 200_000;
 
 /** Takes a worker its news, after whatever its own ledger lacks of the sites in it. */
-export class Courier {
+export class ParcelSender {
   /** Who last had each site, and the last batch of its mail that they were sent. */
   readonly #copies = new LRUCache<string, { seat: Seat; mailSent: number }>({ max: REMEMBERED_SITES });
 

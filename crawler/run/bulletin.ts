@@ -1,15 +1,16 @@
 // How a crawl tells other processes, such as a server, how far it is.
-import { liveHolders } from "../storage/coordinator/lock.js";
-import type { Store } from "../storage/store.js";
-import type { CrawlProgress, CrawlResult } from "./options.js";
+import { liveHolders } from "../../storage/coordinator/lock.js";
+import type { Store } from "../../storage/store.js";
+import type { Load } from "../dispenser/dispenser.js";
+import type { CrawlProgress, CrawlResult } from "../options.js";
 
 const KEY = "crawl/bulletin-1";
 const INTERVAL_MS = 2000;
 const MAX_RATES = 90;
 
-export interface CrawlState {
+interface CrawlState {
   result: CrawlResult;
-  load: Pick<CrawlProgress, "queued" | "sites">;
+  load: Load;
 }
 
 export interface Bulletin extends CrawlProgress, Pick<CrawlResult, "outcomes" | "problems"> {

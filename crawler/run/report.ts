@@ -1,6 +1,6 @@
-import type { Checkpoint } from "./dispenser/dispenser.js";
-import type { CrawlResult } from "./options.js";
-import { addTally, describeVerdict, isPage, type Outcome } from "./outcome.js";
+import type { Checkpoint } from "../dispenser/dispenser.js";
+import type { CrawlResult } from "../options.js";
+import { addTally, describeVerdict, isPage, type Outcome } from "../outcome.js";
 
 const MAX_PROBLEMS = 20;
 

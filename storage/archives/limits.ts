@@ -3,6 +3,8 @@ import { MAX_BODY_BYTES } from "../../page/capture.js";
 /** For a record's WARC headers, and again for its HTTP headers. */
 export const MAX_HEAD_BYTES = 256 * 2 ** 10;
 export const MAX_BLOCK_BYTES = MAX_BODY_BYTES + MAX_HEAD_BYTES;
+/** Segments that wait for the rest of their record. Together they may also take `MAX_BLOCK_BYTES`. */
+export const MAX_OPEN_SEGMENTS = 10_000;
 export const MAX_DICTIONARY_BYTES = 16 * 2 ** 20;
 export const MAX_PATH_LIST_BYTES = 64 * 2 ** 20;
 

@@ -1,23 +1,11 @@
-import { constants, crc32, createInflateRaw } from "node:zlib";
+import { crc32 } from "node:zlib";
 import type { Codec, Step } from "./codec.js";
+import { createInflater, type Inflater } from "./inflater.js";
 
 export const GZIP_MAGIC = Buffer.from([0x1f, 0x8b, 8]);
 const [HEADER_CRC, EXTRA, NAME, COMMENT, RESERVED] = [2, 4, 8, 16, 0xe0];
 const MAX_HEADER_BYTES = 2 ** 17;
 const TRAILER_BYTES = 8;
-
-/**
- * The native half of a zlib stream. Node's public calls cannot both stream and tell where a member
- * ends, and they set up a new stream for each member, of which a `.warc.gz` has one per record.
- */
-interface NativeInflater {
-  _handle: {
-    writeSync(flush: number, ...inputAndOutput: [Buffer, number, number, Buffer, number, number]): void;
-    reset(): void;
-    onerror(message: string): void;
-  };
-  _writeState: [outputLeft: number, inputLeft: number];
-}
 
 /** The length of a member's header (RFC 1952), or 0 while it is incomplete. */
 function headerLength(bytes: Buffer): number {
@@ -35,22 +23,15 @@ function headerLength(bytes: Buffer): number {
 export class GzipCodec implements Codec {
   readonly name = "gzip";
   readonly magic = GZIP_MAGIC;
-  readonly #inflater = createInflateRaw() as unknown as NativeInflater;
   #part: "header" | "data" | "trailer" = "header";
-  #failure: string | undefined;
   #crc = 0;
   #size = 0;
 
-  constructor() {
-    this.#inflater._handle.onerror = (message): void => {
-      this.#failure = message;
-    };
-  }
+  constructor(private readonly inflater: Inflater = createInflater()) {}
 
   reset(): void {
-    this.#inflater._handle.reset();
+    this.inflater.reset();
     this.#part = "header";
-    this.#failure = undefined;
     this.#crc = 0;
     this.#size = 0;
   }
@@ -73,15 +54,10 @@ export class GzipCodec implements Codec {
   }
 
   #inflate(input: Buffer, output: Buffer): Step {
-    const { _handle: handle, _writeState: state } = this.#inflater;
-    handle.writeSync(constants.Z_SYNC_FLUSH, input, 0, input.length, output, 0, output.length);
-    if (this.#failure !== undefined) throw new Error(this.#failure);
-    const [outputLeft, inputLeft] = state;
-    const produced = output.length - outputLeft;
+    const { consumed, produced, ended } = this.inflater.step(input, output);
     if (produced > 0) this.#crc = crc32(output.subarray(0, produced), this.#crc);
     this.#size += produced;
-    // zlib stops with both input and room left only at the end of its data.
-    if (inputLeft > 0 && outputLeft > 0) this.#part = "trailer";
-    return { consumed: input.length - inputLeft, produced, ended: false };
+    if (ended) this.#part = "trailer";
+    return { consumed, produced, ended: false };
   }
 }

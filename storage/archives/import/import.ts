@@ -9,6 +9,7 @@ import { runJobs } from "./pool.js";
 import { addCounts, type Counts, type ImportProblem, type SkipReason } from "./reasons.js";
 import { settleRevisits } from "./revisits.js";
 import { Runner } from "./runner.js";
+import { OpenRecords } from "./segments.js";
 import { ThreadRunner } from "./thread.js";
 
 const MAX_DEFAULT_WORKERS = 8;
@@ -79,6 +80,7 @@ export async function importArchives(
   const progress = { bytes: 0, totalBytes: 0, captures: 0 };
   const emit = (event: ImportEvent): void => {
     if (event.type === "problem") options.onProblem?.(event.problem);
+    else if (event.type === "segment") segmented.add(event.segment);
     else {
       progress.bytes += event.bytes;
       progress.captures += event.captures;
@@ -93,11 +95,13 @@ export async function importArchives(
   }
 
   const counts: Counts = {};
+  const local = new Runner(store, baseUrl, emit);
+  const segmented = new OpenRecords(local.joiner(counts));
   const keys: string[] = [];
   const outcome = { resumed: false, failed: false };
   const increments = commit ? store.commitContinuously() : undefined;
   await runJobs(planned(), {
-    local: new Runner(store, baseUrl, emit),
+    local,
     size: workers,
     startThread: () => new ThreadRunner({ location: store.location, baseUrl }, emit),
     signal: options.signal,
@@ -108,6 +112,7 @@ export async function importArchives(
       outcome.failed ||= result.failed;
     },
   }).finally(() => increments?.stop());
+  segmented.close();
 
   const committed = commit ? await commitWithRevisits(store) : undefined;
   const { waiting } = committed ?? (await settleRevisits(store));

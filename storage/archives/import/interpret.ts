@@ -24,10 +24,13 @@ import { REWRITTEN_FIELD, undoRewrites } from "../warc/rewritten-headers.js";
 import type { SkipReason } from "./reasons.js";
 import { digestName, type Revisit } from "./revisits.js";
 
+export type WholeRecord = Pick<ArchiveRecord, "fields" | "block" | "repaired">;
+
 export type Meaning =
   /** `alias` is the digest by which revisits will name this body, where that is not ours. */
   | { kind: "capture"; capture: Capture; alias?: string; flaw?: string }
   | { kind: "revisit"; revisit: Revisit }
+  | { kind: "segment"; origin: string; number: number }
   | Skip;
 
 interface Skip {
@@ -113,16 +116,16 @@ function truncation(fields: Fields, { status, headers }: Message, partial: boole
   return partial || fragment ? "unspecified" : undefined;
 }
 
-function readCapture({ fields, block, repaired }: ArchiveRecord, target: Target, message: Message): Meaning {
+function readCapture({ fields, block, repaired }: WholeRecord, target: Target, message: Message): Meaning {
   const { status, payload } = message;
   const decoded = decodePayload(payload, message.headers, fields.has("warc-truncated"));
   if (decoded === undefined || decoded.body.length > MAX_BODY_BYTES) {
     return skip("too-large", `the body of ${target.url} inflates past the limit`);
   }
   const { body, dechunked, partial } = decoded;
-  const digest = hash("sha1", body, "buffer");
+  const sha1 = hash("sha1", body);
   const declared = parseDigest(fields.get("warc-payload-digest"));
-  const isOurs = declared?.algorithm === "sha1" && declared.bytes.equals(digest);
+  const isOurs = declared?.algorithm === "sha1" && declared.hex === sha1;
   // Writers disagree on what the payload is. ClueWeb09 even digests the HTTP headers with it.
   const matches = (each: Digest): boolean =>
     [...new Set([payload, dechunked, body, block])].some((bytes) => isDigestOf(each, bytes));
@@ -143,7 +146,7 @@ function readCapture({ fields, block, repaired }: ArchiveRecord, target: Target,
     headers: undoRewrites(message.headers, fields.get(REWRITTEN)),
     type: mimeType(message.headers) || mimeType([["content-type", identified]]),
     body,
-    digest,
+    digest: Buffer.from(sha1, "hex"),
     truncated: truncation(fields, message, partial),
     imported: true,
   });
@@ -164,7 +167,7 @@ function readRevisit(fields: Fields, target: Target, message: Message | undefine
     };
   }
   // The digest on a 304 is often that of its own empty payload.
-  const usable = declared && declared.bytes.length > 0 && !(empty && notModified);
+  const usable = declared && declared.hex !== "" && !(empty && notModified);
   const revisit: Revisit = {
     ...target,
     status: message?.status === 304 ? undefined : message?.status,
@@ -176,17 +179,26 @@ function readRevisit(fields: Fields, target: Target, message: Message | undefine
   return { kind: "revisit", revisit };
 }
 
-export function interpret(record: ArchiveRecord): Meaning {
+function readSegment({ fields, block }: WholeRecord): Meaning {
+  const number = Number(fields.get("warc-segment-number"));
+  const origin = fields.get(number === 1 ? "warc-record-id" : "warc-segment-origin-id");
+  if (origin === undefined || !Number.isSafeInteger(number) || number < 1)
+    return skip("damaged", "a segment does not say which part of which record it is");
+  const digest = parseDigest(fields.get("warc-block-digest"));
+  if (digest !== undefined && !isDigestOf(digest, block))
+    return skip("wrong-digest", "a segment does not match its digest");
+  return { kind: "segment", origin, number };
+}
+
+export function interpret(record: WholeRecord): Meaning {
   const { fields, block } = record;
   const type = fields.get("warc-type")?.toLowerCase();
   if (type === undefined) return skip("damaged", "the record has no type");
   if (type === "request" || type === "metadata" || type === "warcinfo") return skip(type);
   if (!CAPTURE_TYPES.has(type)) return skip("other-type");
+  if (type === "continuation" || fields.has("warc-segment-number")) return readSegment(record);
   const target = readTarget(fields);
   if ("reason" in target) return target;
-  if (type === "continuation" || fields.has("warc-segment-number")) {
-    return skip("segmented", `${target.url} is split over several records, which are not joined`);
-  }
   if (type === "revisit" && statusOf(block) === undefined) return readRevisit(fields, target, undefined);
   const message =
     type === "response" || type === "revisit" ? httpMessage(fields, block) : bareMessage(fields, block);

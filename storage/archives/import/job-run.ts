@@ -1,23 +1,27 @@
 import { setImmediate as yieldToOthers } from "node:timers/promises";
 import type { Capture } from "../../../page/capture.js";
 import { errorMessage } from "../../../page/errors.js";
+import { sum } from "../../collections.js";
 import type { Store } from "../../store.js";
 import type { Content, Place } from "../bytes/content.js";
 import type { Dialect } from "../read/dialects.js";
-import { type ArchiveRecord, RecordReader } from "../read/records.js";
+import { RecordReader } from "../read/records.js";
 import { CHECKPOINT_VERSION, type Checkpoint, checkpointKey, readCheckpoint } from "./checkpoint.js";
 import { pathBytes } from "./folder.js";
-import { interpret } from "./interpret.js";
+import { interpret, type WholeRecord } from "./interpret.js";
 import { type MirrorFile, readMirrorFile } from "./mirror.js";
 import { type Counts, type ImportProblem, REASONS } from "./reasons.js";
 import { aliasEntry, plainRevisit, waitingEntry } from "./revisits.js";
+import type { Segment } from "./segments.js";
 import type { Sink } from "./sink.js";
 
 const REPORT_BYTES = 2 ** 18;
 
 /** `bytes` and `captures` are increments. */
 export type ImportEvent =
-  { type: "progress"; bytes: number; captures: number } | { type: "problem"; problem: ImportProblem };
+  | { type: "progress"; bytes: number; captures: number }
+  | { type: "problem"; problem: ImportProblem }
+  | { type: "segment"; segment: Segment };
 
 export interface RunContext {
   store: Store;
@@ -32,6 +36,8 @@ export class JobRun {
   key: string | undefined;
   /** An earlier run did some or all of the work. */
   resumed = false;
+  /** Segments wait in memory, so a later run must read them again: the checkpoint stays before the first. */
+  #hasSegment = false;
   #reported = { bytes: 0, captures: 0 };
 
   constructor(
@@ -59,7 +65,7 @@ export class JobRun {
           this.count(record.reason, record.message, record.place);
           continue;
         }
-        this.#take(record);
+        this.take(record, record.place);
         this.#save(record.next);
         if (record.next.offset - from - this.#reported.bytes > REPORT_BYTES)
           this.#report(record.next.offset - from);
@@ -80,21 +86,29 @@ export class JobRun {
       }
       this.#save(undefined);
     }
-    this.#report(files.reduce((sum, { size }) => sum + size, 0));
+    this.#report(sum(files, ({ size }) => size));
   }
 
-  #take(record: ArchiveRecord): void {
+  take(record: WholeRecord, place: Place): void {
     const { sink } = this.context;
     const meaning = interpret(record);
     if (meaning.kind === "skip") {
-      this.count(meaning.reason, meaning.message, record.place);
+      this.count(meaning.reason, meaning.message, place);
+      return;
+    }
+    if (meaning.kind === "segment") {
+      const { origin, number } = meaning;
+      const segment = { input: this.name, place, origin, number, fields: record.fields };
+      // Copied, since the reader reuses its buffers.
+      this.context.emit({ type: "segment", segment: { ...segment, block: new Uint8Array(record.block) } });
+      this.#hasSegment = true;
       return;
     }
     this.counts.captures = (this.counts.captures ?? 0) + 1;
     if (meaning.kind === "capture") {
       sink.add(meaning.capture);
       if (meaning.alias !== undefined) sink.note(...aliasEntry(meaning.alias, meaning.capture));
-      if (meaning.flaw !== undefined) this.count("flawed", meaning.flaw, record.place);
+      if (meaning.flaw !== undefined) this.count("flawed", meaning.flaw, place);
       return;
     }
     const capture = plainRevisit(meaning.revisit);
@@ -124,8 +138,9 @@ export class JobRun {
   }
 
   #save(next: Place | undefined): void {
+    if (this.key === undefined || this.#hasSegment) return;
     const checkpoint: Checkpoint = { version: CHECKPOINT_VERSION, next, counts: { ...this.counts } };
-    if (this.key !== undefined) this.context.sink.note(this.key, checkpoint);
+    this.context.sink.note(this.key, checkpoint);
   }
 
   #report(bytes: number): void {

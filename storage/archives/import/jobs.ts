@@ -4,6 +4,7 @@ import { resolve } from "node:path";
 import { MAX_BODY_BYTES } from "../../../page/capture.js";
 import { errorCode, errorMessage } from "../../../page/errors.js";
 import { formatSize } from "../../../page/units.js";
+import { sum } from "../../collections.js";
 import type { FileRange } from "../bytes/source.js";
 import { pathBytes, walkFolder } from "./folder.js";
 import { type MirrorFile, mirrorUrl } from "./mirror.js";
@@ -107,7 +108,7 @@ export function listedJobs(list: string, paths: readonly string[], baseUrl: stri
 
 /** The stored bytes that a job will read, as far as that is known before it runs. */
 export function jobBytes(job: Job): number {
-  if (job.kind === "mirror") return job.files.reduce((sum, { size }) => sum + size, 0);
+  if (job.kind === "mirror") return sum(job.files, ({ size }) => size);
   if (job.kind !== "file") return 0;
   return job.part ? job.part.to - job.part.from : job.range.end - job.range.start;
 }

@@ -10,7 +10,7 @@ export const REASONS = {
   "wrong-digest": { loss: true, noun: "record with a wrong digest", plural: "records with a wrong digest" },
   "invalid-url": { loss: true, noun: "invalid URL" },
   "invalid-date": { loss: true, noun: "record without a valid date", plural: "records without a valid date" },
-  segmented: { loss: true, noun: "record segment" },
+  segmented: { loss: true, noun: "record that lacks a segment", plural: "records that lack a segment" },
   "too-large": { loss: true, noun: "record over a size limit", plural: "records over a size limit" },
   "not-archive": { loss: true, noun: "file that is no archive", plural: "files that are no archives" },
   unreadable: { loss: true, noun: "unreadable input" },

@@ -37,8 +37,8 @@ export interface Revisit {
   searched?: number;
 }
 
-export function digestName({ algorithm, bytes }: Digest): string {
-  return `${algorithm}:${bytes.toString("hex")}`;
+export function digestName({ algorithm, hex }: Digest): string {
+  return `${algorithm}:${hex}`;
 }
 
 function sha1Name(record: CaptureRecord): string {

@@ -12,6 +12,7 @@ import { archivesInZip, isZip } from "../read/wacz.js";
 import { type ImportEvent, JobRun, type RunContext } from "./job-run.js";
 import { type ArchiveJob, type Job, listedJobs } from "./jobs.js";
 import { addCounts, type Counts } from "./reasons.js";
+import type { Joiner } from "./segments.js";
 import { Sink } from "./sink.js";
 import { withSpool } from "./spool.js";
 
@@ -63,6 +64,21 @@ export class Runner {
     if (run.key !== undefined) result.keys.push(run.key);
     result.resumed ||= run.resumed;
     return result;
+  }
+
+  /** Takes records that were joined from segments into this runner's sink, and adds what became of them to `counts`. */
+  joiner(counts: Counts): Joiner {
+    const counted = (input: string, work: (run: JobRun) => void): void => {
+      const run = new JobRun(this.#context, input);
+      work(run);
+      addCounts(counts, run.counts);
+    };
+    return {
+      onJoined: ({ input, place }, fields, block) =>
+        counted(input, (run) => run.take({ fields, block, repaired: false }, place)),
+      onLost: ({ input, place }, reason, message) =>
+        counted(input, (run) => run.count(reason, message, place)),
+    };
   }
 
   /** What the jobs have read is durable once this resolves. */

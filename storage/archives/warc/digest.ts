@@ -1,43 +1,46 @@
 import { hash } from "node:crypto";
 
-const DIGEST_BYTES: Record<string, number> = { md5: 16, sha1: 20, sha256: 32, sha512: 64 };
+const DIGEST_BYTES = new Map(Object.entries({ md5: 16, sha1: 20, sha256: 32, sha512: 64 }));
 const BASE32 = "ABCDEFGHIJKLMNOPQRSTUVWXYZ234567";
 
-/** A digest that an archive declares. */
+/** A digest that an archive declares. It is kept as text, since a buffer for each would keep the garbage collector busy. */
 export interface Digest {
   algorithm: string;
   /** Empty if the value is malformed, so that nothing matches it. */
-  bytes: Buffer;
+  hex: string;
 }
 
-function decodeBase32(text: string): Buffer {
-  const bytes = Buffer.alloc((text.length * 5) >> 3);
-  for (let i = 0, bits = 0, held = 0, at = 0; i < text.length; i++) {
+const decoded = Buffer.alloc(Math.max(...DIGEST_BYTES.values()));
+
+function base32ToHex(text: string): string {
+  let length = 0;
+  for (let i = 0, bits = 0, held = 0; i < text.length; i++) {
     held = (held << 5) | BASE32.indexOf(text[i]);
     bits += 5;
     if (bits >= 8) {
       bits -= 8;
-      bytes[at++] = held >> bits;
+      decoded[length++] = held >> bits;
     }
   }
-  return bytes;
+  return decoded.toString("hex", 0, length);
 }
 
 /** Writers use base 16, 32 and 64, which differ in length. */
-function decodeValue(value: string, size: number): Buffer {
-  if (value.length === size * 2) return Buffer.from(value, "hex");
-  if (value.length === Math.ceil((size * 8) / 5)) return decodeBase32(value.toUpperCase());
-  return Buffer.from(value.length === Math.ceil((size * 8) / 6) ? value : "", "base64");
+function toHex(value: string, size: number): string {
+  if (value.length === size * 2) return value.toLowerCase();
+  if (value.length === Math.ceil((size * 8) / 5)) return base32ToHex(value.toUpperCase());
+  return value.length === Math.ceil((size * 8) / 6) ? Buffer.from(value, "base64").toString("hex") : "";
 }
 
 /** Reads "sha1:VALUE". Undefined for an absent field or an algorithm that we lack. */
-export function parseDigest(field: string | undefined): Digest | undefined {
-  const match = /^([\w-]+):\s*([^=]*)/.exec(field ?? "");
-  const algorithm = match?.[1].toLowerCase().replace("-", "") ?? "";
-  if (match === null || !Object.hasOwn(DIGEST_BYTES, algorithm)) return undefined;
-  return { algorithm, bytes: decodeValue(match[2], DIGEST_BYTES[algorithm]) };
+export function parseDigest(field = ""): Digest | undefined {
+  const match = /^([\w-]+):\s*([^=]*)/.exec(field);
+  if (match === null) return undefined;
+  const algorithm = match[1].toLowerCase().replace("-", "");
+  const size = DIGEST_BYTES.get(algorithm);
+  return size === undefined ? undefined : { algorithm, hex: toHex(match[2], size) };
 }
 
-export function isDigestOf(digest: Digest, bytes: Uint8Array): boolean {
-  return digest.bytes.equals(hash(digest.algorithm, bytes, "buffer"));
+export function isDigestOf({ algorithm, hex }: Digest, bytes: Uint8Array): boolean {
+  return hex === hash(algorithm, bytes);
 }

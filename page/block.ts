@@ -2,7 +2,8 @@ import { crc32 } from "node:zlib";
 import { type Capture, type CaptureRecord, MAX_BODY_BYTES, reviseCapture } from "./capture.js";
 import { errorMessage, WebBaseError } from "./errors.js";
 import { decodeRecords, encodeRecords } from "./record-codec.js";
-import { compress, decompress, decompressRange } from "./zstd.js";
+import { compress, contentSize, decompress, decompressRange } from "./zstd.js";
+import { compressAside, decompressAside } from "./zstd-threads/pool.js";
 
 /** A block is closed once its captures weigh this much. */
 export const BLOCK_TARGET_BYTES = 256 * 1024;
@@ -25,32 +26,46 @@ export function weightOf(record: CaptureRecord): number {
   return weight;
 }
 
-let joined: Buffer | undefined;
-
-/** Valid until the next call. A new buffer for each block would keep the garbage collector busy. */
-function joinBodies(captures: readonly Capture[]): Uint8Array {
-  if (captures.length === 1) return captures[0].body;
-  const size = captures.reduce((sum, { body }) => sum + body.length, 0);
-  joined ??= Buffer.allocUnsafeSlow(8 * BLOCK_TARGET_BYTES);
-  const plain = size <= joined.length ? joined.subarray(0, size) : Buffer.allocUnsafeSlow(size);
-  let end = 0;
-  for (const { body } of captures) {
-    plain.set(body, end);
-    end += body.length;
-  }
-  return plain;
-}
-
-export function encodeBlock(captures: readonly Capture[], level = FAST_LEVEL): Buffer {
-  const metadata = compress(encodeRecords(captures), level);
-  const bodies = compress(joinBodies(captures), level);
-  const block = Buffer.concat([Buffer.alloc(BLOCK_HEADER_BYTES), metadata, bodies]);
+function assemble(metadata: Buffer, bodies: Buffer): Buffer {
+  const block = Buffer.allocUnsafe(BLOCK_HEADER_BYTES + metadata.length + bodies.length);
+  block.set(metadata, BLOCK_HEADER_BYTES);
+  block.set(bodies, BLOCK_HEADER_BYTES + metadata.length);
   block.writeUInt32LE(MAGIC | (VERSION << 24), 4);
   block.writeUInt32LE(metadata.length, 8);
   block.writeUInt32LE(bodies.length, 12);
   block.writeUInt32LE(crc32(bodies), 16);
   block.writeUInt32LE(crc32(block.subarray(4, BLOCK_HEADER_BYTES + metadata.length)), 0);
   return block;
+}
+
+function bodiesOf(captures: readonly Capture[]): Uint8Array[] {
+  return captures.map(({ body }) => body);
+}
+
+export function encodeBlock(captures: readonly Capture[], level = FAST_LEVEL): Buffer {
+  return assemble(compress(encodeRecords(captures), level), compress(bodiesOf(captures), level));
+}
+
+/** The same with the help of other cores. The captures may change as soon as the call returns. */
+export async function encodeBlockAside(captures: readonly Capture[], level = FAST_LEVEL): Promise<Buffer> {
+  return assemble(compress(encodeRecords(captures), level), await compressAside(bodiesOf(captures), level));
+}
+
+export function damagedBlock(origin: string, reason: string): WebBaseError {
+  return new WebBaseError("damage", "damaged_block", `${origin} is damaged: ${reason}`);
+}
+
+/** Checks every byte of a block, whole or cut after its metadata, and gives the offset at which that ends. */
+export function verifyBlock(block: Buffer, origin: string): number {
+  if (block.length < BLOCK_HEADER_BYTES) throw damagedBlock(origin, "it ends inside its header");
+  const end = BLOCK_HEADER_BYTES + block.readUInt32LE(8);
+  if (end > block.length || crc32(block.subarray(4, end)) !== block.readUInt32LE(0))
+    throw damagedBlock(origin, "the checksum of its metadata is wrong");
+  if (block.readUIntLE(4, 3) !== MAGIC) throw damagedBlock(origin, "it is not a block");
+  if (block[7] > VERSION) throw newerFormat(origin, block[7], VERSION);
+  if (block.length > end && crc32(block.subarray(end)) !== block.readUInt32LE(16))
+    throw damagedBlock(origin, "the checksum of its bodies is wrong");
+  return end;
 }
 
 /**
@@ -74,11 +89,8 @@ export class Block {
   ) {
     const block = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
     this.bytes = block;
-    this.#metadataEnd = this.#verifyHead();
+    this.#metadataEnd = verifyBlock(block, origin);
     this.hasBodies = block.length > this.#metadataEnd;
-    if (this.hasBodies && crc32(this.#bodiesFrame()) !== block.readUInt32LE(16)) {
-      throw this.#damaged("the checksum of its bodies is wrong");
-    }
     const metadata = block.subarray(BLOCK_HEADER_BYTES, this.#metadataEnd);
     this.records = this.#decoding(() => decodeRecords(decompress(metadata, MAX_METADATA_BYTES)));
     this.bodyBytes = this.records.reduce((sum, record) => sum + storedSize(record), 0);
@@ -92,22 +104,21 @@ export class Block {
 
   /** Every record's body, as views of one new buffer that the caller owns. */
   bodies(): Buffer[] {
-    const plain = this.#decoding(() => decompress(this.#bodiesFrame(), this.bodyBytes));
-    if (plain.length !== this.bodyBytes) throw this.#damaged("its bodies are shorter than its records say");
-    let end = 0;
-    return this.records.map((record) => {
-      const start = end;
-      end += storedSize(record);
-      return plain.subarray(start, end);
-    });
+    return this.#split(this.#decoding(() => decompressRange(this.#checkedFrame(), 0, this.bodyBytes)));
+  }
+
+  /** The same with the help of other cores, for a caller that has other work meanwhile. */
+  async bodiesAside(): Promise<Buffer[]> {
+    return this.#split(await this.#inflateAside(0, this.bodyBytes));
   }
 
   /** One body: cheaper than `bodies` for a lookup. */
   body(index: number): Buffer {
-    let start = 0;
-    for (let i = 0; i < index; i++) start += storedSize(this.records[i]);
-    const end = start + storedSize(this.records[index]);
-    return this.#decoding(() => decompressRange(this.#bodiesFrame(), start, end));
+    return this.#decoding(() => decompressRange(this.#checkedFrame(), ...this.#rangeOf(index)));
+  }
+
+  bodyAside(index: number): Promise<Buffer> {
+    return this.#inflateAside(...this.#rangeOf(index));
   }
 
   /** The captures at `indexes`, by default all. */
@@ -116,33 +127,54 @@ export class Block {
     return indexes.map((index) => reviseCapture(this.records[index], { body: bodies[index] }));
   }
 
-  #verifyHead(): number {
-    const block = this.bytes;
-    if (block.length < BLOCK_HEADER_BYTES) throw this.#damaged("it ends inside its header");
-    const end = BLOCK_HEADER_BYTES + block.readUInt32LE(8);
-    if (end > block.length || crc32(block.subarray(4, end)) !== block.readUInt32LE(0)) {
-      throw this.#damaged("the checksum of its metadata is wrong");
-    }
-    if (block.readUIntLE(4, 3) !== MAGIC) throw this.#damaged("it is not a block");
-    if (block[7] > VERSION) throw newerFormat(this.origin, block[7], VERSION);
-    return end;
-  }
-
   #bodiesFrame(): Buffer {
     if (!this.hasBodies) throw this.#damaged("it has no bodies");
     return this.bytes.subarray(this.#metadataEnd);
+  }
+
+  #checkedFrame(): Buffer {
+    const frame = this.#bodiesFrame();
+    if (contentSize(frame) === this.bodyBytes) return frame;
+    throw this.#damaged("its bodies are not as long as its records say");
+  }
+
+  #rangeOf(index: number): [start: number, end: number] {
+    let start = 0;
+    for (let i = 0; i < index; i++) start += storedSize(this.records[i]);
+    return [start, start + storedSize(this.records[index])];
+  }
+
+  #split(plain: Buffer): Buffer[] {
+    let end = 0;
+    return this.records.map((record) => {
+      const start = end;
+      end += storedSize(record);
+      return plain.subarray(start, end);
+    });
+  }
+
+  async #inflateAside(start: number, end: number): Promise<Buffer> {
+    try {
+      return await decompressAside(this.#checkedFrame(), start, end);
+    } catch (error) {
+      throw this.#asDamage(error);
+    }
+  }
+
+  #asDamage(error: unknown): WebBaseError {
+    return error instanceof WebBaseError ? error : this.#damaged(errorMessage(error));
   }
 
   #decoding<T>(decode: () => T): T {
     try {
       return decode();
     } catch (error) {
-      throw error instanceof WebBaseError ? error : this.#damaged(errorMessage(error));
+      throw this.#asDamage(error);
     }
   }
 
   #damaged(reason: string): WebBaseError {
-    return new WebBaseError("damage", "damaged_block", `${this.origin} is damaged: ${reason}`);
+    return damagedBlock(this.origin, reason);
   }
 }
 

@@ -45,3 +45,9 @@ export function isDamage(error: unknown): error is WebBaseError {
 export function quote(text: string): string {
   return JSON.stringify(text.length > 200 ? `${text.slice(0, 200)}...` : text);
 }
+
+/** For a promise that is queued before anyone awaits it: its failure must not count as unhandled meanwhile. */
+export function awaitedLater<T>(promise: Promise<T>): Promise<T> {
+  promise.catch(() => {});
+  return promise;
+}

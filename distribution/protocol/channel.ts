@@ -28,6 +28,8 @@ export interface PagesEvent {
   positions: number[];
   /** For each of them its PageRank, if that was asked for. */
   ranks?: number[];
+  /** The body of each of the block's records, once an `InflatingChannel` has made them. */
+  bodies?: Buffer[];
 }
 
 /** Closes each snapshot's part, with what the source has counted. */

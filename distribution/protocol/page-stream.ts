@@ -5,12 +5,6 @@ import type { StreamOptions, StreamProgress, StreamSummary } from "./options.js"
 import { parseRequest } from "./request.js";
 import { Session } from "./session.js";
 
-/** The pages that an event selects. Their bodies are views of one buffer that nothing else uses. */
-function pagesOf({ block, indexes, ranks }: PagesEvent, withBodies: boolean): Page[] {
-  const bodies = withBodies ? block.bodies() : undefined;
-  return indexes.map((index, i) => new Page(block.records[index], bodies?.[index], ranks?.[i]));
-}
-
 /** Each page of a snapshot exactly once. Nothing is read until the loop starts, and leaving it frees everything. */
 export class PageStream implements AsyncIterable<Page> {
   #session: Session | undefined;
@@ -39,14 +33,14 @@ export class PageStream implements AsyncIterable<Page> {
   }
 
   async *[Symbol.asyncIterator](): AsyncGenerator<Page, void> {
-    const { session, bodies } = this.#begin();
+    const session = this.#begin({ inflate: true });
     for await (const event of this.#events(session)) {
-      const pages = pagesOf(event, bodies);
-      for (let i = 0; i < pages.length; i++) {
+      const { block, indexes, bodies, ranks } = event;
+      for (let i = 0; i < indexes.length; i++) {
         if (session.staleCheckIsDue && (await session.dropIfStale())) break;
         session.signal.throwIfAborted();
         session.takePage(event, i);
-        yield pages[i];
+        yield new Page(block.records[indexes[i]], bodies?.[indexes[i]], ranks?.[i]);
       }
     }
   }
@@ -56,7 +50,7 @@ export class PageStream implements AsyncIterable<Page> {
    * @internal
    */
   async *blocks(maxPages: number): AsyncGenerator<PagesEvent, void> {
-    const { session } = this.#begin();
+    const session = this.#begin({ inflate: false });
     for await (const event of this.#events(session)) {
       for (let start = 0; start < event.indexes.length; start += maxPages) {
         if (session.staleCheckIsDue && (await session.dropIfStale())) break;
@@ -72,14 +66,14 @@ export class PageStream implements AsyncIterable<Page> {
   }
 
   /** A second loop over the same object goes on where the first one stopped. */
-  #begin(): { session: Session; bodies: boolean } {
+  #begin({ inflate }: { inflate: boolean }): Session {
     if (this.#running)
       throw usageError("stream_in_use", "this stream is already being read; open another one");
     const { signal, onProgress, onRemoved, onRetry, ...options } = this.#options;
     const request = parseRequest({ ...options, cursor: this.cursor });
-    this.#session = new Session(this.#transport, request, { signal, onRetry });
+    this.#session = new Session(this.#transport, request, { signal, onRetry }, inflate);
     this.#running = true;
-    return { session: this.#session, bodies: request.bodies };
+    return this.#session;
   }
 
   async *#events(session: Session): AsyncGenerator<PagesEvent, void> {

@@ -2,6 +2,7 @@ import { errorCode, WebBaseError } from "../../page/errors.js";
 import type { Channel, EndEvent, PagesEvent, StreamEvent, Transport } from "./channel.js";
 import { formatCursor, type Place, parseCursor, summaryOf } from "./cursor.js";
 import { digestTerm } from "./digest.js";
+import { InflatingChannel } from "./inflating-channel.js";
 import type { StreamOptions, StreamProgress, StreamSummary } from "./options.js";
 import { protocolError } from "./problem.js";
 import type { StreamRequest } from "./request.js";
@@ -34,6 +35,7 @@ export class Session {
     private readonly transport: Transport,
     private readonly request: StreamRequest,
     { signal, onRetry }: Pick<StreamOptions, "signal" | "onRetry">,
+    private readonly inflate = false,
   ) {
     this.#abort = new LinkedAbort(signal, transport.closed);
     this.signal = this.#abort.signal;
@@ -59,7 +61,7 @@ export class Session {
     for (;;) {
       try {
         this.signal.throwIfAborted();
-        this.#channel ??= await this.transport.open({ ...this.request, cursor: this.cursor }, this.signal);
+        this.#channel ??= await this.#openChannel();
         const event = await this.#channel.next();
         this.#accept(event);
         return event;
@@ -100,6 +102,11 @@ export class Session {
   close(): Promise<void> {
     this.#abort.detach();
     return this.#dropChannel();
+  }
+
+  async #openChannel(): Promise<Channel> {
+    const channel = await this.transport.open({ ...this.request, cursor: this.cursor }, this.signal);
+    return this.inflate && this.request.bodies ? new InflatingChannel(channel) : channel;
   }
 
   async #dropChannel(): Promise<void> {

@@ -1,6 +1,7 @@
 import { quote, usageError, WebBaseError } from "../../page/errors.js";
 import { sum } from "../collections.js";
 import { applyLocked, type Lock } from "../coordinator/lock.js";
+import { deleteFiles } from "../nodes/delete-files.js";
 import { requireUnused, writeLabel } from "../nodes/label.js";
 import { labelName } from "../nodes/nodes.js";
 import type { Parts } from "../parts.js";
@@ -8,7 +9,6 @@ import type { Snapshot } from "../read/snapshot.js";
 import { type NodeInfo, type NodeRole, REPOSITORY_FORMAT, type StoredFile } from "../state/entries.js";
 import { KEYS } from "../state/keys.js";
 import type { Store } from "../store.js";
-import { deleteFiles } from "../update/commit.js";
 import { asWriter } from "../update/draft.js";
 import { contentOf, INDEX_FILES, type Volume } from "../volume/volume.js";
 import { inspectFile } from "./inspect-file.js";

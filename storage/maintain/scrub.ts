@@ -40,7 +40,7 @@ async function scrubFile(
     if (block === undefined || !same.urls.some(removed)) blocks.push(same);
     else
       blocks.push(
-        packBlock(
+        await packBlock(
           block.captures().map((capture) => (removed(capture.url) ? gap(capture) : capture)),
           undefined,
           same.born,

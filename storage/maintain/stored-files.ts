@@ -1,11 +1,11 @@
 import type { Entry } from "../coordinator/coordinator.js";
 import { applyLocked, type Lock } from "../coordinator/lock.js";
+import { deleteFiles } from "../nodes/delete-files.js";
 import type { Parts } from "../parts.js";
 import type { BlockEntry, Directory, PackedBlock } from "../segment/format.js";
 import { SEGMENT_FILES, UPDATE_FILES, writeSegmentFile } from "../segment/pack.js";
 import type { StoredFile } from "../state/entries.js";
 import { KEYS } from "../state/keys.js";
-import { deleteFiles } from "../update/commit.js";
 import { PARTIAL_FILES } from "../volume/volume.js";
 
 /** Every file that the repository lists. Pending ones are read first, so that a commit meanwhile hides nothing. */

@@ -26,6 +26,11 @@ export interface Found {
   current: boolean;
 }
 
+export interface BodyOptions {
+  /** Inflates on another core, for a caller that has other work meanwhile. */
+  aside?: boolean;
+}
+
 export interface FindOptions {
   /** The capture that was in force at this time, whatever its status. */
   at?: number;
@@ -84,17 +89,22 @@ export class Snapshot {
   }
 
   /** `find`, then `read`. */
-  async get(url: string, options: FindOptions = {}): Promise<Capture | undefined> {
+  async get(url: string, options: FindOptions & BodyOptions = {}): Promise<Capture | undefined> {
     const found = await this.#find(url, options, options.at === undefined);
-    return found && this.read(found);
+    return found && this.read(found, options);
   }
 
   /** The capture with its body, which for a revisit is that of its original. */
-  async read({ record, location }: Pick<Found, "record" | "location">): Promise<Capture> {
+  async read(
+    { record, location }: Pick<Found, "record" | "location">,
+    { aside }: BodyOptions = {},
+  ): Promise<Capture> {
     const holder = record.revisitOf === undefined ? location : (await this.#original(record)).location;
     const { block, first } = await this.parts.segments.blockAt(holder, true);
-    if (!sameDigest(block.records[holder.ordinal - first], record)) throw this.#gone(record);
-    return reviseCapture(record, { body: block.body(holder.ordinal - first), revisitOf: undefined });
+    const index = holder.ordinal - first;
+    if (!sameDigest(block.records[index], record)) throw this.#gone(record);
+    const body = aside ? await block.bodyAside(index) : block.body(index);
+    return reviseCapture(record, { body, revisitOf: undefined });
   }
 
   /** Undefined if this snapshot does not show the record there. */

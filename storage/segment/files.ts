@@ -1,5 +1,5 @@
 import { LRUCache } from "lru-cache";
-import { Block } from "../../page/block.js";
+import { Block, damagedBlock, verifyBlock } from "../../page/block.js";
 import { WebBaseError } from "../../page/errors.js";
 import type { Nodes } from "../nodes/nodes.js";
 import type { StoredFile } from "../state/entries.js";
@@ -12,6 +12,7 @@ const EXPIRY = { ttl: 20_000, ttlResolution: 1000, updateAgeOnGet: true };
 const READ_AHEAD_BYTES = 2 ** 20;
 /** Roughly the heap that one decoded record takes. */
 const RECORD_BYTES = 800;
+const NOT_AS_LISTED = "it is not the block that the directory lists";
 
 /** Caches the promise, so that simultaneous readers share one read. A failure is not kept. */
 export function remember<T>(
@@ -42,11 +43,7 @@ export function parseBlock(file: StoredFile, entry: BlockEntry, bytes: Buffer, b
   }
   const block = new Block(bytes, origin);
   if (block.hasBodies === bodies && block.records.length === entry.count) return block;
-  throw new WebBaseError(
-    "damage",
-    "damaged_block",
-    `${origin} is damaged: it is not the block that the directory lists`,
-  );
+  throw damagedBlock(origin, NOT_AS_LISTED);
 }
 
 /** Reads files in the segment format, through bounded caches. */
@@ -76,6 +73,14 @@ export class SegmentFiles {
   /** With `bodies` false, the block may lack them. */
   block(file: StoredFile, entry: BlockEntry, bodies: boolean): Promise<Block> {
     return this.#cached(file, entry, bodies) ?? this.#load(file, [entry], bodies)[0];
+  }
+
+  /** A whole block to be copied: verified, but neither decoded nor cached. */
+  async blockBytes(file: StoredFile, entry: BlockEntry): Promise<Buffer> {
+    const bytes = await this.nodes.read(file.node, file.name, entry.offset, entry.bytes);
+    const origin = originOf(file, entry);
+    if (verifyBlock(bytes, origin) === entry.metadataBytes && bytes.length === entry.bytes) return bytes;
+    throw damagedBlock(origin, NOT_AS_LISTED);
   }
 
   /** Starts loading blocks that are about to be wanted, neighbours in one read. */

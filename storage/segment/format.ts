@@ -69,7 +69,7 @@ export function encodeTrailer(directoryBytes: number): Buffer {
 }
 
 export function encodeSegment(blocks: readonly PackedBlock[]): {
-  content: Buffer;
+  content: Uint8Array[];
   records: number;
   directoryBytes: number;
 } {
@@ -101,7 +101,7 @@ export function encodeSegment(blocks: readonly PackedBlock[]): {
     born,
     urls: { offset, bytes: urls.length },
   } satisfies Directory);
-  const parts = [
+  const content = [
     MAGIC,
     ...blocks.map(({ bytes }) => bytes),
     urls,
@@ -109,7 +109,7 @@ export function encodeSegment(blocks: readonly PackedBlock[]): {
     directory,
     encodeTrailer(directory.length),
   ];
-  return { content: Buffer.concat(parts), records, directoryBytes: directory.length };
+  return { content, records, directoryBytes: directory.length };
 }
 
 /** `copies` is both directories, `directoryBytes` each; `origin` names the file in errors. */

@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
-import { BLOCK_HEADER_BYTES, encodeBlock, weightOf } from "../../page/block.js";
+import { BLOCK_HEADER_BYTES, encodeBlockAside, weightOf } from "../../page/block.js";
 import type { Capture } from "../../page/capture.js";
+import { awaitedLater } from "../../page/errors.js";
 import { siteOf } from "../../page/url.js";
 import { sum } from "../collections.js";
 import type { Nodes } from "../nodes/nodes.js";
@@ -10,23 +11,26 @@ import { encodeSegment, type PackedBlock } from "./format.js";
 export const SEGMENT_FILES = "segments/";
 export const UPDATE_FILES = "updates/";
 
-/** `born` is each capture's first snapshot; a pending file has none. */
+/** `born` is each capture's first snapshot; a pending file has none. The captures may change as soon as the call returns. */
 export function packBlock(
   captures: readonly Capture[],
   level?: number,
   born = captures.map(() => 0),
-): PackedBlock {
-  const bytes = encodeBlock(captures, level);
+): Promise<PackedBlock> {
   const urls = captures.map(({ url }) => url);
   const ids = captures.map(({ id }) => id).sort();
-  const summary = {
-    metadataBytes: BLOCK_HEADER_BYTES + bytes.readUInt32LE(8),
-    weight: sum(captures, weightOf),
-    sites: [...new Set(urls.map(siteOf))],
-    firstId: ids[0],
-    lastId: ids[ids.length - 1],
-  };
-  return { bytes, summary, urls, born };
+  const weight = sum(captures, weightOf);
+  const packed = encodeBlockAside(captures, level).then((bytes) => {
+    const summary = {
+      metadataBytes: BLOCK_HEADER_BYTES + bytes.readUInt32LE(8),
+      weight,
+      sites: [...new Set(urls.map(siteOf))],
+      firstId: ids[0],
+      lastId: ids[ids.length - 1],
+    };
+    return { bytes, summary, urls, born };
+  });
+  return awaitedLater(packed);
 }
 
 let lastStamp = 0;
@@ -52,6 +56,7 @@ export async function writeSegmentFile(
 ): Promise<StoredFile> {
   const { content, records, directoryBytes } = encodeSegment(blocks);
   const name = `${place.folder}${uniqueName()}.wbs`;
-  await (await nodes.available(place.node)).create(name, [content]);
-  return { node: place.node, name, bytes: content.length, records, directoryBytes, scrubbed: place.scrubbed };
+  await (await nodes.available(place.node)).create(name, content);
+  const bytes = sum(content, ({ length }) => length);
+  return { node: place.node, name, bytes, records, directoryBytes, scrubbed: place.scrubbed };
 }

@@ -12,6 +12,8 @@ const BODY_CACHE_BYTES = 128 * 2 ** 20;
 const ADOPT_BYTES = BLOCK_TARGET_BYTES / 2;
 /** Below this a block takes in the next site too, since tiny blocks compress badly. */
 const OWN_BLOCK_BYTES = BLOCK_TARGET_BYTES / 4;
+/** How many blocks may wait for the oldest to be compressed. */
+const BLOCKS_AHEAD = 48;
 
 export interface FilledBlock extends PackedBlock {
   items: Item[];
@@ -35,6 +37,7 @@ export class BlockPacker {
   #run: Item[] = [];
   #open: { item: Item; body: Uint8Array }[] = [];
   #weight = 0;
+  readonly #closed: { block: PackedBlock | Promise<PackedBlock>; items: Item[] }[] = [];
 
   constructor(
     readonly files: SegmentFiles,
@@ -50,6 +53,7 @@ export class BlockPacker {
   async flush(): Promise<void> {
     if (this.#run.length > 0) await this.#endRun();
     await this.#close();
+    while (this.#closed.length > 0) await this.#emitOldest();
   }
 
   async #endRun(): Promise<void> {
@@ -62,14 +66,9 @@ export class BlockPacker {
       return;
     }
     if (this.options.ordered) await this.#close();
-    const { bytes } = await this.files.block(file, entry, true);
-    await this.emit({
-      bytes,
-      summary: entry,
-      urls: items.map(({ record }) => record.url),
-      born: items.map(({ born }) => born),
-      items,
-    });
+    const bytes = await this.files.blockBytes(file, entry);
+    const urls = items.map(({ record }) => record.url);
+    await this.#queue({ bytes, summary: entry, urls, born: items.map(({ born }) => born) }, items);
   }
 
   #adopts(items: readonly Item[], entry: BlockEntry): boolean {
@@ -106,13 +105,17 @@ export class BlockPacker {
     const captures = this.#open.map(({ item, body }) => reviseCapture(item.record, { body }));
     this.#open = [];
     this.#weight = 0;
-    await this.emit({
-      ...packBlock(
-        captures,
-        this.options.level,
-        items.map(({ born }) => born),
-      ),
-      items,
-    });
+    const born = items.map((item) => item.born);
+    await this.#queue(packBlock(captures, this.options.level, born), items);
+  }
+
+  async #queue(block: PackedBlock | Promise<PackedBlock>, items: Item[]): Promise<void> {
+    this.#closed.push({ block, items });
+    if (this.#closed.length > BLOCKS_AHEAD) await this.#emitOldest();
+  }
+
+  async #emitOldest(): Promise<void> {
+    const [{ block, items }] = this.#closed.splice(0, 1);
+    await this.emit({ ...(await block), items });
   }
 }

@@ -1,8 +1,9 @@
 // The batch update: pending captures move from the update nodes to the read nodes, into a new snapshot.
 import { isSuccess, NO_BODY, reviseCapture } from "../../page/capture.js";
-import { eachAtOnce, runsOf, sum } from "../collections.js";
+import { runsOf, sum } from "../collections.js";
 import type { Change, Entry } from "../coordinator/coordinator.js";
 import { applyLocked } from "../coordinator/lock.js";
+import { deleteFiles } from "../nodes/delete-files.js";
 import { type Distribution, distribution } from "../nodes/distribution.js";
 import { withStaged } from "../nodes/staging.js";
 import type { Parts } from "../parts.js";
@@ -10,7 +11,7 @@ import type { Found } from "../read/snapshot.js";
 import type { Snapshots } from "../read/snapshots.js";
 import { packBlock, UPDATE_FILES, uniqueName, writeSegmentFile } from "../segment/pack.js";
 import type { Sorter } from "../sorter.js";
-import type { PendingFile, StoredFile } from "../state/entries.js";
+import type { PendingFile } from "../state/entries.js";
 import { KEYS } from "../state/keys.js";
 import { CURRENT, EARLIER, HIDDEN } from "../state/marks.js";
 import { asWriter, Draft } from "./draft.js";
@@ -99,7 +100,10 @@ class Commit {
             continue;
           }
           this.#originals.note(item);
-          this.#arrivals.add({ ...item, born: this.draft.number, node: nodeOf(id), key: id + url });
+          item.born = this.draft.number;
+          item.node = nodeOf(id);
+          item.key = id + url;
+          this.#arrivals.add(item);
         }
       }
     }
@@ -110,7 +114,8 @@ class Commit {
   async #settle(pending: readonly Item[]): Promise<void> {
     const { base, parts } = this.draft;
     const found = base.captures === 0 ? [] : await base.history(pending[0].record.url);
-    const arrivals = await this.#admit(pending, found);
+    const isNews = found.length === 0 && pending.length === 1 && pending[0].record.revisitOf === undefined;
+    const arrivals = isNews ? pending : await this.#admit(pending, found);
     if (arrivals.length === 0) return;
     const stored = found.map(
       ({ record, current }): Version => ({ record, mark: current ? CURRENT : EARLIER }),
@@ -119,9 +124,11 @@ class Commit {
     for (const [index, { mark }] of stored.entries()) {
       if (mark !== (found[index].current ? CURRENT : EARLIER)) await this.draft.mark(found[index], mark);
     }
-    for (const item of arrivals.filter(({ mark }) => mark !== HIDDEN)) {
-      const intact = item.intact && item.record.revisitOf === undefined;
-      this.#kept.add({ ...item, intact, key: ORGANIZATIONS[parts.settings.organization].key(item) });
+    for (const item of arrivals) {
+      if (item.mark === HIDDEN) continue;
+      item.intact &&= item.record.revisitOf === undefined;
+      item.key = ORGANIZATIONS[parts.settings.organization].key(item);
+      this.#kept.add(item);
       this.summary.captures++;
     }
     this.#count(
@@ -171,7 +178,9 @@ class Commit {
   async #writeWaiting(): Promise<void> {
     if (this.#waiting.length === 0) return;
     const { nodes } = this.#parts;
-    const blocks = this.#waiting.map(({ record }) => packBlock([reviseCapture(record, { body: NO_BODY })]));
+    const blocks = await Promise.all(
+      this.#waiting.map(({ record }) => packBlock([reviseCapture(record, { body: NO_BODY })])),
+    );
     const [node] = await nodes.writable("update");
     const file = await writeSegmentFile(
       nodes,
@@ -208,19 +217,6 @@ async function distributionFor(draft: Draft): Promise<Distribution> {
     used.set(node, (used.get(node) ?? 0) + bytes);
   }
   return distribution(settings.distribution, writable, used);
-}
-
-/** For files that nothing lists any more. One that cannot be deleted now is left to the next sweep. */
-export async function deleteFiles(
-  { nodes }: Parts,
-  files: readonly Pick<StoredFile, "node" | "name">[],
-): Promise<void> {
-  await eachAtOnce(files, nodes.requestsAtOnce, ({ node, name }) =>
-    nodes
-      .volume(node)
-      .then((volume) => volume.delete(name))
-      .catch(() => {}),
-  );
 }
 
 export async function commit(

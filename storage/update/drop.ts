@@ -1,9 +1,9 @@
 import { type Change, mergeChanges } from "../coordinator/coordinator.js";
 import { applyLocked, type Lock } from "../coordinator/lock.js";
+import { deleteFiles } from "../nodes/delete-files.js";
 import type { SnapshotSummary, Snapshots } from "../read/snapshots.js";
 import type { ManifestEntry, SegmentInfo } from "../state/entries.js";
 import { KEYS } from "../state/keys.js";
-import { deleteFiles } from "./commit.js";
 
 export interface DropPlan {
   snapshots: number[];

@@ -15,6 +15,9 @@ import type { Settings } from "../state/settings.js";
 /** Keeps a block's metadata within what a reader accepts. */
 const MAX_RECORD_BYTES = 4 * 2 ** 20;
 
+/** The range of a Date. */
+const MAX_TIME_MS = 8.64e15;
+
 interface UpdateOrganization {
   /** Captures with the same group share blocks. */
   group(capture: Capture): string;
@@ -40,7 +43,7 @@ interface Group {
 
 interface Placed {
   node: string;
-  block: PackedBlock;
+  block: Promise<PackedBlock>;
 }
 
 /** Takes captures to the update nodes. Any number of ingests may run at once, in any process. */
@@ -97,7 +100,11 @@ export class Ingest {
   }
 
   #pack({ node, captures }: Group): void {
-    if (this.#organization.sorted) captures.sort((a, b) => compareText(a.id, b.id));
+    if (!this.#organization.sorted) {
+      this.#blocks.push({ node, block: packBlock(captures) });
+      return;
+    }
+    captures.sort((a, b) => compareText(a.id, b.id));
     let [start, weight] = [0, 0];
     for (const [index, capture] of captures.entries()) {
       weight += weightOf(capture);
@@ -130,7 +137,7 @@ export class Ingest {
     const anyNode = writable[this.#turn++ % writable.length];
     const byNode = new Map<string, PackedBlock[]>();
     for (const { node, block } of blocks)
-      getOrMake(byNode, writable.includes(node) ? node : anyNode, () => []).push(block);
+      getOrMake(byNode, writable.includes(node) ? node : anyNode, () => []).push(await block);
     const entries: Record<string, PendingFile> = {};
     for (const [node, own] of byNode) {
       entries[KEYS.pending + uniqueName()] = await writeSegmentFile(
@@ -143,22 +150,23 @@ export class Ingest {
   }
 }
 
+function faultOf(
+  { body, size, revisitOf, fetchedAt, status, digest }: Capture,
+  weight: number,
+): string | undefined {
+  if (body.length > MAX_BODY_BYTES) return `its body is over the limit of ${MAX_BODY_BYTES} bytes`;
+  if (weight - body.length > MAX_RECORD_BYTES)
+    return `its headers are over the limit of ${MAX_RECORD_BYTES} bytes`;
+  if (body.length !== (revisitOf === undefined ? size : 0) || !Number.isInteger(size) || size < 0)
+    return "its size is not that of its body";
+  if (!(Math.abs(fetchedAt) <= MAX_TIME_MS) || !Number.isInteger(status))
+    return "its time or status is not a number";
+  return digest.length === 20 ? undefined : "its digest is not a SHA-1";
+}
+
 /** A capture that no reader could decode would cost the others in its block too. */
 function requireStorable(capture: Capture, weight: number): void {
-  const { url, body, size, revisitOf, fetchedAt, status, digest } = capture;
-  const faults: [boolean, string][] = [
-    [body.length > MAX_BODY_BYTES, `its body is over the limit of ${MAX_BODY_BYTES} bytes`],
-    [weight - body.length > MAX_RECORD_BYTES, `its headers are over the limit of ${MAX_RECORD_BYTES} bytes`],
-    [
-      body.length !== (revisitOf === undefined ? size : 0) || !Number.isInteger(size) || size < 0,
-      "its size is not that of its body",
-    ],
-    [
-      Number.isNaN(new Date(fetchedAt).getTime()) || !Number.isInteger(status),
-      "its time or status is not a number",
-    ],
-    [digest.length !== 20, "its digest is not a SHA-1"],
-  ];
-  const fault = faults.find(([found]) => found);
-  if (fault !== undefined) throw usageError("invalid_capture", `cannot store ${quote(url)}: ${fault[1]}`);
+  const fault = faultOf(capture, weight);
+  if (fault !== undefined)
+    throw usageError("invalid_capture", `cannot store ${quote(capture.url)}: ${fault}`);
 }

@@ -128,8 +128,12 @@ export function reconcile(
   arrivals: readonly Version[],
   history: Settings["history"],
 ): void {
+  if (stored.length === 0 && arrivals.length === 1) {
+    arrivals[0].mark = CURRENT;
+    return;
+  }
   const all = [...stored, ...arrivals];
-  const superseded = all.length > 1 ? supersededTexts(all) : [];
+  const superseded = supersededTexts(all);
   for (const version of superseded) version.mark = HIDDEN;
   const ordered = inTimeOrder(all.filter((version) => !superseded.includes(version)));
   const current = chooseCurrent(ordered, arrivals);

@@ -1,6 +1,7 @@
+import { awaitedLater } from "../../page/errors.js";
 import { SLOTS, slotOf } from "../nodes/distribution.js";
 import { SEGMENT_FILES, writeSegmentFile } from "../segment/pack.js";
-import type { IdRange } from "../state/entries.js";
+import type { IdRange, StoredFile } from "../state/entries.js";
 import { BlockPacker, type FilledBlock } from "./block-packer.js";
 import type { Draft } from "./draft.js";
 import type { Item } from "./items.js";
@@ -28,6 +29,8 @@ export class SegmentWriter {
   #blocks: FilledBlock[] = [];
   #bytes = 0;
   #records = 0;
+  /** One file goes to disk while the next is filled. */
+  #writing: { file: Promise<StoredFile>; items: Item[] } | undefined;
 
   constructor(
     readonly draft: Draft,
@@ -48,6 +51,7 @@ export class SegmentWriter {
   async endSegment(): Promise<void> {
     await this.#packer.flush();
     await this.#write();
+    await this.#addWritten();
   }
 
   async #addBlock(block: FilledBlock): Promise<void> {
@@ -64,14 +68,22 @@ export class SegmentWriter {
     this.#blocks = [];
     this.#bytes = 0;
     this.#records = 0;
+    await this.#addWritten();
     const { parts, takedowns } = this.draft;
-    const file = await writeSegmentFile(
-      parts.nodes,
-      { node: this.#node, folder: SEGMENT_FILES, scrubbed: takedowns.size },
-      blocks,
+    const place = { node: this.#node, folder: SEGMENT_FILES, scrubbed: takedowns.size } as const;
+    const file = awaitedLater(writeSegmentFile(parts.nodes, place, blocks));
+    this.#writing = { file, items: blocks.flatMap((block) => block.items) };
+  }
+
+  async #addWritten(): Promise<void> {
+    if (this.#writing === undefined) return;
+    const { file, items } = this.#writing;
+    this.#writing = undefined;
+    const range = this.draft.parts.settings.organization === "hash" ? rangeOf(items) : undefined;
+    await this.draft.addSegment(
+      { ...(await file), compactedFor: this.compaction?.compactedFor },
+      items,
+      range,
     );
-    const items = blocks.flatMap((block) => block.items);
-    const range = parts.settings.organization === "hash" ? rangeOf(items) : undefined;
-    await this.draft.addSegment({ ...file, compactedFor: this.compaction?.compactedFor }, items, range);
   }
 }

@@ -90,7 +90,8 @@ export class DirectoryVolume implements Volume {
   async #write(path: string, content: Iterable<Uint8Array> | AsyncIterable<Uint8Array>): Promise<void> {
     const file = await this.#disk.createFile(path);
     try {
-      for await (const chunk of content) await file.write(chunk);
+      if (Array.isArray(content)) await file.write(content);
+      else for await (const chunk of content) await file.write([chunk]);
       await file.sync();
     } finally {
       await file.close();

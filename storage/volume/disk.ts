@@ -1,7 +1,8 @@
 import { mkdir, open, rename, rm } from "node:fs/promises";
+import { sum } from "../collections.js";
 
 export interface DiskFile {
-  write(bytes: Uint8Array): Promise<void>;
+  write(chunks: readonly Uint8Array[]): Promise<void>;
   sync(): Promise<void>;
   close(): Promise<void>;
 }
@@ -20,7 +21,12 @@ export const realDisk: Disk = {
   async createFile(path) {
     const file = await open(path, "wx");
     return {
-      write: (bytes) => file.writeFile(bytes),
+      async write(chunks) {
+        const { bytesWritten } = await file.writev(chunks);
+        const length = sum(chunks, (chunk) => chunk.length);
+        // A write that stops short hides its cause, which writing the rest brings out.
+        if (bytesWritten < length) await file.writeFile(Buffer.concat(chunks).subarray(bytesWritten));
+      },
       sync: () => file.datasync(),
       close: () => file.close(),
     };

@@ -48,7 +48,8 @@ export class FaultyDisk {
     writeFileSync(path, "", { flag: "wx" });
     this.#synced.set(path, 0);
     return {
-      write: async (bytes) => {
+      write: async (chunks) => {
+        const bytes = Buffer.concat(chunks);
         appendFileSync(path, bytes.subarray(0, bytes.length >> 1));
         this.#step();
         appendFileSync(path, bytes.subarray(bytes.length >> 1));

@@ -63,8 +63,13 @@ async function find(snapshot: Snapshot, query: PageQuery): Promise<Found> {
 
 /** By URL, one read of the block gives both the record and the body. */
 async function read(snapshot: Snapshot, query: PageQuery): Promise<Capture> {
-  if (query.id !== undefined || query.url === undefined) return snapshot.read(await find(snapshot, query));
-  return required(await snapshot.get(typedUrl(query.url), { at: timeOf(query) }), query, snapshot);
+  if (query.id !== undefined || query.url === undefined)
+    return snapshot.read(await find(snapshot, query), { aside: true });
+  return required(
+    await snapshot.get(typedUrl(query.url), { at: timeOf(query), aside: true }),
+    query,
+    snapshot,
+  );
 }
 
 export const pageRoutes: RouteGroup = (app, { reader }) => {

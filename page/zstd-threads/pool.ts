@@ -1,0 +1,50 @@
+// zstd on other cores. A job that finds no thread with room runs in the caller's, which shares the work out evenly.
+import { availableParallelism } from "node:os";
+import { joinedLength } from "../zstd.js";
+import { INFLATE, SLOT_BYTES } from "./ring.js";
+import { type Job, runHere, ZstdThread } from "./thread.js";
+
+/** About what starting a thread costs. A caller with less work than this never gets one. */
+const START_AFTER_MS = 20;
+/** Leaves room for input that grows when it is compressed. */
+const MAX_JOB_BYTES = SLOT_BYTES - 2 ** 13;
+
+let maxThreads = Math.min(4, availableParallelism() - 1);
+let threads: ZstdThread[] = [];
+let ownWorkMs = 0;
+
+function addThread(): void {
+  try {
+    threads.push(new ZstdThread());
+  } catch {
+    maxThreads = 0; // Threads are not allowed here, or a bundler has left their file behind.
+  }
+}
+
+async function run(job: Job): Promise<Buffer> {
+  if (Math.max(joinedLength(job.parts), job.end) > MAX_JOB_BYTES) return runHere(job);
+  for (const thread of threads) {
+    if (thread.state === "failed") maxThreads = 0;
+    if (thread.state !== "running") threads = threads.filter((other) => other !== thread);
+    const result = thread.state === "running" ? thread.offer(job) : undefined;
+    if (result !== undefined) return result;
+  }
+  const began = performance.now();
+  const result = runHere(job);
+  if (threads.every(({ started }) => started)) ownWorkMs += performance.now() - began;
+  if (ownWorkMs >= START_AFTER_MS && threads.length < maxThreads) {
+    ownWorkMs = 0;
+    addThread();
+  }
+  return result;
+}
+
+/** As `compress`. The parts may change as soon as the call returns. */
+export function compressAside(parts: readonly Uint8Array[], level: number): Promise<Buffer> {
+  return run({ parts, level, start: 0, end: 0 });
+}
+
+/** As `decompressRange`. */
+export function decompressAside(frame: Uint8Array, start: number, end: number): Promise<Buffer> {
+  return run({ parts: [frame], level: INFLATE, start, end });
+}

@@ -1,9 +1,9 @@
-import { createRequire } from "node:module";
 import type { Key, RootDatabase, RootDatabaseOptions } from "lmdb";
 import { errorMessage, WebBaseError } from "../page/errors.js";
+import { onDemand } from "../page/on-demand.js";
 
 // The package's CommonJS build is one file, and loads in a fraction of the time of its ES modules.
-const lmdb: typeof import("lmdb") = createRequire(import.meta.url)("lmdb");
+const lmdb = onDemand<typeof import("lmdb")>("lmdb");
 
 /** Opens an LMDB environment in a directory. Its transactions are durable when they return. */
 export function openLmdb<V, K extends Key>(
@@ -11,7 +11,7 @@ export function openLmdb<V, K extends Key>(
   options: RootDatabaseOptions = {},
 ): RootDatabase<V, K> {
   return explainingLmdb(path, () =>
-    lmdb.open<V, K>({ path, noSubdir: false, overlappingSync: false, maxReaders: 1024, ...options }),
+    lmdb().open<V, K>({ path, noSubdir: false, overlappingSync: false, maxReaders: 1024, ...options }),
   );
 }
 

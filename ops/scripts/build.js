@@ -4,6 +4,7 @@ import { chmodSync, cpSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { buildKernel } from "./build-kernel.js";
+import { bundleGet } from "./bundle-get.js";
 
 const root = fileURLToPath(new URL("../..", import.meta.url));
 const tsc = join(root, "node_modules/typescript/bin/tsc");
@@ -16,5 +17,6 @@ for (const project of [".", "distribution/console"]) {
 }
 buildKernel(root);
 cpSync(join(root, "distribution/console/static"), join(root, "dist/console"), { recursive: true });
+await bundleGet(join(root, "dist"));
 chmodSync(join(root, "dist/ops/cli/main.js"), 0o755);
 writeFileSync(join(root, "dist/.built"), "");

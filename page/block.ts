@@ -51,6 +51,11 @@ export async function encodeBlockAside(captures: readonly Capture[], level = FAS
   return assemble(compress(encodeRecords(captures), level), await compressAside(bodiesOf(captures), level));
 }
 
+/** How much of a block to read for its records alone, as its header states it. */
+export function metadataLength(block: Buffer): number {
+  return BLOCK_HEADER_BYTES + block.readUInt32LE(8);
+}
+
 export function damagedBlock(origin: string, reason: string): WebBaseError {
   return new WebBaseError("damage", "damaged_block", `${origin} is damaged: ${reason}`);
 }
@@ -58,7 +63,7 @@ export function damagedBlock(origin: string, reason: string): WebBaseError {
 /** Checks every byte of a block, whole or cut after its metadata, and gives the offset at which that ends. */
 export function verifyBlock(block: Buffer, origin: string): number {
   if (block.length < BLOCK_HEADER_BYTES) throw damagedBlock(origin, "it ends inside its header");
-  const end = BLOCK_HEADER_BYTES + block.readUInt32LE(8);
+  const end = metadataLength(block);
   if (end > block.length || crc32(block.subarray(4, end)) !== block.readUInt32LE(0))
     throw damagedBlock(origin, "the checksum of its metadata is wrong");
   if (block.readUIntLE(4, 3) !== MAGIC) throw damagedBlock(origin, "it is not a block");

@@ -1,20 +1,13 @@
 import { hash } from "node:crypto";
-import { BLOCK_HEADER_BYTES, Block, weightOf } from "../../page/block.js";
+import { BLOCK_HEADER_BYTES, Block, metadataLength } from "../../page/block.js";
 import type { CaptureRecord } from "../../page/capture.js";
 import { errorCode, isDamage, WebBaseError } from "../../page/errors.js";
-import { siteOf } from "../../page/url.js";
 import { sum } from "../collections.js";
 import type { Nodes } from "../nodes/nodes.js";
+import type { BlockEntry, Directory } from "../segment/directory.js";
 import { originOf, parseBlock } from "../segment/files.js";
-import {
-  type BlockEntry,
-  type Directory,
-  decodeDirectory,
-  decodeSection,
-  encodeTrailer,
-  MAGIC,
-  TRAILER_BYTES,
-} from "../segment/format.js";
+import { decodeDirectory, decodeSection, encodeTrailer, MAGIC, TRAILER_BYTES } from "../segment/format.js";
+import { summarize } from "../segment/pack.js";
 import type { StoredFile } from "../state/entries.js";
 import { isErased } from "../update/reconcile.js";
 
@@ -68,20 +61,11 @@ function rebuildDirectory(file: StoredFile, content: Buffer): Directory {
   const blocks: BlockEntry[] = [];
   let [offset, first] = [MAGIC.length, 0];
   while (offset + BLOCK_HEADER_BYTES <= content.length) {
-    const metadataBytes = BLOCK_HEADER_BYTES + content.readUInt32LE(offset + 8);
+    const metadataBytes = metadataLength(content.subarray(offset));
     const bytes = metadataBytes + content.readUInt32LE(offset + 12);
     const records = unlessDamaged(() => new Block(content.subarray(offset, offset + metadataBytes)).records);
     if (records === undefined) break;
-    const ids = records.map(({ id }) => id).sort();
-    const sites = [...new Set(records.map(({ url }) => siteOf(url)))];
-    const summary = {
-      metadataBytes,
-      weight: sum(records, weightOf),
-      sites,
-      firstId: ids[0],
-      lastId: ids[ids.length - 1],
-    };
-    blocks.push({ offset, bytes, first, count: records.length, ...summary });
+    blocks.push({ offset, bytes, first, count: records.length, metadataBytes, ...summarize(records) });
     [offset, first] = [offset + bytes, first + records.length];
   }
   if (first < file.records) {
@@ -98,7 +82,7 @@ function rebuildDirectory(file: StoredFile, content: Buffer): Directory {
     });
   }
   // Which snapshot first showed each record is lost. The first is assumed, so that `since` never repeats a page.
-  return { version: 1, blocks, born: new Array(file.records).fill(1), urls: { offset, bytes: 0 } };
+  return { blocks, born: new Uint32Array(file.records).fill(1), urls: { offset, bytes: 0 } };
 }
 
 async function readWhole(nodes: Nodes, file: StoredFile): Promise<Buffer> {

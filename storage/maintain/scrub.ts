@@ -2,7 +2,7 @@ import { type Capture, NO_BODY, reviseCapture } from "../../page/capture.js";
 import type { Entry } from "../coordinator/coordinator.js";
 import { applyLocked, type Lock } from "../coordinator/lock.js";
 import type { Parts } from "../parts.js";
-import type { PackedBlock } from "../segment/format.js";
+import type { PackedBlock } from "../segment/directory.js";
 import { packBlock } from "../segment/pack.js";
 import type { StoredFile } from "../state/entries.js";
 import type { Takedowns } from "../state/takedowns.js";

@@ -2,7 +2,7 @@ import type { Entry } from "../coordinator/coordinator.js";
 import { applyLocked, type Lock } from "../coordinator/lock.js";
 import { deleteFiles } from "../nodes/delete-files.js";
 import type { Parts } from "../parts.js";
-import type { BlockEntry, Directory, PackedBlock } from "../segment/format.js";
+import type { BlockEntry, Directory, PackedBlock } from "../segment/directory.js";
 import { SEGMENT_FILES, UPDATE_FILES, writeSegmentFile } from "../segment/pack.js";
 import type { StoredFile } from "../state/entries.js";
 import { KEYS } from "../state/keys.js";
@@ -24,7 +24,12 @@ export function carriedOver(
   bytes: Uint8Array,
 ): PackedBlock {
   const end = entry.first + entry.count;
-  return { bytes, summary: entry, urls: urls.slice(entry.first, end), born: born.slice(entry.first, end) };
+  return {
+    bytes,
+    summary: entry,
+    urls: urls.slice(entry.first, end),
+    born: [...born.slice(entry.first, end)],
+  };
 }
 
 /** Puts a new file in the place of a listed one. Every record must keep its ordinal, so that marks and cursors hold. */

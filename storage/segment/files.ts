@@ -3,7 +3,8 @@ import { Block, damagedBlock, verifyBlock } from "../../page/block.js";
 import { WebBaseError } from "../../page/errors.js";
 import type { Nodes } from "../nodes/nodes.js";
 import type { StoredFile } from "../state/entries.js";
-import { type BlockEntry, type Directory, decodeDirectory, decodeSection, TRAILER_BYTES } from "./format.js";
+import type { BlockEntry, Directory } from "./directory.js";
+import { decodeDirectory, decodeSection, TRAILER_BYTES } from "./format.js";
 
 const BLOCK_CACHE_BYTES = 64 * 2 ** 20;
 const DIRECTORY_CACHE_BYTES = 32 * 2 ** 20;

@@ -1,15 +1,22 @@
 import { randomBytes } from "node:crypto";
-import { BLOCK_HEADER_BYTES, encodeBlockAside, weightOf } from "../../page/block.js";
-import type { Capture } from "../../page/capture.js";
+import { encodeBlockAside, metadataLength, weightOf } from "../../page/block.js";
+import type { Capture, CaptureRecord } from "../../page/capture.js";
 import { awaitedLater } from "../../page/errors.js";
 import { siteOf } from "../../page/url.js";
 import { sum } from "../collections.js";
 import type { Nodes } from "../nodes/nodes.js";
 import type { StoredFile } from "../state/entries.js";
-import { encodeSegment, type PackedBlock } from "./format.js";
+import type { BlockSummary, PackedBlock } from "./directory.js";
+import { encodeSegment } from "./format.js";
 
 export const SEGMENT_FILES = "segments/";
 export const UPDATE_FILES = "updates/";
+
+export function summarize(records: readonly CaptureRecord[]): Omit<BlockSummary, "metadataBytes"> {
+  const ids = records.map(({ id }) => id).sort();
+  const sites = [...new Set(records.map(({ url }) => siteOf(url)))];
+  return { weight: sum(records, weightOf), sites, firstId: ids[0], lastId: ids[ids.length - 1] };
+}
 
 /** `born` is each capture's first snapshot; a pending file has none. The captures may change as soon as the call returns. */
 export function packBlock(
@@ -18,17 +25,9 @@ export function packBlock(
   born = captures.map(() => 0),
 ): Promise<PackedBlock> {
   const urls = captures.map(({ url }) => url);
-  const ids = captures.map(({ id }) => id).sort();
-  const weight = sum(captures, weightOf);
+  const summary = summarize(captures);
   const packed = encodeBlockAside(captures, level).then((bytes) => {
-    const summary = {
-      metadataBytes: BLOCK_HEADER_BYTES + bytes.readUInt32LE(8),
-      weight,
-      sites: [...new Set(urls.map(siteOf))],
-      firstId: ids[0],
-      lastId: ids[ids.length - 1],
-    };
-    return { bytes, summary, urls, born };
+    return { bytes, summary: { ...summary, metadataBytes: metadataLength(bytes) }, urls, born };
   });
   return awaitedLater(packed);
 }
@@ -54,7 +53,8 @@ export async function writeSegmentFile(
   place: FilePlace,
   blocks: readonly PackedBlock[],
 ): Promise<StoredFile> {
-  const { content, records, directoryBytes } = encodeSegment(blocks);
+  const { content, directoryBytes } = encodeSegment(blocks);
+  const records = sum(blocks, ({ urls }) => urls.length);
   const name = `${place.folder}${uniqueName()}.wbs`;
   await (await nodes.available(place.node)).create(name, content);
   const bytes = sum(content, ({ length }) => length);

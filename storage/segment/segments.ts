@@ -6,8 +6,8 @@ import type { Coordinator } from "../coordinator/coordinator.js";
 import type { ManifestEntry, SegmentInfo } from "../state/entries.js";
 import { KEYS } from "../state/keys.js";
 import { EARLIER, Marks, type StoredMarks } from "../state/marks.js";
+import type { BlockEntry, Directory } from "./directory.js";
 import { remember, type SegmentFiles } from "./files.js";
-import type { BlockEntry, Directory } from "./format.js";
 
 const MARKS_CACHE_BYTES = 32 * 2 ** 20;
 const READ_AHEAD_BLOCKS = 16;

@@ -2,8 +2,8 @@ import { LRUCache } from "lru-cache";
 import { BLOCK_TARGET_BYTES, weightOf } from "../../page/block.js";
 import { NO_BODY, reviseCapture } from "../../page/capture.js";
 import { siteOf } from "../../page/url.js";
+import type { BlockEntry, PackedBlock } from "../segment/directory.js";
 import type { SegmentFiles } from "../segment/files.js";
-import type { BlockEntry, PackedBlock } from "../segment/format.js";
 import { packBlock } from "../segment/pack.js";
 import type { Item, Source } from "./items.js";
 

@@ -6,7 +6,7 @@ import { compareText, getOrMake } from "../collections.js";
 import { type Change, mergeChanges } from "../coordinator/coordinator.js";
 import { nodeBySlot } from "../nodes/distribution.js";
 import type { Parts } from "../parts.js";
-import type { PackedBlock } from "../segment/format.js";
+import type { PackedBlock } from "../segment/directory.js";
 import { packBlock, UPDATE_FILES, uniqueName, writeSegmentFile } from "../segment/pack.js";
 import type { PendingFile } from "../state/entries.js";
 import { KEYS } from "../state/keys.js";

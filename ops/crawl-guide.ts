@@ -1,7 +1,4 @@
 // Gets what an ordering needs from outside the crawler: ranks from the index, and example pages.
-import { mkdtemp, rm } from "node:fs/promises";
-import { tmpdir } from "node:os";
-import { join } from "node:path";
 import { rulesOf } from "../crawler/configure.js";
 import { crawl } from "../crawler/crawl.js";
 import type { CrawlOptions, FetchOptions } from "../crawler/options.js";
@@ -12,7 +9,8 @@ import { isSuccess } from "../page/capture.js";
 import { quote, WebBaseError } from "../page/errors.js";
 import { Page } from "../page/page.js";
 import { requireUrl, siteOf } from "../page/url.js";
-import { Store } from "../storage/store.js";
+import type { Store } from "../storage/store.js";
+import { withTemporaryStore } from "./temporary.js";
 
 export function exampleText(page: Page): string {
   return `${page.title()}\n${page.text()}`;
@@ -41,12 +39,9 @@ function isSeedSite(url: string, { seeds = [] }: FetchOptions & Partial<CrawlOpt
 
 /** A crawl of one page into a scratch repository, so that every rule of the real crawl holds for it. */
 async function fetchExample(url: string, options: FetchOptions): Promise<string | undefined> {
-  const directory = await mkdtemp(join(tmpdir(), "webbase-example-"));
-  let store: Store | undefined;
   let text: string | undefined;
-  try {
-    store = await Store.open(directory, { create: true });
-    await crawl(store, {
+  await withTemporaryStore((store) =>
+    crawl(store, {
       ...options,
       ...{ order: undefined, topic: undefined, filter: undefined, onProgress: undefined, exclude: [] },
       headers: isSeedSite(url, options) ? options.headers : undefined,
@@ -57,11 +52,8 @@ async function fetchExample(url: string, options: FetchOptions): Promise<string 
       onPage(page) {
         text = exampleText(page);
       },
-    });
-  } finally {
-    await store?.close();
-    await rm(directory, { recursive: true, force: true });
-  }
+    }),
+  );
   // The next crawl does not know of this one's last request.
   await sleep(options.clock ?? systemClock, rulesOf(options).delayMs, options.signal);
   return text;

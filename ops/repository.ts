@@ -13,14 +13,10 @@ import {
 import type { BackupOptions, BackupSummary } from "../storage/maintain/backup.js";
 import type { CheckOptions, CheckReport } from "../storage/maintain/check.js";
 import type { CompactOptions, CompactSummary } from "../storage/maintain/compact.js";
+import { type DrainOptions, type DrainSummary, drainNode } from "../storage/maintain/drain-node.js";
 import { type DropOptions, type DropSummary, dropSnapshot } from "../storage/maintain/drop-snapshot.js";
 import type { DeleteOptions, DeleteSummary } from "../storage/maintain/expunge.js";
-import {
-  addNode,
-  type DrainOptions,
-  type DrainSummary,
-  drainNode,
-} from "../storage/maintain/manage-nodes.js";
+import { addNode } from "../storage/maintain/manage-nodes.js";
 import type { RepairReport } from "../storage/maintain/repair.js";
 import { diff, type PageChange } from "../storage/read/changes.js";
 import type { NodeInfo, NodeRole, Takedown } from "../storage/state/entries.js";

@@ -4,6 +4,8 @@ import type { Page } from "./page.js";
 /** A capture as JSON. */
 export const RECORD_FIELDS = ["id", "url", "fetchedAt", "status", "type", "size", "digest"] as const;
 const BODY_FIELDS = ["title", "text", "links", "language", "html", "body"] as const;
+/** What a stream or a table holds unless fields are chosen. */
+export const DEFAULT_FIELDS = [...RECORD_FIELDS, "title", "text"] as const;
 export const FIELDS = [...RECORD_FIELDS, "headers", ...BODY_FIELDS, "pagerank"] as const;
 
 export type Field = (typeof FIELDS)[number];
@@ -23,8 +25,12 @@ export function parseFields(names: string | readonly string[]): Field[] {
   return [...new Set(fields)];
 }
 
-export function needsBody(fields: readonly Field[]): boolean {
-  return BODY_FIELDS.some((field) => fields.includes(field));
+/** What a stream must be asked for, to give these fields. */
+export function needsOf(fields: readonly Field[]): { bodies: boolean; pagerank: boolean } {
+  return {
+    bodies: BODY_FIELDS.some((field) => fields.includes(field)),
+    pagerank: fields.includes("pagerank"),
+  };
 }
 
 function fieldValue(page: Page, field: Exclude<Field, "pagerank">): unknown {

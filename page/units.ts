@@ -47,7 +47,8 @@ export function parseSize(text: string): number {
 }
 
 export function formatSize(bytes: number): string {
-  const power = Math.min(5, Math.max(0, Math.floor(Math.log10(bytes) / 3)));
+  // From 999.95 of a unit on, rounding gives one of the next.
+  const power = bytes < 1000 ? 0 : Math.min(5, Math.floor(Math.log10(bytes / 0.99995) / 3));
   return `${(bytes / 1000 ** power).toFixed(power === 0 ? 0 : 1)} ${["B", "KB", "MB", "GB", "TB", "PB"][power]}`;
 }
 

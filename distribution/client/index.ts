@@ -12,8 +12,9 @@ export type {
   SimilarOptions,
 } from "../../page/answers.js";
 export { type ErrorKind, WebBaseError } from "../../page/errors.js";
-export type { Page } from "../../page/page.js";
+export type { Page, RecordJson } from "../../page/page.js";
 export type { AnalysisAnswer, AnalyzeOptions, Report } from "../../page/report.js";
+export type { NodeInfo, SiteInfo, SnapshotInfo, Status } from "../../page/status.js";
 export type { GroupInfo, GroupOptions, GroupReport } from "../protocol/group.js";
 export type { Batch } from "../protocol/group-member.js";
 export type { Handler } from "../protocol/handler.js";
@@ -25,15 +26,7 @@ export type {
   StreamSummary,
 } from "../protocol/options.js";
 export type { PageStream } from "../protocol/page-stream.js";
-export type {
-  GetOptions,
-  NodeInfo,
-  Reader,
-  RecordJson,
-  SiteInfo,
-  SnapshotInfo,
-  Status,
-} from "../protocol/reader.js";
+export type { GetOptions, Reader } from "../protocol/reader.js";
 export type { ConnectOptions };
 
 /** Nothing is sent until the first call. */

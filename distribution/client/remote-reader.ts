@@ -8,22 +8,16 @@ import {
   type SimilarOptions,
 } from "../../page/answers.js";
 import { errorCode } from "../../page/errors.js";
+import type { RecordJson } from "../../page/page.js";
 import { Page } from "../../page/page.js";
 import type { AnalysisAnswer, AnalyzeOptions, Report } from "../../page/report.js";
+import type { NodeInfo, SiteInfo, SnapshotInfo, Status } from "../../page/status.js";
 import { type Channel, closedError, type Transport } from "../protocol/channel.js";
 import type { Claim, GroupInfo, GroupOptions, GroupReport, GroupService } from "../protocol/group.js";
 import { type Batch, joinGroup } from "../protocol/group-member.js";
 import type { ReadOptions, StreamOptions } from "../protocol/options.js";
 import { PageStream } from "../protocol/page-stream.js";
-import type {
-  GetOptions,
-  NodeInfo,
-  Reader,
-  RecordJson,
-  SiteInfo,
-  SnapshotInfo,
-  Status,
-} from "../protocol/reader.js";
+import type { GetOptions, Reader } from "../protocol/reader.js";
 import type { StreamRequest } from "../protocol/request.js";
 import { asName, asUrlText } from "../protocol/values.js";
 import { fetchCapture, getQuery } from "./capture.js";

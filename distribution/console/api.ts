@@ -1,11 +1,12 @@
 // The routes that the console reads. Their types are the server's own, from its built declarations.
 import type { GroupInfo, GroupReport } from "#distribution/protocol/group";
-import type { NodeInfo, RecordJson, SiteInfo, SnapshotInfo, Status } from "#distribution/protocol/reader";
 import type { CrawlJson, StreamJson } from "#distribution/server/routes/console/activity";
 import type { ListingJson } from "#distribution/server/routes/console/browse";
 import type { TotalsJson } from "#distribution/server/routes/console/count";
 import type { LinksAnswer, SearchAnswer, SimilarAnswer } from "#page/answers";
+import type { RecordJson } from "#page/page";
 import type { Report } from "#page/report";
+import type { NodeInfo, SiteInfo, SnapshotInfo, Status } from "#page/status";
 import { type Query, queryString } from "./address.js";
 import { savedToken } from "./token.js";
 

@@ -10,6 +10,7 @@ import type {
 } from "../../page/answers.js";
 import type { CaptureRecord } from "../../page/capture.js";
 import { usageError } from "../../page/errors.js";
+import type { RecordJson } from "../../page/page.js";
 import { Page } from "../../page/page.js";
 import {
   type AnalysisAnswer,
@@ -17,6 +18,7 @@ import {
   MAX_ANALYSIS_ROWS,
   type Report,
 } from "../../page/report.js";
+import type { NodeInfo, SiteInfo, SnapshotInfo, Status } from "../../page/status.js";
 import { urlVariants } from "../../page/url.js";
 import type { Snapshot } from "../../storage/read/snapshot.js";
 import type { Store } from "../../storage/store.js";
@@ -25,16 +27,7 @@ import type { GroupInfo, GroupOptions, GroupReport, GroupService } from "../prot
 import { type Batch, joinGroup } from "../protocol/group-member.js";
 import type { ReadOptions, StreamOptions } from "../protocol/options.js";
 import { PageStream } from "../protocol/page-stream.js";
-import {
-  type GetOptions,
-  MAX_LOOKUP_URLS,
-  type NodeInfo,
-  type Reader,
-  type RecordJson,
-  type SiteInfo,
-  type SnapshotInfo,
-  type Status,
-} from "../protocol/reader.js";
+import { type GetOptions, MAX_LOOKUP_URLS, type Reader } from "../protocol/reader.js";
 import type { StreamRequest } from "../protocol/request.js";
 import { asInteger, asText, optional } from "../protocol/values.js";
 import { LocalGroupService } from "./groups/service.js";

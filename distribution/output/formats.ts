@@ -1,14 +1,12 @@
 // A stream as bytes, for `cat` and for plain HTTP.
-import { type Field, needsBody, pageJson, parseFields, RECORD_FIELDS } from "../../page/fields.js";
+import { DEFAULT_FIELDS, type Field, needsOf, pageJson, parseFields } from "../../page/fields.js";
 import { jsonLine } from "../../page/json-line.js";
 import type { Page } from "../../page/page.js";
+import type { Chunk } from "../../storage/archives/export/chunks.js";
 import { noteRecord, responseRecord, warcinfoRecord } from "../../storage/archives/warc/write.js";
 import { invalid } from "../protocol/values.js";
 
-export const FORMAT_NAMES = ["jsonl", "urls", "warc"] as const;
-const DEFAULT_FIELDS: readonly Field[] = [...RECORD_FIELDS, "title", "text"];
-
-export type Chunk = string | Uint8Array;
+const FORMAT_NAMES = ["jsonl", "urls", "warc"] as const;
 
 export interface StreamFormat {
   /** Equal for formats whose output can be joined. */
@@ -27,8 +25,8 @@ function jsonLines(fields: readonly Field[]): StreamFormat {
   return {
     name: `jsonl ${fields}`,
     mediaType: "application/x-ndjson",
-    needs: { bodies: needsBody(fields), pagerank: fields.includes("pagerank") },
-    page: (page, cursor) => jsonLine({ ...pageJson(page, fields, page.pagerank), cursor }),
+    needs: needsOf(fields),
+    page: (page, cursor) => jsonLine({ ...pageJson(page, fields), cursor }),
     note: jsonLine,
   };
 }
@@ -55,7 +53,7 @@ function encodeControls(url: string): string {
 }
 
 export function chooseFormat(name = "jsonl", fields?: string | readonly string[]): StreamFormat {
-  if (name === "jsonl") return jsonLines(fields === undefined ? DEFAULT_FIELDS : parseFields(fields));
+  if (name === "jsonl") return jsonLines(parseFields(fields ?? DEFAULT_FIELDS));
   const format = [URLS, WARC].find((each) => each.name === name);
   if (format === undefined) throw invalid("format", name, `choose one of ${FORMAT_NAMES.join(", ")}`);
   if (fields !== undefined) throw invalid("format", name, "fields go only with jsonl");

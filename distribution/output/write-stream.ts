@@ -1,7 +1,8 @@
+import { bytesOf, type Chunk } from "../../storage/archives/export/chunks.js";
 import type { StreamOptions, StreamProgress } from "../protocol/options.js";
 import type { PageStream } from "../protocol/page-stream.js";
 import type { Reader } from "../protocol/reader.js";
-import type { Chunk, StreamFormat } from "./formats.js";
+import type { StreamFormat } from "./formats.js";
 
 export interface Output {
   /** `cursor` resumes just after these bytes, which may be none. The next call waits for this one. */
@@ -22,9 +23,7 @@ export async function writeStream(
   let chunks: Chunk[] = options.cursor === undefined && format.head ? [format.head()] : [];
   const cursor = (): string | undefined => (output.withCursors ? stream.cursor : undefined);
   const onProgress = (progress: StreamProgress): Promise<void> => {
-    const bytes = Buffer.concat(
-      chunks.map((chunk) => (typeof chunk === "string" ? Buffer.from(chunk) : chunk)),
-    );
+    const bytes = Buffer.concat(chunks.map(bytesOf));
     chunks = [];
     return output.write(bytes, stream.cursor, progress);
   };

@@ -8,6 +8,7 @@ import type {
 } from "../../page/answers.js";
 import type { Page, RecordJson } from "../../page/page.js";
 import type { AnalysisAnswer, AnalyzeOptions, Report } from "../../page/report.js";
+import type { NodeInfo, SiteInfo, SnapshotInfo, Status } from "../../page/status.js";
 import type { GroupInfo, GroupOptions, GroupReport } from "./group.js";
 import type { Batch } from "./group-member.js";
 import type { ReadOptions, StreamOptions, Time } from "./options.js";
@@ -20,50 +21,6 @@ export const BLOCK_MEDIA_TYPE = "application/vnd.webbase.block";
 export interface GetOptions extends ReadOptions {
   /** Reads the capture that was in force then, whatever its status. Text names a period, and means its end. */
   at?: Time;
-}
-
-export type { RecordJson };
-
-export interface SiteInfo {
-  site: string;
-  pages: number;
-  captures: number;
-  bytes: number;
-}
-
-export interface SnapshotInfo {
-  number: number;
-  createdAt: string;
-  reason: string;
-  pages: number;
-  captures: number;
-  tags: string[];
-  pinnedUntil: string | null;
-}
-
-export interface NodeInfo {
-  name: string;
-  role: "read" | "update";
-  location: string;
-  state: "up" | "draining" | "down";
-  files: number;
-  bytes: number;
-  /** Null for a node that is down, or has no such limit. */
-  freeBytes: number | null;
-  pages: number;
-  /** The share of its bytes that the snapshot does not need. */
-  fragmentation: number;
-}
-
-export interface Status {
-  snapshot: number;
-  pages: number;
-  captures: number;
-  sites: number;
-  storedBytes: number;
-  indexBytes: number;
-  /** Stored, but in no snapshot until the next commit. */
-  pendingCaptures: number;
 }
 
 /** Reading a repository: the same through a server (`connect`) and in this process (`openRepository`). */

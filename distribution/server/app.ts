@@ -5,6 +5,7 @@ import Fastify, { type FastifyInstance, LogController } from "fastify";
 import { UrlIndex } from "../../storage/archives/cdx/url-index.js";
 import type { LocalReader } from "../local/local-reader.js";
 import type { Gate } from "./access/gate.js";
+import type { SchemaTypes } from "./context.js";
 import { sendFailure, sendParseFailure, unknownRoute } from "./failures.js";
 import { Metrics } from "./metrics.js";
 import { routableUrl } from "./routes/archives/memento.js";
@@ -102,7 +103,8 @@ export async function createApp(
   routeHandshakes(app);
   const urlIndex = new UrlIndex(reader.store);
   app.addHook("onClose", () => urlIndex.close());
-  for (const addRoutes of ROUTE_GROUPS) addRoutes(app, { reader, streams, metrics, urlIndex });
+  for (const addRoutes of ROUTE_GROUPS)
+    addRoutes(app.withTypeProvider<SchemaTypes>(), { reader, streams, metrics, urlIndex });
   await app.ready();
   return { app, streams };
 }

@@ -1,4 +1,6 @@
-import type { FastifyInstance } from "fastify";
+import type { IncomingMessage, Server, ServerResponse } from "node:http";
+import type { FastifyBaseLogger, FastifyInstance, FastifyTypeProvider } from "fastify";
+import type { Static, TSchema } from "typebox";
 import type { UrlIndex } from "../../storage/archives/cdx/url-index.js";
 import type { LocalReader } from "../local/local-reader.js";
 import type { Access, Client } from "./access/gate.js";
@@ -13,8 +15,15 @@ export interface Context {
   urlIndex: UrlIndex;
 }
 
+/** Gives a handler's query, parameters and body the types that its schemas describe. */
+export interface SchemaTypes extends FastifyTypeProvider {
+  validator: this["schema"] extends TSchema ? Static<this["schema"]> : unknown;
+}
+
+type App = FastifyInstance<Server, IncomingMessage, ServerResponse, FastifyBaseLogger, SchemaTypes>;
+
 /** Each file in routes/ exports one of these. A handler reports a failure by throwing a `WebBaseError`. */
-export type RouteGroup = (app: FastifyInstance, context: Context) => void;
+export type RouteGroup = (app: App, context: Context) => void;
 
 declare module "fastify" {
   interface FastifyContextConfig {

@@ -6,8 +6,8 @@ import { toProblem } from "../protocol/problem.js";
 
 const MEDIA_TYPE = "application/problem+json";
 
-/** These only tell a client to ask again. */
-const ROUTINE = new Set(["analysis_running", "server_draining"]);
+/** These only tell a client to ask again, or find it gone. */
+const ROUTINE = new Set(["analysis_running", "server_draining", "connection_lost"]);
 
 /** A client's mistake is detail; the operator must see damage and bugs, and may want to see refusals. */
 export function logFailure(log: FastifyBaseLogger, error: unknown, fields: object, message: string): void {
@@ -15,6 +15,10 @@ export function logFailure(log: FastifyBaseLogger, error: unknown, fields: objec
   if (!(error instanceof WebBaseError)) log.error({ ...fields, code, err: error }, message);
   else if (status >= 500 && !ROUTINE.has(code)) log.error({ ...fields, code, detail }, message);
   else log[[401, 403].includes(status) ? "info" : "debug"]({ ...fields, code }, message);
+}
+
+export function clientGone(): WebBaseError {
+  return new WebBaseError("unavailable", "connection_lost", "the client is gone");
 }
 
 function translated(error: FastifyError, request: FastifyRequest): unknown {

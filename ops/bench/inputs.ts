@@ -11,12 +11,17 @@ const BENCH_DIR = process.env.BENCH_DIR ?? join(tmpdir(), "webbase-bench");
 export const SITES_DIR = join(process.env.REALWEB_DIR ?? join(tmpdir(), "realweb"), "sites");
 export const CRAWL_FLAGS = ["--delay", "0", "--connections", "4", "--types", "all", "--no-index"];
 
+const REALWEB = join(ROOT, "ops/realweb/realweb");
 const SMALL_SITES = 7;
 const WGET_SAW_AN_ERROR_PAGE = 8;
 
 /** Runs a program to its end and gives its output. */
-export function run(program: string, args: string[], { cwd = ROOT, allowStatus = 0 } = {}): string {
-  const result = spawnSync(program, args, { cwd, encoding: "utf8", maxBuffer: 2 ** 30 });
+export function run(
+  program: string,
+  args: string[],
+  { cwd = ROOT, allowStatus = 0, env = process.env } = {},
+): string {
+  const result = spawnSync(program, args, { cwd, env, encoding: "utf8", maxBuffer: 2 ** 30 });
   if (result.error) throw new Error(`could not run ${program}: ${result.error.message}`);
   if (result.status === 0 || result.status === allowStatus) return result.stdout;
   throw new Error(`${program} ${args.join(" ")} failed: ${result.stderr.slice(-2000)}`);
@@ -36,10 +41,17 @@ export function freshDirectory(name: string): string {
 
 /** The real sites' seeds; `ops/realweb/realweb up` must be serving them. */
 export function seeds(set: "small" | "full"): string[] {
-  const all = run(join(ROOT, "ops/realweb/realweb"), ["seeds"]).trim().split("\n");
+  const all = run(REALWEB, ["seeds"]).trim().split("\n");
   if (!existsSync(join(SITES_DIR, "../nginx.pid")))
     throw new Error("start the sites with ops/realweb/realweb up");
   return set === "small" ? all.slice(0, SMALL_SITES) : all;
+}
+
+/** Runs `realweb` for an nginx of its own, whose sites and log are in `directory`. */
+export function ownRealweb(directory: string, port: number, ...args: string[]): string {
+  return run(REALWEB, args, {
+    env: { ...process.env, REALWEB_DIR: directory, REALWEB_PORT: String(port) },
+  }).trim();
 }
 
 /** Crawls with wget into `directory`, and gives the path of its WARC. */

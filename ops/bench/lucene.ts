@@ -1,8 +1,7 @@
 // Lucene 8 with jsoup, from Debian's liblucene8-java and libjsoup-java, on the pages of the full crawl.
 import { cpSync, existsSync, readdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { feed } from "../../storage/read/feeder.js";
-import { Store } from "../../storage/store.js";
+import { capturesIn } from "./captures.js";
 import { freshDirectory, fullRepository, ROOT, run } from "./inputs.js";
 
 const JARS = "/usr/share/java";
@@ -24,15 +23,11 @@ export class Lucene {
   async unpack(repository: string): Promise<void> {
     const pages = freshDirectory("lucene/pages");
     const lines: string[] = [];
-    const store = await Store.open(repository);
-    for await (const { block, indexes } of feed(await store.snapshot())) {
-      for (const { url, type, body } of block.captures(indexes)) {
-        const path = join(pages, String(lines.length));
-        writeFileSync(path, body);
-        lines.push(`${path}\t${type}\t${url}`);
-      }
+    for await (const { url, type, body } of capturesIn(repository)) {
+      const path = join(pages, String(lines.length));
+      writeFileSync(path, body);
+      lines.push(`${path}\t${type}\t${url}`);
     }
-    await store.close();
     writeFileSync(join(this.#directory, "pages.tsv"), lines.join("\n"));
   }
 

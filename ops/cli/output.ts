@@ -1,8 +1,6 @@
 import { once } from "node:events";
 import { jsonLine } from "../../page/json-line.js";
 
-export { jsonLine };
-
 /** `incomplete` covers not found, damage found and input skipped. */
 export const EXIT = { incomplete: 1, usage: 2, failed: 3 } as const;
 
@@ -24,6 +22,11 @@ export function printLine(text: string): Promise<void> {
 
 export function printJson(value: unknown): Promise<void> {
   return write(jsonLine(value));
+}
+
+/** A list with --json: one object a line. */
+export async function printJsonLines(values: Iterable<unknown>): Promise<void> {
+  for (const value of values) await printJson(value);
 }
 
 /** Rows in aligned columns. */

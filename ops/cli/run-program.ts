@@ -1,6 +1,7 @@
 import { type Command, CommanderError } from "commander";
 import { type ErrorKind, errorMessage, WebBaseError } from "../../page/errors.js";
 import { withoutSecrets } from "../../storage/locations.js";
+import { Interrupted } from "./interruption.js";
 import { EXIT, warn } from "./output.js";
 
 const STATUS: Record<ErrorKind, number> = {
@@ -13,6 +14,7 @@ const STATUS: Record<ErrorKind, number> = {
 
 function report(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : EXIT.usage;
+  if (error instanceof Interrupted) return error.exitStatus;
   warn(errorMessage(error));
   if (process.env.WEBBASE_DEBUG) console.error(error);
   return error instanceof WebBaseError ? STATUS[error.kind] : EXIT.failed;

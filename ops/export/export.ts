@@ -3,9 +3,10 @@ import { basename } from "node:path";
 import type { Filters, ReadOptions, StreamProgress } from "../../distribution/protocol/options.js";
 import type { Reader } from "../../distribution/protocol/reader.js";
 import { usageError } from "../../page/errors.js";
-import { parseFields, RECORD_FIELDS } from "../../page/fields.js";
+import { DEFAULT_FIELDS, parseFields } from "../../page/fields.js";
 import type { Page } from "../../page/page.js";
-import { batched, compressEach, compressMember } from "../../storage/archives/export/compression.js";
+import { batched } from "../../storage/archives/export/chunks.js";
+import { compressEach, compressMember } from "../../storage/archives/export/compression.js";
 import { FileOutput, type Output } from "../../storage/archives/export/files.js";
 import { warcinfoRecord } from "../../storage/archives/warc/write.js";
 import type { ExportJob } from "./format.js";
@@ -40,7 +41,7 @@ export function planExport(path: string, options: ExportOptions): Choice & Pick<
   if (options.maxFileBytes !== undefined && !records) {
     throw usageError("invalid_format", `${name} cannot be split; --max-size is for warc and wet`);
   }
-  return { ...choice, fields: parseFields(options.fields ?? [...RECORD_FIELDS, "title", "text"]) };
+  return { ...choice, fields: parseFields(options.fields ?? DEFAULT_FIELDS) };
 }
 
 /** "pages-00003.warc.gz" for "pages.warc.gz". */
@@ -88,11 +89,8 @@ export async function exportPages(
   try {
     await beginFile();
     const chunks = (await format.load())({ reader, filters, fields, scratch: tmpdir(), pages });
-    for await (const { member } of compressEach(
-      format.records ? chunks : batched(chunks),
-      compression,
-      (chunk) => chunk,
-    )) {
+    const pieces = format.records ? chunks : batched(chunks);
+    for await (const { member } of compressEach(pieces, compression, (piece) => piece)) {
       if (fileHasRecords && fileBytes + member.length > (maxFileBytes ?? Infinity)) await beginFile();
       await write(member);
       fileHasRecords = true;

@@ -2,7 +2,7 @@ import type { Filters, ReadOptions } from "../../distribution/protocol/options.j
 import type { Reader } from "../../distribution/protocol/reader.js";
 import type { Field } from "../../page/fields.js";
 import type { Page } from "../../page/page.js";
-import type { Chunk } from "../../storage/archives/export/compression.js";
+import type { Chunk } from "../../storage/archives/export/chunks.js";
 
 /** What a format's writer works from. */
 export interface ExportJob {

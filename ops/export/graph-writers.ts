@@ -1,5 +1,5 @@
 import { escapeUTF8 } from "entities/escape";
-import type { Chunk } from "../../storage/archives/export/compression.js";
+import type { Chunk } from "../../storage/archives/export/chunks.js";
 import { column, parquetChunks, TEXT } from "../../storage/archives/export/parquet.js";
 import type { Writer } from "./format.js";
 import { type Edge, type ExportedGraph, pageGraph, siteGraph } from "./link-graph.js";

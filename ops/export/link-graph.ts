@@ -1,7 +1,8 @@
 // The link graph of the selected pages, read from the page stream: it needs no index, and works through a server.
-import { redirectOf } from "../../indexer/shards/indexed.js";
+
 import { MAX_REDIRECTS } from "../../indexer/view/view.js";
 import { isSuccess } from "../../page/capture.js";
+import { redirectTarget } from "../../page/redirect.js";
 import { siteOf } from "../../page/url.js";
 import { getOrMake } from "../../storage/collections.js";
 import type { ExportJob } from "./format.js";
@@ -34,8 +35,8 @@ async function placePages({
   const nodes = [...places.keys()];
   const redirects = new Map<string, string>();
   for await (const { url, record } of reader.stream({ ...listing, status: "all" })) {
-    const next = redirectOf(record);
-    if (next !== "" && !places.has(url)) redirects.set(url, next);
+    const next = redirectTarget(record);
+    if (next !== undefined && !places.has(url)) redirects.set(url, next);
   }
   for (const url of redirects.keys()) {
     let end = url;

@@ -1,14 +1,14 @@
 import { isHtml, readContent } from "../../page/content.js";
-import { needsBody, pageJson } from "../../page/fields.js";
+import { needsOf, pageJson } from "../../page/fields.js";
 import { jsonLine } from "../../page/json-line.js";
 import type { Page } from "../../page/page.js";
 import { cdxjLine, lineSorter } from "../../storage/archives/export/cdxj.js";
-import type { Chunk } from "../../storage/archives/export/compression.js";
+import type { Chunk } from "../../storage/archives/export/chunks.js";
 import { conversionRecord, responseRecord } from "../../storage/archives/warc/write.js";
 import type { ExportJob } from "./format.js";
 
 function rowsOf({ pages, fields }: ExportJob): AsyncIterable<Page> {
-  return pages({ bodies: needsBody(fields), pagerank: fields.includes("pagerank") });
+  return pages(needsOf(fields));
 }
 
 export async function* warc(job: ExportJob): AsyncGenerator<Chunk> {

@@ -16,6 +16,11 @@ import { S3Volume } from "../../storage/volume/s3/s3-volume.js";
 const SCRIPTS = fileURLToPath(new URL("../../../ops/services/", import.meta.url));
 const SCRIPT_TIMEOUT_MS = 900_000;
 
+/** The command whose output is equal for two repositories that fetched the same things, at whatever times. */
+export const CORPUS_LISTING = "cat --all-captures --status all --order url --fields url,status,digest".split(
+  " ",
+);
+
 /** Runs one of the scripts beside this file, and takes on the variables that it prints. */
 async function script(name: string, verb: string): Promise<void> {
   const { stdout } = await promisify(execFile)(join(SCRIPTS, name), [verb], { timeout: SCRIPT_TIMEOUT_MS });

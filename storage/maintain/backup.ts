@@ -8,9 +8,8 @@ import type { Head, NodeInfo, RepositoryInfo, StoredFile } from "../state/entrie
 import { KEYS } from "../state/keys.js";
 import { Store } from "../store.js";
 import { WRITER_LOCK } from "../update/draft.js";
-import { copyVerified } from "./manage-nodes.js";
 import type { OnProgress } from "./progress.js";
-import { sweep } from "./stored-files.js";
+import { copyVerified, sweep } from "./stored-files.js";
 
 /** Entries that describe one copy's processes or derived files. Each copy keeps its own. */
 const LOCAL_KEYS = [LOCK_KEYS, "index/", "crawl/", KEYS.backup];

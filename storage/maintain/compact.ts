@@ -14,7 +14,7 @@ import { ORGANIZATIONS } from "../update/organizations.js";
 import { SEGMENT_BYTES, SEGMENT_RECORDS, SegmentWriter } from "../update/segment-writer.js";
 import type { OnProgress } from "./progress.js";
 import { scrub } from "./scrub.js";
-import { storedFiles, sweep } from "./stored-files.js";
+import { bytesOf, storedFiles, sweep } from "./stored-files.js";
 
 const COMPACT_LEVEL = 11;
 
@@ -93,7 +93,7 @@ async function rewrite(
 }
 
 async function pageFileBytes(parts: Parts): Promise<number> {
-  return sum(await storedFiles(parts), ({ value }) => value.bytes);
+  return bytesOf(await storedFiles(parts));
 }
 
 async function reclaim({ parts, snapshots }: Store, lock: Lock): Promise<number[]> {

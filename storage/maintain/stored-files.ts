@@ -1,3 +1,5 @@
+import { WebBaseError } from "../../page/errors.js";
+import { sum } from "../collections.js";
 import type { Entry } from "../coordinator/coordinator.js";
 import { applyLocked, type Lock } from "../coordinator/lock.js";
 import { deleteFiles } from "../nodes/delete-files.js";
@@ -6,7 +8,8 @@ import type { BlockEntry, Directory, PackedBlock } from "../segment/directory.js
 import { SEGMENT_FILES, UPDATE_FILES, writeSegmentFile } from "../segment/pack.js";
 import type { StoredFile } from "../state/entries.js";
 import { KEYS } from "../state/keys.js";
-import { PARTIAL_FILES } from "../volume/volume.js";
+import { PARTIAL_FILES, type Volume } from "../volume/volume.js";
+import { inspectFile } from "./inspect-file.js";
 
 /** Every file that the repository lists. Pending ones are read first, so that a commit meanwhile hides nothing. */
 export async function storedFiles({ coordinator }: Parts): Promise<Entry<StoredFile>[]> {
@@ -14,6 +17,22 @@ export async function storedFiles({ coordinator }: Parts): Promise<Entry<StoredF
     ...(await coordinator.list<StoredFile>(KEYS.pending)),
     ...(await coordinator.list<StoredFile>(KEYS.segments)),
   ];
+}
+
+export function filesOn(node: string, files: readonly Entry<StoredFile>[]): Entry<StoredFile>[] {
+  return files.filter(({ value }) => value.node === node);
+}
+
+export function bytesOf(files: readonly Entry<StoredFile>[]): number {
+  return sum(files, ({ value }) => value.bytes);
+}
+
+/** Copies a file to a volume, unless it is damaged: the copy may become the only one. */
+export async function copyVerified({ nodes }: Parts, file: StoredFile, target: Volume): Promise<void> {
+  const { content, problems } = await inspectFile(nodes, file);
+  if (problems.length > 0)
+    throw new WebBaseError("damage", "damaged_segment", `${problems[0].message}; run webbase check`);
+  await target.create(file.name, [content]);
 }
 
 /** One block of a file, ready to go into another file. `urls` is the whole file's. */

@@ -60,6 +60,7 @@ export class RangeCache {
     this.#capacity = 0;
     this.#slots.clear();
     if (this.#opened !== undefined) closeSync(this.#opened);
+    this.#opened = undefined;
   }
 
   get #file(): number {

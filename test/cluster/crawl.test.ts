@@ -7,7 +7,7 @@ import { SharedLedger } from "#crawler/cluster/shared-ledger";
 import { allSteps } from "#crawler/cluster/steps";
 import { Tenure } from "#crawler/cluster/tenure";
 import { crawl } from "#crawler/crawl";
-import { restartPostgres } from "#ops/services/services";
+import { CORPUS_LISTING, restartPostgres } from "#ops/services/services";
 import { thisProcess } from "#storage/coordinator/process";
 import { capture } from "../support/captures";
 import { jsonLines } from "../support/cli";
@@ -23,20 +23,7 @@ async function sitesOf(web, count, pages, place = (_index) => ({})) {
 }
 
 async function corpus(repo) {
-  return (
-    await ok([
-      "cat",
-      "--repo",
-      repo,
-      "--all-captures",
-      "--status",
-      "all",
-      "--order",
-      "url",
-      "--fields",
-      "url,status,digest",
-    ])
-  ).split("\n");
+  return (await ok([...CORPUS_LISTING, "--repo", repo])).split("\n");
 }
 
 async function oneProcessCorpus(seeds) {

@@ -169,3 +169,8 @@ test("a checkpointed handler that keeps being killed counts each page once, with
   expect(runs.length).toBeGreaterThan(1);
   expect(runs.at(-1)).toMatchObject({ status: 0, stdout: "[150,150]\n" });
 });
+
+test("cat refuses --json beside another format", async () => {
+  const { status, stderr } = await cli(["cat", "--json", "--format", "urls", "--repo", scratch()]);
+  expect([status, stderr]).toEqual([2, expect.stringContaining("--json means --format jsonl")]);
+});

@@ -4,6 +4,7 @@ import { WebBaseError } from "#page/errors";
 
 test.each([
   ["unavailable", "analysis_running", "debug"],
+  ["unavailable", "connection_lost", "debug"],
   ["unavailable", "node_unavailable", "error"],
   ["damage", "damaged_block", "error"],
   ["usage", "unauthorized", "info"],

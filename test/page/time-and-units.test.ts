@@ -50,5 +50,6 @@ test("sizes and counts", () => {
   for (const bad of ["", "MB", "-1", "1,5MB", "99999999TB"])
     expect(() => parseSize(bad)).toThrow(/is not a size/);
   expect([0, 999, 1000, 1_250_000_000].map(formatSize)).toEqual(["0 B", "999 B", "1.0 KB", "1.3 GB"]);
+  expect([999_940, 999_960].map(formatSize)).toEqual(["999.9 KB", "1.0 MB"]);
   expect([formatCount(1, "page"), formatCount(27_023, "page")]).toEqual(["1 page", "27,023 pages"]);
 });

@@ -3,11 +3,10 @@ import { createCipheriv, hash, randomUUID } from "node:crypto";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
-import { onTestFinished } from "vitest";
 import { importArchives } from "#storage/archives/import/import";
 import { feed } from "#storage/read/feeder";
-import { Store } from "#storage/store";
 import { scratch } from "./scratch";
+import { newStore } from "./stores";
 
 export const DATE = "2024-05-17T09:30:00Z";
 export const concat = (...parts) => Buffer.concat(parts.flat().map((part) => Buffer.from(part)));
@@ -73,12 +72,6 @@ export function fileOf(bytes, name = randomUUID()) {
   const path = join(scratch(), name);
   writeFileSync(path, bytes);
   return path;
-}
-
-export async function newStore(settings = {}) {
-  const store = await Store.create(scratch(), settings);
-  onTestFinished(() => store.close());
-  return store;
 }
 
 /** Every capture with its body, by URL and time. */

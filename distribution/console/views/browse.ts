@@ -1,5 +1,5 @@
-import type { SiteInfo } from "#distribution/protocol/reader";
 import type { ListingJson } from "#distribution/server/routes/console/browse";
+import type { SiteInfo } from "#page/status";
 import { go, href } from "../address.js";
 import { type Child, h, link, muted } from "../dom.js";
 import { formatCount, formatSize, pageLink, siteLink, statusBadge, time } from "../parts/format.js";

@@ -1,4 +1,4 @@
-import { type Static, Type } from "typebox";
+import { Type } from "typebox";
 import { WebBaseError } from "../../../page/errors.js";
 import { MAX_ANALYSIS_ROWS } from "../../../page/report.js";
 import type { RouteGroup } from "../context.js";
@@ -62,7 +62,7 @@ function answerSoon<T>(run: Promise<T>): Promise<T> {
 }
 
 export const analysisRoutes: RouteGroup = (app, { reader }) => {
-  app.get<{ Querystring: Static<typeof SnapshotQuery> }>(
+  app.get(
     "/v1/report",
     {
       schema: {
@@ -73,7 +73,7 @@ export const analysisRoutes: RouteGroup = (app, { reader }) => {
     },
     ({ query }) => answerSoon(reader.report({ snapshot: query.snapshot })),
   );
-  app.get<{ Params: Static<typeof AnalysisName>; Querystring: Static<typeof AnalysisQuery> }>(
+  app.get(
     "/v1/analyses/:name",
     {
       schema: {

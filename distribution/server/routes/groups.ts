@@ -1,4 +1,4 @@
-import { type Static, Type } from "typebox";
+import { Type } from "typebox";
 import { MAX_BATCH_PAGES } from "../../protocol/group.js";
 import type { RouteGroup } from "../context.js";
 import { Count, responses } from "./schemas.js";
@@ -52,8 +52,6 @@ const Receipt = Type.Object({
 });
 const DONE = responses("Done", Type.Object({}));
 
-type Named<Body = unknown> = { Params: Static<typeof Name>; Body: Body };
-
 export const groupRoutes: RouteGroup = (app, { reader }) => {
   const { groupService } = reader;
   const config = { access: "write" } as const;
@@ -68,7 +66,7 @@ export const groupRoutes: RouteGroup = (app, { reader }) => {
     },
     async () => ({ groups: await reader.groups() }),
   );
-  app.get<Named>(
+  app.get(
     "/v1/groups/:name",
     {
       schema: {
@@ -79,12 +77,12 @@ export const groupRoutes: RouteGroup = (app, { reader }) => {
     },
     ({ params }) => reader.inspectGroup(params.name),
   );
-  app.delete<Named>(
+  app.delete(
     "/v1/groups/:name",
     { config, schema: { summary: "Delete a group", params: Name, response: DONE } },
     ({ params }) => reader.deleteGroup(params.name).then(() => ({})),
   );
-  app.post<Named<Static<typeof ClaimRequest>>>(
+  app.post(
     "/v1/groups/:name/claim",
     {
       config,
@@ -97,7 +95,7 @@ export const groupRoutes: RouteGroup = (app, { reader }) => {
     },
     ({ params, body }) => groupService.claim(params.name, body),
   );
-  app.post<Named<Static<typeof Receipt>>>(
+  app.post(
     "/v1/groups/:name/renew",
     {
       config,
@@ -109,7 +107,7 @@ export const groupRoutes: RouteGroup = (app, { reader }) => {
     "False if it was no longer pending",
     Type.Object({ acknowledged: Type.Boolean() }),
   );
-  app.post<Named<Static<typeof Receipt>>>(
+  app.post(
     "/v1/groups/:name/ack",
     {
       config,

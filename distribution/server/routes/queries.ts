@@ -1,4 +1,4 @@
-import { type Static, Type } from "typebox";
+import { Type } from "typebox";
 import { MAX_HITS, MAX_LINKS, MAX_OFFSET } from "../../../page/answers.js";
 import type { RouteGroup } from "../context.js";
 import { Count, responses, SnapshotQuery } from "./schemas.js";
@@ -58,14 +58,14 @@ const Links = Type.Object({
 const Similar = Type.Object({ ...answer, url: Type.String(), hits: Type.Array(Type.Object(ranked)) });
 
 export const queryRoutes: RouteGroup = (app, { reader }) => {
-  app.get<{ Querystring: Static<typeof SearchQuery> }>(
+  app.get(
     "/v1/search",
     {
       schema: { summary: "Ranked pages", querystring: SearchQuery, response: responses("Best first", Hits) },
     },
     ({ query }) => reader.search(query.q, query),
   );
-  app.get<{ Querystring: Static<typeof LinksQuery> }>(
+  app.get(
     "/v1/links",
     {
       schema: {
@@ -76,7 +76,7 @@ export const queryRoutes: RouteGroup = (app, { reader }) => {
     },
     ({ query }) => reader.links(query.url, query),
   );
-  app.get<{ Querystring: Static<typeof SimilarQuery> }>(
+  app.get(
     "/v1/similar",
     {
       schema: {

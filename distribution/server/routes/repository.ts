@@ -1,4 +1,4 @@
-import { type Static, Type } from "typebox";
+import { Type } from "typebox";
 import type { RouteGroup } from "../context.js";
 import { Count, responses, SnapshotQuery } from "./schemas.js";
 
@@ -43,10 +43,8 @@ const Nodes = Type.Object({
   ),
 });
 
-type OfSnapshot = { Querystring: Static<typeof SnapshotQuery> };
-
 export const repositoryRoutes: RouteGroup = (app, { reader }) => {
-  app.get<OfSnapshot>(
+  app.get(
     "/v1/status",
     {
       schema: {
@@ -57,12 +55,12 @@ export const repositoryRoutes: RouteGroup = (app, { reader }) => {
     },
     ({ query }) => reader.status(query),
   );
-  app.get<OfSnapshot>(
+  app.get(
     "/v1/sites",
     { schema: { summary: "Every site", querystring: SnapshotQuery, response: responses("By name", Sites) } },
     async ({ query }) => ({ sites: await reader.sites(query) }),
   );
-  app.get<OfSnapshot>(
+  app.get(
     "/v1/snapshots",
     {
       schema: {
@@ -73,7 +71,7 @@ export const repositoryRoutes: RouteGroup = (app, { reader }) => {
     },
     async ({ query }) => ({ snapshots: await reader.snapshots(query) }),
   );
-  app.get<OfSnapshot>(
+  app.get(
     "/v1/nodes",
     {
       schema: {

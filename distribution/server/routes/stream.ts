@@ -73,7 +73,7 @@ export const streamRoutes: RouteGroup = (app, { reader, streams, metrics }) => {
       },
     ),
   };
-  app.get<StreamRoute>("/v1/stream", { schema, exposeHeadRoute: false }, (request, reply) =>
+  app.get("/v1/stream", { schema, exposeHeadRoute: false }, (request, reply) =>
     isHandshake(request.raw) ? overWebSocket(request, reply) : overHttp(request, reply),
   );
 };

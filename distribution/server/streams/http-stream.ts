@@ -1,10 +1,11 @@
 import type { ServerResponse } from "node:http";
-import { WebBaseError } from "../../../page/errors.js";
-import type { Chunk, StreamFormat } from "../../output/formats.js";
+import type { Chunk } from "../../../storage/archives/export/chunks.js";
+import type { StreamFormat } from "../../output/formats.js";
 import { writeStream } from "../../output/write-stream.js";
 import type { StreamOptions } from "../../protocol/options.js";
 import { toProblem } from "../../protocol/problem.js";
 import type { Reader } from "../../protocol/reader.js";
+import { clientGone } from "../failures.js";
 import type { Ticket } from "./open-streams.js";
 
 /** A client that takes nothing for this long is cut off. It can resume. */
@@ -38,8 +39,7 @@ export async function sendHttpStream(
   begin: () => void,
 ): Promise<void> {
   const { signal } = abort;
-  const lost = (): void =>
-    abort.abort(new WebBaseError("unavailable", "connection_lost", "the client is gone"));
+  const lost = (): void => abort.abort(clientGone());
   response.on("close", lost);
   response.socket?.setKeepAlive(true, KEEPALIVE_MS);
   let count: number | undefined;

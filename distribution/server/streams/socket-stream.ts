@@ -1,6 +1,6 @@
 import type { Socket } from "node:net";
 import type { WebSocket } from "ws";
-import { usageError, WebBaseError } from "../../../page/errors.js";
+import { usageError } from "../../../page/errors.js";
 import type { LocalChannel } from "../../local/local-channel.js";
 import type { LocalReader } from "../../local/local-reader.js";
 import { staleError } from "../../protocol/channel.js";
@@ -8,6 +8,7 @@ import { watchPeer } from "../../protocol/heartbeat.js";
 import { costOf, decodeClientMessage, encodeMessage, STALE_NOTICE } from "../../protocol/messages.js";
 import { protocolError, toProblem } from "../../protocol/problem.js";
 import { parseRequest, type StreamRequest } from "../../protocol/request.js";
+import { clientGone } from "../failures.js";
 import { Frame } from "./frame.js";
 import type { Multicast } from "./multicast.js";
 import type { Ticket } from "./open-streams.js";
@@ -104,7 +105,7 @@ export class SocketStream {
   #watch(): () => void {
     const { socket, connection, ticket } = this;
     const end = (error: unknown): void => ticket.abort.abort(error);
-    const lost = (): void => end(new WebBaseError("unavailable", "connection_lost", "the client is gone"));
+    const lost = (): void => end(clientGone());
     ticket.abort.signal.addEventListener("abort", () => this.#wake?.());
     socket.on("error", (error) => end(protocolError(error.message)));
     socket.on("close", (code) => {

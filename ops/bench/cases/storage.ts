@@ -5,6 +5,7 @@ import { feed } from "../../../storage/read/feeder.js";
 import type { InitSettings } from "../../../storage/state/settings.js";
 import { Store } from "../../../storage/store.js";
 import { printTable } from "../../cli/output.js";
+import { capturesIn } from "../captures.js";
 import { median, ROUNDS, timed } from "../compare.js";
 import { freshDirectory, fullRepository } from "../inputs.js";
 
@@ -20,10 +21,8 @@ const LOOKUPS = 10_000;
 const UPDATE_EVERY = 4;
 
 async function realPages(): Promise<Capture[]> {
-  const store = await Store.open(fullRepository());
   const pages: Capture[] = [];
-  for await (const { block, indexes } of feed(await store.snapshot())) pages.push(...block.captures(indexes));
-  await store.close();
+  for await (const page of capturesIn(fullRepository())) pages.push(page);
   return pages;
 }
 

@@ -2,24 +2,14 @@
 import { readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { getOrMake } from "../../../storage/collections.js";
-import { restartPostgres } from "../../services/services.js";
+import { CORPUS_LISTING, restartPostgres } from "../../services/services.js";
 import { timed } from "../compare.js";
-import { freshDirectory, ROOT, run, SITES_DIR, seeds, webbase } from "../inputs.js";
+import { freshDirectory, ownRealweb, SITES_DIR, seeds, webbase } from "../inputs.js";
 import { Rig, until } from "./rig.js";
 
 const DELAY_MS = 10;
 const REQUESTS_BETWEEN_FAULTS = 1000;
 const PORT = 8481;
-const LISTING = [
-  "cat",
-  "--all-captures",
-  "--status",
-  "all",
-  "--order",
-  "url",
-  "--fields",
-  "url,status,digest",
-];
 
 function linesOf(text: string): string[] {
   return text.split("\n").filter(Boolean);
@@ -59,19 +49,17 @@ export async function faults(set: "small" | "full"): Promise<void> {
   // An nginx of its own, so that its log holds this crawl alone.
   const directory = freshDirectory("cluster-sites");
   symlinkSync(SITES_DIR, join(directory, "sites"));
-  const realweb = (verb: string): string =>
-    run("env", [`REALWEB_DIR=${directory}`, `REALWEB_PORT=${PORT}`, join(ROOT, "ops/realweb/realweb"), verb]);
   const log = (): string[] => linesOf(readFileSync(join(directory, "access.log"), "latin1"));
-  const urls = linesOf(realweb("up")).slice(0, seeds(set).length);
+  const urls = linesOf(ownRealweb(directory, PORT, "up")).slice(0, seeds(set).length);
   try {
     await Rig.use(async (rig) => {
       const { seconds } = await timed(() => crawlThroughFaults(rig, urls, () => log().length));
       const requests = log();
       const shortest = shortestGapMs(requests);
-      const corpus = linesOf(await rig.start(...LISTING).output());
+      const corpus = linesOf(await rig.start(...CORPUS_LISTING).output());
       const single = join(directory, "repository");
       webbase("crawl", "--repo", single, "--delay", "0", "--no-index", ...urls);
-      const expected = linesOf(webbase(...LISTING, "--repo", single));
+      const expected = linesOf(webbase(...CORPUS_LISTING, "--repo", single));
       const differs = expected.find((line, index) => line !== corpus[index]) ?? corpus[expected.length];
       if (differs !== undefined)
         throw new Error(`the corpus differs from a one-process crawl's at ${differs}`);
@@ -88,6 +76,6 @@ export async function faults(set: "small" | "full"): Promise<void> {
       console.log(`  ${(await rig.start("check").output()).trim()}`);
     });
   } finally {
-    realweb("down");
+    ownRealweb(directory, PORT, "down");
   }
 }

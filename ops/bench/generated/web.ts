@@ -3,6 +3,8 @@
 import { once } from "node:events";
 import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
+import { crc32 } from "node:zlib";
+import { seededRandom } from "../random.js";
 
 const [sites, pagesPerSite, churnMs = 0] = process.argv.slice(2).map(Number);
 const VOCABULARY = 2 ** 20;
@@ -14,50 +16,16 @@ const RANDOM_LINKS = 10;
 const CHROME = `<style>body{font:16px/1.5 sans-serif;margin:auto;max-width:40em}nav a{margin-right:1em}</style>
 <nav>${[0, 1, 2, 3, 4].map((page) => `<a class="section" href="/p/${page}">Section ${page}</a>`).join("")}</nav>`;
 
+const SYLLABLES = "b a c e d i f o g u l ar m en n ir p on s t".split(" ");
+
+/** A word is its rank in base 20, with three digits or more. */
 const WORDS = Array.from({ length: VOCABULARY }, (_, rank) =>
-  (rank + 400)
-    .toString(20)
-    .replace(
-      /./g,
-      (digit) =>
-        [
-          "b",
-          "a",
-          "c",
-          "e",
-          "d",
-          "i",
-          "f",
-          "o",
-          "g",
-          "u",
-          "l",
-          "ar",
-          "m",
-          "en",
-          "n",
-          "ir",
-          "p",
-          "on",
-          "s",
-          "t",
-        ][Number.parseInt(digit, 20)],
-    ),
+  (rank + 20 ** 2).toString(20).replace(/./g, (digit) => SYLLABLES[Number.parseInt(digit, 20)]),
 );
 const origins: string[] = [];
 
-function randomNumbers(seed: number): () => number {
-  let state = seed;
-  return () => {
-    state = (state + 0x9e3779b9) | 0;
-    let mixed = Math.imul(state ^ (state >>> 16), 0x21f0aaad);
-    mixed = Math.imul(mixed ^ (mixed >>> 15), 0x735a2d97);
-    return ((mixed ^ (mixed >>> 15)) >>> 0) / 2 ** 32;
-  };
-}
-
 function render(site: number, page: number, version: number): string {
-  const random = randomNumbers(Math.imul(site * pagesPerSite + page, 0x85ebca6b) + version);
+  const random = seededRandom(crc32(`${site} ${page} ${version}`));
   // A power of a uniform number gives Zipf's law, for words and for link targets.
   const zipf = (count: number): number => Math.floor(count ** random()) - 1;
   const words = (count: number): string => {

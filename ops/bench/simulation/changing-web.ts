@@ -9,7 +9,8 @@ import { indexXml, segmentXml } from "../../../crawler/cooperation/publish/sitem
 import type { Reply } from "../../../crawler/network/fetcher.js";
 import { type Header, headerValue } from "../../../page/headers.js";
 import { siteOf } from "../../../page/url.js";
-import { ok, seededRandom, type Web } from "./simulation.js";
+import { seededRandom } from "../random.js";
+import { ok, type Web } from "./simulation.js";
 
 export const DAY_MS = 86_400_000;
 /** The paper's mean page, and what a request and a response's headers add. */

@@ -1,14 +1,13 @@
 // Link graphs that a simulated crawl can run on.
 import { join } from "node:path";
-import { redirectTarget } from "../../../crawler/visit/redirect.js";
 import { GraphBuilder } from "../../../indexer/graph/graph.js";
 import { pageRank } from "../../../indexer/graph/pagerank.js";
 import { isSuccess } from "../../../page/capture.js";
 import { isHtml, readContent } from "../../../page/content.js";
+import { redirectTarget } from "../../../page/redirect.js";
 import { siteOf } from "../../../page/url.js";
-import { feed } from "../../../storage/read/feeder.js";
-import { Store } from "../../../storage/store.js";
 import { readSuccessors } from "../../conformance/successors.js";
+import { capturesIn } from "../captures.js";
 import { fullRepository, seeds } from "../inputs.js";
 import { ok, type Web } from "./simulation.js";
 
@@ -57,19 +56,15 @@ export function cnr2000(data: string): WebGraph {
 
 /** The HTML pages of the ten real sites, with redirects resolved. */
 export async function realSites(): Promise<WebGraph> {
-  const store = await Store.open(fullRepository());
   const targets = new Map<string, string[]>();
   const redirects = new Map<string, string | undefined>();
-  for await (const { block, indexes } of feed(await store.snapshot(), { status: "all" })) {
-    for (const page of block.captures(indexes)) {
-      if (!isSuccess(page.status)) redirects.set(page.url, redirectTarget(page, page.url));
-      else if (isHtml(page)) {
-        const { links } = readContent(page, { links: true, anchors: false });
-        targets.set(page.url, [...new Set(links.filter((link) => !link.nofollow).map((link) => link.url))]);
-      }
+  for await (const page of capturesIn(fullRepository(), { status: "all" })) {
+    if (!isSuccess(page.status)) redirects.set(page.url, redirectTarget(page));
+    else if (isHtml(page)) {
+      const { links } = readContent(page, { links: true, anchors: false });
+      targets.set(page.url, [...new Set(links.filter((link) => !link.nofollow).map((link) => link.url))]);
     }
   }
-  await store.close();
   const urls = [...targets.keys()].sort();
   const numbers = new Map(urls.map((url, page) => [url, page]));
   const pagesAt = (list: string[] = []): number[] =>

@@ -3,9 +3,10 @@ import { crawl } from "../../../crawler/crawl.js";
 import type { FetchOptions } from "../../../crawler/options.js";
 import { type RankTable, rankTable } from "../../../crawler/ordering/rank-table.js";
 import { sum } from "../../../storage/collections.js";
+import { seededRandom } from "../random.js";
 import { cumulative, type Point, saveChart } from "./chart.js";
 import { ranksOf, urlIn, type WebGraph, webOf } from "./graphs.js";
-import { seededRandom, simulate } from "./simulation.js";
+import { simulate } from "./simulation.js";
 
 /** In the paper, this share of the pages had a rank from the earlier crawl. */
 const KNOWN_SHARE = 0.55;

@@ -1,17 +1,15 @@
 // Requests and bytes to crawl one real site with and without packs, by the server's own log.
-import { execFileSync } from "node:child_process";
 import { cpSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { formatDigest } from "../../../page/capture.js";
 import { formatSize } from "../../../page/units.js";
 import { sum } from "../../../storage/collections.js";
-import { feed } from "../../../storage/read/feeder.js";
-import { Store } from "../../../storage/store.js";
-import { freshDirectory, ROOT, SITES_DIR, webbase } from "../inputs.js";
+import { capturesIn } from "../captures.js";
+import { freshDirectory, ownRealweb, SITES_DIR, webbase } from "../inputs.js";
 
 const SITE = "python";
-const PORT = "8491";
+const PORT = 8491;
 
 interface Crawled {
   requests: number;
@@ -22,22 +20,21 @@ interface Crawled {
   pages: Set<string>;
 }
 
-function realweb(directory: string, ...args: string[]): string {
-  const env = { ...process.env, REALWEB_DIR: directory, REALWEB_PORT: PORT };
-  return execFileSync(join(ROOT, "ops/realweb/realweb"), args, {
-    env,
-    encoding: "utf8",
-    stdio: ["ignore", "pipe", "ignore"],
-  }).trim();
-}
-
 async function crawlOnce(directory: string): Promise<Crawled> {
   const repository = join(directory, "repository");
   rmSync(repository, { recursive: true, force: true });
   try {
-    webbase("crawl", realweb(directory, "up", SITE), "--repo", repository, "--delay", "0", "--no-index");
+    webbase(
+      "crawl",
+      ownRealweb(directory, PORT, "up", SITE),
+      "--repo",
+      repository,
+      "--delay",
+      "0",
+      "--no-index",
+    );
   } finally {
-    realweb(directory, "down");
+    ownRealweb(directory, PORT, "down");
   }
   const log = readFileSync(join(directory, "access.log"), "utf8").trim().split("\n");
   const crawled = {
@@ -46,14 +43,10 @@ async function crawlOnce(directory: string): Promise<Crawled> {
     gzipped: 0,
     pages: new Set<string>(),
   };
-  const store = await Store.open(repository);
-  for await (const { block, indexes } of feed(await store.snapshot())) {
-    for (const { url, digest, body } of block.captures(indexes)) {
-      crawled.pages.add(`${url} ${formatDigest(digest)}`);
-      crawled.gzipped += gzipSync(body).length;
-    }
+  for await (const { url, digest, body } of capturesIn(repository)) {
+    crawled.pages.add(`${url} ${formatDigest(digest)}`);
+    crawled.gzipped += gzipSync(body).length;
   }
-  await store.close();
   return crawled;
 }
 
@@ -65,7 +58,7 @@ export async function comparePacks(): Promise<void> {
     preserveTimestamps: true,
     verbatimSymlinks: true,
   });
-  const publish = ["publish", docroot, "--base-url", realweb(directory, "seeds", SITE)];
+  const publish = ["publish", docroot, "--base-url", ownRealweb(directory, PORT, "seeds", SITE)];
   const plain = await crawlOnce(directory);
   webbase(...publish, "--no-packs");
   const listed = await crawlOnce(directory);

@@ -53,12 +53,3 @@ export async function simulate<T>(web: Web, work: (simulation: Simulation) => Pr
     rmSync(directory, { recursive: true });
   }
 }
-
-/** The same numbers from 0 to 1 on every run. */
-export function seededRandom(seed: number): () => number {
-  let state = seed;
-  return () => {
-    state = (state * 48_271) % 2_147_483_647;
-    return state / 2_147_483_647;
-  };
-}

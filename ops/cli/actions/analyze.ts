@@ -1,7 +1,7 @@
 import { analysisNames, loadAnalysis } from "../../../indexer/analyses/analysis.js";
 import type { AnalysisRow, AnalyzeOptions } from "../../../page/report.js";
 import type { ReadFlags } from "../flags.js";
-import { note, printJson, printLine, printTable } from "../output.js";
+import { note, printJsonLines, printLine, printTable } from "../output.js";
 import { withProgress } from "../progress.js";
 import { withReader } from "./reader.js";
 
@@ -48,6 +48,6 @@ export async function analyze(
           withPagesRead((onProgress) => reader.analyze(name, { ...options, onProgress })),
         );
   if (rows.length === 0) note("Nothing was found");
-  else if (flags.json) for (const row of rows) await printJson(row);
+  else if (flags.json) await printJsonLines(rows);
   else await printRows(rows);
 }

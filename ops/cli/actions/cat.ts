@@ -1,6 +1,7 @@
 import { chooseFormat } from "../../../distribution/output/formats.js";
 import { type Output, writeStream } from "../../../distribution/output/write-stream.js";
 import type { StreamSummary } from "../../../distribution/protocol/options.js";
+import { usageError } from "../../../page/errors.js";
 import { formatCount } from "../../../page/units.js";
 import { type FilterFlags, filtersOf } from "../filters.js";
 import { Interrupted, interruption } from "../interruption.js";
@@ -26,6 +27,8 @@ export function onRetry(error: Error): void {
 
 export async function cat(flags: CatFlags): Promise<void> {
   const { follow, checkpoint } = flags;
+  if (flags.json && flags.format !== "jsonl")
+    throw usageError("conflicting_flags", `--json means --format jsonl; leave it out to get ${flags.format}`);
   const format = chooseFormat(flags.format, flags.fields);
   const resumable = checkpoint === undefined ? undefined : new ResumableStdout(checkpoint, format.name);
   const signal = resumable || follow ? interruption() : undefined;
@@ -51,9 +54,8 @@ export async function cat(flags: CatFlags): Promise<void> {
     const { summary } = await withReader(flags, (reader) => writeStream(reader, options, format, output));
     if (summary !== undefined) noteSummary(summary);
   } catch (error) {
-    if (!(error instanceof Interrupted)) throw error;
     // A followed stream has no other end.
-    process.exitCode = follow ? 0 : error.exitStatus;
+    if (!(error instanceof Interrupted && follow)) throw error;
   } finally {
     progress.end();
     resumable?.close();

@@ -12,7 +12,7 @@ import { readInput } from "../input.js";
 import { EXIT, note, printJson, printLine, warn } from "../output.js";
 import { Progress } from "../progress.js";
 import { type FetchFlags, fetchOptions, outcomeLines, publishedLine, stopSignal } from "./fetching.js";
-import { commitAndIndex } from "./publish-pages.js";
+import { commitAndIndex } from "./indexing.js";
 
 interface CrawlFlags extends FetchFlags {
   seeds?: string;

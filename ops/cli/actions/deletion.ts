@@ -69,12 +69,8 @@ export function lifetime(
   if (value === "default" && flags.site === undefined)
     throw usageError("invalid_target", "default is a lifetime for a site; name one with --site");
   return withStore(flags, async (store) => {
-    if (value !== undefined)
-      await setLifetime(
-        store,
-        typeof value === "number" ? value : value === "never" ? null : undefined,
-        flags.site,
-      );
+    const lifetimeMs = value === "never" ? null : value === "default" ? undefined : value;
+    if (value !== undefined) await setLifetime(store, lifetimeMs, flags.site);
     if (flags.expiring === undefined) return printLifetimes(store, flags);
     for await (const page of expiring(store, { withinMs: flags.expiring })) {
       const expiresAt = new Date(page.expiresAt).toISOString();

@@ -3,8 +3,8 @@ import { formatCount, formatSize } from "../../../page/units.js";
 import type { Output } from "../../../storage/archives/export/files.js";
 import { type ExportOptions, exportPages, planExport } from "../../export/export.js";
 import { type FilterFlags, filtersOf } from "../filters.js";
-import { Interrupted, interruption } from "../interruption.js";
-import { note, printJson, printLine, write } from "../output.js";
+import { interruption } from "../interruption.js";
+import { note, printResult, write } from "../output.js";
 import { Progress } from "../progress.js";
 import { withReader } from "./reader.js";
 
@@ -33,18 +33,12 @@ export async function exportToFile(flags: ExportFlags): Promise<void> {
     onProgress: ({ count, total }) => progress.update(count, total),
   };
   planExport(path, options);
-  try {
-    const result = await withReader(flags, (reader) =>
-      exportPages(reader, path, options, piped ? STDOUT : undefined),
-    ).finally(() => progress.end());
-    const { files, captures, snapshot, bytes } = result;
-    const what =
-      snapshot === undefined ? "" : `${formatCount(captures, "capture")} of snapshot ${snapshot}, `;
-    const where = files.length > 1 ? `${files.length} files, ${files[0]} to ${files.at(-1)}` : files[0];
-    if (piped) note(`Wrote ${what}${formatSize(bytes)}`);
-    else await (flags.json ? printJson(result) : printLine(`Wrote ${what}${formatSize(bytes)}: ${where}`));
-  } catch (error) {
-    if (!(error instanceof Interrupted)) throw error;
-    process.exitCode = error.exitStatus;
-  }
+  const result = await withReader(flags, (reader) =>
+    exportPages(reader, path, options, piped ? STDOUT : undefined),
+  ).finally(() => progress.end());
+  const { files, captures, snapshot, bytes } = result;
+  const what = snapshot === undefined ? "" : `${formatCount(captures, "capture")} of snapshot ${snapshot}, `;
+  const where = files.length > 1 ? `${files.length} files, ${files[0]} to ${files.at(-1)}` : files[0];
+  if (piped) note(`Wrote ${what}${formatSize(bytes)}`);
+  else await printResult(flags, result, `Wrote ${what}${formatSize(bytes)}: ${where}`);
 }

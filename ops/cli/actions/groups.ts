@@ -3,7 +3,7 @@ import type { Reader } from "../../../distribution/protocol/reader.js";
 import { usageError } from "../../../page/errors.js";
 import { formatDuration } from "../../../page/units.js";
 import type { ReadFlags } from "../flags.js";
-import { note, printJson, printLine, printTable } from "../output.js";
+import { note, printJson, printJsonLines, printResult, printTable } from "../output.js";
 import { withReader } from "./reader.js";
 
 type Row = (string | number)[];
@@ -53,7 +53,7 @@ async function printReport(report: GroupReport): Promise<void> {
 
 async function list(reader: Reader, json: boolean | undefined): Promise<void> {
   const all = await reader.groups();
-  if (json) for (const group of all) await printJson(group);
+  if (json) await printJsonLines(all);
   else if (all.length > 0) await printGroups(all);
   else note("There are no groups; webbase run HANDLER --group NAME creates one.");
 }
@@ -65,6 +65,6 @@ export function groups(name: string | undefined, flags: ReadFlags & { delete?: b
     if (name === undefined) return list(reader, flags.json);
     if (!flags.delete) return reader.inspectGroup(name).then(flags.json ? printJson : printReport);
     await reader.deleteGroup(name);
-    await (flags.json ? printJson({ name, deleted: true }) : printLine(`Deleted ${name}.`));
+    await printResult(flags, { name, deleted: true }, `Deleted ${name}`);
   });
 }

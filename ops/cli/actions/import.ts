@@ -1,10 +1,17 @@
 import { formatCount } from "../../../page/units.js";
-import { type ImportResult, importArchives, parseBaseUrl } from "../../../storage/archives/import/import.js";
+import {
+  type ImportOptions,
+  type ImportResult,
+  importArchives,
+  parseBaseUrl,
+} from "../../../storage/archives/import/import.js";
 import { type ImportProblem, REASONS, type SkipReason } from "../../../storage/archives/import/reasons.js";
-import { Store } from "../../../storage/store.js";
+import type { Store } from "../../../storage/store.js";
 import type { RepoFlags } from "../flags.js";
 import { EXIT, printJson, printLine, warn } from "../output.js";
 import { Progress } from "../progress.js";
+import { indexWithProgress } from "./indexing.js";
+import { withStore } from "./store.js";
 
 const MAX_SHOWN_PROBLEMS = 1000;
 
@@ -47,34 +54,35 @@ function* summaryLines(result: ImportResult, { settings }: Store): Generator<str
   if (waiting > 0) yield `Waiting until the original is imported: ${formatCount(waiting, "revisit")}`;
 }
 
-export async function importInputs(inputs: string[], flags: ImportFlags): Promise<void> {
-  const baseUrl = flags.baseUrl === undefined ? undefined : parseBaseUrl(flags.baseUrl);
-  const store = await Store.open(flags.repo, { create: true });
-  const progress = new Progress("importing", "MB");
+/** Progress and problems on stderr. */
+function reporting(progress: Progress): Pick<ImportOptions, "onProgress" | "onProblem"> {
   let problems = 0;
-  try {
-    const result = await importArchives(store, inputs, {
-      baseUrl,
-      workers: flags.workers,
-      commit: flags.commit,
-      onProgress({ bytes, totalBytes, captures }): void {
-        progress.update(
-          bytes / 1e6,
-          totalBytes >= bytes ? totalBytes / 1e6 : undefined,
-          formatCount(captures, "capture"),
-        );
-      },
-      onProblem(problem): void {
-        if (++problems <= MAX_SHOWN_PROBLEMS) warn(describeProblem(problem));
-        else if (problems === MAX_SHOWN_PROBLEMS + 1) warn("further problems are only counted");
-      },
-    }).finally(() => progress.end());
-    if (!flags.json) for (const line of summaryLines(result, store)) await printLine(line);
-    if (flags.commit && flags.index) await (await import("./publish-pages.js")).indexWithProgress(store);
-    if (flags.json) await printJson({ ...result, snapshot: result.committed?.snapshot });
-    if (result.failed) process.exitCode = EXIT.failed;
-    else if (result.flawed > 0 || skippedOf(result, true).length > 0) process.exitCode = EXIT.incomplete;
-  } finally {
-    await store.close();
-  }
+  return {
+    onProgress({ bytes, totalBytes, captures }): void {
+      const total = totalBytes >= bytes ? totalBytes / 1e6 : undefined;
+      progress.update(bytes / 1e6, total, formatCount(captures, "capture"));
+    },
+    onProblem(problem): void {
+      if (++problems <= MAX_SHOWN_PROBLEMS) warn(describeProblem(problem));
+      else if (problems === MAX_SHOWN_PROBLEMS + 1) warn("further problems are only counted");
+    },
+  };
+}
+
+export async function importInputs(inputs: string[], flags: ImportFlags): Promise<void> {
+  const { workers, commit, index, json } = flags;
+  // Checked first, so that a mistake creates no repository.
+  const baseUrl = flags.baseUrl === undefined ? undefined : parseBaseUrl(flags.baseUrl);
+  const importInto = async (store: Store): Promise<ImportResult> => {
+    const progress = new Progress("importing", "MB");
+    const options = { baseUrl, workers, commit, ...reporting(progress) };
+    const result = await importArchives(store, inputs, options).finally(() => progress.end());
+    if (!json) for (const line of summaryLines(result, store)) await printLine(line);
+    if (commit && index) await indexWithProgress(store);
+    return result;
+  };
+  const result = await withStore(flags, importInto, { create: true });
+  if (json) await printJson({ ...result, snapshot: result.committed?.snapshot });
+  if (result.failed) process.exitCode = EXIT.failed;
+  else if (result.flawed > 0 || skippedOf(result, true).length > 0) process.exitCode = EXIT.incomplete;
 }

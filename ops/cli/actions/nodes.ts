@@ -1,18 +1,16 @@
 import { formatCount, formatSize } from "../../../page/units.js";
-import { addNode, type DrainOptions, drainNode } from "../../../storage/maintain/manage-nodes.js";
+import { type DrainOptions, drainNode } from "../../../storage/maintain/drain-node.js";
+import { addNode } from "../../../storage/maintain/manage-nodes.js";
 import type { NodeRole } from "../../../storage/state/entries.js";
 import type { ReadFlags, RepoFlags } from "../flags.js";
-import { printJson, printResult, printTable } from "../output.js";
+import { printJsonLines, printResult, printTable } from "../output.js";
 import { withProgress } from "../progress.js";
 import { withReader } from "./reader.js";
 import { withStore } from "./store.js";
 
 export async function list(flags: ReadFlags): Promise<void> {
   const nodes = await withReader(flags, (reader) => reader.nodes({ snapshot: flags.snapshot }));
-  if (flags.json) {
-    for (const node of nodes) await printJson(node);
-    return;
-  }
+  if (flags.json) return printJsonLines(nodes);
   await printTable([
     ["node", "state", "pages", "files", "used", "free", "fragmentation", "location"],
     ...nodes.map(({ name, state, pages, files, bytes, freeBytes, fragmentation, location }) => [

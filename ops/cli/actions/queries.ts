@@ -1,7 +1,7 @@
 import type { Answer, RankedPage, Snippet } from "../../../page/answers.js";
 import { formatCount } from "../../../page/units.js";
 import type { ReadFlags } from "../flags.js";
-import { note, printable, printJson, printLine, warn, write } from "../output.js";
+import { note, printable, printJson, printJsonLines, printLine, warn, write } from "../output.js";
 import { withReader } from "./reader.js";
 
 interface SearchFlags extends ReadFlags {
@@ -31,11 +31,8 @@ function shown({ snippet, highlights }: Snippet): string {
 }
 
 async function printHits(hits: (RankedPage | (RankedPage & Snippet))[], flags: SearchFlags): Promise<void> {
+  if (flags.json) return printJsonLines(hits);
   for (const [index, hit] of hits.entries()) {
-    if (flags.json) {
-      await printJson(hit);
-      continue;
-    }
     const number = `${(flags.offset ?? 0) + index + 1}. `;
     const indent = " ".repeat(number.length);
     await printLine(number + (hit.title || hit.url));
@@ -49,7 +46,7 @@ export function search(query: string, flags: SearchFlags): Promise<void> {
   return withReader(flags, async (reader) => {
     const answer = await reader.search(query, { match: any ? "any" : "all", limit, offset, snapshot });
     await printHits(answer.hits, flags);
-    const total = `${answer.totalIsLowerBound ? "More than " : ""}${formatCount(answer.total, "page")}`;
+    const total = `${answer.totalIsLowerBound ? "At least " : ""}${formatCount(answer.total, "page")}`;
     if (!flags.json) note(`${total} found in snapshot ${answer.snapshot}`);
     warnOfLag(answer);
   });

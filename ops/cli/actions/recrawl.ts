@@ -9,7 +9,7 @@ import { withGuide } from "../../crawl-guide.js";
 import { printJson, printLine } from "../output.js";
 import { Progress } from "../progress.js";
 import { type FetchFlags, fetchOptions, outcomeLines, publishedLine, stopSignal } from "./fetching.js";
-import { commitAndIndex } from "./publish-pages.js";
+import { commitAndIndex } from "./indexing.js";
 import { withStore } from "./store.js";
 
 interface RecrawlFlags extends FetchFlags {

@@ -1,5 +1,6 @@
 import type { Bar, Report } from "../../../page/report.js";
 import { formatCount, formatSize } from "../../../page/units.js";
+import { sum } from "../../../storage/collections.js";
 import type { ReadFlags } from "../flags.js";
 import { printJson, printLine, printTable, warn } from "../output.js";
 import { withPagesRead } from "./analyze.js";
@@ -43,11 +44,8 @@ async function printReport(report: Report): Promise<void> {
       `Links: ${formatCount(links.count, "link")} between pages, ${formatCount(links.strongComponents, "strong component")}`,
     );
   }
-  await printChart(
-    "Statuses",
-    statuses,
-    statuses.reduce((total, { count }) => total + count, 0),
-  );
+  const urls = sum(statuses, ({ count }) => count);
+  await printChart("Statuses", statuses, urls);
   const charts: [title: string, bars: readonly Bar[]][] = [
     ["Types", report.types],
     ["Sizes", report.sizes],

@@ -132,9 +132,6 @@ export async function run(handlers: string[], flags: RunFlags): Promise<void> {
       if (!(error instanceof Interrupted && flags.follow)) throw error;
     });
     for (const result of await pool.finish()) await printJson(plain(result));
-  } catch (error) {
-    if (!(error instanceof Interrupted)) throw error;
-    process.exitCode = error.exitStatus;
   } finally {
     progress.end();
     await pool.close();

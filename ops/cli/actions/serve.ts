@@ -5,10 +5,10 @@ import { type ServerOptions, startServer } from "../../../distribution/server/se
 import { errorCode, usageError } from "../../../page/errors.js";
 import type { RepoFlags } from "../flags.js";
 import { interruption } from "../interruption.js";
-import { printJson, printLine } from "../output.js";
+import { printResult } from "../output.js";
 import { openLocalReader } from "./reader.js";
 
-export interface ServeFlags extends RepoFlags, Partial<Limits> {
+interface ServeFlags extends RepoFlags, Partial<Limits> {
   host: string;
   port: number;
   public?: boolean;
@@ -56,7 +56,7 @@ export async function serve(flags: ServeFlags): Promise<void> {
   try {
     const server = await startServer(reader, options);
     const stopped = once(interruption(), "abort");
-    await (flags.json ? printJson({ url: server.url }) : printLine(server.url));
+    await printResult(flags, { url: server.url }, server.url);
     await stopped;
     await server.close();
   } finally {

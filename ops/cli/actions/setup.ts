@@ -5,7 +5,7 @@ import { Store } from "../../../storage/store.js";
 import type { CommitSummary } from "../../../storage/update/commit.js";
 import type { RepoFlags } from "../flags.js";
 import { printResult } from "../output.js";
-import { indexWithProgress } from "./publish-pages.js";
+import { indexWithProgress } from "./indexing.js";
 import { withStore } from "./store.js";
 
 interface InitFlags extends RepoFlags, Partial<Settings> {

@@ -2,16 +2,13 @@ import { formatSize } from "../../../page/units.js";
 import { type DropOptions, dropSnapshot } from "../../../storage/maintain/drop-snapshot.js";
 import { diff as changesBetween } from "../../../storage/read/changes.js";
 import type { ReadFlags, RepoFlags } from "../flags.js";
-import { note, printJson, printResult, printTable } from "../output.js";
+import { note, printJsonLines, printResult, printTable } from "../output.js";
 import { withReader } from "./reader.js";
 import { withStore } from "./store.js";
 
 export async function list(flags: ReadFlags): Promise<void> {
   const snapshots = await withReader(flags, (reader) => reader.snapshots({ snapshot: flags.snapshot }));
-  if (flags.json) {
-    for (const snapshot of snapshots) await printJson(snapshot);
-    return;
-  }
+  if (flags.json) return printJsonLines(snapshots);
   if (snapshots.length === 0)
     return note("There are no snapshots yet; webbase crawl or import makes the first");
   const toSecond = (time: string | null): string => time?.replace(/\.\d+Z$/, "Z") ?? "";

@@ -1,8 +1,12 @@
 import { Store } from "../../../storage/store.js";
 import type { RepoFlags } from "../flags.js";
 
-export async function withStore<T>({ repo }: RepoFlags, work: (store: Store) => Promise<T>): Promise<T> {
-  const store = await Store.open(repo);
+export async function withStore<T>(
+  { repo }: RepoFlags,
+  work: (store: Store) => Promise<T>,
+  { create = false } = {},
+): Promise<T> {
+  const store = await Store.open(repo, { create });
   try {
     return await work(store);
   } finally {

@@ -1,13 +1,12 @@
 import type { Limits } from "../../../distribution/server/access/quota.js";
 import { Tokens } from "../../../distribution/server/access/tokens.js";
 import { formatSize } from "../../../page/units.js";
-import { Store } from "../../../storage/store.js";
 import type { RepoFlags } from "../flags.js";
-import { note, printJson, printLine, printTable } from "../output.js";
+import { note, printJsonLines, printResult, printTable } from "../output.js";
+import { withStore } from "./store.js";
 
-async function withTokens<T>({ repo }: RepoFlags, work: (tokens: Tokens) => Promise<T>): Promise<T> {
-  const store = await Store.open(repo);
-  return work(new Tokens(store.coordinator)).finally(() => store.close());
+function withTokens<T>(flags: RepoFlags, work: (tokens: Tokens) => Promise<T>): Promise<T> {
+  return withStore(flags, (store) => work(new Tokens(store.coordinator)));
 }
 
 export async function createToken(name: string, flags: RepoFlags & Partial<Limits>): Promise<void> {
@@ -15,16 +14,13 @@ export async function createToken(name: string, flags: RepoFlags & Partial<Limit
   const token = await withTokens(flags, (tokens) =>
     tokens.create(name, { maxStreams, maxRate, maxBandwidth }),
   );
-  await (flags.json ? printJson({ name, token }) : printLine(token));
+  await printResult(flags, { name, token }, token);
   note("Only its hash is stored, so keep it now. Its user puts it in WEBBASE_TOKEN.");
 }
 
 export async function listTokens(flags: RepoFlags): Promise<void> {
   const list = await withTokens(flags, (tokens) => tokens.list());
-  if (flags.json) {
-    for (const token of list) await printJson(token);
-    return;
-  }
+  if (flags.json) return printJsonLines(list);
   if (list.length === 0) return note("There are no tokens; create one with webbase tokens create NAME.");
   const rows = list.map(({ name, createdAt, limits: { maxStreams = "-", maxRate = "-", maxBandwidth } }) => [
     name,
@@ -38,5 +34,5 @@ export async function listTokens(flags: RepoFlags): Promise<void> {
 
 export async function revokeToken(name: string, flags: RepoFlags): Promise<void> {
   await withTokens(flags, (tokens) => tokens.revoke(name));
-  await (flags.json ? printJson({ name, revoked: true }) : printLine(`Revoked ${name}.`));
+  await printResult(flags, { name, revoked: true }, `Revoked ${name}`);
 }

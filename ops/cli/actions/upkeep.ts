@@ -8,7 +8,7 @@ import { backupAll, checkAll, compactAll, openOrRecover, repairAll } from "../..
 import type { RepoFlags } from "../flags.js";
 import { EXIT, note, printJson, printLine, printResult } from "../output.js";
 import { indexProgress, withProgress } from "../progress.js";
-import { commitAndIndex } from "./publish-pages.js";
+import { commitAndIndex } from "./indexing.js";
 import { withStore } from "./store.js";
 
 interface CheckFlags extends RepoFlags {

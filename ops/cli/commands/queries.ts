@@ -48,5 +48,5 @@ export function defineQueryCommands(program: Command): void {
     examples: ["webbase index", "webbase index --rebuild"],
   })
     .option("--rebuild", "build it all again from the stored pages")
-    .action(async (flags) => (await import("../actions/index.js")).index(flags));
+    .action(async (flags) => (await import("../actions/indexing.js")).index(flags));
 }

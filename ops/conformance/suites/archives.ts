@@ -1,13 +1,13 @@
 // Imports every file under archives/, and compares the URLs, times and digests with what warcio reads.
 import { hash } from "node:crypto";
-import { createReadStream, mkdtempSync, readdirSync, rmSync, statSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { createReadStream, readdirSync, statSync } from "node:fs";
 import { basename, join } from "node:path";
 import { formatDigest } from "../../../page/capture.js";
 import { importArchives } from "../../../storage/archives/import/import.js";
 import { archivesInZip } from "../../../storage/archives/read/wacz.js";
 import { feed } from "../../../storage/read/feeder.js";
-import { Store } from "../../../storage/store.js";
+import type { Store } from "../../../storage/store.js";
+import { withTemporaryStore } from "../../temporary.js";
 import { type OracleRecord, readWithWarcio } from "../oracles/warcio.js";
 import type { Suite } from "../tally.js";
 
@@ -46,27 +46,21 @@ const ON_PURPOSE: Record<string, string> = {
   "clipped.warc.gz": "a record that the file ends inside is reported, where warcio gives its first part",
 };
 
-async function importedCaptures(path: string): Promise<{ captures: string[]; reported: boolean }> {
-  const directory = mkdtempSync(join(tmpdir(), "webbase-conformance-"));
-  const store = await Store.open(directory, { create: true });
-  try {
-    const result = { captures: [] as string[], reported: false };
-    await importArchives(store, [path], { onProblem: () => Object.assign(result, { reported: true }) });
-    for await (const { block, indexes } of feed(await store.snapshot(), {
-      allCaptures: true,
-      status: "all",
-    })) {
-      for (const { url, fetchedAt, body } of block.captures(indexes)) {
-        result.captures.push(
-          `${url} ${new Date(fetchedAt).toISOString()} ${formatDigest(hash("sha1", body, "buffer"))}`,
-        );
-      }
+async function importedCaptures(
+  store: Store,
+  path: string,
+): Promise<{ captures: string[]; reported: boolean }> {
+  const problems: unknown[] = [];
+  await importArchives(store, [path], { onProblem: (problem) => problems.push(problem) });
+  const captures: string[] = [];
+  for await (const { block, indexes } of feed(await store.snapshot(), { allCaptures: true, status: "all" })) {
+    for (const { url, fetchedAt, body } of block.captures(indexes)) {
+      captures.push(
+        `${url} ${new Date(fetchedAt).toISOString()} ${formatDigest(hash("sha1", body, "buffer"))}`,
+      );
     }
-    return result;
-  } finally {
-    await store.close();
-    rmSync(directory, { recursive: true });
   }
+  return { captures, reported: problems.length > 0 };
 }
 
 async function oracleRecords(path: string): Promise<OracleRecord[]> {
@@ -108,7 +102,9 @@ const archives: Suite = async (dataDirectory, tally) => {
   for (const file of readdirSync(root, { recursive: true, encoding: "utf8" }).sort()) {
     if (!statSync(join(root, file)).isFile()) continue;
     const name = basename(file);
-    const { captures, reported } = await importedCaptures(join(root, file));
+    const { captures, reported } = await withTemporaryStore((store) =>
+      importedCaptures(store, join(root, file)),
+    );
     const expected =
       BEYOND_WARCIO[name] ?? expectedCaptures(await oracleRecords(join(root, TWINS[name] ?? file)));
     tally.check(`${file}, reported`, reported, FLAWED.includes(name));

@@ -1,16 +1,11 @@
-import { type CaptureRecord, isTransient } from "../../../page/capture.js";
-import { headerValue } from "../../../page/headers.js";
-import { normalizeUrl, urlVariants } from "../../../page/url.js";
+import { isTransient } from "../../../page/capture.js";
+import { redirectTarget } from "../../../page/redirect.js";
+import { urlVariants } from "../../../page/url.js";
 import type { Found, Snapshot } from "../../read/snapshot.js";
 import { urlMatch } from "./match.js";
 import type { UrlIndex } from "./url-index.js";
 
 const MAX_SPELLINGS = 16;
-
-export function redirectTarget({ status, headers, url }: CaptureRecord): string | undefined {
-  const location = status >= 300 && status < 400 ? headerValue(headers, "location") : undefined;
-  return location === undefined ? undefined : normalizeUrl(location, url);
-}
 
 /** Other URLs that may mean the same page: another scheme or trailing slash, and then any with the same SURT. */
 async function* otherSpellings(index: UrlIndex, snapshot: Snapshot, url: string): AsyncGenerator<string> {

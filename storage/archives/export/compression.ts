@@ -1,12 +1,11 @@
 import { promisify } from "node:util";
 import { gzip } from "node:zlib";
 import zstd from "zstd-napi/binding.js";
+import { bytesOf, type Chunk } from "./chunks.js";
 
-export type Chunk = string | Uint8Array;
 export type Compression = "gz" | "zst";
 
 const ZSTD_LEVEL = 6;
-const BATCH_BYTES = 2 ** 18;
 /** gzip runs on Node's thread pool, so members are begun ahead of their turn. */
 const MAX_AHEAD = 32;
 const MAX_AHEAD_BYTES = 16 * 2 ** 20;
@@ -23,10 +22,6 @@ function zstdFrame(bytes: Uint8Array): Buffer {
   }
   const frame = Buffer.allocUnsafe(zstd.compressBound(bytes.length));
   return frame.subarray(0, zstdContext.compress2(frame, bytes));
-}
-
-export function bytesOf(chunk: Chunk): Uint8Array {
-  return typeof chunk === "string" ? Buffer.from(chunk) : chunk;
 }
 
 /** One gzip member or zstd frame. Those can be concatenated. */
@@ -57,19 +52,4 @@ export async function* compressEach<T>(
     }
   }
   for (const { item, member } of ahead) yield { item, member: await member };
-}
-
-/** Joins small chunks into fewer large ones. There is always a last one, even if it is empty. */
-export async function* batched(chunks: AsyncIterable<Chunk> | Iterable<Chunk>): AsyncGenerator<Uint8Array> {
-  let batch: Uint8Array[] = [];
-  let size = 0;
-  for await (const chunk of chunks) {
-    const bytes = bytesOf(chunk);
-    batch.push(bytes);
-    size += bytes.length;
-    if (size < BATCH_BYTES) continue;
-    yield batch.length === 1 ? bytes : Buffer.concat(batch);
-    [batch, size] = [[], 0];
-  }
-  yield Buffer.concat(batch);
 }

@@ -10,7 +10,8 @@ import type { Page } from "../../../page/page.js";
 import { Sorter } from "../../sorter.js";
 import { responseRecord, warcinfoRecord } from "../warc/write.js";
 import { cdxjLine, lineSorter } from "./cdxj.js";
-import { batched, type Chunk, compressEach } from "./compression.js";
+import { batched, type Chunk } from "./chunks.js";
+import { compressEach } from "./compression.js";
 
 const WARC_NAME = "data.warc.gz";
 const INDEX_NAME = "index.cdx.gz";

@@ -15,7 +15,6 @@ import {
   fileOf,
   http,
   imported,
-  newStore,
   noise,
   pages,
   pageUrl,
@@ -25,6 +24,7 @@ import {
   sha1,
 } from "../../support/archives";
 import { scratch } from "../../support/scratch";
+import { newStore } from "../../support/stores";
 
 const URL = pageUrl(0);
 const THREE = pages(3);

@@ -6,18 +6,9 @@ import { gzipSync } from "node:zlib";
 import { expect, onTestFinished, test, vi } from "vitest";
 import yazl from "yazl";
 import { RemoteSource } from "#storage/archives/bytes/remote";
-import {
-  concat,
-  fileOf,
-  imported,
-  newStore,
-  noise,
-  pages,
-  pageUrl,
-  perRecord,
-  response,
-} from "../../support/archives";
+import { concat, fileOf, imported, noise, pages, pageUrl, perRecord, response } from "../../support/archives";
 import { startCli } from "../../support/cli";
+import { newStore } from "../../support/stores";
 
 const RECORDS = Array.from({ length: 60 }, (_, i) => response(pageUrl(i), noise(10_000, `${i}`)));
 const WARC = perRecord(RECORDS);

@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import { importArchives } from "#storage/archives/import/import";
-import { concat, fileOf, http, imported, newStore, noise, pages, record, sha1 } from "../../support/archives";
+import { concat, fileOf, http, imported, noise, pages, record, sha1 } from "../../support/archives";
+import { newStore } from "../../support/stores";
 
 const URL = "http://a.test/long";
 const BODY = noise(3000);

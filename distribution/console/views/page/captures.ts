@@ -1,4 +1,4 @@
-import type { RecordJson } from "#distribution/protocol/reader";
+import type { RecordJson } from "#page/page";
 import { href } from "../../address.js";
 import { type Child, code, h, link, muted } from "../../dom.js";
 import { badge, formatSize, statusBadge, time } from "../../parts/format.js";

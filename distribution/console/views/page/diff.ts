@@ -1,4 +1,4 @@
-import type { RecordJson } from "#distribution/protocol/reader";
+import type { RecordJson } from "#page/page";
 import { go, href } from "../../address.js";
 import type { Api, CaptureName } from "../../api.js";
 import { type Child, code, h, link, muted } from "../../dom.js";

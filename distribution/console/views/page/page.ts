@@ -1,4 +1,4 @@
-import type { RecordJson } from "#distribution/protocol/reader";
+import type { RecordJson } from "#page/page";
 import { href } from "../../address.js";
 import { type Api, hasCode, type PageJson } from "../../api.js";
 import { type Child, fill, h, link, muted } from "../../dom.js";

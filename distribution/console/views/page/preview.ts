@@ -1,6 +1,6 @@
 // A stored page, drawn in a frame whose sandbox and policy let nothing run or load. The console fills the
 // frame itself, so the token stays in a header, and the page is never turned back into markup once disarmed.
-import type { RecordJson } from "#distribution/protocol/reader";
+import type { RecordJson } from "#page/page";
 import { go, href } from "../../address.js";
 import type { Api } from "../../api.js";
 import { type Child, fill, h, muted } from "../../dom.js";

@@ -1,4 +1,4 @@
-import type { RecordJson } from "#distribution/protocol/reader";
+import type { RecordJson } from "#page/page";
 import { href } from "../../address.js";
 import type { Api, PageJson } from "../../api.js";
 import { type Child, h, muted } from "../../dom.js";

@@ -1,4 +1,5 @@
 // pywb's CDX server API.
+
 import { pipeline } from "node:stream/promises";
 import type { FastifyReply, FastifyRequest, onSendAsyncHookHandler } from "fastify";
 import { Type } from "typebox";
@@ -9,6 +10,7 @@ import { CdxSearch, lineOf } from "../../../../storage/archives/cdx/search.js";
 import type { IndexRow } from "../../../../storage/archives/cdx/url-index.js";
 import type { Snapshot } from "../../../../storage/read/snapshot.js";
 import type { RouteGroup } from "../../context.js";
+import { clientGone } from "../../failures.js";
 import { STALL_TIMEOUT_MS } from "../../streams/http-stream.js";
 import { Bytes, mediaResponses, SnapshotQuery, text } from "../schemas.js";
 
@@ -98,9 +100,7 @@ export const cdxRoutes: RouteGroup = (app, { reader, streams, urlIndex }) => {
     const parameters = new URLSearchParams(request.url.slice("/cdx".length));
     const query = parseCdxQuery(parameters);
     const gone = new AbortController();
-    reply.raw.on("close", () =>
-      gone.abort(new WebBaseError("unavailable", "connection_lost", "the client is gone")),
-    );
+    reply.raw.on("close", () => gone.abort(clientGone()));
     await reader.read({ snapshot: parameters.get("snapshot") ?? undefined }, async (snapshot) => {
       reply.header("webbase-snapshot", snapshot.number);
       if (query.showNumPages) {

@@ -52,7 +52,7 @@ export const browseRoutes: RouteGroup = (app, { reader, urlIndex }) => {
     querystring: BrowseQuery,
     response: responses(`Up to ${MAX_ENTRIES} of them`, Listing),
   };
-  app.get<{ Querystring: Static<typeof BrowseQuery> }>("/console/api/browse", { schema }, ({ query }) =>
+  app.get("/console/api/browse", { schema }, ({ query }) =>
     reader.read(query, async (snapshot): Promise<ListingJson> => {
       const prefix = typedUrl(query.prefix);
       const start = Buffer.from(query.cursor ?? "", "base64url");

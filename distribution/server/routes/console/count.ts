@@ -1,7 +1,7 @@
 import { type Static, Type } from "typebox";
-import { WebBaseError } from "../../../../page/errors.js";
 import { parseSelection } from "../../../protocol/selection.js";
 import type { RouteGroup } from "../../context.js";
+import { clientGone } from "../../failures.js";
 import { Count, FilterQuery, responses } from "../schemas.js";
 
 const Totals = Type.Object({
@@ -19,31 +19,26 @@ export const countRoutes: RouteGroup = (app, { reader, streams }) => {
     querystring: FilterQuery,
     response: responses("The totals", Totals),
   };
-  app.get<{ Querystring: Static<typeof FilterQuery> }>(
-    "/console/api/count",
-    { schema },
-    async (request, reply) => {
-      const { snapshot, ...filters } = request.query;
-      const selection = parseSelection(filters);
-      // Without a limit, the order changes nothing and costs a sort.
-      const order = selection.limit === undefined ? undefined : selection.order;
-      const totals: TotalsJson = { snapshot: 0, count: 0, bytes: 0 };
-      // A count reads every record, as a stream does, so it takes one of the client's streams.
-      await streams.run(request.client, "count", async ({ abort }) => {
-        const gone = new WebBaseError("unavailable", "connection_lost", "the client is gone");
-        reply.raw.on("close", () => abort.abort(gone));
-        const stream = reader.stream({
-          ...selection,
-          snapshot,
-          order,
-          bodies: false,
-          resumable: false,
-          signal: abort.signal,
-        });
-        for await (const { size } of stream) totals.bytes += size;
-        Object.assign(totals, stream.summary);
+  app.get("/console/api/count", { schema }, async (request, reply) => {
+    const { snapshot, ...filters } = request.query;
+    const selection = parseSelection(filters);
+    // Without a limit, the order changes nothing and costs a sort.
+    const order = selection.limit === undefined ? undefined : selection.order;
+    const totals: TotalsJson = { snapshot: 0, count: 0, bytes: 0 };
+    // A count reads every record, as a stream does, so it takes one of the client's streams.
+    await streams.run(request.client, "count", async ({ abort }) => {
+      reply.raw.on("close", () => abort.abort(clientGone()));
+      const stream = reader.stream({
+        ...selection,
+        snapshot,
+        order,
+        bodies: false,
+        resumable: false,
+        signal: abort.signal,
       });
-      return totals;
-    },
-  );
+      for await (const { size } of stream) totals.bytes += size;
+      Object.assign(totals, stream.summary);
+    });
+    return totals;
+  });
 };

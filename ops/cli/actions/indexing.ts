@@ -1,8 +1,11 @@
 import type { IndexSummary } from "../../../indexer/update.js";
+import { formatCount } from "../../../page/units.js";
 import type { Store } from "../../../storage/store.js";
 import type { CommitSummary } from "../../../storage/update/commit.js";
-import { warn } from "../output.js";
+import type { RepoFlags } from "../flags.js";
+import { printResult, warn } from "../output.js";
 import { withProgress } from "../progress.js";
+import { withStore } from "./store.js";
 
 export interface Published {
   commit?: CommitSummary;
@@ -22,4 +25,10 @@ export async function indexWithProgress(store: Store, rebuild = false): Promise<
 export async function commitAndIndex(store: Store, { commit = true, index = true } = {}): Promise<Published> {
   if (!commit) return {};
   return { commit: await store.commit(), index: index ? await indexWithProgress(store) : undefined };
+}
+
+export async function index(flags: RepoFlags & { rebuild?: boolean }): Promise<void> {
+  const summary = await withStore(flags, (store) => indexWithProgress(store, flags.rebuild));
+  const done = summary.pages === 0 ? "Nothing new to index" : `Indexed ${formatCount(summary.pages, "page")}`;
+  await printResult(flags, summary, `${done}; the index is at snapshot ${summary.snapshot}`);
 }

@@ -1,17 +1,35 @@
 /** A reader of bits looks this far ahead, so what it reads is allocated with as many bytes after it. */
 const SPARE_BYTES = 8;
 
-/** A copy of the parts, which `paddedView` can take. Small ones come from Node's pool, which is far cheaper. */
+/** Eight times Node's pool, which holds but two parts of the positions. */
+const SLAB_BYTES = 64 * 1024;
+
+let slab = new ArrayBuffer(0);
+let slabUsed = 0;
+
+/** Gives the offset in `slab` of some bytes. A query makes many short arrays, and a buffer for each would cost more than its use. */
+function allocate(bytes: number): number {
+  const aligned = (bytes + 3) & ~3;
+  if (slabUsed + aligned > slab.byteLength) {
+    slab = Buffer.allocUnsafeSlow(Math.max(SLAB_BYTES, aligned)).buffer;
+    slabUsed = 0;
+  }
+  slabUsed += aligned;
+  return slabUsed - aligned;
+}
+
+/** A copy of the parts, which `paddedView` can take. */
 export function paddedCopy(...parts: Uint8Array[]): Buffer {
   let length = 0;
   for (const part of parts) length += part.length;
-  const copy = Buffer.allocUnsafe(length + SPARE_BYTES);
+  const offset = allocate(length + SPARE_BYTES);
+  const copy = Buffer.from(slab, offset, length);
   let at = 0;
   for (const part of parts) {
     copy.set(part, at);
     at += part.length;
   }
-  return copy.subarray(0, length);
+  return copy;
 }
 
 /** For a padded copy, or any part of one. */
@@ -19,22 +37,13 @@ export function paddedView(bytes: Uint8Array): DataView {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.length + SPARE_BYTES);
 }
 
-/** Not zeroed. A query makes many short arrays, and a buffer of its own for each would cost more than its use. */
+/** Not zeroed. */
 export function pooledIntegers(count: number): Int32Array {
-  const { buffer, byteOffset } = Buffer.allocUnsafe(4 * count);
-  return new Int32Array(buffer, byteOffset, count);
+  const offset = allocate(4 * count);
+  return new Int32Array(slab, offset, count);
 }
 
-export const MAX_VARINT_BYTES = 5;
-
-/** Stores a value below 2 ** 31 where there is room for it, and gives the index after it. */
-export function putVarint(bytes: Uint8Array, start: number, value: number): number {
-  let at = start;
-  let rest = value;
-  for (; rest > 0x7f; rest >>= 7) bytes[at++] = rest | 0x80;
-  bytes[at] = rest;
-  return at + 1;
-}
+const MAX_VARINT_BYTES = 5;
 
 /** A growing buffer of varints (seven bits a byte, low bits first) and raw bytes. */
 export class ByteWriter {
@@ -49,9 +58,12 @@ export class ByteWriter {
     this.bytes = larger;
   }
 
+  /** `value` is below 2 ** 31. */
   varint(value: number): void {
     this.reserve(MAX_VARINT_BYTES);
-    this.length = putVarint(this.bytes, this.length, value);
+    let rest = value;
+    for (; rest > 0x7f; rest >>= 7) this.bytes[this.length++] = rest | 0x80;
+    this.bytes[this.length++] = rest;
   }
 
   /** Appends a string that has one character per byte. */

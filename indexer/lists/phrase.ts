@@ -1,8 +1,11 @@
 import { pooledIntegers } from "../files/bytes.js";
 import { END } from "./format.js";
-import type { Extremes, Occurrences, Postings } from "./postings.js";
+import type { Bar, Extremes, Occurrences, Postings } from "./postings.js";
 
 const USUAL_POSITIONS = 128;
+
+/** A commoner word's positions are decoded this many at a time, since those after the rarest word's last do not matter. */
+const gaps = new Int32Array(16);
 
 export interface PhraseWord {
   postings: Postings;
@@ -15,11 +18,8 @@ export class Phrase implements Occurrences {
   doc = -1;
   frequency = 0;
   readonly cost: number;
-  /** If set, a document is passed over unread when even this many occurrences would not make it of interest. */
-  mayMatter: ((doc: number, frequency: number, inTitle: boolean) => boolean) | undefined;
   readonly #words: PhraseWord[];
   #starts = pooledIntegers(USUAL_POSITIONS);
-  #gaps = pooledIntegers(USUAL_POSITIONS);
 
   constructor(
     words: readonly PhraseWord[],
@@ -38,7 +38,7 @@ export class Phrase implements Occurrences {
     return this.doc === END ? undefined : this.#words[0].postings.extremesFrom(target);
   }
 
-  seek(target: number): number {
+  seek(target: number, bar?: Bar): number {
     if (target <= this.doc) return this.doc;
     const words = this.#words;
     let doc = target;
@@ -47,7 +47,7 @@ export class Phrase implements Occurrences {
       agreed = found === doc || agreed === 0 ? agreed + 1 : 0;
       doc = found;
       if (agreed < words.length || doc === END) continue;
-      if (this.#isWorthReading(doc) && this.#count() > 0) break;
+      if ((bar === undefined || doc > bar.until || this.#mayClear(bar, doc)) && this.#count() > 0) break;
       agreed = 0;
       doc++;
     }
@@ -55,15 +55,14 @@ export class Phrase implements Occurrences {
     return doc;
   }
 
-  #isWorthReading(doc: number): boolean {
-    if (this.mayMatter === undefined) return true;
+  #mayClear(bar: Bar, doc: number): boolean {
     let frequency = END;
     let inTitle = true;
     for (const { postings } of this.#words) {
       frequency = Math.min(frequency, postings.frequency);
       inTitle &&= postings.inTitle;
     }
-    return this.mayMatter(doc, frequency, inTitle);
+    return bar.isClearedBy(doc, frequency, inTitle);
   }
 
   /** Keeps those positions of the rarest word that every other word agrees with. */
@@ -72,15 +71,12 @@ export class Phrase implements Occurrences {
     let count = words[0].postings.frequency;
     if (count > this.#starts.length) this.#starts = new Int32Array(2 * count);
     const starts = this.#starts;
+    words[0].postings.openGaps();
     words[0].postings.readGaps(starts);
     for (let i = 1; i < count; i++) starts[i] += starts[i - 1];
     for (let word = 1; word < words.length && count > 0; word++) {
       const { postings, offset } = words[word];
-      const distance = offset - words[0].offset;
-      const { frequency } = postings;
-      if (frequency > this.#gaps.length) this.#gaps = new Int32Array(2 * frequency);
-      postings.readGaps(this.#gaps);
-      count = keepAgreeing(starts, count, this.#gaps, frequency, distance);
+      count = keepAgreeing(starts, count, postings, offset - words[0].offset);
     }
     this.frequency = count;
     return count;
@@ -88,19 +84,19 @@ export class Phrase implements Occurrences {
 }
 
 /** Keeps the starts that have a position at `distance` after them, and tells how many. */
-function keepAgreeing(
-  starts: Int32Array,
-  count: number,
-  gaps: Int32Array,
-  frequency: number,
-  distance: number,
-): number {
+function keepAgreeing(starts: Int32Array, count: number, postings: Postings, distance: number): number {
+  postings.openGaps();
   let kept = 0;
-  let position = gaps[0] - distance;
-  for (let i = 0, next = 1; i < count; i++) {
-    const start = starts[i];
-    while (position < start && next < frequency) position += gaps[next++];
-    if (position === start) starts[kept++] = start;
+  let index = 0;
+  let position = -distance;
+  for (let read = postings.readGaps(gaps); read > 0; read = postings.readGaps(gaps)) {
+    for (let i = 0; i < read; i++) {
+      position += gaps[i];
+      while (starts[index] <= position) {
+        if (starts[index] === position) starts[kept++] = position;
+        if (++index === count) return kept;
+      }
+    }
   }
   return kept;
 }

@@ -22,6 +22,14 @@ export interface Extremes {
   minTitle: number;
 }
 
+/** Tells which documents are of interest. */
+export interface Bar {
+  /** Every later document is. */
+  readonly until: number;
+  /** Never false for more occurrences where it is true for fewer. */
+  isClearedBy(doc: number, frequency: number, inTitle: boolean): boolean;
+}
+
 /** The documents that hold a term or a phrase, in order. */
 export interface Occurrences {
   /** -1 at first, `END` at last. */
@@ -32,8 +40,8 @@ export interface Occurrences {
   readonly cost: number;
   /** Of some documents from `target` on; undefined if there are none. No later seek may be to before it. */
   extremesFrom(target: number): Extremes | undefined;
-  /** Moves to the first document that is not before `target`, never backwards, and gives it. */
-  seek(target: number): number;
+  /** Moves to the first document that is not before `target`, never backwards, and gives it. It may pass over those below `bar`. */
+  seek(target: number, bar?: Bar): number;
 }
 
 /** How much of the current chunk has been decoded. Each step follows the one before, and only when needed. */
@@ -57,8 +65,9 @@ export class Postings implements Occurrences {
   readonly #details: Int32Array;
   #index = 0;
   #positions: PositionReader | undefined;
-  /** The posting whose positions `#codes` stands at. */
+  /** The posting whose positions `#codes` stands in, and how many of them it has passed. */
   #positionIndex = 0;
+  #gapsRead = 0;
 
   constructor(
     readonly parts: readonly ListPart[],
@@ -81,12 +90,13 @@ export class Postings implements Occurrences {
     return isInTitle(this.#details[this.#index]);
   }
 
-  seek(target: number): number {
+  seek(target: number, bar?: Bar): number {
     if (target <= this.doc) return this.doc;
     if ((target > this.#extremes.until || this.#decoded === HEADER) && !this.#enter(target)) return this.doc;
     const docs = this.#docs;
     let index = this.#index;
     while (docs[index] < target) index++;
+    if (bar !== undefined && docs[index] <= bar.until) index = this.#firstOver(bar, index);
     this.#index = index;
     this.doc = docs[index];
     return this.doc;
@@ -97,22 +107,45 @@ export class Postings implements Occurrences {
     return this.#part < this.parts.length ? this.#extremes : undefined;
   }
 
-  /** Starts `out` with the gaps between the current document's positions. Call it once per document. */
-  readGaps(out: Int32Array): void {
-    const { frequency } = this;
+  /** Moves to the current document's positions. Call it once per document. */
+  openGaps(): void {
+    if (this.#decoded < DETAILS) this.#decodeDetails();
     if (this.#decoded < POSITIONS) {
       const { file } = this.parts[this.#part].list;
       if (this.#positions?.file !== file) this.#positions = new PositionReader(file);
       this.#positions.open(this.#chunk, this.#details, this.#codes);
       this.#decoded = POSITIONS;
       this.#positionIndex = 0;
+      this.#gapsRead = 0;
     }
     const details = this.#details;
-    let skipped = 0;
-    for (let i = this.#positionIndex; i < this.#index; i++) skipped += frequencyOf(details[i]);
-    this.#codes.skip(skipped);
-    this.#codes.read(out, frequency);
-    this.#positionIndex = this.#index + 1;
+    let passed = 0;
+    for (let i = this.#positionIndex; i < this.#index; i++) passed += frequencyOf(details[i]);
+    this.#codes.skip(passed - this.#gapsRead);
+    this.#positionIndex = this.#index;
+    this.#gapsRead = 0;
+  }
+
+  /** Starts `out` with as many of the next gaps between those positions as fit, and tells how many. */
+  readGaps(out: Int32Array): number {
+    const count = Math.min(out.length, frequencyOf(this.#details[this.#index]) - this.#gapsRead);
+    this.#codes.read(out, count);
+    this.#gapsRead += count;
+    return count;
+  }
+
+  /** The index of the first posting from `start` that is of interest, or else of the chunk's last. */
+  #firstOver(bar: Bar, start: number): number {
+    if (this.#decoded < DETAILS) this.#decodeDetails();
+    const docs = this.#docs;
+    const details = this.#details;
+    const last = this.#chunk.count - 1;
+    const { until } = bar;
+    let index = start;
+    for (; index < last && docs[index] <= until; index++) {
+      if (bar.isClearedBy(docs[index], frequencyOf(details[index]), isInTitle(details[index]))) break;
+    }
+    return index;
   }
 
   get #chunk(): Chunks {

@@ -8,6 +8,8 @@ import { Cursor } from "./cursor.js";
 export class AndCursor extends Cursor {
   readonly cost: number;
   readonly #rarestFirst: Cursor[];
+  #bound = 0;
+  #rarestBound = 0;
 
   constructor(
     readonly required: readonly Cursor[],
@@ -42,13 +44,20 @@ export class AndCursor extends Cursor {
   }
 
   override bound(from: number): number {
-    let bound = 0;
+    this.#bound = 0;
     this.until = END;
     for (const cursor of this.required) {
-      bound += cursor.bound(from);
+      const bound = cursor.bound(from);
+      if (cursor === this.#rarestFirst[0]) this.#rarestBound = bound;
+      this.#bound += bound;
       this.until = Math.min(this.until, cursor.until);
     }
-    return bound;
+    return this.#bound;
+  }
+
+  /** The rarest leads, so what it skips the others never look for. */
+  override ignoreBelow(floor: number, until: number): void {
+    this.#rarestFirst[0].ignoreBelow(floor - (this.#bound - this.#rarestBound), until);
   }
 
   #isExcluded(doc: number): boolean {
@@ -61,14 +70,16 @@ export class AndCursor extends Cursor {
 export class OrCursor extends Cursor {
   readonly cost: number;
   readonly #bounds: { cursor: Cursor; bound: number }[];
-  /** Up to `until`, a match of interest matches one of these. */
+  /** Up to `#floorUntil`, a match of interest matches one of these. */
   #essential: readonly Cursor[];
   #bound = 0;
   #floor = 0;
+  #floorUntil = -1;
 
   constructor(readonly options: readonly Cursor[]) {
     super();
     this.cost = sum(options, ({ cost }) => cost);
+    this.knownPages = options.reduce((most, { knownPages }) => Math.max(most, knownPages), 0);
     this.#bounds = options.map((cursor) => ({ cursor, bound: 0 }));
     this.#essential = options;
   }
@@ -76,9 +87,9 @@ export class OrCursor extends Cursor {
   seek(target: number): number {
     if (target <= this.doc) return this.doc;
     let doc = firstOf(this.#essential, target);
-    if (doc > this.until && this.#essential !== this.options) {
+    if (doc > this.#floorUntil && this.#essential !== this.options) {
       this.#essential = this.options;
-      doc = firstOf(this.options, Math.max(target, this.until + 1));
+      doc = firstOf(this.options, Math.max(target, this.#floorUntil + 1));
     }
     this.doc = doc;
     return doc;
@@ -107,14 +118,15 @@ export class OrCursor extends Cursor {
     return this.#bound;
   }
 
-  override ignoreBelow(floor: number): void {
+  override ignoreBelow(floor: number, until: number): void {
     const bounds = this.#bounds.sort((a, b) => b.bound - a.bound);
-    let essential = bounds.length;
-    for (let total = 0; essential > 0 && total + bounds[essential - 1].bound < floor; essential--) {
-      total += bounds[essential - 1].bound;
-    }
-    if (essential < bounds.length) this.#essential = bounds.slice(0, essential).map(({ cursor }) => cursor);
+    let count = bounds.length;
+    for (let total = 0; count > 0 && total + bounds[count - 1].bound < floor; count--) total += bounds[count - 1].bound;
+    const essential = bounds.slice(0, count);
+    for (const { cursor, bound } of essential) cursor.ignoreBelow(floor - (this.#bound - bound), until);
+    if (count < bounds.length) this.#essential = essential.map(({ cursor }) => cursor);
     this.#floor = floor;
+    this.#floorUntil = until;
   }
 
   /** Puts scores in place of bounds, largest first, so that the long lists of common words are seldom read. */

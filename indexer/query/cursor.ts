@@ -8,6 +8,8 @@ export abstract class Cursor {
   until = END;
   /** Roughly how many documents match. */
   abstract readonly cost: number;
+  /** So many pages are known to match, without a look at any. */
+  knownPages = 0;
 
   /** Moves to the first match that is not before `target`, never backwards, and gives it. */
   abstract seek(target: number): number;
@@ -25,8 +27,8 @@ export abstract class Cursor {
     return 0;
   }
 
-  /** After `bound`: from now on, matches that score below `floor` are of no interest and may be skipped. */
-  ignoreBelow(_floor: number): void {}
+  /** After `bound`: matches up to `until`, which is not past its own, may be skipped if they score below `floor`. */
+  ignoreBelow(_floor: number, _until: number): void {}
 }
 
 /** Documents that are known beforehand, and their scores if they have any. */

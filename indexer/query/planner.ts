@@ -120,11 +120,14 @@ export class Planner {
     const { view, scoring } = this.searcher;
     const mark = field === "url" ? FIELD.url : FIELD.text;
     const postings = terms.map(({ term }) => new Postings(view.textLists, mark + term));
-    const rarity = sum(postings, (each) => scoring.weight(view.pagesWith(each)));
+    const pages = postings.map((each) => view.pagesWith(each));
+    const rarity = sum(pages, (count) => scoring.weight(count));
     const own =
       field === "anchor" ? new Postings([], "") : occurrences(postings, terms, view.columns.titleLength);
     const linked = field === "any" || field === "anchor" ? this.#linked(terms) : NONE;
-    return new TextCursor(own, linked, field === "title", weight * rarity, scoring);
+    const cursor = new TextCursor(own, linked, field === "title", weight * rarity, scoring);
+    if (own === postings[0] && field !== "title") cursor.knownPages = pages[0];
+    return cursor;
   }
 
   /** The pages that links describe with a word or a phrase. */

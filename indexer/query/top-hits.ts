@@ -1,3 +1,4 @@
+import { Heap } from "../../storage/heap.js";
 import { END } from "../lists/format.js";
 import { KIND } from "../shards/rows.js";
 import type { Cursor } from "./cursor.js";
@@ -23,68 +24,79 @@ export interface TopHits {
 
 /** The best documents so far. Equal scores are ordered by URL key, which is the same in any shard. */
 class Best {
-  /** No lower score can enter. */
+  /** A match whose own score is lower cannot enter, whatever its PageRank. */
   floor = 0;
-  #hits: ScoredDoc[] = [];
+  readonly #worstFirst: Heap<ScoredDoc>;
+  #worstScore = 0;
 
   constructor(
     readonly wanted: number,
-    readonly keys: Float64Array,
-  ) {}
-
-  offer(doc: number, score: number): void {
-    if (score >= this.floor && this.#hits.push({ doc, score }) >= 2 * this.wanted) this.trim();
+    readonly scoring: Scoring,
+  ) {
+    const { key } = scoring.view.columns;
+    this.#worstFirst = new Heap((a, b) => (a.score - b.score || key[b.doc] - key[a.doc]) < 0);
+    if (wanted === 0) this.floor = Number.POSITIVE_INFINITY;
   }
 
-  trim(): ScoredDoc[] {
-    const hits = this.#hits.sort((a, b) => b.score - a.score || this.keys[a.doc] - this.keys[b.doc]);
-    if (hits.length >= this.wanted) {
-      hits.length = this.wanted;
-      this.floor = hits.at(-1)?.score ?? Number.POSITIVE_INFINITY;
-    }
-    return hits;
+  offer(doc: number, ownScore: number): void {
+    if (ownScore < this.floor) return;
+    const score = (ownScore + FILTER_SCORE) * this.scoring.prior(doc);
+    if (score < this.#worstScore) return;
+    const hits = this.#worstFirst;
+    hits.push({ doc, score });
+    if (hits.size > this.wanted) hits.pop();
+    if (hits.size < this.wanted) return;
+    this.#worstScore = hits.peek()?.score ?? 0;
+    this.floor = this.#worstScore / (MAX_PRIOR * BOUND_SLACK) - FILTER_SCORE;
+  }
+
+  /** Best first. */
+  take(): ScoredDoc[] {
+    const hits: ScoredDoc[] = [];
+    for (let hit = this.#worstFirst.pop(); hit !== undefined; hit = this.#worstFirst.pop()) hits.push(hit);
+    return hits.reverse();
   }
 }
 
 /** Exactly the `wanted` best pages of a full scan, best first. */
-export function topHits(
-  cursor: Cursor,
-  scoring: Scoring,
-  wanted: number,
-  counted = COUNTED_MATCHES,
-): TopHits {
-  const { kind, key } = scoring.view.columns;
-  const best = new Best(wanted, key);
-  const consider = (doc: number): void => {
-    const score = cursor.score() + FILTER_SCORE;
-    if (score * MAX_PRIOR >= best.floor) best.offer(doc, score * scoring.prior(doc));
-  };
-  const floorNow = (): number => best.floor / (MAX_PRIOR * BOUND_SLACK) - FILTER_SCORE;
+export function topHits(cursor: Cursor, scoring: Scoring, wanted: number, counted = COUNTED_MATCHES): TopHits {
+  const best = new Best(wanted, scoring);
   const most = Math.max(counted, wanted);
+  const total = cursor.knownPages > most ? most : offerFirst(cursor, best, most);
+  const totalIsLowerBound = cursor.doc !== END;
+  offerRest(cursor, best);
+  return { hits: best.take(), total, totalIsLowerBound };
+}
+
+/** Counts up to `most` matches, and leaves the cursor at the next. */
+function offerFirst(cursor: Cursor, best: Best, most: number): number {
+  const { kind } = best.scoring.view.columns;
   let total = 0;
-  let doc = cursor.seek(0);
-  for (let until = -1, promising = true; doc !== END; doc = cursor.seek(doc + 1)) {
+  for (let doc = cursor.seek(0), until = -1, bound = 0; doc !== END; doc = cursor.seek(doc + 1)) {
     if (kind[doc] !== KIND.page) continue;
     if (total === most) break;
     total++;
     if (doc > until) {
-      promising = cursor.bound(doc) >= floorNow();
+      bound = cursor.bound(doc);
       until = cursor.until;
     }
-    if (promising) consider(doc);
+    if (bound >= best.floor) best.offer(doc, cursor.score());
   }
-  const totalIsLowerBound = doc !== END;
-  // The rest is taken a window at a time, and most windows are passed over by their bound alone.
-  while (doc < kind.length) {
-    const floor = floorNow();
+  return total;
+}
+
+/** Takes a window at a time, and passes over most of them by their bound alone. */
+function offerRest(cursor: Cursor, best: Best): void {
+  const { kind } = best.scoring.view.columns;
+  for (let doc = Math.max(0, cursor.doc); doc < kind.length; ) {
     const bound = cursor.bound(doc);
     const until = Math.min(cursor.until, kind.length - 1);
-    if (bound >= floor) {
-      cursor.ignoreBelow(floor);
-      for (doc = cursor.seek(doc); doc <= until; doc = cursor.seek(doc + 1))
-        if (kind[doc] === KIND.page) consider(doc);
+    if (bound >= best.floor) {
+      cursor.ignoreBelow(best.floor, until);
+      for (doc = cursor.seek(doc); doc <= until; doc = cursor.seek(doc + 1)) {
+        if (kind[doc] === KIND.page) best.offer(doc, cursor.score());
+      }
     }
     doc = Math.max(doc, until + 1);
   }
-  return { hits: best.trim(), total, totalIsLowerBound };
 }

@@ -32,7 +32,7 @@ import { snippetOf } from "./query/snippet.js";
 import { type ScoredDoc, topHits } from "./query/top-hits.js";
 import { redirectOf } from "./shards/indexed.js";
 import { INDEX_LOCK } from "./shards/manifest.js";
-import { findKey } from "./shards/ranks.js";
+import { findKey, Ranks } from "./shards/ranks.js";
 import { KIND, urlKey } from "./shards/rows.js";
 import { knownSpelling, linksFrom, linksTo } from "./view/links.js";
 import { detachGraph, type SnapshotGraph } from "./view/snapshot-graph.js";
@@ -108,12 +108,14 @@ export class QueryEngine {
    * their part in it until they are purged, so that a takedown does not reorder a stream.
    */
   async ranker(snapshot: Snapshot): Promise<(record: CaptureRecord) => number> {
-    const ranks = await this.#whenIndexed(snapshot, undefined, (searcher) => searcher.ranks);
+    const ranks = await this.#whenIndexed(snapshot, undefined, (searcher) => searcher.ranks());
     return ({ url }) => ranks.pagerankOf(urlKey(url), 0);
   }
 
   async graph(snapshot: Snapshot): Promise<SnapshotGraph> {
-    return this.#whenIndexed(snapshot, await snapshot.takedowns(), ({ pageGraph }) => detachGraph(pageGraph));
+    return this.#whenIndexed(snapshot, await snapshot.takedowns(), async (searcher) =>
+      detachGraph(searcher.view, await searcher.pageGraph()),
+    );
   }
 
   async links(snapshot: Snapshot, typedUrl: string, options: LinksOptions = {}): Promise<LinksAnswer> {
@@ -148,10 +150,17 @@ export class QueryEngine {
     const takedowns = await snapshot.takedowns();
     const page = await pageAt(snapshot, asked);
     if (page === undefined) throw notFound(snapshot, asked);
-    return this.#searchers.use(snapshot, takedowns, (searcher) => {
+    return this.#searchers.use(snapshot, takedowns, async (searcher) => {
       const { view, indexedSnapshot } = searcher;
-      const planner = new Planner(searcher, { linksFrom: new Map(), takedowns });
-      const similar = similarPages(planner, readContent(page, { text: true }), view.docOf(page.url), limit);
+      const graph = await searcher.pageGraph();
+      const planner = new Planner(searcher, { linksFrom: new Map(), takedowns, ranks: graph.ranks });
+      const similar = similarPages(
+        planner,
+        graph,
+        readContent(page, { text: true }),
+        view.docOf(page.url),
+        limit,
+      );
       return {
         snapshot: snapshot.number,
         indexedSnapshot,
@@ -215,7 +224,9 @@ async function plannerFor(
   query: Query,
 ): Promise<Planner> {
   const linked = new Map<string, string[]>();
+  let ranks = Ranks.NONE;
   for (const leaf of leavesOf(query)) {
+    if (leaf.kind === "inlinks") ranks = await searcher.ranks();
     if (leaf.kind !== "linkedfrom" || linked.has(leaf.url)) continue;
     const page = await pageAt(snapshot, leaf.url);
     linked.set(
@@ -223,7 +234,7 @@ async function plannerFor(
       page === undefined ? [] : linksFrom(searcher.view, page, takedowns).map(({ url }) => url),
     );
   }
-  return new Planner(searcher, { linksFrom: linked, takedowns });
+  return new Planner(searcher, { linksFrom: linked, takedowns, ranks });
 }
 
 function notFound({ number }: Snapshot, url: string): WebBaseError {

@@ -1,6 +1,10 @@
 import { rm } from "node:fs/promises";
 import { Block } from "../../page/block.js";
 import { ShardFileWriter } from "../files/shard-file.js";
+import { Ranks } from "../shards/ranks.js";
+import { Shard, type ShardPaths } from "../shards/shard.js";
+import { type PageGraph, readPageGraph } from "../view/page-graph.js";
+import { type ShardView, View } from "../view/view.js";
 import { type Run, RunBuilder } from "./run-builder.js";
 import { openSource, type SourcePlan } from "./sources.js";
 import { writeLinks } from "./write-links.js";
@@ -12,7 +16,7 @@ export interface ShardPlan {
   scratchDirectory: string;
 }
 
-/** The work of one thread of a build. Arguments and results cross threads, so they are plain data. */
+/** The work that a crew's thread does. Arguments and results cross threads, so they are plain data. */
 export class Tasks {
   #builder: RunBuilder | undefined;
 
@@ -36,6 +40,17 @@ export class Tasks {
     } finally {
       await Promise.all([file.close(), ...sources.map((source) => source.close?.())]);
       await rm(`${path}-lock`, { force: true });
+    }
+  }
+
+  /** Of the view that has these shards, and these kinds of document in each. */
+  async readPageGraph(parts: { paths: ShardPaths; kinds: Uint8Array }[]): Promise<PageGraph> {
+    const shards: ShardView[] = [];
+    try {
+      for (const { paths, kinds } of parts) shards.push({ shard: new Shard(paths), kinds });
+      return readPageGraph(new View(shards, Ranks.NONE));
+    } finally {
+      await Promise.all(shards.map(({ shard }) => shard.close()));
     }
   }
 }

@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { crc32 } from "node:zlib";
 import type { Database, RootDatabase } from "lmdb";
 import { newerFormat } from "../../page/block.js";
@@ -43,6 +44,7 @@ class Environment {
     readonly path: string,
     readOnly: boolean,
   ) {
+    if (readOnly && !existsSync(path)) throw damagedIndex(path, "it is missing");
     // A writer does not sync: the file is synced once, when it is sealed.
     this.root = openLmdb(path, { noSubdir: true, pageSize: PAGE_BYTES, readOnly, noSync: !readOnly });
   }

@@ -121,7 +121,8 @@ export class OrCursor extends Cursor {
   override ignoreBelow(floor: number, until: number): void {
     const bounds = this.#bounds.sort((a, b) => b.bound - a.bound);
     let count = bounds.length;
-    for (let total = 0; count > 0 && total + bounds[count - 1].bound < floor; count--) total += bounds[count - 1].bound;
+    for (let total = 0; count > 0 && total + bounds[count - 1].bound < floor; count--)
+      total += bounds[count - 1].bound;
     const essential = bounds.slice(0, count);
     for (const { cursor, bound } of essential) cursor.ignoreBelow(floor - (this.#bound - bound), until);
     if (count < bounds.length) this.#essential = essential.map(({ cursor }) => cursor);

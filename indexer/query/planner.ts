@@ -5,6 +5,7 @@ import type { Takedowns } from "../../storage/state/takedowns.js";
 import { END } from "../lists/format.js";
 import { Phrase } from "../lists/phrase.js";
 import { type ListPart, type Occurrences, Postings } from "../lists/postings.js";
+import type { Ranks } from "../shards/ranks.js";
 import { KIND } from "../shards/rows.js";
 import { knownSpelling, visitLinksTo } from "../view/links.js";
 import type { Counted } from "../view/tally.js";
@@ -34,6 +35,8 @@ export interface Surroundings {
   /** For each URL of a `linkedfrom:`, the URLs that its page links to. */
   linksFrom: ReadonlyMap<string, readonly string[]>;
   takedowns: Takedowns;
+  /** The snapshot's exact ranks, if the query has an `inlinks:`. */
+  ranks: Ranks;
 }
 
 function occurrences(
@@ -85,7 +88,7 @@ export class Planner {
       case "time":
         return this.#inRange(query, (doc) => view.columns.fetchedAt[doc]);
       case "inlinks": {
-        const { ranks } = this.searcher;
+        const { ranks } = this.surroundings;
         return this.#inRange(query, (doc) => ranks.inlinksOf(view.columns.key[doc]));
       }
       case "page":

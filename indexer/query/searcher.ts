@@ -2,7 +2,7 @@ import { LRUCache } from "lru-cache";
 import type { Ranks } from "../shards/ranks.js";
 import { Anchors } from "../view/anchors.js";
 import type { OpenedView } from "../view/open-view.js";
-import { PageGraph } from "../view/page-graph.js";
+import { type PageGraph, readPageGraph, revivePageGraph } from "../view/page-graph.js";
 import { type Counted, Tally } from "../view/tally.js";
 import type { View } from "../view/view.js";
 import type { Term } from "../words/terms.js";
@@ -10,6 +10,8 @@ import { Scoring } from "./scoring.js";
 
 const ANCHOR_WORD_BYTES = 16 * 2 ** 20;
 const LIST_BYTES = 512;
+/** The graph of more documents than this is read on another thread, so that a server goes on answering. */
+const THREAD_WORTHY_DOCUMENTS = 2000;
 
 /** A view, with what queries on it share. */
 export class Searcher {
@@ -24,7 +26,7 @@ export class Searcher {
     sizeCalculation: ({ docs }) => LIST_BYTES + 2 * docs.byteLength,
   });
   readonly #exactRanks: Ranks | undefined;
-  #pageGraph: PageGraph | undefined;
+  #pageGraph: Promise<PageGraph> | undefined;
 
   constructor({ view, indexedSnapshot, exactRanks }: OpenedView) {
     this.view = view;
@@ -36,12 +38,26 @@ export class Searcher {
   }
 
   /** Of this very snapshot, unlike the view's. They take the whole graph, unless the stored ones will do. */
-  get ranks(): Ranks {
-    return this.#exactRanks ?? this.pageGraph.ranks;
+  async ranks(): Promise<Ranks> {
+    return this.#exactRanks ?? (await this.pageGraph()).ranks;
   }
 
-  get pageGraph(): PageGraph {
-    this.#pageGraph ??= new PageGraph(this.view);
+  pageGraph(): Promise<PageGraph> {
+    this.#pageGraph ??= readAside(this.view).catch((error) => {
+      this.#pageGraph = undefined;
+      throw error;
+    });
     return this.#pageGraph;
   }
+}
+
+async function readAside(view: View): Promise<PageGraph> {
+  if (view.size <= THREAD_WORTHY_DOCUMENTS) return readPageGraph(view);
+  // Loaded here, because most queries need none of it.
+  const { withCrew } = await import("../build/crew.js");
+  const parts = view.parts.map(({ shard, base }) => ({
+    paths: shard.paths,
+    kinds: view.columns.kind.slice(base, base + shard.pages.count),
+  }));
+  return revivePageGraph(await withCrew(true, ([hand]) => hand.call("readPageGraph", parts), 1));
 }

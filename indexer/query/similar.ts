@@ -3,6 +3,7 @@ import { coCited } from "../graph/cocitation.js";
 import { Postings } from "../lists/postings.js";
 import { MAX_TEXT_BYTES } from "../shards/indexed.js";
 import { KIND } from "../shards/rows.js";
+import type { PageGraph } from "../view/page-graph.js";
 import { WordScanner } from "../words/scanner.js";
 import type { Term } from "../words/terms.js";
 import type { Planner } from "./planner.js";
@@ -48,6 +49,7 @@ function tellingWords({ view, scoring }: Searcher, content: Content): Words[] {
  */
 export function similarPages(
   planner: Planner,
+  { graph, docOfNode, nodeOfDoc }: PageGraph,
   content: Content,
   doc: number | undefined,
   limit: number,
@@ -59,7 +61,6 @@ export function similarPages(
   const { hits } = topHits(cursor, searcher.scoring, candidates, 0);
   const scores = new Map(hits.map((hit) => [hit.doc, hit.score / hits[0].score / 2]));
   if (doc !== undefined) {
-    const { graph, docOfNode, nodeOfDoc } = searcher.pageGraph;
     for (const { node, score } of coCited(graph, nodeOfDoc[doc], candidates)) {
       scores.set(docOfNode[node], (scores.get(docOfNode[node]) ?? 0) + score / 2);
     }

@@ -87,7 +87,12 @@ export class TextCursor extends Cursor {
     const lacking = this.#bar.least - this.#textBound;
     let index = this.#linkedIndex;
     while (index < docs.length && docs[index] < target) index++;
-    while (index < docs.length && docs[index] <= this.#floorUntil && this.scoring.anchors(counts[index]) < lacking) index++;
+    while (
+      index < docs.length &&
+      docs[index] <= this.#floorUntil &&
+      this.scoring.anchors(counts[index]) < lacking
+    )
+      index++;
     this.#linkedIndex = index;
     this.#linkedDoc = index < docs.length ? docs[index] : END;
   }

@@ -59,7 +59,12 @@ class Best {
 }
 
 /** Exactly the `wanted` best pages of a full scan, best first. */
-export function topHits(cursor: Cursor, scoring: Scoring, wanted: number, counted = COUNTED_MATCHES): TopHits {
+export function topHits(
+  cursor: Cursor,
+  scoring: Scoring,
+  wanted: number,
+  counted = COUNTED_MATCHES,
+): TopHits {
   const best = new Best(wanted, scoring);
   const most = Math.max(counted, wanted);
   const total = cursor.knownPages > most ? most : offerFirst(cursor, best, most);

@@ -2,10 +2,10 @@ import type { IndexFile, IndexFiles } from "../files/index-file.js";
 
 const BYTES_PER_PAGE = 16;
 
-/** The index of `key` in ascending `keys`, or -1. */
+/** The index of `key` in ascending `keys`, or -1. Keys are hashes and so evenly spread: its size says where to look. */
 export function findKey(keys: Float64Array, key: number): number {
-  for (let low = 0, high = keys.length - 1; low <= high; ) {
-    const middle = (low + high) >> 1;
+  for (let low = 0, high = keys.length - 1; low <= high && key >= keys[low] && key <= keys[high]; ) {
+    const middle = low + Math.floor((high - low) * ((key - keys[low]) / (keys[high] - keys[low] + 1)));
     if (keys[middle] === key) return middle;
     if (keys[middle] < key) low = middle + 1;
     else high = middle - 1;
@@ -18,13 +18,15 @@ export class Ranks {
   /** For a page that is newer than the ranks: that of the least linked page. */
   readonly #least: number;
 
-  private constructor(
+  constructor(
     readonly keys: Float64Array,
     readonly pageranks: Float32Array,
     readonly inlinks: Uint32Array,
   ) {
     this.#least = pageranks.reduce((least, value) => Math.min(least, value), pageranks[0] ?? 0);
   }
+
+  static readonly NONE = new Ranks(new Float64Array(0), new Float32Array(0), new Uint32Array(0));
 
   static from(keys: Float64Array, pageranks: Float64Array, inlinksOf: (index: number) => number): Ranks {
     const sortedKeys = keys.toSorted();
@@ -38,7 +40,8 @@ export class Ranks {
   }
 
   static async read(files: IndexFiles, file: IndexFile | undefined): Promise<Ranks> {
-    const buffer = file === undefined ? new ArrayBuffer(0) : await files.readNumbers(file);
+    if (file === undefined) return Ranks.NONE;
+    const buffer = await files.readNumbers(file);
     const count = buffer.byteLength / BYTES_PER_PAGE;
     return new Ranks(
       new Float64Array(buffer, 0, count),

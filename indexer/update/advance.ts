@@ -6,7 +6,7 @@ import { visitOutdated } from "../shards/changes.js";
 import { Ends } from "../shards/ends.js";
 import type { ShardEntry } from "../shards/manifest.js";
 import { openView } from "../view/open-view.js";
-import { PageGraph } from "../view/page-graph.js";
+import { readPageGraph } from "../view/page-graph.js";
 import type { Draft } from "./draft.js";
 import { MAX_SHARD_DOCUMENTS } from "./merge.js";
 
@@ -87,7 +87,7 @@ export async function rankIfDue(
   manifest.ranks.push({
     snapshot: snapshot.number,
     takedowns: takedowns.size,
-    file: await new PageGraph(view).ranks.write(files),
+    file: await readPageGraph(view).ranks.write(files),
   });
   manifest.unranked = 0;
 }

@@ -1,10 +1,25 @@
 import { compareText, getOrMake } from "../../storage/collections.js";
 import { mergeSorted } from "../../storage/merge-sorted.js";
-import { GraphBuilder, type LinkGraph } from "../graph/graph.js";
+import { Adjacency } from "../graph/adjacency.js";
+import { GraphBuilder, LinkGraph } from "../graph/graph.js";
 import { pageRank } from "../graph/pagerank.js";
 import { Ranks } from "../shards/ranks.js";
 import { KIND, type NodeRow } from "../shards/rows.js";
 import type { Part, View } from "./view.js";
+
+/**
+ * The links between a snapshot's pages, through redirects. Nodes are numbered in URL order, so
+ * nothing here depends on sharding.
+ */
+export interface PageGraph {
+  graph: LinkGraph;
+  docOfNode: Int32Array;
+  /** -1 for a document that is no page. */
+  nodeOfDoc: Int32Array;
+  /** By node; they sum to 1. */
+  pageranks: Float64Array;
+  ranks: Ranks;
+}
 
 /** Labels, three numbers for each range of them: the part, the first label and the count. */
 type Ranges = number[];
@@ -53,58 +68,46 @@ function findTargets(view: View): Targets {
   return targets;
 }
 
-/**
- * The links between a snapshot's pages, through redirects. Nodes are numbered in URL order, so
- * nothing here depends on sharding. Making it reads every link: it is done on demand, or seldom.
- */
-export class PageGraph {
-  readonly graph: LinkGraph;
-  readonly docOfNode: Int32Array;
-  /** -1 for a document that is no page. */
-  readonly nodeOfDoc: Int32Array;
-  #pageranks: Float64Array | undefined;
-  #ranks: Ranks | undefined;
-
-  constructor(readonly view: View) {
-    const { docs, ranges, ends, redirected } = findTargets(view);
-    this.docOfNode = Int32Array.from(docs);
-    this.nodeOfDoc = new Int32Array(view.size).fill(-1);
-    for (const [node, doc] of docs.entries()) this.nodeOfDoc[doc] = node;
-    const backward = new GraphBuilder(docs.length);
-    for (const [node, doc] of docs.entries()) {
-      const own = ranges.slice(node === 0 ? 0 : ends[node - 1], ends[node]);
-      backward.add(node, this.#sources(own.concat(redirected.get(doc) ?? []), node));
-    }
-    this.graph = backward.finish().transposed();
-  }
-
-  /** By node; they sum to 1. */
-  get pageranks(): Float64Array {
-    this.#pageranks ??= pageRank(this.graph);
-    return this.#pageranks;
-  }
-
-  get ranks(): Ranks {
-    const { key } = this.view.columns;
-    this.#ranks ??= Ranks.from(
-      Float64Array.from(this.docOfNode, (doc) => key[doc]),
-      this.pageranks,
-      (node) => this.graph.in.degree(node),
-    );
-    return this.#ranks;
-  }
-
-  #sources(ranges: Ranges, target: number): number[] {
-    const nodes: number[] = [];
-    for (let at = 0; at < ranges.length; at += 3) {
-      const { shard, base } = this.view.parts[ranges[at]];
-      for (let label = ranges[at + 1]; label < ranges[at + 1] + ranges[at + 2]; label++) {
-        for (const source of shard.sources.inOrder(label).sources) {
-          const node = this.nodeOfDoc[base + source];
-          if (node >= 0 && node !== target) nodes.push(node);
-        }
+/** The nodes that these labels' links come from, other than `target`. */
+function sourcesOf(view: View, ranges: Ranges, nodeOfDoc: Int32Array, target: number): number[] {
+  const nodes: number[] = [];
+  for (let at = 0; at < ranges.length; at += 3) {
+    const { shard, base } = view.parts[ranges[at]];
+    for (let label = ranges[at + 1]; label < ranges[at + 1] + ranges[at + 2]; label++) {
+      for (const source of shard.sources.inOrder(label).sources) {
+        const node = nodeOfDoc[base + source];
+        if (node >= 0 && node !== target) nodes.push(node);
       }
     }
-    return nodes;
   }
+  return nodes;
+}
+
+/** Reads every link, so it is done on demand, or seldom. */
+export function readPageGraph(view: View): PageGraph {
+  const { docs, ranges, ends, redirected } = findTargets(view);
+  const nodeOfDoc = new Int32Array(view.size).fill(-1);
+  for (const [node, doc] of docs.entries()) nodeOfDoc[doc] = node;
+  const backward = new GraphBuilder(docs.length);
+  for (const [node, doc] of docs.entries()) {
+    const own = ranges.slice(node === 0 ? 0 : ends[node - 1], ends[node]);
+    backward.add(node, sourcesOf(view, own.concat(redirected.get(doc) ?? []), nodeOfDoc, node));
+  }
+  const graph = backward.finish().transposed();
+  const pageranks = pageRank(graph);
+  const keys = Float64Array.from(docs, (doc) => view.columns.key[doc]);
+  const ranks = Ranks.from(keys, pageranks, (node) => graph.in.degree(node));
+  return { graph, docOfNode: Int32Array.from(docs), nodeOfDoc, pageranks, ranks };
+}
+
+/** Gives their methods back to the objects of a graph that came from another thread. */
+export function revivePageGraph({ graph, ranks, ...arrays }: PageGraph): PageGraph {
+  const [forward, backward] = [graph.out, graph.in].map(
+    ({ offsets, bytes }) => new Adjacency(offsets, bytes),
+  );
+  return {
+    ...arrays,
+    graph: new LinkGraph(graph.linkCount, forward, backward),
+    ranks: new Ranks(ranks.keys, ranks.pageranks, ranks.inlinks),
+  };
 }

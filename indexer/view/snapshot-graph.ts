@@ -2,19 +2,19 @@ import { firstIndex } from "../../storage/collections.js";
 import type { LinkGraph } from "../graph/graph.js";
 import { KIND } from "../shards/rows.js";
 import type { PageGraph } from "./page-graph.js";
+import type { View } from "./view.js";
 
 /** A snapshot's pages as the nodes of a graph, in URL order. It needs no open file. */
 export interface SnapshotGraph {
   graph: LinkGraph;
-  readonly pageranks: Float64Array;
+  pageranks: Float64Array;
   urlOf(node: number): string;
   /** Follows redirects. */
   nodeOf(url: string): number | undefined;
 }
 
 /** Copies the URLs out of the shards, which may be merged away while an analysis runs. */
-export function detachGraph(pageGraph: PageGraph): SnapshotGraph {
-  const { view, graph, nodeOfDoc } = pageGraph;
+export function detachGraph(view: View, { graph, nodeOfDoc, pageranks }: PageGraph): SnapshotGraph {
   const urls: string[] = new Array(graph.nodeCount).fill("");
   const redirects = new Map<string, number>();
   for (let doc = 0; doc < view.size; doc++) {
@@ -26,9 +26,7 @@ export function detachGraph(pageGraph: PageGraph): SnapshotGraph {
   }
   return {
     graph,
-    get pageranks() {
-      return pageGraph.pageranks;
-    },
+    pageranks,
     urlOf: (node) => urls[node],
     nodeOf(url) {
       const node = firstIndex(urls, (each) => each >= url);

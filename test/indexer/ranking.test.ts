@@ -4,6 +4,7 @@ import { parseQuery } from "#indexer/query/parser";
 import { Planner } from "#indexer/query/planner";
 import { Searchers } from "#indexer/query/searchers";
 import { topHits } from "#indexer/query/top-hits";
+import { readPageGraph } from "#indexer/view/page-graph";
 import { indexed, openIndexed, page } from "./support.js";
 
 describe("a corpus whose lists span many chunks, values and shards", async () => {
@@ -54,10 +55,13 @@ describe("a corpus whose lists span many chunks, values and shards", async () =>
     const takedowns = await snapshot.takedowns();
     const searchers = new Searchers(repository.store);
     let skipped = 0;
-    await searchers.use(snapshot, takedowns, (searcher) => {
+    await searchers.use(snapshot, takedowns, async (searcher) => {
+      const ranks = await searcher.ranks();
       expect(searcher.view.parts).toHaveLength(3);
       const top = (text, wanted, counted) => {
-        const cursor = new Planner(searcher, { linksFrom: new Map(), takedowns }).plan(parseQuery(text));
+        const cursor = new Planner(searcher, { linksFrom: new Map(), takedowns, ranks }).plan(
+          parseQuery(text),
+        );
         const { score } = cursor;
         let scored = 0;
         cursor.score = () => {
@@ -79,6 +83,21 @@ describe("a corpus whose lists span many chunks, values and shards", async () =>
     });
     await searchers.close();
     expect(skipped).toBeGreaterThan(10 * PAGES);
+  });
+
+  test("a graph that another thread reads is the one that this thread would", async () => {
+    const snapshot = await repository.store.snapshot();
+    const searchers = new Searchers(repository.store);
+    await searchers.use(snapshot, undefined, async (searcher) => {
+      let turns = 0;
+      const timer = setInterval(() => turns++, 1);
+      const aside = await searcher.pageGraph().finally(() => clearInterval(timer));
+      const here = readPageGraph(searcher.view);
+      expect(turns).toBeGreaterThan(0);
+      expect(aside).toEqual(here);
+      expect([...aside.graph.out]).toEqual([...here.graph.out]);
+    });
+    await searchers.close();
   });
 
   test("the pages that a query holds in memory are bounded", async () => {

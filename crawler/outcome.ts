@@ -1,3 +1,5 @@
+import { sum } from "../storage/collections.js";
+
 /** Every reason that the outcome log gives for a URL, with what it means. */
 export const OUTCOMES = {
   stored: "fetched and stored",
@@ -79,6 +81,11 @@ export function isPassedOver(outcome: Outcome | undefined): boolean {
 /** A crawl with other settings may get further with the URL. */
 export function isWorthAnotherTry(outcome: Outcome | undefined): boolean {
   return isPassedOver(outcome) || isFailure(outcome) || BY_SETTINGS.has(outcome);
+}
+
+/** How many of the counted URLs are pages. */
+export function pagesIn(tally: Tally): number {
+  return sum(PAGES, (outcome) => (outcome === undefined ? 0 : (tally[outcome] ?? 0)));
 }
 
 export function addTally(total: Tally, more: Tally): void {

@@ -5,7 +5,7 @@ import { applyLocked, type Lock, liveHolders, WORKER_LOCKS } from "../../storage
 import { deliverLinks, fileCheckpoint, loadOf } from "../dispenser/desks.js";
 import type { Checkpoint, Load } from "../dispenser/dispenser.js";
 import type { SiteLine } from "../dispenser/site-line.js";
-import { isPage, type Outcome } from "../outcome.js";
+import { pagesIn } from "../outcome.js";
 import type { SiteRules } from "../settings.js";
 import { Dealer } from "./dealer.js";
 import { clearPass, takeUndelivered } from "./handover.js";
@@ -117,10 +117,7 @@ export class ClusterDispenser {
   #account(seat: Seat, { sites, outcomes, requests }: Checkpoint): void {
     // A site that was recalled must not go straight back.
     for (const { site, release } of sites) if (release === "interrupted") this.#parcels.forget(site);
-    if (this.options.orders.settings.round > 0) seat.used += requests;
-    else
-      for (const [outcome, count] of Object.entries(outcomes))
-        if (isPage(outcome as Outcome)) seat.used += count;
+    seat.used += this.options.orders.settings.round > 0 ? requests : pagesIn(outcomes);
   }
 
   async #retire(seat: Seat): Promise<void> {

@@ -9,9 +9,6 @@ import { CRAWL_LOCK, Ledger } from "../frontier/ledger.js";
 import type { Fetcher } from "../network/fetcher.js";
 import { HttpFetcher } from "../network/http-fetcher.js";
 import { NameService } from "../network/name-service.js";
-import { besideProxy } from "../network/proxy.js";
-import { systemResolver } from "../network/system-resolver.js";
-import { systemClock } from "../time/clock.js";
 import { Worker } from "../worker/worker.js";
 import { KEYS, type Orders, unpackOrders } from "./protocol.js";
 import { Tenure } from "./tenure.js";
@@ -59,13 +56,7 @@ async function work(
     tenure,
     open,
     ledger,
-    names: new NameService({
-      resolver: besideProxy(systemResolver(), process.env),
-      clock: systemClock,
-      fixed,
-      signal: tenure.signal,
-      onNotice,
-    }),
+    names: new NameService({ fixed, signal: tenure.signal, onNotice }),
     hasQuota: settings.hasQuota,
     onCheckpoint: ({ requests }) => onRequests(requests),
   });

@@ -1,5 +1,6 @@
 import { LRUCache } from "lru-cache";
 import { hostOf } from "../../page/url.js";
+import { sum } from "../../storage/collections.js";
 import type { Ledger } from "../frontier/ledger.js";
 import type { NameService } from "../network/name-service.js";
 import { LocalTurns } from "../politeness/turns.js";
@@ -109,7 +110,7 @@ export class LocalDispenser {
   #deal(): string[] {
     const { line, clock, sitesAtOnce, quietSince } = this.options;
     const emptiest = (): Desk => this.#desks.reduce((a, b) => (b.held.size < a.held.size ? b : a));
-    const held = this.#desks.reduce((sum, desk) => sum + desk.held.size, 0);
+    const held = sum(this.#desks, (desk) => desk.held.size);
     for (const site of line.take(sitesAtOnce - held)) {
       const rules = line.rulesFor(site);
       if (rules !== undefined) emptiest().lease({ site, rules, quietSince }, clock.now());

@@ -1,10 +1,12 @@
+import { setMaxListeners } from "node:events";
 import { LRUCache } from "lru-cache";
 import { errorMessage, WebBaseError } from "../../page/errors.js";
 import { formatDuration } from "../../page/units.js";
 import { Slots } from "../politeness/slots.js";
-import { type Clock, sleep } from "../time/clock.js";
+import { type Clock, sleep, systemClock } from "../time/clock.js";
 import { LOCALHOST, literalAddress } from "./address-guard.js";
-import type { Resolver } from "./system-resolver.js";
+import { besideProxy } from "./proxy.js";
+import { type Resolver, systemResolver } from "./system-resolver.js";
 
 export const ADDRESS_TTL_MS = 10 * 60_000;
 const FAILURE_TTL_MS = 10_000;
@@ -26,12 +28,13 @@ export interface Answer {
 }
 
 export interface NameServiceOptions {
-  resolver: Resolver;
-  clock: Clock;
+  /** By default the system's. */
+  resolver?: Resolver;
+  clock?: Clock;
   /** Answers that the operator gave. */
-  fixed: Record<string, string>;
+  fixed?: Record<string, string>;
   signal: AbortSignal;
-  onNotice(message: string): void;
+  onNotice?(message: string): void;
 }
 
 /**
@@ -40,19 +43,28 @@ export interface NameServiceOptions {
  */
 export class NameService {
   readonly #cache = new LRUCache<string, { answer: Promise<Answer>; expiresAt: number }>({ max: MAX_NAMES });
+  readonly #options: Required<NameServiceOptions>;
   readonly #slots: Slots;
   #recentFailures: boolean[] = [];
   /** The last name that resolved. */
   #canary: string | undefined;
   #pause: Promise<void> | undefined;
 
-  constructor(private readonly options: NameServiceOptions) {
-    this.#slots = new Slots(MAX_LOOKUPS_AT_ONCE, options.clock);
+  constructor({
+    resolver = besideProxy(systemResolver(), process.env),
+    clock = systemClock,
+    fixed = {},
+    signal,
+    onNotice = () => {},
+  }: NameServiceOptions) {
+    setMaxListeners(0, signal);
+    this.#options = { resolver, clock, fixed, signal, onNotice };
+    this.#slots = new Slots(MAX_LOOKUPS_AT_ONCE, clock);
   }
 
   /** Rejects with `dns_down` only after a long outage. */
   async resolve(host: string): Promise<Answer> {
-    const { fixed, clock } = this.options;
+    const { fixed, clock } = this.#options;
     const known = Object.hasOwn(fixed, host) ? fixed[host] : literalAddress(host);
     if (known !== undefined) return { addresses: known === "localhost" ? LOCALHOST : [known] };
     if (/(^|\.)localhost\.?$/.test(host)) return { addresses: LOCALHOST };
@@ -69,7 +81,7 @@ export class NameService {
     const first = await this.#attempt(host);
     if (first.addresses.length > 0) return first;
     // The wait also lets the lookups beside this one show whether there is an outage.
-    await sleep(this.options.clock, RETRY_MS, this.options.signal);
+    await sleep(this.#options.clock, RETRY_MS, this.#options.signal);
     return first.error === undefined && this.#pause === undefined ? first : this.#attempt(host);
   }
 
@@ -86,7 +98,7 @@ export class NameService {
   }
 
   async #ask(host: string): Promise<Answer> {
-    const { resolver, signal } = this.options;
+    const { resolver, signal } = this.#options;
     if (signal.aborted) return { addresses: [], error: "the crawl has stopped" };
     try {
       return { addresses: (await resolver(host)).slice(0, MAX_ADDRESSES) };
@@ -115,7 +127,7 @@ export class NameService {
   }
 
   async #waitOutOutage(failedHost: string): Promise<void> {
-    const { clock, signal, onNotice } = this.options;
+    const { clock, signal, onNotice } = this.#options;
     if ((await this.#works(failedHost)) || signal.aborted) return;
     onNotice("nearly all DNS lookups fail; the crawl pauses until they work again");
     const giveUpAt = clock.now() + MAX_OUTAGE_MS;

@@ -4,10 +4,8 @@ import { settingsOf } from "../configure.js";
 import { addressesNamedBy, addressGuard, permittedAddresses } from "../network/address-guard.js";
 import { HttpFetcher } from "../network/http-fetcher.js";
 import { NameService } from "../network/name-service.js";
-import { systemResolver } from "../network/system-resolver.js";
 import type { FetchOptions } from "../options.js";
 import type { Verdict } from "../outcome.js";
-import { systemClock } from "../time/clock.js";
 import { fetchRobots } from "../visit/robots-fetch.js";
 
 /** Fetches one site's robots.txt outside a crawl, just as a crawl seeded with that site would. */
@@ -19,14 +17,7 @@ export async function lookUpRobots(
   const fetcher = new HttpFetcher(settings);
   const mayConnectTo = addressGuard(addressesNamedBy(hostOf(site)), settings.allowPrivate);
   const done = new AbortController();
-  const { resolver = systemResolver() } = options;
-  const names = new NameService({
-    resolver,
-    clock: systemClock,
-    fixed: {},
-    signal: done.signal,
-    onNotice() {},
-  });
+  const names = new NameService({ resolver: options.resolver, signal: done.signal });
   const file = await fetchRobots(site, {
     async request(request) {
       const [host, target] = [hostOf(request.url), siteOf(request.url)];

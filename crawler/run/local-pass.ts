@@ -1,13 +1,10 @@
 // A pass on one machine: the dispenser and the first worker in this thread, and other workers in their own.
-import { setMaxListeners } from "node:events";
 import { availableParallelism } from "node:os";
 import { hasOwnCode } from "../configure.js";
 import { LocalDispenser } from "../dispenser/local-dispenser.js";
 import { LocalQuota } from "../dispenser/quota.js";
 import type { Ledger } from "../frontier/ledger.js";
 import { NameService } from "../network/name-service.js";
-import { besideProxy } from "../network/proxy.js";
-import { systemResolver } from "../network/system-resolver.js";
 import { blocklistTest } from "../scope/blocklist.js";
 import { runInThread } from "../worker/thread.js";
 import { Worker } from "../worker/worker.js";
@@ -30,9 +27,8 @@ function dispenserFor(
   size: { workers: number; sitesAtOnce: number },
 ): LocalDispenser {
   const { clock, quietSince } = run;
-  const { resolver = besideProxy(systemResolver(), process.env), onNotice = () => {} } = run.options;
+  const { resolver, onNotice } = run.options;
   const ended = new AbortController();
-  setMaxListeners(0, ended.signal);
   const blockedBy = blocklistTest(run.settings.blocklist);
   const dispenser: LocalDispenser = new LocalDispenser({
     ...{ ledger, line, clock, quietSince, ...size },

@@ -1,6 +1,6 @@
 import type { Checkpoint } from "../dispenser/dispenser.js";
 import type { CrawlResult } from "../options.js";
-import { addTally, describeVerdict, isPage, type Outcome } from "../outcome.js";
+import { addTally, describeVerdict, pagesIn } from "../outcome.js";
 
 const MAX_PROBLEMS = 20;
 
@@ -28,8 +28,7 @@ export class RunReport {
     addTally(result.outcomes, { "out-of-scope": strays });
     result.requests += requests;
     result.bytes += bytes;
-    for (const [outcome, count] of Object.entries(outcomes))
-      if (isPage(outcome as Outcome)) result.pages += count;
+    result.pages += pagesIn(outcomes);
     for (const { site, state } of sites) {
       if (state.problem?.run !== this.run || result.problems.length >= MAX_PROBLEMS) continue;
       if (result.problems.some((known) => known.site === site)) continue;

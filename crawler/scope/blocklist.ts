@@ -1,7 +1,7 @@
 import { errorMessage } from "../../page/errors.js";
 import { hostOf, requireUrl, siteOf } from "../../page/url.js";
 import { getOrMake } from "../../storage/collections.js";
-import { decodeText } from "../saved-text.js";
+import { decodeText, linesOf } from "../saved-text.js";
 import type { Blocklist } from "../settings.js";
 
 function withoutScheme(url: string): string {
@@ -13,9 +13,7 @@ export function parseBlocklist(
   bytes: Uint8Array,
 ): Blocklist & { problems: { line: number; message: string }[] } {
   const list: ReturnType<typeof parseBlocklist> = { hosts: [], prefixes: [], problems: [] };
-  for (const [index, line] of decodeText(bytes)
-    .split(/\r\n?|\n/)
-    .entries()) {
+  for (const [index, line] of [...linesOf(decodeText(bytes))].entries()) {
     const text = line
       .replace(/(^|\s)#.*/, "")
       .trim()

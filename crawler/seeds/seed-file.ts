@@ -1,7 +1,7 @@
 import { quote, usageError, WebBaseError } from "../../page/errors.js";
 import { decodeText } from "../saved-text.js";
 import { commonSeparator, readFreeRow } from "./free-row.js";
-import { Header } from "./header.js";
+import { HeaderRow } from "./header-row.js";
 import { isComment, MAX_SEED_LINE_LENGTH, type Row, rowsOf } from "./rows.js";
 import { badValue, type Seed } from "./seed.js";
 
@@ -27,7 +27,7 @@ export interface SeedFile {
 interface Layout {
   /** Lines up to this one are titles or the header. */
   preamble: number;
-  header?: Header;
+  header?: HeaderRow;
   separator?: string;
 }
 
@@ -66,7 +66,7 @@ function layoutOf(text: string): Layout {
   const firstSeed = data.find((row) => triesToBeSeed(row.text));
   const above = sample.filter((row) => row.line < (firstSeed?.line ?? Number.POSITIVE_INFINITY));
   for (const row of above.slice(0, MAX_TITLE_ROWS + 1).reverse()) {
-    const header = Header.of(row.text);
+    const header = HeaderRow.of(row.text);
     const fits = header !== undefined && (firstSeed === undefined || header.fits(firstSeed.text));
     if (fits) return { preamble: row.line, header };
   }

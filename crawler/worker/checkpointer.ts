@@ -1,5 +1,6 @@
 import type { Capture } from "../../page/capture.js";
 import { siteOf } from "../../page/url.js";
+import { sum } from "../../storage/collections.js";
 import { reportVerdicts } from "../../storage/maintain/lifetime.js";
 import type { Store } from "../../storage/store.js";
 import type { Ingest } from "../../storage/update/ingest.js";
@@ -140,7 +141,7 @@ export class Checkpointer implements Output {
   /** Empties the largest caches until the rest fit in half the allowance. */
   #shrinkCaches(): void {
     const sites = [...this.crawlers.values()].map(({ site }) => site);
-    let cached = sites.reduce((sum, { frontier }) => sum + frontier.cached, 0);
+    let cached = sum(sites, ({ frontier }) => frontier.cached);
     if (cached <= this.shop.settings.cachedUrls) return;
     for (const site of sites.sort((a, b) => b.frontier.cached - a.frontier.cached)) {
       if (cached <= this.shop.settings.cachedUrls / 2) return;

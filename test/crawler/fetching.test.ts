@@ -3,6 +3,7 @@ import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { createSecureServer } from "node:http2";
+import { createServer as createHttpsServer } from "node:https";
 import { connect, createServer as createTcpServer } from "node:net";
 import { join } from "node:path";
 import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from "node:zlib";
@@ -163,7 +164,7 @@ describe("TLS and proxies", () => {
   );
 
   /** An HTTPS server for secure.test, and the environment that trusts it. */
-  async function secureSite() {
+  async function secureSite(serverOf = createSecureServer) {
     const [key, cert] = ["key.pem", "cert.pem"].map((name) => join(scratch(), name));
     const subject = ["-subj", "/CN=secure.test", "-addext", "subjectAltName=DNS:secure.test"];
     execFileSync(
@@ -185,18 +186,24 @@ describe("TLS and proxies", () => {
       { stdio: "ignore" },
     );
     const versions = [];
-    const server = createSecureServer(
+    const server = serverOf(
       { key: readFileSync(key), cert: readFileSync(cert), allowHTTP1: true },
       (request, response) => {
         versions.push(request.httpVersion);
-        const body = request.url === "/big" ? "x".repeat(2_000_000) : html(request.url, "/big", "/a");
+        if (request.url === "/silent") return;
+        if (request.url === "/cut")
+          return response
+            .writeHead(200)
+            .write("<p>Half", () => setTimeout(() => response.destroy(new Error("cut")), 50));
+        const links = request.url === "/odd" ? ["/silent", "/cut", "/a"] : ["/big", "/a"];
+        const body = request.url === "/big" ? "x".repeat(2_000_000) : html(request.url, ...links);
         response.writeHead(request.url.includes(".") ? 404 : 200, { "Content-Type": "text/html" }).end(body);
       },
     );
     return { port: await listening(server), versions, env: { ...NO_PROXIES, NODE_EXTRA_CA_CERTS: cert } };
   }
 
-  const crawlCli = (url, env) =>
+  const crawlCli = (url, env, ...flags) =>
     cli(
       [
         "crawl",
@@ -211,6 +218,7 @@ describe("TLS and proxies", () => {
         "1MB",
         "--no-index",
         "--json",
+        ...flags,
       ],
       { env },
     );
@@ -228,6 +236,30 @@ describe("TLS and proxies", () => {
       truncated: 1,
     });
     expect(new Set(versions)).toEqual(new Set(["2.0"]));
+  });
+
+  test.each([
+    ["2.0", createSecureServer],
+    ["1.1", createHttpsServer],
+  ])("in HTTP/%s over TLS, a silent or broken response costs no other", async (version, serverOf) => {
+    const { port, versions, env } = await secureSite(serverOf);
+    const { stdout } = await crawlCli(
+      `https://secure.test:${port}/odd`,
+      env,
+      "--timeout",
+      "2s",
+      "--connections",
+      "2",
+    );
+    expect(JSON.parse(stdout).outcomes).toEqual({ stored: 2, truncated: 2, timeout: 1 });
+    expect(new Set(versions)).toEqual(new Set([version]));
+  });
+
+  test("a proxy that refuses a tunnel is named as the cause", async () => {
+    const proxy = createServer().on("connect", (_, socket) => socket.end("HTTP/1.1 407 Who\r\n\r\n"));
+    const env = { ...NO_PROXIES, https_proxy: `http://127.0.0.1:${await listening(proxy)}` };
+    const { status, stderr } = await crawlCli("https://secure.test", env);
+    expect([status, stderr]).toEqual([3, expect.stringContaining("the proxy answered 407")]);
   });
 
   test("the proxy variables are obeyed", async () => {

@@ -4,6 +4,7 @@ import { join, resolve } from "node:path";
 import { gzipSync } from "node:zlib";
 import { quote, usageError } from "../../../page/errors.js";
 import { requireUrl, siteOf } from "../../../page/url.js";
+import { sum } from "../../../storage/collections.js";
 import { PathPattern, targetOf } from "../../robots/pattern.js";
 import { parseRobots } from "../../robots/rules.js";
 import { encodePack, PUBLISHED_FOLDER } from "../pack.js";
@@ -154,7 +155,7 @@ export function publishSite(directory: string, options: PublishOptions): Publish
     pages: pages.length,
     segments: references.length,
     packs: packSizes.length,
-    packBytes: packSizes.reduce((sum, size) => sum + size, 0),
+    packBytes: sum(packSizes, (size) => size),
     announced: announce(docroot, baseUrl, sitemap),
     unlinked,
     problems,

@@ -18,7 +18,7 @@ const URL_COLUMNS = [
 ];
 
 /** A header row, which says how to read the rows below it. */
-export class Header {
+export class HeaderRow {
   private constructor(
     readonly text: string,
     readonly separator: string,
@@ -28,7 +28,7 @@ export class Header {
   ) {}
 
   /** Undefined unless `text` names two columns or more, one of them known, and holds no seed itself. */
-  static of(text: string): Header | undefined {
+  static of(text: string): HeaderRow | undefined {
     for (const separator of SEPARATORS) {
       const names = cellsOf(text, separator);
       if (names.some((name) => seedOf(name) !== undefined)) return undefined;
@@ -40,7 +40,7 @@ export class Header {
       const known = urlColumns.length + settings.filter(Boolean).length;
       // Between spaces, "Seed list" is a title and "url delay" a header.
       const isHeader = separator === " " ? known === names.length && settings.some(Boolean) : known > 0;
-      if (isHeader) return new Header(text.trim(), separator, urlColumns, settings);
+      if (isHeader) return new HeaderRow(text.trim(), separator, urlColumns, settings);
     }
     return undefined;
   }

@@ -1,4 +1,4 @@
-import { getBOMEncoding, TextDecoder } from "@exodus/bytes/encoding.js";
+import { decoders } from "../page/charset.js";
 
 const SNIFFED_BYTES = 512;
 
@@ -29,6 +29,8 @@ function decodeUtf32(bytes: Uint8Array): string | undefined {
 
 /** The text of a file that has a byte-order mark or is plainly UTF-16; undefined for any other. */
 export function decodeMarkedText(bytes: Uint8Array): string | undefined {
+  if (bytes.length === 0) return undefined;
+  const { getBOMEncoding, TextDecoder } = decoders();
   const encoding = getBOMEncoding(bytes) ?? unmarkedUtf16(bytes);
   return decodeUtf32(bytes) ?? (encoding ? new TextDecoder(encoding).decode(bytes) : undefined);
 }

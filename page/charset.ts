@@ -8,7 +8,7 @@ type Sniffer = (bytes: Uint8Array, options: { defaultEncoding: string }) => stri
 
 const sniffer = onDemand<Sniffer>("html-encoding-sniffer");
 const labels = onDemand<Encodings>("@exodus/bytes/encoding-lite.js");
-const decoders = onDemand<Encodings>("@exodus/bytes/encoding.js");
+export const decoders = onDemand<Encodings>("@exodus/bytes/encoding.js");
 const urlEncoder = onDemand<typeof import("@exodus/bytes/whatwg.js")>("@exodus/bytes/whatwg.js");
 
 const UTF8 = "utf-8";

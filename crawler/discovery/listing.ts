@@ -1,5 +1,5 @@
 import { constants, gunzipSync } from "node:zlib";
-import { normalizeEncoding, TextDecoder } from "@exodus/bytes/encoding.js";
+import { decoders } from "../../page/charset.js";
 import { errorCode } from "../../page/errors.js";
 import { normalizeUrl } from "../../page/url.js";
 import { decodeMarkedText, linesOf } from "../saved-text.js";
@@ -56,6 +56,7 @@ function inflate(bytes: Uint8Array): { data: Uint8Array; problem?: string } {
 
 /** A byte-order mark wins over the XML declaration, and UTF-8 is the default. */
 function decode(bytes: Uint8Array): string {
+  const { normalizeEncoding, TextDecoder } = decoders();
   const head = Buffer.from(bytes.subarray(0, 256)).toString("latin1");
   const label = /^\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.:-]+)/.exec(head)?.[1];
   const declared = normalizeEncoding(label ?? "utf-8") ?? "utf-8";

@@ -1,5 +1,8 @@
-import sax from "sax";
+import type { Tag } from "sax";
+import { onDemand } from "../../page/on-demand.js";
 import { MAX_URL_LENGTH } from "../../page/url.js";
+
+const sax = onDemand<typeof import("sax")>("sax");
 
 export const MAX_XML_DEPTH = 64;
 const CHUNK_CHARACTERS = 32 * 1024;
@@ -45,7 +48,7 @@ class EntryReader {
     return this.#entryNames !== undefined && this.#open.length === 0;
   }
 
-  open({ name: qualified, attributes }: sax.Tag): void {
+  open({ name: qualified, attributes }: Tag): void {
     const name = localName(qualified);
     const depth = this.#open.push(attributes["xml:base"]);
     if (depth > MAX_XML_DEPTH) throw new Stop(`its elements nest deeper than ${MAX_XML_DEPTH}`);
@@ -97,8 +100,8 @@ export function readXmlEntries(xml: string, onEntry: (entry: XmlEntry) => boolea
     if (!onEntry(entry)) throw new Stop();
   });
   const options = { lowercase: true, strictEntities: true, noscript: true };
-  const parser = sax.parser(false, options);
-  parser.onopentag = (tag) => reader.open(tag as sax.Tag);
+  const parser = sax().parser(false, options);
+  parser.onopentag = (tag) => reader.open(tag as Tag);
   parser.ontext = parser.oncdata = (text) => reader.text(text);
   parser.onclosetag = () => reader.close();
   parser.onerror = (error) => {

@@ -13,6 +13,19 @@ const DRAIN_BYTES = 64 * 1024;
 const TRUSTED_BYTES = 2 ** 20;
 const NO_ROOM = Buffer.alloc(0);
 
+const ended: (() => void)[] = [];
+
+/**
+ * Hands over together all the responses that end in one poll of the sockets. Their visits then take each step in
+ * turn while its code is in the processor's cache, and their next requests leave at once.
+ */
+function afterPoll(handOver: () => void): void {
+  if (ended.push(handOver) > 1) return;
+  setImmediate(() => {
+    for (const each of ended.splice(0)) each();
+  });
+}
+
 /** Whatever has an exchange in hand: a connection, or the attempt to make one. */
 export interface Carrier extends Download {
   /** Where the response comes from, unless through a proxy. */
@@ -101,7 +114,7 @@ export class Exchange implements ResponseReader {
     this.#resolve = undefined;
     clearTimeout(this.#deadline);
     if (this.carrier !== undefined) this.budget.refund(this.carrier);
-    resolve(failure !== undefined && this.#size === 0 ? failure : this.#reply(truncated));
+    afterPoll(() => resolve(failure !== undefined && this.#size === 0 ? failure : this.#reply(truncated)));
   }
 
   #reply(truncated: Truncation | undefined): Reply | Promise<Reply> {

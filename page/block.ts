@@ -2,7 +2,7 @@ import { crc32 } from "node:zlib";
 import { type Capture, type CaptureRecord, MAX_BODY_BYTES, reviseCapture } from "./capture.js";
 import { errorMessage, WebBaseError } from "./errors.js";
 import { decodeRecords, encodeRecords } from "./record-codec.js";
-import { compress, contentSize, decompress, decompressRange } from "./zstd.js";
+import { compress, contentSize, decompress, decompressRange, decompressRangeInto } from "./zstd.js";
 import { compressAside, decompressAside } from "./zstd-threads/pool.js";
 
 /** A block is closed once its captures weigh this much. */
@@ -126,9 +126,11 @@ export class Block {
     return this.#inflateAside(...this.#rangeOf(index));
   }
 
-  /** The captures at `indexes`, by default all. */
-  captures(indexes: readonly number[] = this.records.map((_, index) => index)): Capture[] {
-    const bodies = this.bodies();
+  /** The captures at `indexes`, by default all. Their bodies lie in `room` if they fit, which spares the garbage collector. */
+  captures(indexes: readonly number[] = this.records.map((_, index) => index), room?: Buffer): Capture[] {
+    const fits = room !== undefined && this.bodyBytes <= room.length;
+    if (fits) this.#decoding(() => decompressRangeInto(room, this.#checkedFrame(), 0, this.bodyBytes));
+    const bodies = fits ? this.#split(room) : this.bodies();
     return indexes.map((index) => reviseCapture(this.records[index], { body: bodies[index] }));
   }
 

@@ -43,7 +43,8 @@ export interface Content {
 
 /** What to read besides the rest. A part that is not asked for is empty. */
 export interface ContentOptions {
-  text?: boolean;
+  /** A borrowed text is not copied, and lasts only until the next page is read. */
+  text?: boolean | "borrowed";
   links?: boolean;
   /** False leaves anchors empty, which is faster. */
   anchors?: boolean;
@@ -105,7 +106,8 @@ function readHtml(content: Content, capture: Readable, options: ContentOptions):
   content.refresh = refresh === undefined ? undefined : resolver.resolve(refresh);
   content.feeds = head.feeds.flatMap((href) => resolver.resolve(href) ?? []);
   applyDirectives(content, head.robots);
-  if (options.text) content.textBytes = Buffer.from(scanner.text.trimmed());
+  if (options.text) content.textBytes = scanner.text.trimmed();
+  if (options.text === true) content.textBytes = Buffer.from(content.textBytes);
   if (!options.links) return;
   content.links = resolveLinks(scanner, resolver, withAnchors);
   if (content.refresh !== undefined)

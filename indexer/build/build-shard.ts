@@ -1,4 +1,5 @@
 import type { Filter } from "../../page/filter.js";
+import { copyOf } from "../../page/zstd.js";
 import { type Batch, feed } from "../../storage/read/feeder.js";
 import type { Store } from "../../storage/store.js";
 import type { IndexFiles } from "../files/index-file.js";
@@ -56,7 +57,9 @@ export async function buildShard(
         let next = 0;
         await deal(crew, first, batches, async (hand, { block, indexes, positions }) => {
           next = positions[positions.length - 1];
-          await hand.call("readBlock", scratchDirectory, part.snapshot, block.bytes, indexes);
+          // A message would carry all of the buffer that the block is a part of.
+          const bytes = copyOf(block.bytes, 0, block.bytes.length);
+          await hand.call("readBlock", scratchDirectory, part.snapshot, bytes, indexes);
           onPages?.(indexes.length);
         });
         const { sources, documents } = await finishRuns(crew);

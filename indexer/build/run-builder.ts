@@ -34,7 +34,7 @@ export class RunBuilder {
   /** Takes a page or a redirect. */
   add(capture: Capture): void {
     const { url, fetchedAt } = capture;
-    const content = isSuccess(capture.status) ? readContent(capture, { text: true, links: true }) : undefined;
+    const content = isSuccess(capture.status) ? readContent(capture, { text: "borrowed", links: true }) : undefined;
     const kind = content === undefined ? KIND.redirect : content.noindex ? KIND.noindex : KIND.page;
     const redirect = redirectOf(capture);
     const document: Document = {

@@ -1,5 +1,5 @@
 import { rm } from "node:fs/promises";
-import { Block } from "../../page/block.js";
+import { BLOCK_TARGET_BYTES, Block } from "../../page/block.js";
 import { ShardFileWriter } from "../files/shard-file.js";
 import { Ranks } from "../shards/ranks.js";
 import { Shard, type ShardPaths } from "../shards/shard.js";
@@ -19,10 +19,11 @@ export interface ShardPlan {
 /** The work that a crew's thread does. Arguments and results cross threads, so they are plain data. */
 export class Tasks {
   #builder: RunBuilder | undefined;
+  readonly #bodies = Buffer.allocUnsafeSlow(4 * BLOCK_TARGET_BYTES);
 
   readBlock(scratchDirectory: string, snapshot: number, block: Uint8Array, indexes: number[]): void {
     this.#builder ??= new RunBuilder(scratchDirectory, snapshot);
-    for (const capture of new Block(block).captures(indexes)) this.#builder.add(capture);
+    for (const capture of new Block(block).captures(indexes, this.#bodies)) this.#builder.add(capture);
   }
 
   finishRuns(): Run[] {

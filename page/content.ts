@@ -2,27 +2,20 @@ import { type Capture, NO_BODY } from "./capture.js";
 import { type Decoded, decodeBody } from "./charset.js";
 import { type Header, headerValue } from "./headers.js";
 import { refreshTarget } from "./html/head.js";
+import type { Link } from "./html/link-list.js";
 import { LinkResolver } from "./html/resolver.js";
 import { Scanner, type ScanOptions } from "./html/scanner.js";
 import { simplify } from "./html/simplify.js";
 
 /** Above this size the scanner's guess stands, since a tree takes some fifty times its page's memory. */
 export const MAX_FALLBACK_BYTES = 2 * 2 ** 20;
-/** Links are dropped once a page's URLs add up to this many characters, each counting at least as its base. */
-export const MAX_LINK_CHARACTERS = 32 * 2 ** 20;
 
 const XHTML = "application/xhtml+xml";
 const LOOKS_LIKE_HTML =
   /^\s*<(?:!--|(?:!doctype html|html|head|script|iframe|h1|div|font|table|a|style|title|b|body|br|p)[\s>])/i;
 const DIRECTIVES_WITH_VALUES = /^(?:max-[a-z-]+|unavailable_after)$/;
 
-export interface Link {
-  /** Normalised. */
-  url: string;
-  anchor: string;
-  /** The link itself says so; see also `Content.nofollow`. */
-  nofollow: boolean;
-}
+export type { Link };
 
 export interface Content {
   title: string;
@@ -106,26 +99,12 @@ function readHtml(content: Content, capture: Readable, options: ContentOptions):
   content.refresh = refresh === undefined ? undefined : resolver.resolve(refresh);
   content.feeds = head.feeds.flatMap((href) => resolver.resolve(href) ?? []);
   applyDirectives(content, head.robots);
-  if (options.text) content.textBytes = scanner.text.trimmed();
+  if (options.text) content.textBytes = scanner.text();
   if (options.text === true) content.textBytes = Buffer.from(content.textBytes);
   if (!options.links) return;
-  content.links = resolveLinks(scanner, resolver, withAnchors);
+  content.links = scanner.links.resolve(resolver, withAnchors);
   if (content.refresh !== undefined)
     content.links.push({ url: content.refresh, anchor: "", nofollow: false });
-}
-
-function resolveLinks({ bytes, view, links }: Scanner, resolver: LinkResolver, withAnchors: boolean): Link[] {
-  const anchors = withAnchors ? links.anchors() : undefined;
-  const resolved: Link[] = [];
-  let characters = 0;
-  for (let index = 0; index < links.links.length && characters < MAX_LINK_CHARACTERS; index++) {
-    const { start, end, alt, nofollow } = links.links[index];
-    const url = resolver.resolveBytes(bytes, view, start, end);
-    characters += Math.max(url?.length ?? 0, resolver.base.length);
-    if (url === undefined) continue;
-    resolved.push({ url, anchor: anchors === undefined ? "" : (alt ?? anchors[index]), nofollow });
-  }
-  return resolved;
 }
 
 function languageTag(declared = ""): string {

@@ -2,16 +2,17 @@ import { Kernel } from "../words/kernel.js";
 import { writeFrames } from "./run-file.js";
 
 /** A run is written once it has this many tokens or its vocabulary this size, which bounds a thread's memory. */
-const RUN_TOKENS = 3 * 2 ** 20;
-const RUN_VOCABULARY_BYTES = 40 * 2 ** 20;
-/** A smaller vocabulary is kept for the next run, which saves stemming its words again. */
-const KEPT_VOCABULARY_BYTES = 32 * 2 ** 20;
+const RUN_TOKENS = 2 ** 21;
+const RUN_VOCABULARY_BYTES = 32 * 2 ** 20;
 
 /** Gathers documents as term numbers, then sorts those into a run of postings. */
 export class Inverter {
   documents = 0;
   readonly #kernel = new Kernel();
   readonly #calls = this.#kernel.calls;
+
+  /** A vocabulary smaller than `keptBytes` is kept for the next run, which saves stemming its words again. */
+  constructor(readonly keptBytes = 0.75 * RUN_VOCABULARY_BYTES) {}
 
   get isFull(): boolean {
     return this.#calls.tokenCount() >= RUN_TOKENS || this.#calls.vocabularyBytes() >= RUN_VOCABULARY_BYTES;
@@ -49,7 +50,7 @@ export class Inverter {
     writeFrames(path, this.#frames());
     this.#calls.clearDocuments();
     this.documents = 0;
-    if (this.#calls.vocabularyBytes() >= KEPT_VOCABULARY_BYTES) this.#calls.forgetTerms();
+    if (this.#calls.vocabularyBytes() >= this.keptBytes) this.#calls.forgetTerms();
   }
 
   *#frames(): Generator<Uint8Array> {

@@ -24,7 +24,7 @@ export class RunBuilder {
   readonly #runs: Run[] = [];
   #documents: Document[] = [];
   readonly #text = new Inverter();
-  readonly #links = new Inverter();
+  readonly #links = new Inverter(0);
 
   constructor(
     readonly directory: string,
@@ -34,7 +34,9 @@ export class RunBuilder {
   /** Takes a page or a redirect. */
   add(capture: Capture): void {
     const { url, fetchedAt } = capture;
-    const content = isSuccess(capture.status) ? readContent(capture, { text: "borrowed", links: true }) : undefined;
+    const content = isSuccess(capture.status)
+      ? readContent(capture, { text: "borrowed", links: true })
+      : undefined;
     const kind = content === undefined ? KIND.redirect : content.noindex ? KIND.noindex : KIND.page;
     const redirect = redirectOf(capture);
     const document: Document = {

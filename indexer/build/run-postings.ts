@@ -1,6 +1,6 @@
 // A run's postings are plain varints, which are quicker to write and read than the list's codes. For
 // each term: its length, its postings' length, its bytes; then for each posting the gap from the last
-// document, its detail, and the gaps between its positions. indexer/kernel/run.ts writes them.
+// document, its detail, and the gaps between its positions. indexer/words/kernel/run.ts writes them.
 import { ByteReader } from "../files/bytes.js";
 import { frequencyOf, type Piece, type PostingSink } from "../lists/format.js";
 import type { Term } from "../words/terms.js";

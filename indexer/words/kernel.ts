@@ -1,22 +1,12 @@
-// Loads the WebAssembly that is built from indexer/kernel, and answers what it asks about Unicode and English.
+// Loads the WebAssembly that is built from ./kernel, and answers what it asks about Unicode and English.
 import { randomInt } from "node:crypto";
-import { readFileSync } from "node:fs";
-import { HANGUL, LETTER, MARK, SEPARATOR, UNSPACED } from "./classes.js";
+import { type Address, type Flag, kernelAt, type Memory } from "../../page/webassembly.js";
+import { HANGUL, LETTER, MARK, SEPARATOR, UNSPACED } from "./constants.js";
 import { STOP_WORDS } from "./stop-words.js";
 import { foldWord, wordTerm } from "./terms.js";
 
-/** Node's declarations leave WebAssembly to the browser's. */
-declare const WebAssembly: {
-  Module: new (bytes: Uint8Array) => object;
-  Instance: new (module: object, imports: object) => { exports: Calls };
-};
-
-type Address = number;
-type Flag = 0 | 1;
-
-/** The kernel has one text, one vocabulary and one run of documents. */
+/** The kernel has one text, one vocabulary and one run of documents. Each call is described where ./kernel defines it. */
 interface Calls {
-  memory: { buffer: ArrayBuffer };
   roomForText(bytes: number): Address;
 
   open(length: number): void;
@@ -57,15 +47,16 @@ function classify(codePoint: number): number {
   return CLASS_PATTERNS.find(([pattern]) => pattern.test(character))?.[1] ?? LETTER;
 }
 
-let compiled: object | undefined;
+const FIRST_BYTES = 8 * 2 ** 20;
+const instantiate = kernelAt<Calls>(new URL("./kernel.wasm", import.meta.url));
 
 /** An instance with a memory of its own, which only grows, and is freed with it. */
 export class Kernel {
   readonly calls: Calls;
-  #memory = Buffer.alloc(0);
+  readonly #memory: Memory;
+  #view = Buffer.alloc(0);
 
   constructor() {
-    compiled ??= new WebAssembly.Module(readFileSync(new URL("../kernel.wasm", import.meta.url)));
     const host = {
       classify,
       randomBits: (): number => randomInt(2 ** 32),
@@ -77,13 +68,13 @@ export class Kernel {
         return 2 * term.length + Number(STOP_WORDS.has(word));
       },
     };
-    this.calls = new WebAssembly.Instance(compiled, { host }).exports;
+    [this.calls, this.#memory] = instantiate(host, FIRST_BYTES);
   }
 
   /** Valid until the next call, since growing empties every view. */
   get memory(): Buffer {
-    if (this.#memory.length === 0) this.#memory = Buffer.from(this.calls.memory.buffer);
-    return this.#memory;
+    if (this.#view.length === 0) this.#view = Buffer.from(this.#memory.buffer);
+    return this.#view;
   }
 
   /** Replaces the kernel's text, and gives its length in UTF-8. */

@@ -3,7 +3,7 @@ import { spawnSync } from "node:child_process";
 import { chmodSync, cpSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { buildKernel } from "./build-kernel.js";
+import { buildKernels } from "./build-kernels.js";
 import { bundleGet } from "./bundle-get.js";
 
 const root = fileURLToPath(new URL("../..", import.meta.url));
@@ -15,7 +15,7 @@ for (const project of [".", "distribution/console"]) {
   const { status } = spawnSync(process.execPath, [tsc, "-p", project], { cwd: root, stdio: "inherit" });
   if (status !== 0) process.exit(status ?? 1);
 }
-buildKernel(root);
+buildKernels(root);
 cpSync(join(root, "distribution/console/static"), join(root, "dist/console"), { recursive: true });
 await bundleGet(join(root, "dist"));
 chmodSync(join(root, "dist/ops/cli/main.js"), 0o755);

@@ -34,7 +34,7 @@ export class Head {
   }
 
   private readLink(tag: Tag): void {
-    if (!tag.valueMayContain("type", "+") || this.feeds.length === MAX_FEEDS) return;
+    if (this.feeds.length === MAX_FEEDS) return;
     if (!FEED_TYPE.test(tag.attribute("type") ?? "") || !hasToken(tag.attribute("rel"), "alternate")) return;
     const href = tag.attribute("href");
     if (href !== undefined) this.feeds.push(href);

@@ -1,86 +1,63 @@
+import { LINK_ALT, LINK_INTEGERS, LINK_REL, LINK_URL, MAX_ANCHOR_BYTES } from "./constants.js";
 import { hasToken } from "./head.js";
-import type { Tag } from "./tag.js";
-import { clippedEnd, type TextBuffer } from "./text-buffer.js";
+import type { Kernel } from "./kernel.js";
+import { decodeAttribute, lineOf } from "./references.js";
+import type { LinkResolver } from "./resolver.js";
 
-/** A page's further links are ignored. */
-export const MAX_LINKS = 200_000;
-export const MAX_ANCHOR_BYTES = 1024;
+/** Links are dropped once a page's URLs add up to this many characters, each counting at least as its base. */
+export const MAX_LINK_CHARACTERS = 32 * 2 ** 20;
+const MAX_CACHED_CHARACTERS = 512;
 
-const NEWLINE = 0x0a;
-const SPACE = 0x20;
-
-/** A link as the page wrote it. */
-export interface RawLink {
-  /** Where its URL stands in the page, references not yet decoded. */
-  readonly start: number;
-  readonly end: number;
-  readonly nofollow: boolean;
-  /** Where its anchor stands in the text buffer. */
-  readonly anchorStart: number;
-  anchorEnd: number;
-  /** In place of that, for an area. */
-  readonly alt: string | undefined;
+export interface Link {
+  /** Normalised. */
+  url: string;
+  anchor: string;
+  /** The link itself says so; see also `Content.nofollow`. */
+  nofollow: boolean;
 }
 
-/** Collects a page's links in source order, and follows which of them the current text belongs to. */
+/** The links that the kernel found in a page. */
 export class LinkList {
-  readonly links: RawLink[] = [];
-  /** The link whose anchor text is being read. */
-  open: RawLink | undefined;
-  private tablesInAnchor = 0;
+  constructor(
+    private readonly bytes: Buffer,
+    private readonly kernel: Kernel,
+  ) {}
 
-  constructor(private readonly text: TextBuffer) {}
-
-  add(tag: Tag, attribute: string, alt?: string): RawLink | undefined {
-    const index = tag.indexOf(attribute);
-    if (index < 0 || this.links.length === MAX_LINKS) return undefined;
-    const link: RawLink = {
-      start: tag.valueStart(index),
-      end: tag.valueEnd(index),
-      nofollow: tag.valueMayContain("rel", "nofollow") && hasToken(tag.attribute("rel"), "nofollow"),
-      anchorStart: this.text.length,
-      anchorEnd: this.text.length,
-      alt,
-    };
-    this.links.push(link);
-    return link;
-  }
-
-  openAnchor(tag: Tag): void {
-    this.closeAnchor();
-    this.open = this.add(tag, "href");
-    this.tablesInAnchor = 0;
-  }
-
-  closeAnchor(): void {
-    if (this.open !== undefined) this.open.anchorEnd = this.text.length;
-    this.open = undefined;
-  }
-
-  /** An anchor that lacks its end tag ends with the table cell that holds it. */
-  tableTag(name: string, isStart: boolean): void {
-    if (name === "table" && isStart) this.tablesInAnchor++;
-    else if (this.tablesInAnchor === 0) this.closeAnchor();
-    else if (name === "table") this.tablesInAnchor--;
-  }
-
-  /** Each link's anchor, on one line. They are decoded in one call, which costs far less than one each. */
-  anchors(): string[] {
-    const source = this.text.bytes;
-    const lines = Buffer.allocUnsafe(this.text.length + this.links.length);
-    let length = 0;
-    for (const { anchorStart, anchorEnd } of this.links) {
-      const start =
-        anchorStart < anchorEnd && isSeparator(source[anchorStart]) ? anchorStart + 1 : anchorStart;
-      let end = clippedEnd(source, start, anchorEnd, MAX_ANCHOR_BYTES);
-      if (end > start && isSeparator(source[end - 1])) end--;
-      for (let at = start; at < end; at++) lines[length++] = source[at] === NEWLINE ? SPACE : source[at];
-      lines[length++] = NEWLINE;
+  /** Those that are valid, in source order. */
+  resolve(resolver: LinkResolver, withAnchors: boolean): Link[] {
+    const { calls } = this.kernel;
+    calls.setContexts(...resolver.contexts());
+    const anchors = withAnchors ? this.kernel.anchors() : undefined;
+    const links: Link[] = [];
+    let characters = 0;
+    for (let link = 0, count = calls.countLinks(); link < count && characters < MAX_LINK_CHARACTERS; link++) {
+      const url = this.urlOf(link, resolver);
+      characters += Math.max(url?.length ?? 0, resolver.base.length);
+      if (url === null) continue;
+      const anchor = anchors === undefined ? "" : (this.altOf(link) ?? anchors[link]);
+      links.push({ url, anchor, nofollow: hasToken(this.attribute(link, LINK_REL), "nofollow") });
     }
-    return lines.toString("utf8", 0, length).split("\n");
+    return links;
   }
-}
 
-function isSeparator(byte: number): boolean {
-  return byte === SPACE || byte === NEWLINE;
+  private urlOf(link: number, resolver: LinkResolver): string | null {
+    const { calls, urls } = this.kernel;
+    const found = calls.slotOf(link);
+    const known = found > 0 && found & 1 ? urls[found >> 1] : undefined;
+    if (known !== undefined) return known;
+    const url = resolver.resolve(this.attribute(link, LINK_URL) ?? "") ?? null;
+    if (found >= 0) urls[found >> 1] = (url?.length ?? 0) > MAX_CACHED_CHARACTERS ? undefined : url;
+    return url;
+  }
+
+  private altOf(link: number): string | undefined {
+    const alt = this.attribute(link, LINK_ALT);
+    return alt && lineOf(alt, MAX_ANCHOR_BYTES);
+  }
+
+  private attribute(link: number, field: number): string | undefined {
+    const { links } = this.kernel;
+    const at = link * LINK_INTEGERS + field;
+    return links[at] < 0 ? undefined : decodeAttribute(this.bytes, links[at], links[at + 1]);
+  }
 }

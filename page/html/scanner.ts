@@ -1,94 +1,75 @@
+import { ANCHOR, ANCHOR_TEXT, NO_TEXT, PAGE_TEXT, TABLE_PART } from "./constants.js";
 import { ForeignContent, type Verdict } from "./foreign.js";
 import { Head } from "./head.js";
-import { LinkList, MAX_ANCHOR_BYTES } from "./link-list.js";
+import { Kernel } from "./kernel.js";
+import { LinkList } from "./link-list.js";
+import { decodeText, lineOf } from "./references.js";
 import { commentEnd, find, rawTextEnd, scriptEnd, standsAt } from "./syntax.js";
 import { Tag } from "./tag.js";
-import { lineOf, TextBuffer } from "./text-buffer.js";
-import { findByte, viewOf } from "./words.js";
 
 export const MAX_TITLE_BYTES = 1024;
+/** A title that is never closed runs to the end of the page. */
+const MAX_TITLE_SOURCE_BYTES = 2 ** 20;
 
 const BANG = 0x21;
 const SLASH = 0x2f;
-const LESS_THAN = 0x3c;
 const GREATER_THAN = 0x3e;
 const QUESTION_MARK = 0x3f;
 const CDATA = Buffer.from("<![CDATA[");
 const ALLOWED_IN_SELECT = new Set(["option", "optgroup", "hr", "script"]);
-
-const sharedText = Buffer.allocUnsafeSlow(2 ** 21);
+const WANTED_TEXT = { page: PAGE_TEXT, anchors: ANCHOR_TEXT, none: NO_TEXT };
 
 export interface ScanOptions {
   /** Whose text to collect. */
-  text: "page" | "anchors" | "none";
+  text: keyof typeof WANTED_TEXT;
   /** XHTML: any element can close itself, and CDATA sections count everywhere. */
   xml: boolean;
   /** Sees each meta tag, and ends the scan by answering true. */
   stopAtMeta?: (tag: Tag) => boolean;
 }
 
-function isLetter(byte: number): boolean {
-  return (byte | 0x20) >= 0x61 && (byte | 0x20) <= 0x7a;
-}
-
 /**
- * Reads UTF-8 HTML in one pass, as a browser without scripts tokenizes it, but builds no tree. Its
- * text lives in a shared buffer, so take what you need before the next scan.
+ * Reads UTF-8 HTML in one pass, as a browser without scripts tokenizes it, but builds no tree. The
+ * kernel takes text, tags and anchors, and stops at whatever changes how the rest is read. Text and
+ * links lie in its memory, so take what you need before the next scan.
  */
 export class Scanner {
-  readonly view: DataView;
   readonly head = new Head();
-  readonly text: TextBuffer;
   readonly links: LinkList;
   /** It met markup whose meaning depends on the tree, and guessed. */
   undecided = false;
+  private readonly kernel: Kernel;
+  private readonly calls: Kernel["calls"];
   private readonly tag: Tag;
   private readonly foreign = new ForeignContent();
   private templateDepth = 0;
   private inSelect = false;
-  /** Outside SVG, MathML, templates and selects, where most tags need no attention. */
-  private ordinary = true;
-  private collecting: boolean;
 
   constructor(
-    readonly bytes: Buffer,
+    private readonly bytes: Buffer,
     private readonly options: ScanOptions,
   ) {
-    const room = options.text === "none" ? 0 : TextBuffer.roomFor(bytes.length);
-    this.text = new TextBuffer(room <= sharedText.length ? sharedText : Buffer.allocUnsafe(room));
-    this.links = new LinkList(this.text);
-    this.view = viewOf(bytes);
-    this.tag = new Tag(bytes, this.view);
-    this.collecting = options.text === "page";
+    this.kernel = Kernel.holding(bytes);
+    this.calls = this.kernel.calls;
+    this.links = new LinkList(bytes, this.kernel);
+    this.tag = new Tag(bytes, this.kernel);
   }
 
   scan(): this {
-    const { bytes, view, text, tag } = this;
-    const end = bytes.length | 0;
-    for (let at = 0; at < end; ) {
-      if (bytes[at] !== LESS_THAN) {
-        at = this.collecting ? text.appendUntilMarkup(bytes, at, end) : findByte(view, LESS_THAN, at, end);
-        if (at === end) break;
-      }
-      const isEnd = at + 2 < end && bytes[at + 1] === SLASH;
-      const nameStart = isEnd ? at + 2 : at + 1;
-      if (nameStart === end || !isLetter(bytes[nameStart])) {
-        at = this.notATag(at, isEnd);
-        continue;
-      }
-      at = tag.read(nameStart);
-      if (at < 0) break;
-      const { element } = tag;
-      if (this.collecting && element.isBlock) text.breakLine();
-      if (element.isNotable || !this.ordinary || (element.isTablePart && this.links.open !== undefined)) {
-        at = this.notableTag(at, isEnd);
-      }
+    const { bytes, calls, options } = this;
+    calls.startScan(WANTED_TEXT[options.text], options.xml);
+    for (let stop = calls.advance(0); ~stop !== bytes.length; ) {
+      stop = calls.advance(stop < 0 ? this.notATag(~stop) : this.notableTag(stop));
     }
-    this.links.closeAnchor();
+    calls.closeAnchor();
     return this;
   }
 
-  private notATag(start: number, afterSlash: boolean): number {
+  text(): Buffer {
+    return this.kernel.text();
+  }
+
+  private notATag(start: number): number {
     const { bytes } = this;
     if (standsAt(bytes, start, "<!--")) return commentEnd(bytes, start);
     if (
@@ -100,28 +81,30 @@ export class Scanner {
       return this.literalText(start + CDATA.length, close < 0 ? bytes.length : close) + 3;
     }
     const second = start + 1 < bytes.length ? bytes[start + 1] : 0;
-    if (afterSlash || second === BANG || second === QUESTION_MARK)
+    if ((second === SLASH && start + 2 < bytes.length) || second === BANG || second === QUESTION_MARK)
       return find(bytes, GREATER_THAN, start) + 1;
     return this.literalText(start, start + 1);
   }
 
   private literalText(start: number, end: number): number {
-    if (this.collecting) this.text.appendLiteral(this.bytes, start, end);
+    if (this.calls.isCollecting()) this.calls.appendLiteral(start, end);
     return end;
   }
 
-  private notableTag(after: number, isEnd: boolean): number {
+  private notableTag(after: number): number {
+    const { isEnd } = this.tag;
     let next = after;
     if (this.inSelect) this.tagInSelect(isEnd);
     if (!this.foreign.isOpen || this.foreignTag(isEnd) !== "foreign") {
       if (isEnd) this.endTag();
       else next = this.startTag(after);
     }
-    const { foreign, templateDepth } = this;
-    const { text } = this.options;
-    this.ordinary = !foreign.isOpen && !this.inSelect && templateDepth === 0;
-    const wanted = text === "page" || (text === "anchors" && this.links.open !== undefined);
-    this.collecting = wanted && templateDepth === 0 && !foreign.hidesText;
+    const { foreign } = this;
+    const inTemplate = this.templateDepth > 0;
+    this.calls.setSurroundings(
+      !foreign.isOpen && !this.inSelect && !inTemplate,
+      !inTemplate && !foreign.hidesText,
+    );
     return next;
   }
 
@@ -133,23 +116,22 @@ export class Scanner {
   }
 
   private foreignTag(isEnd: boolean): Verdict {
-    const { tag, links } = this;
+    const { tag, calls } = this;
     const verdict = isEnd ? this.foreign.endTag(tag) : this.foreign.startTag(tag);
     this.undecided ||= verdict === "undecided";
     if (verdict !== "foreign" || this.templateDepth > 0) return verdict;
-    if (tag.element.name === "a") {
-      if (!isEnd) links.openAnchor(tag);
-      if (isEnd || tag.selfClosing) links.closeAnchor();
-    } else if (this.collecting && tag.name() === "text") this.text.breakLine();
+    if (tag.element.name === "a") calls.followAnchors(true);
+    else if (calls.isCollecting() && tag.name() === "text") calls.breakLine();
     return verdict;
   }
 
   private endTag(): void {
-    const { name } = this.tag.element;
-    if (this.templateDepth > 0) {
-      if (name === "template") this.templateDepth--;
-    } else if (name === "a") this.links.closeAnchor();
-    else if (this.tag.element.isTablePart) this.links.tableTag(name, false);
+    if (this.templateDepth === 0) this.followAnchors();
+    else if (this.tag.element.name === "template") this.templateDepth--;
+  }
+
+  private followAnchors(): void {
+    if (this.tag.element.traits & (ANCHOR | TABLE_PART)) this.calls.followAnchors(this.options.xml);
   }
 
   /** Gives the position at which markup goes on. */
@@ -158,7 +140,7 @@ export class Scanner {
     const { name } = tag.element;
     if (this.templateDepth === 0) this.noteStartTag(name);
     if (name === "meta" && this.options.stopAtMeta?.(tag)) return bytes.length;
-    if (name === "a" || (tag.selfClosing && this.options.xml)) return after;
+    if (tag.selfClosing && this.options.xml) return after;
     switch (name) {
       case "script":
         return scriptEnd(bytes, after);
@@ -189,24 +171,19 @@ export class Scanner {
   }
 
   private noteStartTag(name: string): void {
-    const { tag, links } = this;
-    if (name === "a") {
-      links.openAnchor(tag);
-      if (tag.selfClosing && this.options.xml) links.closeAnchor();
-    } else if (this.tag.element.isTablePart) links.tableTag(name, true);
-    else if (name === "link" || name === "meta" || name === "base" || name === "html") this.head.read(tag);
-    else if (name === "frame" || name === "iframe") links.add(tag, "src");
-    else if (name === "area") {
-      links.add(tag, "href", lineOf(Buffer.from(tag.attribute("alt") ?? ""), MAX_ANCHOR_BYTES, false));
-    }
+    if (name === "link" || name === "meta" || name === "base" || name === "html") this.head.read(this.tag);
+    else if (name === "frame" || name === "iframe") this.calls.addFrame();
+    else if (name === "area") this.calls.addArea();
+    else this.followAnchors();
   }
 
   private escapableText(name: string, start: number): number {
     const end = rawTextEnd(this.bytes, start, name);
     if (name === "textarea") {
-      if (this.collecting) this.text.appendDecoded(this.bytes, start, end);
+      if (this.calls.isCollecting()) this.calls.appendDecoded(start, end);
     } else if (this.templateDepth === 0) {
-      this.head.title ??= lineOf(this.bytes.subarray(start, end), MAX_TITLE_BYTES, true);
+      const read = Math.min(end, start + MAX_TITLE_SOURCE_BYTES);
+      this.head.title ??= lineOf(decodeText(this.bytes, start, read), MAX_TITLE_BYTES);
     }
     return end;
   }

@@ -1,21 +1,15 @@
 // The parts of the HTML tokenizer that only look for where something ends.
 // https://html.spec.whatwg.org/multipage/parsing.html#tokenization
-import { NAME_TRIE } from "./elements.js";
-
-const { END_OF_NAME, SYMBOLS } = NAME_TRIE;
 
 const BANG = 0x21;
 const DASH = 0x2d;
 const SLASH = 0x2f;
 const LESS_THAN = 0x3c;
 const GREATER_THAN = 0x3e;
+const NAME_ENDS = new Set(Buffer.from("\t\n\f\r />"));
 
 /** Beyond this many bytes, the cost of calling native code pays off. */
 const SHORT_SEARCH_BYTES = 48;
-
-export function isSpace(byte: number): boolean {
-  return byte <= 0x20 && (byte === 0x20 || byte === 0x0a || byte === 0x09 || byte === 0x0d || byte === 0x0c);
-}
 
 /** The position of the next `byte`, or the end. */
 export function find(bytes: Buffer, byte: number, from: number): number {
@@ -37,7 +31,7 @@ export function standsAt(bytes: Buffer, at: number, text: string): boolean {
 
 function isNameAt(bytes: Buffer, at: number, name: string): boolean {
   const end = at + name.length;
-  return end < bytes.length && SYMBOLS[bytes[end]] === END_OF_NAME && standsAt(bytes, at, name);
+  return end < bytes.length && standsAt(bytes, at, name) && NAME_ENDS.has(bytes[end]);
 }
 
 function isEndTagAt(bytes: Buffer, at: number, name: string): boolean {

@@ -1,9 +1,9 @@
 import { describe, expect, test } from "vitest";
-import { MAX_FALLBACK_BYTES, MAX_LINK_CHARACTERS, readContent } from "#page/content";
+import { MAX_FALLBACK_BYTES, readContent } from "#page/content";
+import { MAX_ANCHOR_BYTES, MAX_ATTRIBUTES, MAX_LINKS } from "#page/html/constants";
 import { MAX_DEPTH, parseDocument, walk } from "#page/html/dom";
-import { MAX_ANCHOR_BYTES, MAX_LINKS } from "#page/html/link-list";
+import { MAX_LINK_CHARACTERS } from "#page/html/link-list";
 import { MAX_TITLE_BYTES } from "#page/html/scanner";
-import { MAX_ATTRIBUTES } from "#page/html/tag";
 import { capture } from "../support/captures.js";
 
 const SITE = "http://site.example";

@@ -1,6 +1,6 @@
 // What the kernel asks of JavaScript. indexer/words/kernel.ts answers.
 
-/** One of the classes in indexer/words/classes.ts. */
+/** One of the classes in indexer/words/constants.ts. */
 export declare function classify(codePoint: i32): i32;
 
 /** Writes the term of a token at `out`, and gives twice its length, plus one for a stop word. */

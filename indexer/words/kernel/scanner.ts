@@ -1,6 +1,6 @@
 // Finds the tokens of UTF-8 text. A token is a run of letters and digits, or one character of
 // Chinese, Japanese, Korean, Thai and the like, whose words are searched as phrases.
-import { HANGUL, LETTER, MARK, SEPARATOR, UNSPACED } from "../words/classes";
+import { HANGUL, LETTER, MARK, SEPARATOR, UNSPACED } from "../constants";
 import { classify } from "./host";
 import { Vector } from "./vector";
 

@@ -82,6 +82,11 @@ export class Dictionary {
     return this.add(key, length, hash);
   }
 
+  /** From now on `numberOf` gives `label` for this key, which spares the caller a table, and a miss of the cache. */
+  relabel(number: i32, label: i32): void {
+    store<i32>(this.keyOf(number) - HEADER_BYTES, label);
+  }
+
   clear(): void {
     this.entries.length = 0;
     this.offsets.length = 0;

@@ -18,8 +18,8 @@ term.reserve(MAX_TERM_BYTES);
 
 /** Turns tokens into term numbers. A spelling is folded and stemmed only the first time that it is met. */
 export class Vocabulary {
+  /** Labelled with their codes. */
   private spellings: Dictionary = new Dictionary();
-  private codes: Vector<i32> = new Vector<i32>();
   /** Small enough for the processor's cache, which the dictionary is not. A newcomer displaces whatever has its slot. */
   private recent: Vector<u8> = new Vector<u8>();
 
@@ -27,7 +27,7 @@ export class Vocabulary {
   constructor(private mark: u8) {}
 
   get bytes(): i32 {
-    return this.spellings.bytes + 4 * this.codes.length;
+    return this.spellings.bytes;
   }
 
   /** Twice the term number of the scanner's token, plus one for a stop word. */
@@ -44,21 +44,23 @@ export class Vocabulary {
 
   clear(): void {
     this.spellings.clear();
-    this.codes.length = 0;
     this.recent.resetToZeros(SLOT_BYTES << RECENT_BITS);
   }
 
   private lookUp(): i32 {
-    const spelling = this.spellings.numberOf(folded.addressOf(start), end - start);
-    if (spelling === this.codes.length) this.learn();
-    return this.codes.get(spelling);
+    const known = this.spellings.size;
+    const found = this.spellings.numberOf(folded.addressOf(start), end - start);
+    if (this.spellings.size === known) return found;
+    const code = this.learn();
+    this.spellings.relabel(found, code);
+    return code;
   }
 
-  private learn(): void {
+  private learn(): i32 {
     const markBytes = this.mark === 0 ? 0 : 1;
     term.set(0, this.mark);
     const answer = writeTerm(text.addressOf(start), end - start, term.addressOf(markBytes));
-    this.codes.push(2 * terms.numberOf(term.addressOf(0), markBytes + (answer >> 1)) + (answer & 1));
+    return 2 * terms.numberOf(term.addressOf(0), markBytes + (answer >> 1)) + (answer & 1);
   }
 }
 

@@ -1,0 +1,108 @@
+// Collects text. A run of white space becomes one space, or one newline if a block boundary is in it.
+import { decodeReference } from "./host";
+import { byteAt, firstBytes, input, isIn, isLetter, isSpace, SPACES, scramble } from "./input";
+
+const NEWLINE = 0x0a;
+const SPACE = 0x20;
+const HASH = 0x23;
+const AMPERSAND = 0x26;
+const SEMICOLON = 0x3b;
+const LESS_THAN = 0x3c;
+
+/** A slot of recent references has one of up to 8 bytes, padded to 16, then what it stands for, and last the length of that. */
+const SHORT_REFERENCE_BYTES = 8;
+const SLOT_BYTES = 32;
+const SLOT_BITS = 9;
+const references = memory.data(SLOT_BYTES << SLOT_BITS, SLOT_BYTES);
+
+export let text: usize = 0;
+export let textLength = 0;
+
+/** The byte before `address` is taken too: as white space, it keeps any from starting the text. */
+export function startText(address: usize): void {
+  text = address;
+  textLength = 0;
+  store<u8>(text - 1, SPACE);
+}
+
+export function endsInSpace(): bool {
+  return isSpace(load<u8>(text + textLength - 1));
+}
+
+export function breakLine(): void {
+  textLength += !endsInSpace() as i32;
+  store<u8>(text + textLength - 1, NEWLINE);
+}
+
+/** Appends text up to the next "<", or to `limit`, and gives that position. */
+export function appendUntilMarkup(from: i32, limit: i32): i32 {
+  let at = appendPlain(from, limit);
+  while (at < limit && byteAt(at) !== LESS_THAN) {
+    at = appendPlain(byteAt(at) === AMPERSAND ? appendReference(at, limit) : at + 1, limit);
+  }
+  return at;
+}
+
+/** Appends text in which "<" is an ordinary character, and references count. */
+export function appendDecoded(from: i32, to: i32): void {
+  for (let at = appendUntilMarkup(from, to); at < to; at = appendUntilMarkup(at + 1, to))
+    appendBytes(input + at, 1);
+}
+
+export function appendBytes(address: usize, count: i32): void {
+  for (let i = 0; i < count; i++) {
+    const byte = load<u8>(address + i);
+    if (byte === 0 || (isSpace(byte) && endsInSpace())) continue;
+    store<u8>(text + textLength++, isSpace(byte) ? SPACE : byte);
+  }
+}
+
+/** Stops at "<", "&" and NUL. Each step stores sixteen bytes, and keeps those before the first that is unusual or a second space. */
+function appendPlain(from: i32, limit: i32): i32 {
+  let length = textLength;
+  let spaced = endsInSpace() as i32;
+  let at = from;
+  while (at < limit) {
+    const bytes = v128.load(input + at);
+    const isWhite = isIn(SPACES, bytes);
+    const white = i8x16.bitmask(isWhite);
+    const markup = v128.or(
+      i8x16.eq(bytes, i8x16.splat(LESS_THAN as i8)),
+      i8x16.eq(bytes, i8x16.splat(AMPERSAND as i8)),
+    );
+    const unusual = i8x16.bitmask(v128.or(markup, i8x16.eq(bytes, i8x16.splat(0))));
+    const spaceBefore = (white << 1) | spaced;
+    const kept = ctz(unusual | (white & spaceBefore) | (1 << min(limit - at, 16)));
+    v128.store(text + length, v128.bitselect(i8x16.splat(SPACE as i8), bytes, isWhite));
+    length += kept;
+    spaced = (spaceBefore >> kept) & 1;
+    const passed = kept + ctz(~(white >> kept));
+    at += passed;
+    if ((unusual >> passed) & 1) break;
+  }
+  textLength = length;
+  return min(at, limit);
+}
+
+function isInReference(byte: i32): bool {
+  return isLetter(byte) || ((byte - 0x30) as u32) < 10 || byte === HASH;
+}
+
+/** Gives the position after what may be a character reference. */
+function appendReference(start: i32, limit: i32): i32 {
+  let end = start + 1;
+  while (end < limit && isInReference(byteAt(end))) end++;
+  if (end < limit && byteAt(end) === SEMICOLON) end++;
+  if (end - start > SHORT_REFERENCE_BYTES) {
+    appendBytes(text + textLength, decodeReference(input + start, end - start, text + textLength));
+    return end;
+  }
+  const key = v128.and(v128.load(input + start), firstBytes(end - start));
+  const slot = references + ((scramble(key, 0) >> (64 - SLOT_BITS)) as i32) * SLOT_BYTES;
+  if (v128.any_true(v128.xor(v128.load(slot), key))) {
+    v128.store(slot, key);
+    store<u8>(slot, decodeReference(input + start, end - start, slot + 16), SLOT_BYTES - 1);
+  }
+  appendBytes(slot + 16, load<u8>(slot, SLOT_BYTES - 1));
+  return end;
+}

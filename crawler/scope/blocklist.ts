@@ -1,4 +1,4 @@
-import { errorMessage } from "../../page/errors.js";
+import { errorMessage, usageError } from "../../page/errors.js";
 import { hostOf, requireUrl, siteOf } from "../../page/url.js";
 import { getOrMake } from "../../storage/collections.js";
 import { decodeText, linesOf } from "../saved-text.js";
@@ -8,12 +8,15 @@ function withoutScheme(url: string): string {
   return url.slice(url.indexOf("//") + 2);
 }
 
-/** One host or URL prefix a line, with comments after "#". Lines of a hosts file are read too. */
-export function parseBlocklist(
-  bytes: Uint8Array,
-): Blocklist & { problems: { line: number; message: string }[] } {
-  const list: ReturnType<typeof parseBlocklist> = { hosts: [], prefixes: [], problems: [] };
-  for (const [index, line] of [...linesOf(decodeText(bytes))].entries()) {
+/**
+ * One host or URL prefix a line, with comments after "#". Lines of a hosts file are read too. A line that
+ * cannot be read is an error, since going on might fetch what it meant to block. `name` is the file's.
+ */
+export function parseBlocklist(bytes: Uint8Array, name = "the blocklist"): Blocklist {
+  const list: Blocklist = { hosts: [], prefixes: [] };
+  let number = 0;
+  for (const line of linesOf(decodeText(bytes))) {
+    number++;
     const text = line
       .replace(/(^|\s)#.*/, "")
       .trim()
@@ -24,7 +27,7 @@ export function parseBlocklist(
       if (withoutScheme(url) === `${hostOf(url)}/`) list.hosts.push(hostOf(url));
       else list.prefixes.push(withoutScheme(url));
     } catch (error) {
-      list.problems.push({ line: index + 1, message: errorMessage(error) });
+      throw usageError("invalid_blocklist", `${name}, line ${number}: ${errorMessage(error)}`);
     }
   }
   return list;

@@ -60,7 +60,6 @@ function parseResolve(text: string): [string, string] {
   );
 }
 
-/** A line that cannot be read stops the crawl, since going on might fetch what it meant to block. */
 async function readBlocklist(path: string): Promise<Blocklist> {
   const bytes = await readInput("--blocklist", path, MAX_BLOCKLIST_BYTES);
   if (bytes.length > MAX_BLOCKLIST_BYTES) {
@@ -69,9 +68,7 @@ async function readBlocklist(path: string): Promise<Blocklist> {
       `--blocklist is over ${MAX_BLOCKLIST_BYTES / 2 ** 20} MiB; shorten it`,
     );
   }
-  const { hosts, prefixes, problems } = parseBlocklist(bytes);
-  if (problems.length === 0) return { hosts, prefixes };
-  throw usageError("invalid_blocklist", `${path}, line ${problems[0].line}: ${problems[0].message}`);
+  return parseBlocklist(bytes, path);
 }
 
 /** The options that the flags stand for, with progress on stderr. */

@@ -7,6 +7,8 @@ export const MAX_BLOCK_BYTES = MAX_BODY_BYTES + MAX_HEAD_BYTES;
 export const MAX_OPEN_SEGMENTS = 10_000;
 export const MAX_DICTIONARY_BYTES = 16 * 2 ** 20;
 export const MAX_PATH_LIST_BYTES = 64 * 2 ** 20;
+/** Each becomes a job, which takes far more memory than a short line does. */
+export const MAX_LISTED_PATHS = 1_000_000;
 
 /** Anything may inflate to this size. Past it, `MAX_INFLATION` applies. */
 export const FREE_INFLATION_BYTES = 64 * 2 ** 20;

@@ -1,7 +1,12 @@
 // Groups in the coordinator, so that they outlive a server and are the same through every server.
 import { newerFormat } from "../../../page/block.js";
 import { quote, WebBaseError } from "../../../page/errors.js";
-import { type Coordinator, keyNumber } from "../../../storage/coordinator/coordinator.js";
+import {
+  type Change,
+  type Coordinator,
+  keyNumber,
+  mergeChanges,
+} from "../../../storage/coordinator/coordinator.js";
 import type { DeadLetter, GroupInfo, GroupReport } from "../../protocol/group.js";
 import { asName } from "../../protocol/values.js";
 import { describeGroup, GROUP_FORMAT, type GroupState } from "./state.js";
@@ -11,6 +16,7 @@ const MAX_GROUPS = 1000;
 const MAX_DEAD_LETTERS = 10_000;
 
 const GROUPS = "group/";
+const CREATIONS = "group-creations";
 const MAX_RACES = 1000;
 
 /** A group while it is being changed. */
@@ -99,7 +105,7 @@ export class GroupTable {
     const key = groupKey(name);
     for (let race = 0; race < MAX_RACES; race++) {
       const entry = await this.coordinator.get<GroupState>(key);
-      if (entry === undefined && create !== undefined) await this.#checkRoom();
+      const room = entry === undefined && create !== undefined ? await this.#takeRoom() : {};
       const group = readable(name, structuredClone(entry?.value) ?? (await create?.()));
       const put: Record<string, unknown> = { [key]: group };
       const bury = (letter: DeadLetter): void => {
@@ -107,13 +113,17 @@ export class GroupTable {
       };
       const result = await revise({ group, now: await this.coordinator.now(), bury });
       if (JSON.stringify(group) === JSON.stringify(entry?.value)) return result;
-      if (await this.coordinator.apply({ expect: { [key]: entry?.version ?? 0 }, put })) return result;
+      const change = mergeChanges({ expect: { [key]: entry?.version ?? 0 }, put }, room);
+      if (await this.coordinator.apply(change)) return result;
     }
     throw busyError(name);
   }
 
-  async #checkRoom(): Promise<void> {
-    if ((await this.coordinator.list(GROUPS, { limit: MAX_GROUPS })).length < MAX_GROUPS) return;
+  /** The change to make beside a new group. It fails if another was created since the groups were counted. */
+  async #takeRoom(): Promise<Change> {
+    const version = (await this.coordinator.get(CREATIONS))?.version ?? 0;
+    if ((await this.coordinator.list(GROUPS, { limit: MAX_GROUPS })).length < MAX_GROUPS)
+      return { expect: { [CREATIONS]: version }, put: { [CREATIONS]: true } };
     const message = `a repository has at most ${MAX_GROUPS} groups; delete one with webbase groups NAME --delete`;
     throw new WebBaseError("usage", "too_many_groups", message);
   }

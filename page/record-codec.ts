@@ -10,6 +10,8 @@ const IMPORTED = 8;
 const DIGEST_BYTES = 20;
 const ROW_LENGTH = 10;
 const MAX_RECORDS = 2 ** 16;
+/** The last time that a `Date` can hold. */
+const MAX_TIME_MS = 8.64e15;
 
 type Row = [
   url: string,
@@ -63,7 +65,7 @@ class StoredRecord implements CaptureRecord {
     this.imported = (flags & IMPORTED) !== 0;
     this.revisitOf = row.text() || undefined;
     const sane =
-      Number.isFinite(this.fetchedAt) && Number.isInteger(this.status) && Number.isInteger(this.size);
+      Math.abs(this.fetchedAt) <= MAX_TIME_MS && Number.isInteger(this.status) && Number.isInteger(this.size);
     if (!sane || this.size < 0 || this.digest.length !== DIGEST_BYTES)
       throw new TypeError("malformed record");
   }

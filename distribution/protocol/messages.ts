@@ -2,8 +2,8 @@
 // that length and, for pages, a block.
 import { Decoder, Encoder } from "@msgpack/msgpack";
 import { Block } from "../../page/block.js";
+import { checkShape } from "../../page/msgpack-shape.js";
 import type { PagesEvent, StreamEvent } from "./channel.js";
-import { checkShape } from "./msgpack-shape.js";
 import { protocolError } from "./problem.js";
 import { isCount, isObject } from "./values.js";
 

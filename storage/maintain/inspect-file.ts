@@ -6,7 +6,7 @@ import { sum } from "../collections.js";
 import type { Nodes } from "../nodes/nodes.js";
 import type { BlockEntry, Directory } from "../segment/directory.js";
 import { originOf, parseBlock } from "../segment/files.js";
-import { decodeDirectory, decodeSection, encodeTrailer, MAGIC, TRAILER_BYTES } from "../segment/format.js";
+import { decodeDirectory, decodeUrls, encodeTrailer, MAGIC, TRAILER_BYTES } from "../segment/format.js";
 import { summarize } from "../segment/pack.js";
 import type { StoredFile } from "../state/entries.js";
 import { isErased } from "../update/reconcile.js";
@@ -113,8 +113,9 @@ export async function inspectFile(nodes: Nodes, file: StoredFile): Promise<Inspe
   );
   const stored = unlessDamaged(() => decodeDirectory(copies, file.directoryBytes, originOf(file)));
   const directory = stored ?? rebuildDirectory(file, content);
-  const listed = decodeSection<string[]>(
+  const listed = decodeUrls(
     content.subarray(directory.urls.offset, directory.urls.offset + directory.urls.bytes),
+    file.records,
   );
   const urls: string[] = listed ?? new Array(file.records).fill("");
   const records = directory.blocks.map((entry) => {

@@ -76,11 +76,21 @@ export function packDirectory(blocks: readonly PackedBlock[], urlsBytes: number)
   };
 }
 
-/** `offset` is where the first block starts. */
-export function unpackDirectory(stored: StoredDirectory, offset: number): Directory {
+function isWellFormed({ sizes, ids, sites, born, urlsBytes }: StoredDirectory): boolean {
+  const columns = [sizes, ids, born].every(
+    (column) => column instanceof Uint8Array && column.length % 4 === 0,
+  );
+  return columns && typeof sites === "string" && Number.isInteger(urlsBytes) && urlsBytes >= 0;
+}
+
+/** `offset` is where the first block starts. Undefined unless the columns agree with each other. */
+export function unpackDirectory(stored: StoredDirectory, offset: number): Directory | undefined {
+  if (!isWellFormed(stored)) return undefined;
   const sizes = unpackNumbers(stored.sizes);
   const ids = Buffer.from(stored.ids).toString("hex");
   const lines = stored.sites.split("\n");
+  const count = sizes.length / NUMBERS_PER_BLOCK;
+  if (ids.length !== 2 * ID_LENGTH * count || lines.length !== Math.max(1, count)) return undefined;
   const blocks: BlockEntry[] = [];
   let first = 0;
   for (let at = 0; at < sizes.length; at += NUMBERS_PER_BLOCK) {
@@ -101,5 +111,6 @@ export function unpackDirectory(stored: StoredDirectory, offset: number): Direct
     offset += sizes[at];
     first += sizes[at + 1];
   }
-  return { blocks, born: unpackNumbers(stored.born), urls: { offset, bytes: stored.urlsBytes } };
+  const born = unpackNumbers(stored.born);
+  return born.length === first ? { blocks, born, urls: { offset, bytes: stored.urlsBytes } } : undefined;
 }

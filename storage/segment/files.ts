@@ -4,7 +4,7 @@ import { WebBaseError } from "../../page/errors.js";
 import type { Nodes } from "../nodes/nodes.js";
 import type { StoredFile } from "../state/entries.js";
 import type { BlockEntry, Directory } from "./directory.js";
-import { decodeDirectory, decodeSection, TRAILER_BYTES } from "./format.js";
+import { decodeDirectory, decodeUrls, TRAILER_BYTES } from "./format.js";
 
 const BLOCK_CACHE_BYTES = 64 * 2 ** 20;
 const DIRECTORY_CACHE_BYTES = 32 * 2 ** 20;
@@ -105,8 +105,9 @@ export class SegmentFiles {
   /** Every record's URL, by ordinal. */
   async urls(file: StoredFile): Promise<string[]> {
     const { urls: section, blocks } = await this.directory(file);
-    const listed = decodeSection<string[]>(
+    const listed = decodeUrls(
       await this.nodes.read(file.node, file.name, section.offset, section.bytes),
+      file.records,
     );
     if (listed !== undefined) return listed;
     const urls: string[] = [];

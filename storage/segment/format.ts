@@ -4,6 +4,7 @@ import { crc32 } from "node:zlib";
 import { decode, encode } from "@msgpack/msgpack";
 import { newerFormat } from "../../page/block.js";
 import { WebBaseError } from "../../page/errors.js";
+import { checkShape } from "../../page/msgpack-shape.js";
 import { compress, decompress } from "../../page/zstd.js";
 import {
   type Directory,
@@ -26,9 +27,22 @@ function encodeSection(value: unknown): Buffer {
 }
 
 /** Undefined if the section is damaged. */
-export function decodeSection<T>(section: Buffer): T | undefined {
+function decodeSection(section: Buffer): unknown {
   if (section.length <= 4 || crc32(section.subarray(4)) !== section.readUInt32LE()) return undefined;
-  return decode(decompress(section.subarray(4), MAX_SECTION_BYTES)) as T;
+  try {
+    const plain = decompress(section.subarray(4), MAX_SECTION_BYTES);
+    checkShape(plain, plain.length);
+    return decode(plain) ?? undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** The URLs of a file with this many records; undefined if their section is damaged. */
+export function decodeUrls(section: Buffer, records: number): string[] | undefined {
+  const urls = decodeSection(section);
+  const fits = Array.isArray(urls) && urls.length === records && urls.every((url) => typeof url === "string");
+  return fits ? urls : undefined;
 }
 
 export function encodeTrailer(directoryBytes: number): Buffer {
@@ -52,17 +66,16 @@ export function encodeSegment(blocks: readonly PackedBlock[]): {
 
 /** `copies` is both directories, `directoryBytes` each; `origin` names the file in errors. */
 export function decodeDirectory(copies: Buffer, directoryBytes: number, origin: string): Directory {
-  const directory =
-    decodeSection<StoredDirectory>(copies.subarray(0, directoryBytes)) ??
-    decodeSection<StoredDirectory>(copies.subarray(directoryBytes, 2 * directoryBytes));
-  if (directory === undefined) {
-    throw new WebBaseError(
-      "damage",
-      "damaged_segment",
-      `${origin} is damaged: both copies of its directory are unreadable; run webbase check`,
-    );
-  }
-  if (directory.version > SEGMENT_VERSION) throw newerFormat(origin, directory.version, SEGMENT_VERSION);
-  if ("blocks" in directory) return directory as unknown as Directory;
-  return unpackDirectory(directory, MAGIC.length);
+  const stored = (decodeSection(copies.subarray(0, directoryBytes)) ??
+    decodeSection(copies.subarray(directoryBytes, 2 * directoryBytes)) ??
+    {}) as StoredDirectory;
+  if (stored.version > SEGMENT_VERSION) throw newerFormat(origin, stored.version, SEGMENT_VERSION);
+  if (Object.hasOwn(stored, "blocks")) return stored as unknown as Directory;
+  const directory = unpackDirectory(stored, MAGIC.length);
+  if (directory !== undefined) return directory;
+  throw new WebBaseError(
+    "damage",
+    "damaged_segment",
+    `${origin} is damaged: both copies of its directory are unreadable; run webbase check`,
+  );
 }

@@ -1,4 +1,5 @@
 import { type CaptureRecord, isSuccess } from "../../page/capture.js";
+import { errorMessage, WebBaseError } from "../../page/errors.js";
 import { siteOf } from "../../page/url.js";
 import { compress, decompress } from "../../page/zstd.js";
 
@@ -21,6 +22,17 @@ export interface StoredMarks {
   sites: [site: string, pages: number, captures: number, bytes: number][];
 }
 
+function inflateMarks(frame: Uint8Array, records: number): Uint8Array {
+  try {
+    const marks = decompress(frame, records);
+    if (marks.length < records) throw new RangeError("there are too few");
+    return marks;
+  } catch (error) {
+    const message = `a snapshot's marks are damaged (${errorMessage(error)}); restore the repository from a backup`;
+    throw new WebBaseError("damage", "damaged_marks", message);
+  }
+}
+
 /** One segment's marks in one snapshot, with totals by site so that counting reads no page file. */
 export class Marks {
   readonly #marks: Uint8Array;
@@ -28,7 +40,7 @@ export class Marks {
 
   /** Every record starts hidden, unless `stored` says otherwise. */
   constructor(records: number, stored?: StoredMarks) {
-    this.#marks = stored === undefined ? new Uint8Array(records) : decompress(stored.marks, records);
+    this.#marks = stored === undefined ? new Uint8Array(records) : inflateMarks(stored.marks, records);
     for (const [site, pages, captures, bytes] of stored?.sites ?? [])
       this.#sites.set(site, { site, pages, captures, bytes });
   }

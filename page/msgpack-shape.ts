@@ -1,5 +1,5 @@
 // The MessagePack decoder sizes an array by the length that it claims, so a few nested claims can
-// make it allocate gigabytes. Bytes from a peer are walked first.
+// make it allocate gigabytes. Bytes from a peer or a file are walked first.
 
 /** For the type bytes 0xc0 to 0xdf: the bytes that follow, not counting the content of text, binaries and containers. */
 const TRAILING = [

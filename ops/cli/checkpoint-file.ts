@@ -18,6 +18,8 @@ export class CheckpointFile<T extends object> {
   constructor(
     readonly path: string,
     private readonly command: "cat" | "run",
+    /** Whether a file's content has the shape of a `T`, since people edit these files. */
+    private readonly isSound: (saved: Record<string, unknown>) => boolean,
   ) {}
 
   /** Undefined if there is none yet. Any other file is refused, and so never overwritten. */
@@ -30,6 +32,7 @@ export class CheckpointFile<T extends object> {
     if (!isObject(saved) || saved.command !== this.command || typeof saved.format !== "number")
       throw this.misfit(`is not a checkpoint of webbase ${this.command}`);
     if (saved.format > FORMAT) throw newerFormat(this.path, saved.format, FORMAT);
+    if (!this.isSound(saved)) throw this.misfit("is damaged");
     return saved as T;
   }
 

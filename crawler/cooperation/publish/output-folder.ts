@@ -2,13 +2,30 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, w
 import { join } from "node:path";
 import { newerFormat } from "../../../page/block.js";
 import { PUBLISHED_FOLDER } from "../pack.js";
-import type { Publication } from "./segments.js";
+import type { DatedPage, Publication } from "./segments.js";
 
 export const INDEX_NAME = "index.xml";
 
 const STATE_NAME = ".state.json";
 const STATE_FORMAT = 1;
 const OUR_NAMES = /^\d{4}-\d\d-\d\d-[\w-]+\.(?:xml\.gz|pack)$/;
+
+function isTime(ms: number): boolean {
+  return Number.isInteger(ms) && ms >= 0 && ms < Date.UTC(9999, 0);
+}
+
+function isSoundPage(page: DatedPage | null): boolean {
+  const texts = [page?.url, page?.path, page?.type].every((text) => typeof text === "string");
+  return page !== null && texts && isTime(page.changedAt);
+}
+
+function isSound({ publishedAt, nextNumber, segments }: Publication): boolean {
+  if (!isTime(publishedAt) || !Number.isSafeInteger(nextNumber) || !Array.isArray(segments)) return false;
+  return segments.every(
+    (each) =>
+      OUR_NAMES.test(`${each?.name}.pack`) && Array.isArray(each.pages) && each.pages.every(isSoundPage),
+  );
+}
 
 /** The folder that `publish` writes. A server may be reading it, so every file appears whole. */
 export class OutputFolder {
@@ -29,7 +46,7 @@ export class OutputFolder {
       return undefined;
     }
     if (state?.format > STATE_FORMAT) throw newerFormat(path, state.format, STATE_FORMAT);
-    return state?.format === STATE_FORMAT ? state : undefined;
+    return state?.format === STATE_FORMAT && isSound(state) ? state : undefined;
   }
 
   /** Keeps a file whose name already stands for its content, and gives its size. */

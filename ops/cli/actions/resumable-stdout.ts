@@ -1,4 +1,5 @@
 import { fstatSync, ftruncateSync, writeSync } from "node:fs";
+import { isCount, isObject } from "../../../distribution/protocol/values.js";
 import { formatSize } from "../../../page/units.js";
 import { CheckpointFile } from "../checkpoint-file.js";
 import { note } from "../output.js";
@@ -10,6 +11,10 @@ interface Saved {
   output: string;
   /** While stdout is a file and the command has not stopped in order: which file, and how much of it the cursor covers. */
   file?: { identity: string; size: number };
+}
+
+function isSound({ cursor = "", file }: Record<string, unknown>): boolean {
+  return typeof cursor === "string" && (file === undefined || (isObject(file) && isCount(file.size)));
 }
 
 function stdoutFile(): Saved["file"] {
@@ -37,7 +42,7 @@ export class ResumableStdout {
     path: string,
     private readonly output: string,
   ) {
-    this.#checkpoint = new CheckpointFile(path, "cat");
+    this.#checkpoint = new CheckpointFile(path, "cat", isSound);
     const saved = this.#checkpoint.read();
     if (saved !== undefined && saved.output !== output)
       throw this.#checkpoint.misfit("is from output in another format or with other fields");

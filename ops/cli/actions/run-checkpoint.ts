@@ -1,6 +1,7 @@
 import { basename } from "node:path";
 import type { DoneBatch } from "../../../distribution/handlers/feed-group.js";
 import type { States } from "../../../distribution/handlers/worker.js";
+import { isCount, isObject } from "../../../distribution/protocol/values.js";
 import { CheckpointFile } from "../checkpoint-file.js";
 
 /** Where a run is: in a stream, or in a group. */
@@ -19,6 +20,17 @@ interface Saved extends RunPlace {
   states: string[][];
 }
 
+function isTexts(value: unknown): boolean {
+  return Array.isArray(value) && value.every((each) => typeof each === "string");
+}
+
+function isSound(saved: Record<string, unknown>): boolean {
+  const { cursor = "", member = "", group = "", skipped = 0, done, handlers, states } = saved;
+  const isBatch = done === undefined || (isObject(done) && isCount(done.id) && Array.isArray(done.failures));
+  const isPlace = isTexts([cursor, member, group]) && isCount(skipped) && isBatch;
+  return isPlace && isTexts(handlers) && Array.isArray(states) && states.every(isTexts);
+}
+
 /** The handlers' states and the place that they belong to, in one file. */
 export class RunCheckpoint {
   readonly place: RunPlace;
@@ -27,7 +39,7 @@ export class RunCheckpoint {
   readonly #identity: Pick<Saved, "handlers" | "group">;
 
   constructor(path: string, handlers: readonly string[], group: string | undefined) {
-    this.#file = new CheckpointFile(path, "run");
+    this.#file = new CheckpointFile(path, "run", isSound);
     this.#identity = { handlers: handlers.map((each) => basename(each)), group };
     const saved = this.#file.read() ?? { ...this.#identity, states: [] };
     if (String(saved.handlers) !== String(this.#identity.handlers) || saved.group !== group) {

@@ -60,7 +60,6 @@ export class Planner {
   constructor(
     readonly searcher: Searcher,
     readonly surroundings: Surroundings,
-    readonly maxListed = MAX_LISTED_PAGES,
   ) {
     this.#view = searcher.view;
   }
@@ -222,8 +221,8 @@ export class Planner {
   #tallied(fill: () => void): Counted {
     const counted = this.searcher.tally.collect(fill);
     this.#listed += counted.docs.length;
-    if (this.#listed <= this.maxListed) return counted;
-    const problem = `the query's filters, prefixes and anchor texts match more than ${this.maxListed} pages in sum`;
+    if (this.#listed <= MAX_LISTED_PAGES) return counted;
+    const problem = `the query's filters, prefixes and anchor texts match more than ${MAX_LISTED_PAGES} pages in sum`;
     throw usageError("query_too_large", `${problem}; use fewer of them`);
   }
 

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { editsBetween, MAX_EDITS } from "#console/distribution/console/views/page/edits";
+import { editsBetween } from "#console/distribution/console/views/page/edits";
 
 function longestCommon(a, b) {
   let row = Array(b.length + 1).fill(0);
@@ -22,12 +22,4 @@ test("the edits turn one list into the other, and are as few as can be", () => {
     expect(items("same")).toHaveLength(longestCommon(a, b));
   });
   fc.assert(property, { numRuns: 2000 });
-});
-
-test("it gives up past its limit, however long the lists are", () => {
-  const lines = (name, length) => Array.from({ length }, (_, n) => name + n);
-  const same = lines("s", 300_000);
-  const runs = editsBetween([...same, ...lines("a", MAX_EDITS / 2)], [...same, ...lines("b", MAX_EDITS / 2)]);
-  expect(runs.map(({ kind }) => kind)).toEqual(["same", "removed", "added"]);
-  expect(editsBetween(lines("a", 300_000), same)).toBeUndefined();
 });

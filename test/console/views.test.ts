@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { capture, commitCaptures } from "../support/captures";
 import { served } from "../support/served";
 import { openConsole } from "./browser";
-import { day, guarded, html, servedCorpus, signIn, typed } from "./corpus";
+import { day, guarded, html, servedCorpus, signIn } from "./corpus";
 
 test("a search, by keyboard alone, leads to a page and back", async () => {
   const { url } = await servedCorpus();
@@ -177,31 +177,6 @@ test("empty and failed views say what to do", async () => {
   await says("constructor", {}, "No such view");
   await server.close();
   await says("browse", {}, "check that webbase serve is running");
-});
-
-test("text and previews stop at their limits", async () => {
-  const dot = '<svg xmlns="http://www.w3.org/2000/svg" width="4" height="4"/>';
-  const image = (url, size) => capture(url, dot.padEnd(size), typed("image/svg+xml"));
-  const names = Array.from({ length: 100 }, (_, n) => n);
-  const { url, shore } = await servedCorpus((site) => [
-    ...[500_000, 900_000].map((size) => capture(`${site}/${size}`, "x".repeat(size), typed("text/plain"))),
-    ...names.map((n) => image(`${site}/${n}.svg`, [2 ** 21, 2 ** 22][n] ?? 0)),
-    capture(`${site}/album`, html("Album", names.map((n) => `<img src="${n}.svg">`).join(""))),
-  ]);
-  const { page, visit, text, texts } = await openConsole(url);
-  for (const [size, notices] of [
-    [500_000, 0],
-    [900_000, 1],
-  ]) {
-    await visit("page", { url: `${shore.origin}/${size}` });
-    expect([(await text(".text")).length, (await texts(".notice")).length]).toEqual([500_000, notices]);
-  }
-  await visit("page", { url: `${shore.origin}/album`, tab: "preview" });
-  const drawn = await page
-    .frameLocator("iframe")
-    .locator("img")
-    .evaluateAll((all) => all.map((each) => each.src !== ""));
-  expect(drawn).toEqual(names.map((n) => n !== 1 && n < 60));
 });
 
 test("a token is asked for, kept out of addresses, and asked for again once revoked", async () => {

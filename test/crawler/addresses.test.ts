@@ -122,15 +122,6 @@ describe("DNS", () => {
     expect(lookups).toBeLessThan(100);
   });
 
-  test("an outage that lasts ends the crawl with an error, and it resumes later", async () => {
-    const { web, crawl } = await crawlSetup();
-    const sites = manySites(web, 40);
-    await expect(
-      crawl(sites, { resolver: () => Promise.reject(new Error("SERVFAIL")) }),
-    ).rejects.toMatchObject({ code: "dns_down" });
-    expect((await crawl(sites)).pages).toBe(80);
-  });
-
   test("a list of dead names is no outage", async () => {
     const { web, crawl } = await crawlSetup();
     const dead = Array.from({ length: 60 }, (_, i) => `http://dead${i}.test`);

@@ -52,25 +52,6 @@ describe("content codings", () => {
     expect(body.toString()).toBe("<p>Whole");
   });
 
-  test("damaged input never throws or passes the limit", async () => {
-    const damage = fc.array(fc.tuple(fc.nat(), fc.nat(255)), { maxLength: 4 });
-    await fc.assert(
-      fc.asyncProperty(
-        fc.constantFrom(...CODINGS),
-        fc.string({ size: "medium" }),
-        damage,
-        fc.nat(),
-        async ([name, encode], text, edits, end) => {
-          const bytes = Buffer.from(encode(Buffer.from(text.repeat(200))));
-          for (const [at, value] of edits) bytes[at % bytes.length] = value;
-          const { body } = await decodeContent(bytes.subarray(0, 1 + (end % (2 * bytes.length))), name, 5000);
-          expect(body.length).toBeLessThanOrEqual(5000);
-        },
-      ),
-      { numRuns: RUNS },
-    );
-  });
-
   test("a capture keeps every header in order, and its body without the coding", async () => {
     const { web, store, crawl } = await crawlSetup({ sockets: true });
     const body = gzipSync(html("Café"));

@@ -90,30 +90,6 @@ describe("the HTTP/1.1 parser", () => {
       { numRuns },
     );
   });
-
-  test("any input reads the same in pieces as whole", () => {
-    const lines = [
-      "Content-Length: 5",
-      "Transfer-Encoding: chunked",
-      "Connection: close",
-      "5",
-      "0",
-      "",
-      "",
-      " x",
-    ];
-    const line = fc
-      .tuple(fc.constantFrom(...lines), fc.constantFrom("\r\n", "\n"))
-      .map((each) => each.join(""));
-    const start = fc.constantFrom(OK, CHUNKED, "HTTP/1.1 103 Hints\n", "hello", "\r", "\xff\0");
-    fc.assert(
-      fc.property(start, fc.array(fc.oneof(line, line, start, fc.string())), cuts, (first, parts, sizes) => {
-        const text = first + parts.join("");
-        expect(parse(text, sizes)).toEqual(parse(text));
-      }),
-      { numRuns },
-    );
-  });
 });
 
 describe("connections", () => {

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { MAX_WAIT_MS, retryAfterMs } from "#crawler/politeness/pace";
+import { retryAfterMs } from "#crawler/politeness/pace";
 import { crawlSetup } from "../support/crawling";
 import { gaps, html, plain, randomPages, redirect } from "../support/simulated-web";
 
@@ -92,19 +92,6 @@ describe("delays", () => {
     clock.advance(3_600_000);
     await crawl(site);
     expect(await urls()).toEqual([`${site}/`]);
-  });
-
-  test.each([
-    [MAX_WAIT_MS / 1000 - 1, 1],
-    [86_400, 0],
-  ])("a Crawl-delay of %i s gives %i page", async (seconds, pages) => {
-    const { web, crawl } = await crawlSetup();
-    const site = web.add("a.test", {
-      "/robots.txt": plain(`User-agent: *\nCrawl-delay: ${seconds}`),
-      "/": html("Home"),
-    });
-    expect((await crawl(site)).pages).toBe(pages);
-    expect(least(web.log)).toBeGreaterThanOrEqual(seconds * 1000);
   });
 
   test("a date in Retry-After is read by the server's own clock", () => {

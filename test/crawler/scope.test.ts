@@ -1,6 +1,5 @@
-import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { blocklistTest, parseBlocklist } from "#crawler/scope/blocklist";
+import { parseBlocklist } from "#crawler/scope/blocklist";
 import { withoutSessionIds } from "#crawler/scope/session-ids";
 import { trapIn } from "#crawler/scope/traps";
 import { remove } from "#storage/maintain/remove";
@@ -104,23 +103,6 @@ describe("scope", () => {
       "excluded",
       "taken-down",
     ]);
-  });
-
-  test("a blocklist of any bytes is read without a crash", () => {
-    fc.assert(
-      fc.property(
-        fc.oneof(
-          fc.uint8Array(),
-          fc.array(fc.oneof(fc.webUrl(), fc.string())).map((lines) => Buffer.from(lines.join("\n"))),
-        ),
-        (bytes) => {
-          const list = parseBlocklist(bytes);
-          const blockedBy = blocklistTest(list);
-          for (const host of list.hosts)
-            if (/\w/.test(host)) expect(blockedBy(`http://${host}/x`)).toBeDefined();
-        },
-      ),
-    );
   });
 });
 

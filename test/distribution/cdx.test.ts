@@ -1,15 +1,11 @@
 import { existsSync, readFileSync } from "node:fs";
-import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { parseCdxQuery } from "#storage/archives/cdx/query";
-import { surt } from "#storage/archives/cdx/surt";
 import { forgetRemoved } from "#storage/archives/forget";
 import { remove } from "#storage/maintain/remove";
 import { capture, commitCaptures } from "../support/captures";
 import { jsonLines } from "../support/cli";
 import { served } from "../support/served";
 
-const RUNS = Number(process.env.FUZZ_RUNS ?? 300);
 const year = (number) => ({ fetchedAt: Date.UTC(number, 5, 1) });
 const LONG = `http://long.test/${"x".repeat(3000)}`;
 const CAPTURES = [
@@ -139,24 +135,6 @@ describe("the CDX API", () => {
     expect(existsSync(store.localPath("cdx"))).toBe(false);
     expect(await column(url, "url=a.test/*")).toEqual(["http://a.test/2"]);
     expect(readFileSync(store.localPath("cdx", "data.mdb")).includes("a.test/1")).toBe(false);
-  });
-
-  test("any parameters give a query or a usage error, and any URL a printable key", () => {
-    const name = fc.constantFrom("url", "matchType", "from", "to", "closest", "filter", "fl", "page", "sort");
-    const value = fc.oneof(
-      fc.string({ unit: "binary" }),
-      fc.webUrl(),
-      fc.stringMatching(/^[*.!~=:%/\d[\](x]{0,15}$/),
-    );
-    const property = fc.property(value, fc.array(fc.tuple(name, value), { maxLength: 2 }), (url, rest) => {
-      expect(surt(`http://${url}`)).toMatch(/^[!-~]+$/);
-      try {
-        parseCdxQuery(new URLSearchParams([["url", url], ...rest]));
-      } catch (error) {
-        expect(error.kind).toBe("usage");
-      }
-    });
-    fc.assert(property, { numRuns: RUNS });
   });
 });
 

@@ -81,12 +81,6 @@ test("a long listing comes in parts that miss and repeat nothing", async () => {
   expect([head.folders[0].urls, (await part(head.next)).folders[0].urls]).toEqual([150, 50]);
 });
 
-test("a very large page is listed without its title", async () => {
-  const sized = (name, size) => capture(`${SITE}/${name}`, "<title>T</title>".padEnd(size));
-  const { url } = await served([sized("a", 2 ** 21), sized("b", 2 ** 23)]);
-  expect((await get(url, "browse", { prefix: SITE })).captures.map(({ title }) => title)).toEqual(["T", ""]);
-});
-
 test("a count takes a stream's filters, and pins nothing", async () => {
   const { url, local } = await served([
     ...pages("/b", "/aaaa"),

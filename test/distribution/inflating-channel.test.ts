@@ -28,13 +28,6 @@ function channelOf(events) {
   return { source, channel: new InflatingChannel(source) };
 }
 
-test("a reader who stops has at most 4 MiB and one block inflated for it", async () => {
-  const { source, channel } = channelOf(Array.from({ length: 20 }, () => pages(900_000)));
-  expect((await channel.next()).bodies[0].length).toBe(900_000);
-  await sleep(50);
-  expect(source.asked).toBe(1 + 5);
-});
-
 test("the events before a failure are delivered, and nothing is read after it", async () => {
   const { source, channel } = channelOf([pages(1), pages(2), new Error("lost"), pages(3)]);
   expect((await channel.next()).bodies[0].length).toBe(1);

@@ -8,24 +8,15 @@ import { expect, onTestFinished, test, vi } from "vitest";
 import { WebSocket, WebSocketServer } from "ws";
 import { connect } from "#distribution/client/index";
 import { formatCursor, parseCursor } from "#distribution/protocol/cursor";
-import { decodeClientMessage, decodeServerMessage } from "#distribution/protocol/messages";
-import { checkShape } from "#distribution/protocol/msgpack-shape";
-import { parseRequest, requestOptions } from "#distribution/protocol/request";
 import { Block, encodeBlock } from "#page/block";
-import { WebBaseError } from "#page/errors";
+import { checkShape } from "#page/msgpack-shape";
 import { decodeRecords, encodeRecords } from "#page/record-codec";
 import { capture } from "../support/captures";
+import { message } from "../support/formats";
 import { collect, served } from "../support/served";
 import { corpus, heavyCorpus, meteredProxy, metric, PATIENTLY, sortedUrls } from "./corpus";
 
 const RUNS = { numRuns: Number(process.env.FUZZ_RUNS ?? 300) };
-
-function message(head, block = Buffer.alloc(0)) {
-  const encoded = head instanceof Uint8Array ? head : encode(head);
-  const length = Buffer.alloc(4);
-  length.writeUInt32LE(encoded.length);
-  return Buffer.concat([length, encoded, block]);
-}
 
 async function rawClient(url) {
   const socket = new WebSocket(`${url}/v1/stream`, "webbase.v1");
@@ -171,19 +162,6 @@ test.each([
   await expect(collect(base.stream())).rejects.toMatchObject({ code });
 });
 
-test("the SDK hangs up on a server that ignores its credit", async () => {
-  const { server, url } = await mockServer([
-    START,
-    ...Array(40).fill(message({ type: "later" }, Buffer.alloc(5e5))),
-  ]);
-  const hungUp = once(server, "connection").then(
-    ([socket]) => new Promise((resolve) => socket.on("close", resolve)),
-  );
-  await expect(collect(connect(url).stream({ onProgress: () => hungUp }))).rejects.toThrow(
-    "more than its credit",
-  );
-});
-
 test("the SDK bounds an answer, and names a stranger and an absent server", async () => {
   const { server, url } = await mockServer([], ({ url }, response) =>
     response.end(url.includes("status") ? "<html>" : Buffer.alloc(2e6)),
@@ -197,14 +175,6 @@ test("the SDK bounds an answer, and names a stranger and an absent server", asyn
   expect(() => connect(undefined)).toThrow("not a server's URL");
 });
 
-function failsOnlyByName(work) {
-  try {
-    work();
-  } catch (error) {
-    expect(error).toBeInstanceOf(WebBaseError);
-  }
-}
-
 function mutations(bytes) {
   return fc.array(fc.tuple(fc.nat(bytes.length - 1), fc.nat(255)), { maxLength: 4 }).map((edits) => {
     const copy = Buffer.from(bytes);
@@ -213,23 +183,7 @@ function mutations(bytes) {
   });
 }
 
-test("fuzz: messages fail only by name", () => {
-  const seeds = [START, pagesMessage("x"), message({ type: "open", options: { sites: ["a"] }, credit: 5 })];
-  const bytes = fc.oneof(
-    ...seeds.map(mutations),
-    fc.uint8Array().map((head) => message(head)),
-    fc.jsonValue().map((head) => message(head)),
-  );
-  fc.assert(
-    fc.property(bytes, (each) => {
-      failsOnlyByName(() => decodeClientMessage(each));
-      failsOnlyByName(() => decodeServerMessage(each, "a test"));
-    }),
-    RUNS,
-  );
-});
-
-test("fuzz: the shape check accepts what the encoder writes, and no prefix of a container", () => {
+test("the shape check accepts what the encoder writes, and no prefix of a container", () => {
   fc.assert(
     fc.property(fc.jsonValue(), fc.uint8Array({ maxLength: 300 }), (value, binary) => {
       const bytes = Buffer.from(encode([value, binary, 1]));
@@ -240,7 +194,7 @@ test("fuzz: the shape check accepts what the encoder writes, and no prefix of a 
   );
 });
 
-test("fuzz: records read as the general decoder reads them", () => {
+test("records read as the general decoder reads them", () => {
   const text = fc.oneof(
     fc.string({ unit: "grapheme", maxLength: 300, size: "max" }),
     fc.constantFrom("é", "Ã©", "text/html"),
@@ -249,7 +203,11 @@ test("fuzz: records read as the general decoder reads them", () => {
     url: text,
     type: text,
     address: text,
-    fetchedAt: fc.oneof(fc.maxSafeInteger(), fc.integer({ min: -70_000, max: 300 }), fc.constant(1.5)),
+    fetchedAt: fc.oneof(
+      fc.date({ noInvalidDate: true }).map(Number),
+      fc.integer({ min: -70_000, max: 300 }),
+      fc.constant(1.5),
+    ),
     size: fc.nat(),
   });
   const rowsOf = (records) =>
@@ -281,45 +239,7 @@ test("fuzz: records read as the general decoder reads them", () => {
   );
 });
 
-test("fuzz: options fail only by name, and parse to a fixed point", () => {
-  const names =
-    "sites prefix types status from to since allCaptures query sample limit partition order snapshot cursor follow".split(
-      " ",
-    );
-  const likely = fc.constantFrom(
-    "a.example",
-    "a.example:443/%7e",
-    "HTTP://A.example",
-    "a.example:80",
-    "text/*",
-    "all",
-    "2026",
-    "1/2",
-    "url",
-    0.5,
-    404,
-    true,
-  );
-  fc.assert(
-    fc.property(
-      fc.dictionary(
-        fc.constantFrom(...names),
-        fc.oneof(fc.anything({ withNullPrototype: true }), likely, likely),
-        { maxKeys: 2 },
-      ),
-      (options) =>
-        failsOnlyByName(() => {
-          const request = parseRequest(options);
-          expect(parseRequest(decode(encode(requestOptions(request), { ignoreUndefined: true })))).toEqual(
-            request,
-          );
-        }),
-    ),
-    RUNS,
-  );
-});
-
-test("fuzz: a cursor survives printing, and no alteration", () => {
+test("a cursor survives printing, and no alteration", () => {
   const place = fc.record({
     snapshot: fc.nat(),
     since: fc.option(fc.nat(), { nil: undefined }),

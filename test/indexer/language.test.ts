@@ -1,12 +1,8 @@
-import fc from "fast-check";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { parseQuery } from "#indexer/query/parser";
 import { snippetOf } from "#indexer/query/snippet";
-import { WordScanner } from "#indexer/words/scanner";
-import { capture } from "../support/captures.js";
-import { at, indexed, openIndexed, page } from "./support.js";
+import { openIndexed, page } from "./support.js";
 
-const RUNS = Number(process.env.RUNS ?? 400);
 const TEXTS = {
   "/vector": "Use std::vector&lt;int&gt; from C++17 with printf(fmt) and --force",
   "/apart": "a vector in std, in C and C#",
@@ -98,43 +94,6 @@ describe("text as people type it", async () => {
     expect(await any("to be")).toEqual(["/hamlet"]);
     expect(await any("東京の天気")).toEqual(["/japanese"]);
   });
-
-  test("any query is answered or refused as wrong usage", async () => {
-    const pieces = [
-      '"',
-      "(",
-      ")",
-      " ",
-      " ",
-      "-",
-      "*",
-      " OR ",
-      ":",
-      "a",
-      "run",
-      "東",
-      "\ud800",
-      "\0",
-      "é",
-      "\u0301",
-      "“",
-      "2026",
-      ">=",
-    ];
-    const fields = "title url anchor site lang type after linksto linkedfrom inlinks https"
-      .split(" ")
-      .map((name) => ` ${name}:`);
-    const text = fc.string({
-      unit: fc.oneof(fc.constantFrom(...pieces, ...fields), fc.string({ unit: "binary", maxLength: 1 })),
-      maxLength: 12,
-    });
-    const property = fc.asyncProperty(text, fc.constantFrom("all", "any"), async (query, match) => {
-      await repository
-        .search(query, { match, limit: 2 })
-        .catch((error) => expect(error).toMatchObject({ kind: "usage" }));
-    });
-    await fc.assert(property, { numRuns: RUNS });
-  });
 });
 
 test.each([
@@ -150,58 +109,6 @@ test.each([
   ["linksto:ftp://a", 9, "not a valid"],
 ])("the error in %s is at character %i", (query, place, problem) => {
   expect(() => parseQuery(query)).toThrow(new RegExp(`at character ${place},.*${problem}`));
-});
-
-test("a query just under each limit is read, and one far over is refused", () => {
-  const nested = (depth) => `${"(".repeat(depth)}oak${")".repeat(depth)}`;
-  for (const query of ["x".repeat(10_000), nested(32), "x ".repeat(1024)])
-    expect(parseQuery(query)).toBeDefined();
-  expect(() => parseQuery("x".repeat(10_000_000))).toThrow("10000 characters");
-  expect(() => parseQuery(nested(4000))).toThrow("32 deep");
-  expect(() => parseQuery("x ".repeat(4000))).toThrow("1024 words");
-  expect(() => parseQuery("東".repeat(4000))).toThrow("1024 words");
-});
-
-test("a prefix stands for up to 10,000 words", async () => {
-  const words = (letter, count) => Array.from({ length: count }, (_, i) => letter + i).join(" ");
-  const { find } = await indexed([page("/x", words("x", 10_000)), page("/y", words("y", 40_000))]);
-  expect(await find("x*")).toEqual(["/x"]);
-  await expect(find("y*")).rejects.toMatchObject({ code: "query_too_large" });
-});
-
-test("text, titles, anchors and words are cut at their limits", async () => {
-  const long = "z".repeat(100_000);
-  const text = `${"-".repeat(16 * 2 ** 20 - 8)} inside${"-".repeat(2 ** 20)} outside`;
-  const { find, search, engine, store } = await indexed([
-    capture(at("/text"), text, { headers: [["Content-Type", "text/plain"]] }),
-    page("/long", {
-      title: `${"t".repeat(999)}😀${long}`,
-      text: long,
-      links: [[`/${"u".repeat(8000)}`, long]],
-    }),
-  ]);
-  expect([await find("inside"), await find("outside")]).toEqual([["/text"], []]);
-  const [hit] = (await search("z".repeat(64))).hits;
-  expect([hit.title, hit.snippet.length < 700]).toEqual(["t".repeat(999), true]);
-  const { links } = await engine.links(await store.snapshot(), at(`/${"u".repeat(8000)}`), {
-    direction: "in",
-  });
-  expect(links).toEqual([{ url: at("/long"), anchor: "z".repeat(500) }]);
-});
-
-test("the scanner's tokens ascend and stay inside any bytes", () => {
-  const property = fc.property(
-    fc.uint8Array({ maxLength: 40 }),
-    fc.string({ unit: "binary" }),
-    (noise, text) => {
-      const bytes = Buffer.concat([Buffer.from(text), noise, Buffer.from(text)]);
-      const scanner = new WordScanner(bytes);
-      for (let end = 0; scanner.next(); end = scanner.end) {
-        expect(end <= scanner.start && scanner.start < scanner.end && scanner.end <= bytes.length).toBe(true);
-      }
-    },
-  );
-  fc.assert(property, { numRuns: RUNS });
 });
 
 describe("snippets", () => {

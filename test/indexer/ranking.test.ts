@@ -100,23 +100,6 @@ describe("a corpus whose lists span many chunks, values and shards", async () =>
     await searchers.close();
   });
 
-  test("the pages that a query holds in memory are bounded", async () => {
-    const snapshot = await repository.store.snapshot();
-    const takedowns = await snapshot.takedowns();
-    const searchers = new Searchers(repository.store);
-    await searchers.use(snapshot, takedowns, (searcher) => {
-      const planner = () =>
-        new Planner(searcher, { linksFrom: new Map(), takedowns }, 2 * searcher.view.size);
-      expect(
-        planner()
-          .plan(parseQuery("type:html ".repeat(2)))
-          .seek(0),
-      ).toBe(0);
-      expect(() => planner().plan(parseQuery("type:html ".repeat(900)))).toThrow("use fewer");
-    });
-    await searchers.close();
-  });
-
   test("phrases are found wherever their positions lie", async () => {
     for (const phrase of ["all w1", "w1 end", "all w2 w1", "w1 w1 w1 w1 w1", "w7 w250 w1", "all end"]) {
       const expected = [...texts]

@@ -1,33 +1,19 @@
-import { crc32 } from "node:zlib";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { BLOCK_HEADER_BYTES, Block, encodeBlock } from "#page/block";
-import { encodeRecords } from "#page/record-codec";
 import { compress } from "#page/zstd";
 import { capture } from "../support/captures.js";
+import { blockOf } from "../support/formats.js";
 
 const RUNS = { seed: 3, numRuns: Number(process.env.FUZZ_RUNS ?? 2000) };
 const sample = ["one", "", "three ".repeat(50)].map((body, i) => capture(`http://a.example/${i}`, body));
 const good = encodeBlock(sample);
 const metadataEnd = BLOCK_HEADER_BYTES + good.readUInt32LE(8);
-const edits = fc.array(fc.tuple(fc.nat(10_000), fc.integer({ min: 1, max: 255 })), {
-  minLength: 1,
-  maxLength: 3,
-});
 
 function edited(bytes, changes) {
   const copy = Buffer.from(bytes);
   for (const [at, mask] of changes) copy[at % copy.length] ^= mask;
   return copy;
-}
-
-/** A block with right checksums around any frames. */
-function sealed(metadata, bodies) {
-  const block = Buffer.concat([good.subarray(0, BLOCK_HEADER_BYTES), metadata, bodies]);
-  for (const [index, value] of [metadata.length, bodies.length, crc32(bodies)].entries())
-    block.writeUInt32LE(value, 8 + 4 * index);
-  block.writeUInt32LE(crc32(block.subarray(4, BLOCK_HEADER_BYTES + metadata.length)), 0);
-  return block;
 }
 
 function outcome(bytes) {
@@ -65,22 +51,9 @@ test("a change to any byte, or a cut anywhere, is damage", () => {
   }
 });
 
-test("nonsense under right checksums is read consistently or reported as damage", () => {
-  const [metadata, bodies] = [good.subarray(BLOCK_HEADER_BYTES, metadataEnd), good.subarray(metadataEnd)];
-  const property = fc.property(edits, (changes) => {
-    const blocks = [
-      sealed(edited(metadata, changes), bodies),
-      sealed(compress(edited(encodeRecords(sample), changes), 1), bodies),
-      sealed(metadata, edited(bodies, changes)),
-    ];
-    for (const block of blocks) expect(outcome(block)).toMatch(/^(read|damaged_block)$/);
-  });
-  fc.assert(property, RUNS);
-});
-
 test("bodies that inflate past what the records say are damage", () => {
   const block = new Block(
-    sealed(good.subarray(BLOCK_HEADER_BYTES, metadataEnd), compress(Buffer.alloc(2 ** 24), 1)),
+    blockOf(good.subarray(BLOCK_HEADER_BYTES, metadataEnd), compress(Buffer.alloc(2 ** 24), 1)),
   );
   expect(() => block.bodies()).toThrow(/damaged/);
 });

@@ -1,9 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { MAX_FALLBACK_BYTES, readContent } from "#page/content";
-import { MAX_ANCHOR_BYTES, MAX_ATTRIBUTES, MAX_LINKS } from "#page/html/constants";
-import { MAX_DEPTH, parseDocument, walk } from "#page/html/dom";
-import { MAX_LINK_CHARACTERS } from "#page/html/link-list";
-import { MAX_TITLE_BYTES } from "#page/html/scanner";
+import { readContent } from "#page/content";
 import { capture } from "../support/captures.js";
 
 const SITE = "http://site.example";
@@ -89,69 +85,7 @@ test("the type decides how a body is read", () => {
   expect(read("<!DOCTYPE html>untyped", ["Content-Type", ""]).text).toBe("untyped");
 });
 
-describe("limits", () => {
-  test("titles and anchors are cut between characters", () => {
-    const page = (length) => read(`<title>${"日".repeat(length)}</title><a href=a>${"日".repeat(length)}`);
-    for (const { title, links } of [page(341), page(100_000)]) {
-      expect(title).toBe("日".repeat(Math.floor(MAX_TITLE_BYTES / 3)));
-      expect(links[0].anchor).toBe("日".repeat(Math.floor(MAX_ANCHOR_BYTES / 3)));
-    }
-  });
-
-  test("links, by number and by total length", () => {
-    expect(read("<a href=a>".repeat(MAX_LINKS + 1000)).links).toHaveLength(MAX_LINKS);
-    const { links } = read(`<base href=/${"d".repeat(8000)}/>${"<a href=a>".repeat(20_000)}`);
-    expect(links).toHaveLength(Math.ceil(MAX_LINK_CHARACTERS / links[0].url.length));
-  });
-
-  test("a base that is too long leaves only absolute links", () => {
-    const absolute = Array.from({ length: 20_000 }, (_, i) => `<a href=${SITE}/${i}>`);
-    expect(read(`<base href=/${"d".repeat(2 ** 20)}/><a href=a>${absolute.join("")}`).links).toHaveLength(
-      20_000,
-    );
-  });
-
-  test("feeds", () => {
-    const feeds = (count) =>
-      read("<link rel=alternate type=application/atom+xml href=f>".repeat(count)).feeds;
-    expect([feeds(99).length, feeds(5000).length]).toEqual([99, 100]);
-  });
-
-  test("attributes", () => {
-    const after = (count) => read(`<a ${"x ".repeat(count)} href=a>text`);
-    expect(after(MAX_ATTRIBUTES - 1).urls).toEqual(["/dir/a"]);
-    expect(after(100_000)).toMatchObject({ urls: [], text: "text" });
-  });
-
-  test("only a page within the limit gets a tree", () => {
-    const html = "<frameset></frameset>ignored by the tree";
-    expect(read(html.padEnd(MAX_FALLBACK_BYTES)).text).toBe("");
-    expect(read(html.padEnd(MAX_FALLBACK_BYTES + 1)).text).toBe("ignored by the tree");
-  });
-});
-
 describe("hostile pages", () => {
-  const numbered = (count, make) => Array.from({ length: count }, (_, i) => make(i)).join("");
-
-  test.each(["<div>", "<b><i>", "<table><td>", "<svg><g>", "<ul><li>"])("%s, nested without end", (open) => {
-    const html = `\0${open.repeat(10_000)}<a href=last>last`;
-    expect(read(html).urls).toEqual(["/dir/last"]);
-    let [depth, deepest] = [0, 0];
-    const enter = () => {
-      deepest = Math.max(deepest, ++depth);
-      return true;
-    };
-    walk(parseDocument(html), { enter, leave: () => depth--, text() {} });
-    expect(deepest).toBeLessThanOrEqual(MAX_DEPTH + 2);
-  });
-
-  test("unclosed formatting is not copied into every paragraph for ever", () => {
-    const html = `<p>${numbered(400, (i) => `<b id=${i}>`)}${"<p>x".repeat(20_000)}`;
-    let elements = 0;
-    walk(parseDocument(html), { enter: () => ++elements > 0, leave() {}, text() {} });
-    expect(elements).toBeLessThan(150_000);
-  });
-
   // Quadratic work on any of these would outlast the test's time limit.
   test.each([
     ["", "<"],

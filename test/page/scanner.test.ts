@@ -1,4 +1,3 @@
-import { isUtf8 } from "node:buffer";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { factsFromTree } from "#ops/conformance/oracles/page-tree";
@@ -18,30 +17,6 @@ function scanned(html, url = PAGE) {
     links: links.map(({ url, anchor }) => ({ url, anchor })),
   };
 }
-
-test("on well-nested pages, title, text, links and anchors are those of parse5's tree", () => {
-  fc.assert(
-    fc.property(wellNested, (html) => {
-      expect(scanned(html)).toEqual(factsFromTree(html, PAGE));
-    }),
-    RUNS,
-  );
-});
-
-test("on tag soup, so are the title, the links and the characters of the text", () => {
-  // Only a tree can tell that a stray tag separates nothing, or move what is misplaced in a table.
-  const essence = ({ title, text, links }, ordered) => {
-    const [characters, urls] = [[...text.replace(/[ \n]/g, "")], links.map(({ url }) => url)];
-    return ordered ? { title, characters, urls } : { characters: characters.sort(), urls: urls.sort() };
-  };
-  fc.assert(
-    fc.property(soup, (html) => {
-      const ordered = !html.includes("<table");
-      expect(essence(scanned(html), ordered)).toEqual(essence(factsFromTree(html, PAGE), ordered));
-    }),
-    { ...RUNS, numRuns: 3 * RUNS.numRuns },
-  );
-});
 
 test("remembered and shortcut links equal freshly parsed ones, from any page", () => {
   const pages = [
@@ -79,30 +54,5 @@ test("what is asked for does not change what is found", () => {
       expect(readContent(page, { text: true })).toMatchObject({ textBytes, title, links: [] });
     }),
     { ...RUNS, numRuns: RUNS.numRuns / 2 },
-  );
-});
-
-test("any bytes give valid UTF-8 of bounded size", () => {
-  const pieces = fc.array(
-    fc.oneof(
-      fc.uint8Array({ maxLength: 6 }),
-      soup.map((html) => Buffer.from(html)),
-    ),
-    { maxLength: 4 },
-  );
-  const types = fc.constantFrom(
-    "text/html",
-    "application/xhtml+xml",
-    "text/html; charset=shift_jis",
-    "text/html; charset=utf-16",
-  );
-  fc.assert(
-    fc.property(pieces, types, (parts, type) => {
-      const body = Buffer.concat(parts);
-      const { textBytes } = readContent(capture(PAGE, body, { headers: [["Content-Type", type]] }));
-      expect(isUtf8(textBytes)).toBe(true);
-      expect(textBytes.length).toBeLessThanOrEqual(3 * body.length);
-    }),
-    RUNS,
   );
 });

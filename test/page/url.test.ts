@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { siteMatcher } from "#page/site-pattern";
-import { hostOf, MAX_URL_LENGTH, normalizeUrl, requireUrl, siteOf, urlVariants } from "#page/url";
+import { hostOf, normalizeUrl, requireUrl, siteOf, urlVariants } from "#page/url";
 
 test.each([
   ["HTTP://User:pw@Example.ORG:80/a/../b#f", "http://example.org/b"],
@@ -27,13 +27,6 @@ test("normalising twice changes nothing", () => {
     expect(normalizeUrl(once)).toBe(once);
   });
   fc.assert(property, { seed: 1, numRuns: 5000 });
-});
-
-test("the length limit", () => {
-  const ofLength = (length) => "http://a.example/".padEnd(length, "x");
-  expect(normalizeUrl(ofLength(MAX_URL_LENGTH))).toHaveLength(MAX_URL_LENGTH);
-  expect(normalizeUrl(ofLength(MAX_URL_LENGTH + 1))).toBeUndefined();
-  expect(() => requireUrl(ofLength(1e6))).toThrow(/^.{0,400}the limit is 8192 characters$/);
 });
 
 test("a typed URL may lack its scheme", () => {

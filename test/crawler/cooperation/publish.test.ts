@@ -4,7 +4,6 @@ import { expect, test } from "vitest";
 import { decodePack, MAX_PACK_PAGES } from "#crawler/cooperation/pack";
 import { publishSite } from "#crawler/cooperation/publish/publish";
 import { planSegments } from "#crawler/cooperation/publish/segments";
-import { MAX_PACKED_FILE_BYTES } from "#crawler/cooperation/publish/survey";
 import { parseListing } from "#crawler/discovery/listing";
 import { cli } from "../../support/cli";
 import { writeDocroot } from "../../support/docroot";
@@ -93,14 +92,6 @@ test("only changed pages reach a new segment, and deleted ones leave the packs",
     2,
   );
   expect(publish(root, { packs: false }).packed).toEqual([]);
-});
-
-test("a large file is listed but not packed", () => {
-  const root = writeDocroot({
-    "a.txt": Buffer.alloc(MAX_PACKED_FILE_BYTES),
-    "b.txt": Buffer.alloc(3 * MAX_PACKED_FILE_BYTES),
-  });
-  expect(publish(root)).toMatchObject({ listed: ["/a.txt", "/b.txt"], packedPaths: ["/a.txt"] });
 });
 
 const sitePage = (number, fields = {}) => ({

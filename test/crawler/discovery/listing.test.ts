@@ -1,10 +1,7 @@
 import { gzipSync } from "node:zlib";
-import fc from "fast-check";
 import { expect, test } from "vitest";
 import { listedTime } from "#crawler/discovery/dates";
-import { MAX_LISTING_BYTES, MAX_LISTING_URLS, parseListing } from "#crawler/discovery/listing";
-import { MAX_XML_DEPTH } from "#crawler/discovery/xml-entries";
-import { normalizeUrl } from "#page/url";
+import { parseListing } from "#crawler/discovery/listing";
 
 const parse = (file) => parseListing(Buffer.from(file), "http://a.test/maps/sitemap.xml.gz");
 const urls = (file) => parse(file).pages.map((page) => page.url);
@@ -77,18 +74,6 @@ test("an error page is no listing", () => {
   expect(parse("Not found").problem).toMatch(/not a sitemap/);
 });
 
-test("size, count and depth are bounded", () => {
-  const padded = (size) => Buffer.alloc(size, " ").fill("http://a.test/\n", 0, 15);
-  expect(parse(padded(MAX_LISTING_BYTES))).toEqual({ pages: [{ url: "http://a.test/" }], listings: [] });
-  expect(parse(gzipSync(padded(2 * MAX_LISTING_BYTES), { level: 1 })).problem).toMatch(/larger than 50 MiB/);
-  expect(parse("http://a.test/\n".repeat(MAX_LISTING_URLS)).problem).toBeUndefined();
-  const many = parse("http://a.test/\n".repeat(4 * MAX_LISTING_URLS));
-  expect([many.pages.length, many.problem]).toEqual([MAX_LISTING_URLS, "it lists more than 50,000 URLs"]);
-  const nested = (depth) => `<urlset>${"<a>".repeat(depth - 1)}</urlset>`;
-  expect(parse(nested(MAX_XML_DEPTH)).problem).toBeUndefined();
-  expect(parse(nested(100_000)).problem).toMatch(/nest deeper/);
-});
-
 test.each([
   ["05 Jan 17 13:34:55", "2017-01-05T13:34:55.000Z"],
   ["Thu, 5 January 2017 8:34 EST", "2017-01-05T13:34:00.000Z"],
@@ -96,36 +81,3 @@ test.each([
   ["2017-02-30", undefined],
   ["01/02/2017", undefined],
 ])("the date %s", (text, iso) => expect(listedTime(text)).toBe(iso && Date.parse(iso)));
-
-test("any bytes give only normalised URLs", () => {
-  const piece = fc.oneof(
-    fc.constantFrom(
-      "<urlset>",
-      "<url>",
-      "</url>",
-      "<loc>",
-      "</loc>",
-      "<![CDATA[",
-      "]]>",
-      "<!--",
-      "&#",
-      "&#x110000;",
-      "<!DOCTYPE [",
-      "<a __proto__='",
-      "http://a.test/",
-      "\x1f\x8b",
-    ),
-    fc.string({ unit: "binary-ascii" }),
-  );
-  fc.assert(
-    fc.property(
-      fc.constantFrom("", "<urlset><url><loc>"),
-      fc.array(piece, { size: "medium" }),
-      (start, pieces) => {
-        for (const url of urls(Buffer.from(start + pieces.join(""), "latin1")))
-          expect(normalizeUrl(url)).toBe(url);
-      },
-    ),
-    { numRuns: Number(process.env.RUNS ?? 300) },
-  );
-});

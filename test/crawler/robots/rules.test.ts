@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { MAX_ROBOTS_BYTES, MAX_ROBOTS_SITEMAPS, parseRobots } from "#crawler/robots/rules";
+import { parseRobots } from "#crawler/robots/rules";
 import { normalizeUrl } from "#page/url";
 
 const parse = (file, agent = "WebBase/0.1") =>
@@ -50,12 +50,6 @@ describe("patterns", () => {
 
   test("that would make a backtracking matcher run for ever end", () => {
     expect(blocks(`/${"*a".repeat(2000)}*b`, `/${"a".repeat(8000)}`)).toBe(false);
-  });
-
-  test("in their thousands refuse a very long URL rather than stall the crawl", () => {
-    const file = `User-agent: *\n${"Disallow: /*ab\n".repeat(4096)}`;
-    expect(decide(file, "/".padEnd(4096, "c")).allowed).toBe(true);
-    expect(decide(file, "/".padEnd(8000, "a")).rule).toMatch(/too many wildcard rules/);
   });
 
   test("match bytes that are not UTF-8", () => {
@@ -114,43 +108,4 @@ describe("files", () => {
     ["carriage returns", file.replaceAll("\n", "\r")],
     ["misspellings", "user agent : *\n\tDISSALOW /é"],
   ])("with %s apply", (_, bytes) => expect(decide(bytes, "/é").allowed).toBe(false));
-
-  test("are read up to 500 KiB, and a cut rule is dropped", () => {
-    const padded = (size, last) =>
-      `${"User-agent: *\nDisallow: /\n#".padEnd(size - last.length - 1, "x")}\n${last}`;
-    expect(decide(padded(MAX_ROBOTS_BYTES, "Allow: /public"), "/public").allowed).toBe(true);
-    expect(decide(padded(MAX_ROBOTS_BYTES + 6, "Allow: /public"), "/private").allowed).toBe(false);
-    expect(decide(padded(20 * MAX_ROBOTS_BYTES, "Allow: /public"), "/public").allowed).toBe(false);
-  });
-
-  test("name a bounded number of sitemaps", () => {
-    const lines = Array.from({ length: 9000 }, (_, index) => `Sitemap: /${index}.xml`);
-    expect(parse(lines.join("\n")).sitemaps).toHaveLength(MAX_ROBOTS_SITEMAPS);
-  });
-
-  test("of any bytes give a decision", () => {
-    const piece = fc.oneof(
-      fc.constantFrom(
-        "User-agent: *\n",
-        "Disallow:",
-        "Sitemap:",
-        "Crawl-delay:",
-        "\n",
-        "/",
-        "*",
-        "$",
-        "%",
-        "\xff\xfe",
-        "\0",
-      ),
-      fc.string({ unit: "binary-ascii" }),
-    );
-    fc.assert(
-      fc.property(fc.array(piece, { size: "medium" }), (pieces) => {
-        const { allowed, rule } = decide(Buffer.from(pieces.join(""), "latin1"), "/a");
-        expect(allowed).toBe(!rule?.startsWith("Disallow"));
-      }),
-      { numRuns: Number(process.env.RUNS ?? 300) },
-    );
-  });
 });

@@ -1,7 +1,5 @@
-import fc from "fast-check";
 import { expect, test } from "vitest";
-import { MAX_SEED_FILE_BYTES, MAX_SEED_PROBLEMS, parseSeeds } from "#crawler/seeds/seed-file";
-import { normalizeUrl } from "#page/url";
+import { parseSeeds } from "#crawler/seeds/seed-file";
 
 const parse = (file) => parseSeeds(Buffer.from(file));
 const urls = (file) => parse(file).seeds.map((seed) => seed.url);
@@ -101,23 +99,4 @@ test("numbers without a header are not guessed at", () => {
 
 test("other kinds of file are refused", () => {
   expect(() => parse("PK\x03\x04...")).toThrow(/save it as CSV/);
-  expect(() => parseSeeds(new Uint8Array(MAX_SEED_FILE_BYTES + 1))).toThrow(/over 128 MiB/);
-  expect(parse(`a.test\n${"?\n".repeat(MAX_SEED_PROBLEMS)}`).seeds).toHaveLength(1);
-  expect(() => parse("?\n".repeat(50 * MAX_SEED_PROBLEMS))).toThrow(/bad lines; line 1/);
-  expect(parse(`a.test\n${'"a,'.repeat(1e6)}`).problems).toEqual([
-    { line: 2, message: expect.stringContaining("too long") },
-  ]);
-});
-
-test("any text gives only normalised seeds", () => {
-  const piece = fc.oneof(
-    fc.constantFrom("url", "delay", "a.test", "http://", ",", ";", "\t", " ", '"', "\n", "#", "1", "5s", "="),
-    fc.string({ unit: "binary", maxLength: 3 }),
-  );
-  fc.assert(
-    fc.property(fc.array(piece, { size: "medium" }), (pieces) => {
-      for (const url of urls(pieces.join(""))) expect(normalizeUrl(url)).toBe(url);
-    }),
-    { numRuns: Number(process.env.RUNS ?? 300) },
-  );
 });

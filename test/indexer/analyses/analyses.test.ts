@@ -3,7 +3,6 @@ import { join } from "node:path";
 import { parquetReadObjects } from "hyparquet";
 import sax from "sax";
 import { expect, test } from "vitest";
-import { MAX_PENDING_ANALYSES } from "#indexer/analyses/runner";
 import { updateIndex } from "#indexer/update";
 import { exportPages } from "#ops/export/export";
 import { decompress } from "#page/zstd";
@@ -154,18 +153,6 @@ test("wrong requests get one line and status 2", async () => {
     const { status, stderr } = await cli(["analyze", ...args, "--repo", repo]);
     expect([status, stderr.trim().split("\n")]).toEqual([2, [expect.stringMatching(message)]]);
   }
-});
-
-test("the queue is bounded, equal requests share a place, and closing ends every run", async () => {
-  const { local } = await served(PAGES);
-  const limits = Array.from({ length: 2 * MAX_PENDING_ANALYSES }, (_, i) => i + 1);
-  const runs = [...limits, ...limits].map((limit) =>
-    local.analyze("languages", { limit }).catch(({ code }) => code),
-  );
-  await Promise.race(runs);
-  await local.close();
-  const refused = (await Promise.all(runs)).filter((code) => code === "too_many_analyses");
-  expect(refused).toHaveLength(2 * MAX_PENDING_ANALYSES);
 });
 
 async function exported(reader, name, options = {}) {

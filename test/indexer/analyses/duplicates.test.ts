@@ -1,5 +1,4 @@
 import { expect, test } from "vitest";
-import { BarChart, MAX_LABELS } from "#indexer/analyses/charts";
 import { clusterSketches } from "#indexer/analyses/clusters";
 import { mix, SKETCH_BYTES, sketchOf } from "#indexer/analyses/sketch";
 
@@ -43,11 +42,4 @@ test("a chain of small changes is not one cluster, but thousands of copies are",
   const firsts = cluster(Array.from({ length: 60 }, (_, i) => sketch(long.slice(10 * i, 10 * i + 400))));
   expect(firsts.at(-1)).toBeGreaterThan(40);
   expect(new Set(cluster(Array(5000).fill(sketch(long))))).toEqual(new Set([0]));
-});
-
-test("a chart keeps a bounded number of labels", () => {
-  const chart = new BarChart();
-  for (let i = 0; i < 5 * MAX_LABELS; i++) chart.add(`type/${i}`);
-  expect(chart.bars()).toHaveLength(MAX_LABELS + 1);
-  expect(chart.bars()[0]).toEqual({ label: "other", count: 4 * MAX_LABELS });
 });

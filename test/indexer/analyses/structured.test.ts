@@ -1,14 +1,7 @@
 import { once } from "node:events";
 import { createServer } from "node:http";
-import fc from "fast-check";
 import { expect, test } from "vitest";
-import { MAX_PREFIXES } from "#indexer/analyses/structured/attributes";
-import {
-  MAX_JSON_LD_SCRIPTS,
-  MAX_STRUCTURED_PAGE_BYTES,
-  structuredData,
-} from "#indexer/analyses/structured/extract";
-import { MAX_JSON_DEPTH, MAX_JSON_VALUES } from "#indexer/analyses/structured/json-ld";
+import { structuredData } from "#indexer/analyses/structured/extract";
 import { Page } from "#page/page";
 import { capture } from "../../support/captures.js";
 
@@ -87,74 +80,4 @@ test("a remote context is never fetched, and a bad script spoils no other", asyn
   expect(requests).toBe(0);
   expect(problems.map((problem) => problem.includes("is not fetched"))).toEqual([true, true, true, false]);
   expect(triples).toHaveLength(1);
-});
-
-test("whatever a page says, each line is a valid quad", async () => {
-  const iri = '<[a-zA-Z][^\\0- <>"{}|^`\\\\]*>';
-  const literal = `"(?:[^"\\\\\\n\\r]|\\\\["\\\\nrt]|\\\\u[0-9A-F]{4})*"(?:@[a-zA-Z]+(?:-[a-zA-Z0-9]+)*|\\^\\^${iri})?`;
-  const triple = new RegExp(`^(?:${iri}|_:\\w+) ${iri} (?:${iri}|_:\\w+|${literal})$`);
-  const value = fc.string({
-    unit: fc.constantFrom(
-      "x:",
-      "http://b/",
-      "_:",
-      "a",
-      " ",
-      "\n",
-      "\x1b",
-      '"',
-      "\\",
-      ">",
-      "{",
-      "é",
-      "\ud800",
-      "@",
-    ),
-  });
-  const names =
-    "property typeof about resource href rel datatype lang content vocab itemscope itemprop itemtype itemid itemref id".split(
-      " ",
-    );
-  const attribute = fc.tuple(fc.constantFrom(...names), value).map(([name, text]) => ` ${name}='${text}'`);
-  const element = fc.oneof(
-    fc.array(attribute).map((list) => `<a${list.join("")}>t<div>`),
-    fc
-      .dictionary(fc.oneof(value, fc.constantFrom("@id", "@type", "@language", "url")), value)
-      .map((fields) => script(thing(fields))),
-  );
-  const property = fc.asyncProperty(fc.array(element, { maxLength: 4 }), async (parts) => {
-    for (const each of (await extract(parts.join(""))).triples) expect(each).toMatch(triple);
-  });
-  await fc.assert(property, { seed: 5, numRuns: Number(process.env.FUZZ_RUNS ?? 200) });
-});
-
-test("limits on JSON-LD and on the page", async () => {
-  const nested = (depth) => (depth === 1 ? { name: "x" } : { about: nested(depth - 1) });
-  const problemsOf = async (html) => (await extract(html)).problems.join();
-  const named = script(thing({ name: "x" }));
-  expect(await problemsOf(script(thing(nested(MAX_JSON_DEPTH))))).toBe("");
-  expect(await problemsOf(script(`${"[".repeat(1e5)}${"]".repeat(1e5)}`))).toMatch(/nests deeper/);
-  expect(await problemsOf(script(thing({ name: Array(MAX_JSON_VALUES - 4).fill("x") })))).toBe("");
-  expect(await problemsOf(script(thing({ name: Array(10 * MAX_JSON_VALUES).fill("x") })))).toMatch(/values/);
-  expect(await problemsOf(script({}).repeat(MAX_JSON_LD_SCRIPTS))).toBe("");
-  expect(await problemsOf(script({}).repeat(10 * MAX_JSON_LD_SCRIPTS))).toMatch(/scripts/);
-  expect(await problemsOf(named.padEnd(MAX_STRUCTURED_PAGE_BYTES + 1))).toMatch(/the page is over/);
-});
-
-test("markup that multiplies itself is stopped", async () => {
-  const copy = (level) => `<link property=rdfa:copy href=#p${level}>`;
-  const patterns = Array.from(
-    { length: 40 },
-    (_, i) => `<div resource=#p${i + 1} typeof=rdfa:Pattern>${copy(i).repeat(2)}</div>`,
-  );
-  const laughs = await extract(
-    `<div resource=#p0 typeof=rdfa:Pattern></div>${patterns.join("")}<p typeof=x:y>${copy(40)}`,
-  );
-  expect(laughs.problems.join()).toMatch(/^RDFa: it visits over/);
-  const declaring = (count) =>
-    extract(`<p typeof=p0:a prefix="${Array.from({ length: count }, (_, i) => `p${i}: x:y`).join(" ")}">`);
-  expect((await declaring(MAX_PREFIXES)).triples).toHaveLength(1);
-  expect((await declaring(10_000)).problems.join()).toMatch(/prefixes/);
-  const echoes = await extract(`${"<div property=x:y>".repeat(300)}${"text ".repeat(40_000)}`);
-  expect(echoes.problems.join()).toMatch(/^RDFa: its statements pass/);
 });

@@ -4,7 +4,7 @@ import { BitReader, BitWriter } from "#indexer/graph/bits";
 import { coCited, MAX_CITER_LINKS, MAX_CITERS } from "#indexer/graph/cocitation";
 import { bowTie, strongComponents } from "#indexer/graph/components";
 import { GraphBuilder } from "#indexer/graph/graph";
-import { hits, MAX_ROOT_NEIGHBOURS } from "#indexer/graph/hits";
+import { hits } from "#indexer/graph/hits";
 import { pageRank } from "#indexer/graph/pagerank";
 import { distance, powerIteration } from "#ops/conformance/oracles/power-iteration";
 
@@ -124,9 +124,4 @@ test("HITS finds the principal eigenvectors", () => {
   ]);
   expect(authorities[0].score / authorities[1].score).toBeCloseTo(golden, 8);
   expect(hubs[0].score / hubs[1].score).toBeCloseTo(golden, 8);
-});
-
-test("a root brings a bounded number of neighbours", () => {
-  const graph = build([[], ...range(1000).map(() => [0])]);
-  expect(hits(graph, [0]).nodes).toBe(MAX_ROOT_NEIGHBOURS + 1);
 });

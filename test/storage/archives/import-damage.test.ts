@@ -1,18 +1,8 @@
-import { truncateSync } from "node:fs";
-import { dirname } from "node:path";
 import { gzipSync } from "node:zlib";
-import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { compress } from "#page/zstd";
-import { Content } from "#storage/archives/bytes/content";
-import { Input } from "#storage/archives/bytes/input";
-import { streamSource } from "#storage/archives/bytes/source";
-import { interpret } from "#storage/archives/import/interpret";
-import { FREE_INFLATION_BYTES, MAX_HEAD_BYTES } from "#storage/archives/limits";
-import { ARC, WARC } from "#storage/archives/read/dialects";
-import { RecordReader } from "#storage/archives/read/records";
+import { MAX_HEAD_BYTES } from "#storage/archives/limits";
 import {
-  chunked,
   concat,
   fileOf,
   http,
@@ -24,7 +14,6 @@ import {
   response,
 } from "../../support/archives";
 
-const RUNS = Number(process.env.FUZZ_RUNS ?? 300);
 const [A, B, C] = pages(3);
 const zstd = (bytes) => compress(bytes, 3);
 const flipped = (bytes, at) =>
@@ -103,105 +92,5 @@ describe("damage costs only the damaged record, and is reported with its file an
     });
     const { bodies, flawed } = await imported(concat(A, wrong, C));
     expect([bodies, flawed]).toEqual([["<p>page 0", "<p>page 1", "<p>page 2"], 1]);
-  });
-});
-
-describe("limits", () => {
-  const zerosGzip = (mebibytes) => concat(Array(mebibytes).fill(gzipSync(Buffer.alloc(2 ** 20))));
-  const free = FREE_INFLATION_BYTES / 2 ** 20;
-  const GZIP = { headers: ["Content-Encoding: gzip"] };
-
-  test("headers just under the limit are kept", async () => {
-    const pad = "x".repeat(MAX_HEAD_BYTES - 500);
-    const { captures } = await imported(response(pageUrl(0), "a", { Pad: pad, headers: [`Pad: ${pad}`] }));
-    expect(captures[0].headers[1]).toEqual(["Pad", pad]);
-  });
-
-  test("a body may inflate to the limit, and not to gigabytes", async () => {
-    const { captures, skipped } = await imported(
-      concat(response(pageUrl(0), zerosGzip(free), GZIP), response(pageUrl(1), zerosGzip(4000), GZIP)),
-    );
-    expect([captures.map(({ size }) => size), skipped]).toEqual([[FREE_INFLATION_BYTES], { "too-large": 1 }]);
-  });
-
-  test("a member that inflates too far is left, and the next is read", async () => {
-    const bomb = zstd(response(pageUrl(1), Buffer.alloc(FREE_INFLATION_BYTES + 2 ** 20), undigested));
-    const { urls, problems } = await imported(concat(zstd(A), bomb, zstd(C)));
-    expect(urls).toEqual([pageUrl(0), pageUrl(2)]);
-    expect(problems).toMatchObject([{ reason: "too-large", offset: zstd(A).length }]);
-  });
-
-  test("a dictionary or a mirrored file far over its limit is refused unread", async () => {
-    const { problems } = await imported(Buffer.from("5d2a4d18ffffffff", "hex"));
-    expect(problems[0].message).toMatch(/dictionary.*over/);
-    const sparse = fileOf("");
-    truncateSync(sparse, 2 ** 34);
-    expect((await imported(dirname(sparse), { baseUrl: "http://a.test/" })).skipped).toEqual({
-      "too-large": 1,
-    });
-  });
-});
-
-describe("fuzzing", () => {
-  async function capturesIn(bytes, dialect, step) {
-    async function* pieces() {
-      for (let at = 0; at < bytes.length; at += step) yield bytes.subarray(at, at + step);
-    }
-    const reader = new RecordReader(await Content.open(new Input(streamSource(pieces()))), dialect);
-    const found = { captures: new Map(), problems: 0 };
-    for (let item = await reader.next(); item !== undefined; item = await reader.next()) {
-      const meaning = "reason" in item ? item : interpret(item);
-      if (meaning.kind === "capture")
-        found.captures.set(meaning.capture.url, meaning.capture.body.toString());
-      else found.problems++;
-    }
-    return found;
-  }
-  const bodyOf = (i) => `${i} ${noise(200, `${i}`).toString("hex")}`;
-  const coded = { headers: ["Content-Encoding: gzip", "Transfer-Encoding: chunked"] };
-  const records = [0, 1, 2, 3].map((i) =>
-    i % 2 ? response(pageUrl(i), chunked(gzipSync(bodyOf(i)), 50), coded) : response(pageUrl(i), bodyOf(i)),
-  );
-  const edit = fc.record({ at: fc.nat(), remove: fc.nat(40), insert: fc.uint8Array({ maxLength: 40 }) });
-  const edited = (bytes, { at, remove, insert }) =>
-    concat(bytes.subarray(0, at % bytes.length), insert, bytes.subarray((at % bytes.length) + remove));
-  const steps = fc.constantFrom(3, 100, 9999);
-
-  test.each([
-    ["plain", (bytes) => bytes],
-    ["gzip", gzipSync],
-    ["zstd", zstd],
-  ])("whatever happens to one %s record, the others are read", async (name, pack) => {
-    const property = fc.asyncProperty(
-      fc.integer({ min: 1, max: 3 }),
-      edit,
-      steps,
-      async (victim, change, step) => {
-        const members = records.map((each, i) => (i === victim ? edited(pack(each), change) : pack(each)));
-        const { captures, problems } = await capturesIn(concat(members), WARC, step);
-        for (const i of [0, 1, 2, 3]) if (i !== victim) expect(captures.get(pageUrl(i))).toBe(bodyOf(i));
-        if (name === "gzip" && captures.get(pageUrl(victim)) !== bodyOf(victim))
-          expect([captures.size, problems > 0]).toEqual([3, true]);
-      },
-    );
-    await fc.assert(property, { numRuns: RUNS });
-  });
-
-  test("an ARC with any edits after its first record still gives that one", async () => {
-    const arc = (i) =>
-      concat(
-        `${pageUrl(i)} 10.0.0.1 20240517093000 text/html ${http(bodyOf(i)).length}\n`,
-        http(bodyOf(i)),
-        "\n",
-      );
-    const property = fc.asyncProperty(fc.array(edit, { maxLength: 5 }), steps, async (changes, step) => {
-      const { captures } = await capturesIn(
-        concat(arc(0), changes.reduce(edited, concat(arc(1), arc(2)))),
-        ARC,
-        step,
-      );
-      expect(captures.get(pageUrl(0))).toBe(bodyOf(0));
-    });
-    await fc.assert(property, { numRuns: RUNS });
   });
 });

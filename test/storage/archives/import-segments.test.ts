@@ -62,9 +62,3 @@ test("an interrupted import reads its segments again", async () => {
   await expect(importArchives(store, files, options)).rejects.toThrow(/abort/);
   expect(await imported(files, { store })).toMatchObject({ resumed: true, read: 3, problems: [] });
 });
-
-test("10,000 segments may wait for the rest of their records, and no more", async () => {
-  const first = (_, i) => record("response", URL, "x", { "WARC-Record-ID": i, "WARC-Segment-Number": 1 });
-  const { skipped } = await imported(concat(Array.from({ length: 10_005 }, first)));
-  expect(skipped).toEqual({ segmented: 10_000, "too-large": 5 });
-});

@@ -1,0 +1,12 @@
+import { defineConfig } from "vitest/config";
+import base from "../../vitest.config.ts";
+
+export default defineConfig({
+  test: {
+    ...base.test,
+    include: ["test/limits/*.test.ts"],
+    exclude: [],
+    hookTimeout: 240_000,
+    expect: { poll: { timeout: 60_000, interval: 10 } },
+  },
+});

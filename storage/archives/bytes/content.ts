@@ -129,7 +129,7 @@ export class Content {
     if (this.#betweenMembers && !this.#beginMember()) return false;
     try {
       // zlib tells nothing of a step that fails, so small steps lose less of a file that is one member.
-      const room = this.window.room(STEP_BYTES).subarray(0, STEP_BYTES);
+      const room = this.window.room(STEP_BYTES);
       const { consumed, produced, ended } = this.codec.step(stored.bytes, room);
       stored.skip(consumed);
       this.window.grow(produced);

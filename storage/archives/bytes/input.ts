@@ -13,8 +13,9 @@ export class Input {
   constructor(
     readonly source: ByteSource,
     start = 0,
+    slabs = new Slabs(),
   ) {
-    this.window = new ByteWindow(new Slabs(), start, HISTORY_BYTES);
+    this.window = new ByteWindow(slabs, start, HISTORY_BYTES);
     this.#chunks = source.read(start)[Symbol.asyncIterator]();
   }
 
@@ -61,7 +62,10 @@ export class Input {
     }
   }
 
+  /** Frees the slabs for the next input. */
   async close(): Promise<void> {
+    this.window.close();
+    this.window.slabs.recycle();
     await this.#chunks.return?.();
   }
 }

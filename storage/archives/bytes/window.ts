@@ -8,6 +8,8 @@ export class ByteWindow {
   #slab: Buffer = Buffer.alloc(0);
   #start = 0;
   #end = 0;
+  /** Kept while the window stands still, since it is asked for many times for each record. */
+  #view: Buffer | undefined;
 
   /** `position` is that of the first unconsumed byte. Up to `historyBytes` before it are kept for `rewind`. */
   constructor(
@@ -21,10 +23,12 @@ export class ByteWindow {
   }
 
   get bytes(): Buffer {
-    return this.#slab.subarray(this.#start, this.#end);
+    this.#view ??= this.#slab.subarray(this.#start, this.#end);
+    return this.#view;
   }
 
   skip(count: number): void {
+    if (count !== 0) this.#view = undefined;
     this.#start += count;
     this.position += count;
   }
@@ -39,11 +43,12 @@ export class ByteWindow {
     this.slabs.retire(this.#slab);
     this.skip(this.length);
     this.#slab = Buffer.alloc(0);
+    this.#view = undefined;
     this.#start = 0;
     this.#end = 0;
   }
 
-  /** At least `count` bytes to write into; `grow` says how many were used. */
+  /** `count` bytes to write into; `grow` says how many were used. */
   room(count: number): Buffer {
     if (this.#slab.length - this.#end < count) {
       const history = Math.min(this.#start, this.historyBytes);
@@ -53,11 +58,13 @@ export class ByteWindow {
       this.#end = kept.copy(slab);
       this.slabs.retire(this.#slab);
       this.#slab = slab;
+      this.#view = undefined;
     }
-    return this.#slab.subarray(this.#end);
+    return this.#slab.subarray(this.#end, this.#end + count);
   }
 
   grow(count: number): void {
+    if (count !== 0) this.#view = undefined;
     this.#end += count;
   }
 }

@@ -4,6 +4,7 @@ import type { Store } from "../../store.js";
 import { Content } from "../bytes/content.js";
 import { GzipCodec } from "../bytes/gzip.js";
 import { Input } from "../bytes/input.js";
+import { Slabs } from "../bytes/slabs.js";
 import { type ByteSource, type FileRange, fileSource, InputError, streamSource } from "../bytes/source.js";
 import { dialectOf, WARC } from "../read/dialects.js";
 import { isPathList, readPathList } from "../read/path-list.js";
@@ -39,6 +40,7 @@ async function sourceOf(job: ArchiveJob): Promise<ByteSource> {
 /** Runs jobs, one at a time, on the calling thread. */
 export class Runner {
   readonly #context: RunContext;
+  readonly #inputSlabs = new Slabs();
 
   constructor(
     store: Store,
@@ -89,7 +91,7 @@ export class Runner {
   async #read(job: ArchiveJob, run: JobRun, result: JobResult): Promise<void> {
     const part = job.kind === "file" ? job.part : undefined;
     const { slabs } = this.#context.sink;
-    const input = new Input(await sourceOf(job), part?.from);
+    const input = new Input(await sourceOf(job), part?.from, this.#inputSlabs);
     try {
       if (part !== undefined)
         return await run.readArchive(new Content(input, new GzipCodec(), slabs), WARC, part.from);

@@ -29,7 +29,11 @@ export const WARC: Dialect = {
     return at;
   },
   headLength: headEnd,
-  parseFields: (head) => new Map(parseHead(head).headers.map(([name, value]) => [name.toLowerCase(), value])),
+  parseFields(head): Fields {
+    const fields: Fields = new Map();
+    for (const header of parseHead(head).headers) fields.set(header[0].toLowerCase(), header[1]);
+    return fields;
+  },
 };
 
 /** URL (which may hold spaces), address, date, and then the type, the fields of version 2, and the length. */

@@ -1,3 +1,4 @@
+import { isAscii } from "node:buffer";
 import { STATUS_CODES } from "node:http";
 import { decodeHeaderBytes, type Header } from "../../../page/headers.js";
 
@@ -28,9 +29,8 @@ export function headEnd(bytes: Buffer): number {
 
 /** Each line is decoded by itself, so that one Latin-1 value does not spoil a UTF-8 one. */
 function decodeLines(head: Buffer): string[] {
-  const text = head.toString("latin1");
-  const lines = text.split("\n");
-  if (!/[\x80-\xff]/.test(text)) return lines;
+  const lines = head.toString("latin1").split("\n");
+  if (isAscii(head)) return lines;
   return lines.map((line) => decodeHeaderBytes(Buffer.from(line, "latin1")));
 }
 

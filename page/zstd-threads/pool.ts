@@ -12,6 +12,8 @@ const MAX_JOB_BYTES = SLOT_BYTES - 2 ** 13;
 let maxThreads = Math.min(4, availableParallelism() - 1);
 let threads: ZstdThread[] = [];
 let ownWorkMs = 0;
+/** Callers that keep the other cores busy themselves. */
+let soloists = 0;
 
 function addThread(): void {
   try {
@@ -22,7 +24,7 @@ function addThread(): void {
 }
 
 async function run(job: Job): Promise<Buffer> {
-  if (Math.max(joinedLength(job.parts), job.end) > MAX_JOB_BYTES) return runHere(job);
+  if (soloists > 0 || Math.max(joinedLength(job.parts), job.end) > MAX_JOB_BYTES) return runHere(job);
   for (const thread of threads) {
     if (thread.state === "failed") maxThreads = 0;
     if (thread.state !== "running") threads = threads.filter((other) => other !== thread);
@@ -37,6 +39,12 @@ async function run(job: Job): Promise<Buffer> {
     addThread();
   }
   return result;
+}
+
+/** For a caller with a thread of its own on each core: jobs run where they arise, until the result is called. */
+export function workAlone(): () => void {
+  soloists++;
+  return () => void soloists--;
 }
 
 /** As `compress`. The parts may change as soon as the call returns. */

@@ -1,5 +1,6 @@
 import { Worker } from "node:worker_threads";
 import { type ErrorKind, WebBaseError } from "../../../page/errors.js";
+import { workAlone } from "../../../page/zstd-threads/pool.js";
 import type { ImportEvent } from "./job-run.js";
 import type { Job } from "./jobs.js";
 import type { JobResult } from "./runner.js";
@@ -19,6 +20,8 @@ export class ThreadRunner {
   readonly #worker: Worker;
   #call: { resolve(result: JobResult | undefined): void; reject(error: unknown): void } | undefined;
   #crash: unknown;
+  /** Further threads for zstd would only compete with this one. */
+  readonly #shareAgain = workAlone();
 
   constructor(setup: ThreadSetup, emit: (event: ImportEvent) => void) {
     // The host's flags, such as --input-type, may not suit a thread that is started from a file.
@@ -39,6 +42,7 @@ export class ThreadRunner {
   }
 
   async close(): Promise<void> {
+    this.#shareAgain();
     await this.#send(undefined).finally(() => this.#worker.terminate());
   }
 

@@ -1,6 +1,7 @@
 // The entry point of an import thread: a Runner that takes its calls as messages.
 import { parentPort, workerData } from "node:worker_threads";
 import { errorMessage, WebBaseError } from "../../../page/errors.js";
+import { workAlone } from "../../../page/zstd-threads/pool.js";
 import { Store } from "../../store.js";
 import type { Job } from "./jobs.js";
 import { Runner } from "./runner.js";
@@ -8,6 +9,7 @@ import type { ThreadMessage, ThreadSetup } from "./thread.js";
 
 const { location, baseUrl } = workerData as ThreadSetup;
 const send = (message: ThreadMessage): void => parentPort?.postMessage(message);
+workAlone();
 const store = await Store.open(location);
 const runner = new Runner(store, baseUrl, send);
 

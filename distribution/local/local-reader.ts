@@ -150,10 +150,10 @@ export class LocalReader implements Reader {
   }
 
   async snapshots(options: ReadOptions = {}): Promise<SnapshotInfo[]> {
-    const named = await this.read(options, async ({ number }) => number);
+    const named = await optional(options.snapshot, () => this.read(options, async ({ number }) => number));
     const all = await this.store.snapshots.list();
     return all
-      .filter(({ number }) => options.snapshot === undefined || number === named)
+      .filter(({ number }) => named === undefined || number === named)
       .map(({ number, createdAt, reason, pages, captures, tags, pinnedUntil }) => ({
         number,
         createdAt: new Date(createdAt).toISOString(),

@@ -73,9 +73,13 @@ export class SnapshotCheck {
         history.every(([, , , digest]) => bodies.has(digest));
       if (!sound) this.brokenHistories.push(history[0][0]);
     }
-    this.#histories.close();
     if (this.brokenHistories.length > 0)
       this.#report("some URLs lack a current capture, or a revisit's body", this.brokenHistories);
+  }
+
+  /** Deletes its scratch files. */
+  close(): void {
+    this.#histories.close();
   }
 
   #checkCounts(entry: ManifestEntry, inspection: Inspection, marks: Marks): void {

@@ -91,17 +91,21 @@ export async function examine(
   const crossCheck = new SnapshotCheck(newest);
   const damagedFiles: Entry<StoredFile>[] = [];
   let captures = 0;
-  for (const listed of files) {
-    const inspection = await inspectListed(parts, listed);
-    const entry = entries.get(listed.key);
-    captures += listed.value.records;
-    onProgress?.({ done: captures, total });
-    if (inspection === undefined) continue;
-    for (const problem of inspection.problems) problems.push(problem);
-    if (inspection.problems.length > 0) damagedFiles.push(listed);
-    if (entry !== undefined) await crossCheck.addSegment(entry, inspection);
+  try {
+    for (const listed of files) {
+      const inspection = await inspectListed(parts, listed);
+      const entry = entries.get(listed.key);
+      captures += listed.value.records;
+      onProgress?.({ done: captures, total });
+      if (inspection === undefined) continue;
+      for (const problem of inspection.problems) problems.push(problem);
+      if (inspection.problems.length > 0) damagedFiles.push(listed);
+      if (entry !== undefined) await crossCheck.addSegment(entry, inspection);
+    }
+    crossCheck.finish(missing.size === 0 && damagedFiles.length === 0);
+  } finally {
+    crossCheck.close();
   }
-  crossCheck.finish(missing.size === 0 && damagedFiles.length === 0);
   const { brokenHistories } = crossCheck;
   return {
     files: files.length,

@@ -174,3 +174,13 @@ test.each(["crawl", "recrawl"])(
     expect(await json("status")).toMatchObject([{ pages: 16 }]);
   },
 );
+
+test.each([
+  [["lifetime", "--site", "a.test"], "give a duration"],
+  [["check", "--node", "disk1"], "add --repair"],
+])("%j is refused, since its flag would do nothing", async (args, remedy) => {
+  expect(await repository().run(...args)).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining(remedy),
+  });
+});

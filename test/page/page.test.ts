@@ -1,6 +1,6 @@
 import { execFileSync } from "node:child_process";
 import { expect, test } from "vitest";
-import { FIELDS, needsBody, pageJson, parseFields } from "#page/fields";
+import { FIELDS, needsOf, pageJson, parseFields } from "#page/fields";
 import { Page } from "#page/page";
 import { capture } from "../support/captures.js";
 
@@ -32,7 +32,7 @@ test("a page without its body gives the fields that need none, and says why not 
   const page = new Page(record, undefined);
   expect(JSON.parse(JSON.stringify(page))).toEqual(pageJson(page));
   for (const field of FIELDS) {
-    if (needsBody([field])) expect(() => pageJson(page, [field])).toThrow(/without its body/);
+    if (needsOf([field]).bodies) expect(() => pageJson(page, [field])).toThrow(/without its body/);
     else expect(pageJson(page, [field])).toHaveProperty(field);
   }
 });

@@ -68,6 +68,11 @@ export function lifetime(
 ): Promise<void> {
   if (value === "default" && flags.site === undefined)
     throw usageError("invalid_target", "default is a lifetime for a site; name one with --site");
+  if (value === undefined && flags.site !== undefined)
+    throw usageError(
+      "invalid_option",
+      "--site says whose lifetime to set; give a duration, never or default",
+    );
   return withStore(flags, async (store) => {
     const lifetimeMs = value === "never" ? null : value === "default" ? undefined : value;
     if (value !== undefined) await setLifetime(store, lifetimeMs, flags.site);

@@ -1,3 +1,4 @@
+import { usageError } from "../../../page/errors.js";
 import { formatCount, formatSize } from "../../../page/units.js";
 import type { CheckReport } from "../../../storage/maintain/check.js";
 import type { CompactSummary } from "../../../storage/maintain/compact.js";
@@ -40,6 +41,8 @@ async function repair(flags: CheckFlags, onProgress: OnProgress): Promise<Repair
 }
 
 export async function check(given: CheckFlags): Promise<void> {
+  if (given.node !== undefined && !given.repair)
+    throw usageError("invalid_option", "--node says where a repair finds page files; add --repair");
   const flags = { ...given, repair: given.repair && !given.dryRun };
   const report: CheckReport & Partial<RepairReport> = await withProgress(
     "checking",

@@ -1,5 +1,7 @@
+import fc from "fast-check";
 import { expect, test } from "vitest";
 import { importArchives } from "#storage/archives/import/import";
+import { OpenRecords } from "#storage/archives/import/segments";
 import { concat, fileOf, http, imported, noise, pages, record, sha1 } from "../../support/archives";
 import { newStore } from "../../support/stores";
 
@@ -61,4 +63,32 @@ test("an interrupted import reads its segments again", async () => {
   const options = { workers: 1, signal: stop.signal, onProgress: () => stop.abort() };
   await expect(importArchives(store, files, options)).rejects.toThrow(/abort/);
   expect(await imported(files, { store })).toMatchObject({ resumed: true, read: 3, problems: [] });
+});
+
+test("whatever segments come, only an unbroken run from the first to a last of the right length is joined", () => {
+  const segment = fc.record({
+    origin: fc.constantFrom("a", "b"),
+    number: fc.integer({ min: 1, max: 4 }),
+    total: fc.option(fc.constantFrom("1", "2", "3", "x", "")),
+  });
+  fc.assert(
+    fc.property(fc.array(segment, { maxLength: 12 }), (all) => {
+      const told = new Set();
+      const open = new OpenRecords({
+        onJoined({ origin }, _fields, block) {
+          told.add(origin);
+          expect(block.toString()).toBe("1234".slice(0, block.length));
+          expect(all).toContainEqual({ origin, number: block.length, total: String(block.length) });
+        },
+        onLost: ({ origin }) => told.add(origin),
+      });
+      for (const { origin, number, total } of all) {
+        const fields = new Map(total === null ? [] : [["warc-segment-total-length", total]]);
+        open.add({ origin, number, fields, block: Buffer.from(String(number)) });
+      }
+      open.close();
+      expect(told).toEqual(new Set(all.map(({ origin }) => origin)));
+    }),
+    { numRuns: 1000 },
+  );
 });

@@ -111,14 +111,15 @@ export function sameDigest(a: CaptureRecord, b: CaptureRecord): boolean {
   return Buffer.compare(a.digest, b.digest) === 0;
 }
 
-const BASE32 = "ABCDEFGHIJKLMNOPQRSTUVWXYZ234567";
+const BASE32 = Buffer.from("ABCDEFGHIJKLMNOPQRSTUVWXYZ234567");
+const LABEL = "sha1:";
+const spelling = Buffer.from(LABEL.padEnd(LABEL.length + 32));
 
-/** "sha1:BASE32", as WARC files and our JSON write it. */
+/** "sha1:BASE32" of a SHA-1, as WARC files and our JSON write it. */
 export function formatDigest(digest: Uint8Array): string {
-  const codes: number[] = [];
-  for (let bit = 0; bit < digest.length * 8; bit += 5) {
-    const window = (digest[bit >> 3] << 8) | (digest[(bit >> 3) + 1] ?? 0);
-    codes.push(BASE32.charCodeAt((window >> (11 - (bit & 7))) & 31));
+  for (let bit = 0, at = LABEL.length; at < spelling.length; bit += 5, at++) {
+    const window = (digest[bit >> 3] << 8) | digest[Math.min((bit >> 3) + 1, digest.length - 1)];
+    spelling[at] = BASE32[(window >> (11 - (bit & 7))) & 31];
   }
-  return `sha1:${String.fromCharCode(...codes)}`;
+  return spelling.toString("latin1");
 }

@@ -14,10 +14,16 @@ Buffer.allocUnsafeSlow(31 * 2 ** 20);
 
 let joined: Buffer | undefined;
 
+/** Copies by way of `fill`, which is a plain memcpy. `set` and `copy` go byte by byte through shared memory. */
+function put(output: Buffer, at: number, bytes: Uint8Array): number {
+  if (bytes.length > 0) output.fill(bytes, at, at + bytes.length);
+  return at + bytes.length;
+}
+
 /** In memory of its own, which no other buffer shares. */
 export function copyOf(bytes: Buffer, start: number, end: number): Buffer {
   const copy = Buffer.allocUnsafeSlow(end - start);
-  bytes.copy(copy, 0, start, end);
+  put(copy, 0, bytes.subarray(start, end));
   return copy;
 }
 
@@ -26,13 +32,8 @@ export function joinedLength(parts: readonly Uint8Array[]): number {
 }
 
 /** Gives the length written. */
-export function joinInto(output: Uint8Array, parts: readonly Uint8Array[]): number {
-  let end = 0;
-  for (const part of parts) {
-    output.set(part, end);
-    end += part.length;
-  }
-  return end;
+export function joinInto(output: Buffer, parts: readonly Uint8Array[]): number {
+  return parts.reduce((end, part) => put(output, end, part), 0);
 }
 
 /** Valid until the next call. A new buffer for each block would keep the garbage collector busy. */
@@ -97,5 +98,5 @@ export function decompressRange(frame: Uint8Array, start: number, end: number): 
 /** The same into `output`, for an `end` of at most 1 MiB. Gives the length written. */
 export function decompressRangeInto(output: Buffer, frame: Uint8Array, start: number, end: number): number {
   inflate(start === 0 ? output : scratch, frame, end);
-  return start === 0 ? end : scratch.copy(output, 0, start, end);
+  return start === 0 ? end : put(output, 0, scratch.subarray(start, end));
 }

@@ -1,3 +1,4 @@
+import { availableParallelism } from "node:os";
 import {
   type LinksAnswer,
   type LinksOptions,
@@ -51,6 +52,8 @@ export class RemoteReader implements Reader {
     this.#http = new HttpClient(endpoint);
     this.#transport = {
       retryMs: endpoint.retryMs,
+      // With two, the second is taken by the network, V8 and often the server.
+      hasSpareCore: availableParallelism() > 2,
       closed: this.#closing.signal,
       open: (request, signal) => this.#openChannel(request, signal),
     };

@@ -1,3 +1,4 @@
+import { availableParallelism } from "node:os";
 import type { AnalysisRunner } from "../../indexer/analyses/runner.js";
 import type { QueryEngine } from "../../indexer/engine.js";
 import type {
@@ -66,6 +67,7 @@ export class LocalReader implements Reader {
     };
     this.#transport = {
       retryMs: 0,
+      hasSpareCore: availableParallelism() > 1,
       closed: this.#closing.signal,
       open: async (request, signal) => this.openChannel(request, signal),
     };

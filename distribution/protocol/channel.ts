@@ -55,6 +55,8 @@ export interface Transport {
   open(request: StreamRequest, signal: AbortSignal): Promise<Channel>;
   /** How long to keep trying after a connection was lost. */
   readonly retryMs: number;
+  /** Whether a core is likely to be free for inflating blocks ahead of the reader. */
+  readonly hasSpareCore: boolean;
   /** Aborts when the reader is closed. */
   readonly closed: AbortSignal;
 }

@@ -4,11 +4,14 @@ import { type CaptureRecord, formatDigest } from "../../page/capture.js";
 
 const DIGITS = 32;
 
+const leading = Buffer.alloc(DIGITS / 2);
+const view = new DataView(leading.buffer);
+
 /** What one capture adds to the sum. */
 export function digestTerm({ url, fetchedAt, status, digest }: CaptureRecord): bigint {
-  return BigInt(
-    `0x${hash("sha256", `${url} ${fetchedAt} ${status} ${formatDigest(digest)}`).slice(0, DIGITS)}`,
-  );
+  // The plain way, by hexadecimal text, takes a third longer.
+  leading.write(hash("sha256", `${url} ${fetchedAt} ${status} ${formatDigest(digest)}`, "binary"), "latin1");
+  return (view.getBigUint64(0) << 64n) | view.getBigUint64(8);
 }
 
 export function formatSum(sum: bigint): string {

@@ -35,7 +35,8 @@ export class PageStream implements AsyncIterable<Page> {
   async *[Symbol.asyncIterator](): AsyncGenerator<Page, void> {
     const session = this.#begin({ inflate: true });
     for await (const event of this.#events(session)) {
-      const { block, indexes, bodies, ranks } = event;
+      const { block, indexes, ranks } = event;
+      const bodies = event.bodies ?? (session.request.bodies ? block.bodies() : undefined);
       for (let i = 0; i < indexes.length; i++) {
         if (session.staleCheckIsDue && (await session.dropIfStale())) break;
         session.signal.throwIfAborted();

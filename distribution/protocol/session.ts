@@ -33,7 +33,7 @@ export class Session {
 
   constructor(
     private readonly transport: Transport,
-    private readonly request: StreamRequest,
+    readonly request: StreamRequest,
     { signal, onRetry }: Pick<StreamOptions, "signal" | "onRetry">,
     private readonly inflate = false,
   ) {
@@ -106,7 +106,9 @@ export class Session {
 
   async #openChannel(): Promise<Channel> {
     const channel = await this.transport.open({ ...this.request, cursor: this.cursor }, this.signal);
-    return this.inflate && this.request.bodies ? new InflatingChannel(channel) : channel;
+    return this.inflate && this.request.bodies && this.transport.hasSpareCore
+      ? new InflatingChannel(channel)
+      : channel;
   }
 
   async #dropChannel(): Promise<void> {

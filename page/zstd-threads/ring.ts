@@ -2,6 +2,8 @@
 // Messages would do the same, but cost as much as inflating a page does.
 
 export const SLOTS = 8;
+/** Waking a thread is slow, so each side wakes the other only after this many jobs, or when it has no more. */
+export const JOBS_PER_WAKING = 4;
 /** The most that a job may read, and the most that it may write. */
 export const SLOT_BYTES = 2 ** 20;
 

@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
 import { Worker } from "node:worker_threads";
 import { compress, copyOf, decompressRange, joinInto } from "../zstd.js";
 import * as ring from "./ring.js";
@@ -54,7 +55,7 @@ export class ZstdThread {
     fields[ring.END] = end;
     const result = new Promise<Buffer>((resolve, reject) => this.#waiters.push({ resolve, reject }));
     Atomics.add(this.#ring.counts, ring.SUBMITTED, 1);
-    Atomics.notify(this.#ring.counts, ring.SUBMITTED);
+    if (this.#waiters.length % ring.JOBS_PER_WAKING === 0) Atomics.notify(this.#ring.counts, ring.SUBMITTED);
     if (!this.#watching) void this.#watch();
     return result;
   }
@@ -63,7 +64,10 @@ export class ZstdThread {
     this.#watching = true;
     this.#worker.ref();
     while (this.#waiters.length > 0) {
-      await Atomics.waitAsync(this.#ring.counts, ring.FINISHED, this.#collected).value;
+      await nextTurn();
+      Atomics.notify(this.#ring.counts, ring.SUBMITTED);
+      if (this.#waiters.length > 0)
+        await Atomics.waitAsync(this.#ring.counts, ring.FINISHED, this.#collected).value;
       this.#collect();
     }
     this.#worker.unref();

@@ -17,10 +17,12 @@ function work({ fields, input, output }: ring.Slot): number {
 const jobs = new ring.Ring(workerData);
 const { counts } = jobs;
 Atomics.store(counts, ring.STARTED, 1);
-for (let finished = 0; ; finished = (finished + 1) | 0) {
+for (let finished = 0; ; ) {
   while (Atomics.load(counts, ring.SUBMITTED) === finished) Atomics.wait(counts, ring.SUBMITTED, finished);
   const slot = jobs.slot(finished);
   slot.fields[ring.OUTPUT_BYTES] = work(slot);
-  Atomics.add(counts, ring.FINISHED, 1);
-  Atomics.notify(counts, ring.FINISHED);
+  finished = (finished + 1) | 0;
+  Atomics.store(counts, ring.FINISHED, finished);
+  if (finished % ring.JOBS_PER_WAKING === 0 || Atomics.load(counts, ring.SUBMITTED) === finished)
+    Atomics.notify(counts, ring.FINISHED);
 }

@@ -7,10 +7,12 @@ import type { BlockEntry, Directory } from "./directory.js";
 import { decodeDirectory, decodeUrls, TRAILER_BYTES } from "./format.js";
 
 const BLOCK_CACHE_BYTES = 64 * 2 ** 20;
+/** For a scan that no other could share blocks with. They are then dropped while the garbage collector finds it cheap. */
+const PASSING_CACHE_BYTES = 4 * 2 ** 20;
 const DIRECTORY_CACHE_BYTES = 32 * 2 ** 20;
 /** Unused entries expire, or a server would fill its caches with files that compactions have deleted. */
 const EXPIRY = { ttl: 20_000, ttlResolution: 1000, updateAgeOnGet: true };
-const READ_AHEAD_BYTES = 2 ** 20;
+const READ_AHEAD_BYTES = 1.5 * 2 ** 20;
 /** Roughly the heap that one decoded record takes. */
 const RECORD_BYTES = 800;
 const NOT_AS_LISTED = "it is not the block that the directory lists";
@@ -35,6 +37,14 @@ function blockKey(file: StoredFile, entry: BlockEntry, bodies: boolean): string 
   return `${file.name} ${entry.first}${bodies ? "" : " records"}`;
 }
 
+function lengthOf(entry: BlockEntry, bodies: boolean): number {
+  return bodies ? entry.bytes : entry.metadataBytes;
+}
+
+function memoryOf(entry: BlockEntry, bodies: boolean): number {
+  return lengthOf(entry, bodies) + entry.count * RECORD_BYTES;
+}
+
 /** Verifies what was read for a block: all of it, or its records alone. */
 export function parseBlock(file: StoredFile, entry: BlockEntry, bytes: Buffer, bodies: boolean): Block {
   const origin = originOf(file, entry);
@@ -50,14 +60,16 @@ export function parseBlock(file: StoredFile, entry: BlockEntry, bytes: Buffer, b
 /** Reads files in the segment format, through bounded caches. */
 export class SegmentFiles {
   readonly counters = { blockReads: 0 };
+  /** How many scans are under way, as their owners count them. */
+  scans = 0;
   readonly #directories = new LRUCache<string, Promise<Directory>>({
     maxSize: DIRECTORY_CACHE_BYTES,
     ...EXPIRY,
   });
   readonly #blocks = new LRUCache<string, Promise<Block>>({ maxSize: BLOCK_CACHE_BYTES, ...EXPIRY });
+  readonly #passing = new LRUCache<string, Promise<Block>>({ maxSize: PASSING_CACHE_BYTES, ...EXPIRY });
   readonly #purging = setInterval(() => {
-    this.#directories.purgeStale();
-    this.#blocks.purgeStale();
+    for (const cache of [this.#directories, this.#blocks, this.#passing]) cache.purgeStale();
   }, EXPIRY.ttl / 2).unref();
 
   constructor(readonly nodes: Nodes) {}
@@ -73,7 +85,7 @@ export class SegmentFiles {
 
   /** With `bodies` false, the block may lack them. */
   block(file: StoredFile, entry: BlockEntry, bodies: boolean): Promise<Block> {
-    return this.#cached(file, entry, bodies) ?? this.#load(file, [entry], bodies)[0];
+    return this.#cached(file, entry, bodies) ?? this.#load(file, [entry], bodies, this.#blocks)[0];
   }
 
   /** A whole block to be copied: verified, but neither decoded nor cached. */
@@ -90,16 +102,15 @@ export class SegmentFiles {
     let bytes = 0;
     let end = -1;
     for (const entry of entries) {
-      if (this.#blocks.has(blockKey(file, entry, true)) || this.#blocks.has(blockKey(file, entry, bodies)))
+      if (this.#has(blockKey(file, entry, true)) || (!bodies && this.#has(blockKey(file, entry, false))))
         continue;
-      const length = bodies ? entry.bytes : entry.metadataBytes;
-      bytes += length;
+      bytes += memoryOf(entry, bodies);
       if (bytes > READ_AHEAD_BYTES) break;
       if (entry.offset === end) runs[runs.length - 1].push(entry);
       else runs.push([entry]);
-      end = entry.offset + length;
+      end = entry.offset + lengthOf(entry, bodies);
     }
-    for (const run of runs) this.#load(file, run, bodies);
+    for (const run of runs) this.#load(file, run, bodies, this.scans > 1 ? this.#blocks : this.#passing);
   }
 
   /** Every record's URL, by ordinal. */
@@ -122,32 +133,39 @@ export class SegmentFiles {
     clearInterval(this.#purging);
   }
 
+  #has(key: string): boolean {
+    return this.#blocks.has(key) || this.#passing.has(key);
+  }
+
+  #get(key: string): Promise<Block> | undefined {
+    return this.#blocks.get(key) ?? this.#passing.get(key);
+  }
+
   #cached(file: StoredFile, entry: BlockEntry, bodies: boolean): Promise<Block> | undefined {
-    const lean = bodies ? undefined : this.#blocks.get(blockKey(file, entry, false));
-    const whole = lean ?? this.#blocks.get(blockKey(file, entry, true));
+    const lean = bodies ? undefined : this.#get(blockKey(file, entry, false));
+    const whole = lean ?? this.#get(blockKey(file, entry, true));
     if (lean !== undefined || bodies) return whole;
     // Damage to its bodies must not fail a reader who wants only the records.
-    return whole?.catch(() => this.#load(file, [entry], false)[0]);
+    return whole?.catch(() => this.#load(file, [entry], false, this.#blocks)[0]);
   }
 
   /** `run` is adjoining blocks, or a single one. */
-  #load(file: StoredFile, run: readonly BlockEntry[], bodies: boolean): Promise<Block>[] {
-    const lengthOf = (entry: BlockEntry): number => (bodies ? entry.bytes : entry.metadataBytes);
+  #load(
+    file: StoredFile,
+    run: readonly BlockEntry[],
+    bodies: boolean,
+    cache: LRUCache<string, Promise<Block>>,
+  ): Promise<Block>[] {
     const start = run[0].offset;
     const last = run[run.length - 1];
-    const read = this.nodes.read(file.node, file.name, start, last.offset + lengthOf(last) - start);
+    const read = this.nodes.read(file.node, file.name, start, last.offset + lengthOf(last, bodies) - start);
     this.counters.blockReads += run.length;
     return run.map((entry) => {
       const from = entry.offset - start;
       const block = read.then((bytes) =>
-        parseBlock(file, entry, bytes.subarray(from, from + lengthOf(entry)), bodies),
+        parseBlock(file, entry, bytes.subarray(from, from + lengthOf(entry, bodies)), bodies),
       );
-      return remember(
-        this.#blocks,
-        blockKey(file, entry, bodies),
-        lengthOf(entry) + entry.count * RECORD_BYTES,
-        block,
-      );
+      return remember(cache, blockKey(file, entry, bodies), memoryOf(entry, bodies), block);
     });
   }
 }

@@ -95,16 +95,28 @@ export class Segments {
     const numbers = (await this.directory(segment)).blocks.flatMap((entry, number) =>
       wanted(entry) ? [number] : [],
     );
-    for (const [step, number] of numbers.entries()) {
-      yield await this.#use(segment, async (file) => {
-        const { blocks } = await this.files.directory(file);
-        if (step % READ_AHEAD_BLOCKS === 0) {
-          const ahead = numbers.slice(step, step + 2 * READ_AHEAD_BLOCKS).map((each) => blocks[each]);
-          this.files.readAhead(file, ahead, bodies);
-        }
-        return { block: await this.files.block(file, blocks[number], bodies), first: blocks[number].first };
-      });
+    this.files.scans++;
+    try {
+      for (const step of numbers.keys())
+        yield await this.#use(segment, (file) => this.#scanned(file, numbers, step, bodies));
+    } finally {
+      this.files.scans--;
     }
+  }
+
+  async #scanned(
+    file: SegmentInfo,
+    numbers: readonly number[],
+    step: number,
+    bodies: boolean,
+  ): Promise<ScannedBlock> {
+    const { blocks } = await this.files.directory(file);
+    if (step % READ_AHEAD_BLOCKS === 0) {
+      const ahead = numbers.slice(step, step + 2 * READ_AHEAD_BLOCKS).map((number) => blocks[number]);
+      this.files.readAhead(file, ahead, bodies);
+    }
+    const entry = blocks[numbers[step]];
+    return { block: await this.files.block(file, entry, bodies), first: entry.first };
   }
 
   async #use<T>(segment: number, read: (file: SegmentInfo) => Promise<T>): Promise<T> {

@@ -25,7 +25,7 @@ type StreamRoute = { Querystring: Static<typeof StreamQuery> };
 function alreadyReported(): void {}
 
 export const streamRoutes: RouteGroup = (app, { reader, streams, metrics }) => {
-  const multicast = new Multicast(metrics);
+  const multicast = new Multicast(metrics, streams);
 
   function overWebSocket({ raw, client }: FastifyRequest, reply: FastifyReply): Promise<void> {
     checkSubprotocol(raw);

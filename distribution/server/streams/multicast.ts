@@ -7,6 +7,7 @@ import type { PagesEvent } from "../../protocol/channel.js";
 import { encodePagesHead } from "../../protocol/messages.js";
 import type { Metrics } from "../metrics.js";
 import { Frame } from "./frame.js";
+import type { OpenStreams } from "./open-streams.js";
 
 const FRAME_CACHE_BYTES = 16 * 2 ** 20;
 /** Below this share of a block, recompressing the wanted pages costs less than moving and inflating the rest. */
@@ -39,9 +40,16 @@ export class Multicast {
   readonly #blockNumbers = new WeakMap<Block, number>();
   #nextNumber = 0;
 
-  constructor(private readonly metrics: Metrics) {}
+  constructor(
+    private readonly metrics: Metrics,
+    private readonly streams: OpenStreams,
+  ) {}
 
   frame(event: PagesEvent, bodies: boolean): Frame {
+    if (this.streams.count === 1) {
+      this.metrics.framesEncoded.inc();
+      return encode(event, bodies);
+    }
     const number = this.#blockNumbers.get(event.block) ?? this.#nextNumber++;
     this.#blockNumbers.set(event.block, number);
     const key = `${number} ${bodies} ${event.indexes} ${event.positions} ${event.ranks}`;

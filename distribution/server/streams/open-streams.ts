@@ -55,6 +55,10 @@ export class OpenStreams {
     return this.#draining;
   }
 
+  get count(): number {
+    return this.#open.size;
+  }
+
   list(): OpenStream[] {
     return [...this.#open.values()];
   }

@@ -1,11 +1,3 @@
 #!/usr/bin/env node
-if (process.argv[2] === "get") {
-  // Scripts call `get` in loops, and most of its time would go on loading small modules. The build joins them.
-  process.getBuiltinModule("node:module").createRequire(import.meta.url)("./bundle/get.cjs");
-} else {
-  const [{ runWebbase }, { defineCommands }] = await Promise.all([
-    import("./webbase.js"),
-    import("./commands/index.js"),
-  ]);
-  await runWebbase(defineCommands);
-}
+// A short command would spend most of its time loading small modules, so the build joins program.ts and its imports.
+process.getBuiltinModule("node:module").createRequire(import.meta.url)("./bundle/program.cjs");

@@ -4,7 +4,7 @@ import { chmodSync, cpSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { buildKernels } from "./build-kernels.js";
-import { bundleGet } from "./bundle-get.js";
+import { bundleCommands } from "./bundle.js";
 
 const root = fileURLToPath(new URL("../..", import.meta.url));
 const tsc = join(root, "node_modules/typescript/bin/tsc");
@@ -17,6 +17,6 @@ for (const project of [".", "distribution/console"]) {
 }
 buildKernels(root);
 cpSync(join(root, "distribution/console/static"), join(root, "dist/console"), { recursive: true });
-await bundleGet(join(root, "dist"));
+await bundleCommands(join(root, "dist"));
 chmodSync(join(root, "dist/ops/cli/main.js"), 0o755);
 writeFileSync(join(root, "dist/.built"), "");

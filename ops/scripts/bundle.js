@@ -1,6 +1,12 @@
-// Joins the modules of `webbase get` into a few CommonJS files, which load in a fraction of the time.
+// Joins the modules of the command line into a few CommonJS files, which load in a fraction of the time.
 import { isAbsolute, join, relative, sep } from "node:path";
 import { build } from "rolldown";
+
+/** Two files hold all that `--help` and `get` need. The rest is split by what each command imports. */
+const GROUPS = [
+  { name: "commands", tags: ["$initial"], priority: 1 },
+  { name: "store", test: /(storage.store|local.lookup|actions.get)\.js$/ },
+];
 
 /** Packages stay outside, and so does the one module that needs `import.meta.resolve`. */
 function isOutside(id, importer, resolved) {
@@ -23,10 +29,10 @@ function originalLocations(folder) {
   };
 }
 
-export async function bundleGet(dist) {
+export async function bundleCommands(dist) {
   const folder = join(dist, "ops/cli/bundle");
   await build({
-    input: join(dist, "ops/cli/get-program.js"),
+    input: join(dist, "ops/cli/program.js"),
     platform: "node",
     external: isOutside,
     makeAbsoluteExternalsRelative: false,
@@ -35,9 +41,10 @@ export async function bundleGet(dist) {
     output: {
       dir: folder,
       format: "cjs",
-      entryFileNames: "get.cjs",
+      entryFileNames: "program.cjs",
       chunkFileNames: "[name]-[hash].cjs",
       comments: false,
+      codeSplitting: { groups: GROUPS },
       paths: (id) => (isAbsolute(id) ? pathFrom(folder, id) : id),
     },
   });

@@ -82,10 +82,13 @@ test("a malformed message closes its own connection and no other", async () => {
 test("eight clients share reads and frames, and a stalled one holds up nobody", async () => {
   const pages = heavyCorpus(240);
   const { url, remote, store } = await served(pages);
-  const stalled = await rawClient(url);
-  stalled.socket.send(message({ type: "open", options: {}, credit: 2 ** 40 }));
-  stalled.socket.pause();
   const reads = store.counters.blockReads;
+  // A lone stream keeps nothing for others, so two begin before any gets far.
+  const [stalled, waiting] = [await rawClient(url), await rawClient(url)];
+  for (const { socket } of [stalled, waiting]) socket.send(message({ type: "open", options: {}, credit: 2000 }));
+  await vi.waitUntil(() => stalled.received.length + waiting.received.length === 4, PATIENTLY);
+  stalled.socket.send(message({ type: "credit", bytes: 2 ** 40 }));
+  stalled.socket.pause();
   const streams = await Promise.all(
     Array.from({ length: 8 }, () => collect(remote.stream(), ({ url }) => ({ url }))),
   );

@@ -75,6 +75,10 @@ class StoredRecord implements CaptureRecord {
     return this.#id;
   }
 
+  get packedHeaders(): Uint8Array {
+    return this.#bytes.subarray(this.#headersStart, this.#headersEnd);
+  }
+
   get headers(): Header[] {
     this.#headers ??= unpackHeaders(this.#bytes.toString("utf8", this.#headersStart, this.#headersEnd));
     return this.#headers;
@@ -105,7 +109,7 @@ function toRow(record: CaptureRecord): Row {
     type,
     size,
     digest,
-    packHeaders(record.headers),
+    record instanceof StoredRecord ? record.packedHeaders : packHeaders(record.headers),
     address,
     flags,
     record.revisitOf ?? "",

@@ -26,6 +26,9 @@ export interface BlockEntry extends BlockSummary {
   count: number;
 }
 
+/** All that reading a block takes. */
+export type BlockPlace = Omit<BlockEntry, "sites" | "firstId" | "lastId">;
+
 export interface Directory {
   blocks: BlockEntry[];
   /** For each record, the snapshot that first showed it; 0 in a pending file. */

@@ -3,7 +3,7 @@ import { Block, damagedBlock, verifyBlock } from "../../page/block.js";
 import { WebBaseError } from "../../page/errors.js";
 import type { Nodes } from "../nodes/nodes.js";
 import type { StoredFile } from "../state/entries.js";
-import type { BlockEntry, Directory } from "./directory.js";
+import type { BlockEntry, BlockPlace, Directory } from "./directory.js";
 import { decodeDirectory, decodeUrls, TRAILER_BYTES } from "./format.js";
 
 const BLOCK_CACHE_BYTES = 64 * 2 ** 20;
@@ -29,7 +29,7 @@ export function remember<T>(
   return value;
 }
 
-export function originOf(file: StoredFile, entry?: BlockEntry): string {
+export function originOf(file: StoredFile, entry?: BlockPlace): string {
   return `${entry ? `the block at byte ${entry.offset} of ` : ""}${file.name} on node ${file.node}`;
 }
 
@@ -46,7 +46,7 @@ function memoryOf(entry: BlockEntry, bodies: boolean): number {
 }
 
 /** Verifies what was read for a block: all of it, or its records alone. */
-export function parseBlock(file: StoredFile, entry: BlockEntry, bytes: Buffer, bodies: boolean): Block {
+export function parseBlock(file: StoredFile, entry: BlockPlace, bytes: Buffer, bodies: boolean): Block {
   const origin = originOf(file, entry);
   if (entry.bytes === 0) {
     const message = `a damaged block of ${originOf(file)} was set aside, so this snapshot is incomplete; read a later one`;
@@ -89,11 +89,21 @@ export class SegmentFiles {
   }
 
   /** A whole block to be copied: verified, but neither decoded nor cached. */
-  async blockBytes(file: StoredFile, entry: BlockEntry): Promise<Buffer> {
+  async blockBytes(file: StoredFile, entry: BlockPlace): Promise<Buffer> {
     const bytes = await this.nodes.read(file.node, file.name, entry.offset, entry.bytes);
     const origin = originOf(file, entry);
     if (verifyBlock(bytes, origin) === entry.metadataBytes && bytes.length === entry.bytes) return bytes;
     throw damagedBlock(origin, NOT_AS_LISTED);
+  }
+
+  /** Every body of a block that is being rewritten, and so is not worth caching. */
+  async bodies(file: StoredFile, entry: BlockPlace): Promise<Buffer[]> {
+    return parseBlock(
+      file,
+      entry,
+      await this.nodes.read(file.node, file.name, entry.offset, entry.bytes),
+      true,
+    ).bodies();
   }
 
   /** Starts loading blocks that are about to be wanted, neighbours in one read. */

@@ -12,10 +12,17 @@ import { encodeSegment } from "./format.js";
 export const SEGMENT_FILES = "segments/";
 export const UPDATE_FILES = "updates/";
 
-export function summarize(records: readonly CaptureRecord[]): Omit<BlockSummary, "metadataBytes"> {
+/** The sites and the ids that a block of these records holds. */
+export function rangesOf(
+  records: readonly CaptureRecord[],
+): Pick<BlockSummary, "sites" | "firstId" | "lastId"> {
   const ids = records.map(({ id }) => id).sort();
   const sites = [...new Set(records.map(({ url }) => siteOf(url)))];
-  return { weight: sum(records, weightOf), sites, firstId: ids[0], lastId: ids[ids.length - 1] };
+  return { sites, firstId: ids[0], lastId: ids[ids.length - 1] };
+}
+
+export function summarize(records: readonly CaptureRecord[]): Omit<BlockSummary, "metadataBytes"> {
+  return { ...rangesOf(records), weight: sum(records, weightOf) };
 }
 
 /** `born` is each capture's first snapshot; a pending file has none. The captures may change as soon as the call returns. */

@@ -10,6 +10,8 @@ import type { BlockEntry, Directory } from "./directory.js";
 import { remember, type SegmentFiles } from "./files.js";
 
 const MARKS_CACHE_BYTES = 32 * 2 ** 20;
+/** Reading an entry again is cheap, and a server should not fill up with those of dropped snapshots. */
+const EXPIRY = { ttl: 60_000, ttlResolution: 1000, ttlAutopurge: true };
 const READ_AHEAD_BLOCKS = 16;
 
 /** Where a record is. It holds for as long as a kept snapshot lists the segment. */
@@ -34,8 +36,12 @@ export function showsLostBlock({ blocks }: Directory, marks: Marks): boolean {
 
 /** Reads segments by number, following one to its new file when it has been drained, scrubbed or repaired. */
 export class Segments {
-  readonly #infos = new LRUCache<number, SegmentInfo>({ maxSize: 100_000, sizeCalculation: () => 1 });
-  readonly #marks = new LRUCache<string, Promise<Marks>>({ maxSize: MARKS_CACHE_BYTES });
+  readonly #infos = new LRUCache<number, SegmentInfo>({
+    maxSize: 100_000,
+    sizeCalculation: () => 1,
+    ...EXPIRY,
+  });
+  readonly #marks = new LRUCache<string, Promise<Marks>>({ maxSize: MARKS_CACHE_BYTES, ...EXPIRY });
 
   constructor(
     readonly coordinator: Coordinator,

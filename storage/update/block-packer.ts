@@ -2,9 +2,9 @@ import { LRUCache } from "lru-cache";
 import { BLOCK_TARGET_BYTES, weightOf } from "../../page/block.js";
 import { NO_BODY, reviseCapture } from "../../page/capture.js";
 import { siteOf } from "../../page/url.js";
-import type { BlockEntry, PackedBlock } from "../segment/directory.js";
+import type { BlockPlace, PackedBlock } from "../segment/directory.js";
 import type { SegmentFiles } from "../segment/files.js";
-import { packBlock } from "../segment/pack.js";
+import { packBlock, rangesOf } from "../segment/pack.js";
 import type { Item, Source } from "./items.js";
 
 const BODY_CACHE_BYTES = 128 * 2 ** 20;
@@ -26,13 +26,19 @@ export interface PackOptions {
   ordered: boolean;
 }
 
+/** A stored block's bodies, kept until all have been taken. */
+interface Inflated {
+  bodies: Buffer[];
+  left: number;
+}
+
 function sameBlock(a: Source, b: Source): boolean {
-  return a.file.name === b.file.name && a.block === b.block;
+  return a.block.first === b.block.first && a.file.name === b.file.name;
 }
 
 /** Turns a sequence of items into blocks, which it hands to `emit`. */
 export class BlockPacker {
-  readonly #bodies = new LRUCache<string, Buffer[]>({ maxSize: BODY_CACHE_BYTES });
+  readonly #bodies = new LRUCache<string, Inflated>({ maxSize: BODY_CACHE_BYTES });
   /** The latest items, all from one stored block, which may yet turn out to be the whole of it. */
   #run: Item[] = [];
   #open: { item: Item; body: Uint8Array }[] = [];
@@ -60,18 +66,16 @@ export class BlockPacker {
     const items = this.#run;
     this.#run = [];
     const { file, block } = items[0].source;
-    const entry = (await this.files.directory(file)).blocks[block];
-    if (!this.#adopts(items, entry)) {
-      for (const item of items) await this.#append(item, entry);
-      return;
-    }
+    if (!this.#adopts(items, block)) return this.#repack(items);
     if (this.options.ordered) await this.#close();
-    const bytes = await this.files.blockBytes(file, entry);
-    const urls = items.map(({ record }) => record.url);
-    await this.#queue({ bytes, summary: entry, urls, born: items.map(({ born }) => born) }, items);
+    const bytes = await this.files.blockBytes(file, block);
+    const records = items.map(({ record }) => record);
+    const summary = { ...rangesOf(records), metadataBytes: block.metadataBytes, weight: block.weight };
+    const urls = records.map(({ url }) => url);
+    await this.#queue({ bytes, summary, urls, born: items.map(({ born }) => born) }, items);
   }
 
-  #adopts(items: readonly Item[], entry: BlockEntry): boolean {
+  #adopts(items: readonly Item[], entry: BlockPlace): boolean {
     if (this.options.level !== undefined || entry.weight < ADOPT_BYTES || items.length !== entry.count)
       return false;
     // Closing a nearly empty block to keep the order would leave ever more of them.
@@ -79,24 +83,31 @@ export class BlockPacker {
     return items.every(({ intact, source }, index) => intact && source.index === index);
   }
 
-  async #append(item: Item, entry: BlockEntry): Promise<void> {
-    const last = this.#open.at(-1)?.item.record;
-    if (last !== undefined && this.#weight >= OWN_BLOCK_BYTES && siteOf(last.url) !== siteOf(item.record.url))
-      await this.#close();
-    const body = item.record.revisitOf === undefined ? await this.#body(item.source, entry) : NO_BODY;
-    this.#open.push({ item, body });
-    this.#weight += weightOf(item.record);
-    if (this.#weight >= BLOCK_TARGET_BYTES) await this.#close();
+  /** `items` are from one stored block. */
+  async #repack(items: readonly Item[]): Promise<void> {
+    const needsBodies = items.some(({ record }) => record.revisitOf === undefined);
+    const bodies = needsBodies ? await this.#takeBodies(items[0].source, items.length) : [];
+    for (const item of items) {
+      const { record, source } = item;
+      const last = this.#open.at(-1)?.item.record;
+      if (last !== undefined && this.#weight >= OWN_BLOCK_BYTES && siteOf(last.url) !== siteOf(record.url))
+        await this.#close();
+      this.#open.push({ item, body: record.revisitOf === undefined ? bodies[source.index] : NO_BODY });
+      this.#weight += weightOf(record);
+      if (this.#weight >= BLOCK_TARGET_BYTES) await this.#close();
+    }
   }
 
-  async #body({ file, block, index }: Source, entry: BlockEntry): Promise<Uint8Array> {
-    const key = `${file.name} ${block}`;
-    let bodies = this.#bodies.get(key);
-    if (bodies === undefined) {
-      bodies = (await this.files.block(file, entry, true)).bodies();
-      this.#bodies.set(key, bodies, { size: entry.weight });
-    }
-    return bodies[index];
+  async #takeBodies({ file, block }: Source, taken: number): Promise<Buffer[]> {
+    const key = `${file.name} ${block.first}`;
+    const inflated = this.#bodies.get(key) ?? {
+      bodies: await this.files.bodies(file, block),
+      left: block.count,
+    };
+    inflated.left -= taken;
+    if (inflated.left > 0) this.#bodies.set(key, inflated, { size: Math.max(1, block.weight) });
+    else this.#bodies.delete(key);
+    return inflated.bodies;
   }
 
   async #close(): Promise<void> {

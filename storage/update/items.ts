@@ -3,6 +3,7 @@ import type { CaptureRecord } from "../../page/capture.js";
 import { decodeRecords, encodeRecords } from "../../page/record-codec.js";
 import { compareText, getOrMake } from "../collections.js";
 import type { Parts } from "../parts.js";
+import type { BlockPlace } from "../segment/directory.js";
 import { blockHolding, type Location } from "../segment/segments.js";
 import { Sorter } from "../sorter.js";
 import type { StoredFile } from "../state/entries.js";
@@ -13,7 +14,8 @@ const RUN_LENGTH = 50_000;
 /** Where a body is: a record of a block of a file. */
 export interface Source {
   file: StoredFile;
-  block: number;
+  /** Not its number: sorted items go from file to file, and their directories would not all stay cached. */
+  block: BlockPlace;
   index: number;
 }
 
@@ -30,9 +32,18 @@ export interface Item {
   key: string;
 }
 
+type PackedPlace = [
+  offset: number,
+  bytes: number,
+  first: number,
+  count: number,
+  metadataBytes: number,
+  weight: number,
+];
+
 type PackedItem = [
   file: number,
-  block: number,
+  block: PackedPlace,
   index: number,
   intact: boolean,
   mark: Mark,
@@ -40,6 +51,14 @@ type PackedItem = [
   node: string,
   key: string,
 ];
+
+function packPlace({ offset, bytes, first, count, metadataBytes, weight }: BlockPlace): PackedPlace {
+  return [offset, bytes, first, count, metadataBytes, weight];
+}
+
+function unpackPlace([offset, bytes, first, count, metadataBytes, weight]: PackedPlace): BlockPlace {
+  return { offset, bytes, first, count, metadataBytes, weight };
+}
 
 export function byKey(a: Item, b: Item): number {
   return compareText(a.key, b.key);
@@ -52,7 +71,7 @@ export function itemSorter({ scratch }: Parts): Sorter<Item> {
   const pack = ({ source: { file, block, index }, intact, mark, born, node, key }: Item): PackedItem => {
     return [
       getOrMake(numbers, file.name, () => files.push(file) - 1),
-      block,
+      packPlace(block),
       index,
       intact,
       mark,
@@ -65,7 +84,15 @@ export function itemSorter({ scratch }: Parts): Sorter<Item> {
     [file, block, index, intact, mark, born, node, key]: PackedItem,
     record: CaptureRecord,
   ): Item => {
-    return { record, source: { file: files[file], block, index }, intact, mark, born, node, key };
+    return {
+      record,
+      source: { file: files[file], block: unpackPlace(block), index },
+      intact,
+      mark,
+      born,
+      node,
+      key,
+    };
   };
   const codec = {
     encode: (items: Item[]): Uint8Array =>
@@ -100,7 +127,7 @@ export async function* itemsOf(
       const mark = marks?.get(ordinal) ?? EARLIER;
       return {
         record,
-        source: { file, block, index },
+        source: { file, block: entry, index },
         intact: true,
         mark,
         born: born[ordinal],
@@ -115,6 +142,6 @@ export async function* itemsOf(
 export async function sourceAt({ segments, files }: Parts, { segment, ordinal }: Location): Promise<Source> {
   const file = await segments.info(segment);
   const directory = await files.directory(file);
-  const block = blockHolding(directory, ordinal);
-  return { file, block, index: ordinal - directory.blocks[block].first };
+  const block = directory.blocks[blockHolding(directory, ordinal)];
+  return { file, block, index: ordinal - block.first };
 }

@@ -64,7 +64,7 @@ async function crowdedSegments(draft: Draft): Promise<Placed[]> {
 /** A log appends: new segments, grouped by site, and in arrival order within a site so that full blocks stay whole. */
 const log: Organization = {
   key: ({ node, record, source: { file, block, index } }) =>
-    `${node} ${siteOf(record.url)} ${file.name} ${String(block * 2 ** 16 + index).padStart(12, "0")}`,
+    `${node} ${siteOf(record.url)} ${file.name} ${String(block.first + index).padStart(10, "0")}`,
   // Neighbouring URLs compress well together, and streams are fastest where history is kept apart.
   compactKey: ({ node, record, mark }) =>
     `${node} ${siteOf(record.url)} ${CURRENT - mark} ${record.type} ${record.url}`,

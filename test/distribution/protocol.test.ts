@@ -85,7 +85,8 @@ test("eight clients share reads and frames, and a stalled one holds up nobody", 
   const reads = store.counters.blockReads;
   // A lone stream keeps nothing for others, so two begin before any gets far.
   const [stalled, waiting] = [await rawClient(url), await rawClient(url)];
-  for (const { socket } of [stalled, waiting]) socket.send(message({ type: "open", options: {}, credit: 2000 }));
+  for (const { socket } of [stalled, waiting])
+    socket.send(message({ type: "open", options: {}, credit: 2000 }));
   await vi.waitUntil(() => stalled.received.length + waiting.received.length === 4, PATIENTLY);
   stalled.socket.send(message({ type: "credit", bytes: 2 ** 40 }));
   stalled.socket.pause();

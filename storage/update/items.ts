@@ -3,7 +3,7 @@ import type { CaptureRecord } from "../../page/capture.js";
 import { decodeRecords, encodeRecords } from "../../page/record-codec.js";
 import { compareText, getOrMake } from "../collections.js";
 import type { Parts } from "../parts.js";
-import type { BlockPlace } from "../segment/directory.js";
+import type { BlockEntry, BlockPlace } from "../segment/directory.js";
 import { blockHolding, type Location } from "../segment/segments.js";
 import { Sorter } from "../sorter.js";
 import type { StoredFile } from "../state/entries.js";
@@ -58,6 +58,10 @@ function packPlace({ offset, bytes, first, count, metadataBytes, weight }: Block
 
 function unpackPlace([offset, bytes, first, count, metadataBytes, weight]: PackedPlace): BlockPlace {
   return { offset, bytes, first, count, metadataBytes, weight };
+}
+
+function placeOf(entry: BlockEntry): BlockPlace {
+  return unpackPlace(packPlace(entry));
 }
 
 export function byKey(a: Item, b: Item): number {
@@ -122,12 +126,13 @@ export async function* itemsOf(
     if (marks === undefined ? entry.bytes === 0 : !marks.some(entry.first, entry.count, EARLIER)) continue;
     if (block % 16 === 0) files.readAhead(file, blocks.slice(block, block + 32), false);
     const { records } = await files.block(file, entry, false);
+    const place = placeOf(entry);
     const items = records.map((record, index): Item => {
       const ordinal = entry.first + index;
       const mark = marks?.get(ordinal) ?? EARLIER;
       return {
         record,
-        source: { file, block: entry, index },
+        source: { file, block: place, index },
         intact: true,
         mark,
         born: born[ordinal],
@@ -142,6 +147,6 @@ export async function* itemsOf(
 export async function sourceAt({ segments, files }: Parts, { segment, ordinal }: Location): Promise<Source> {
   const file = await segments.info(segment);
   const directory = await files.directory(file);
-  const block = directory.blocks[blockHolding(directory, ordinal)];
+  const block = placeOf(directory.blocks[blockHolding(directory, ordinal)]);
   return { file, block, index: ordinal - block.first };
 }

@@ -1,5 +1,6 @@
 import type { Filter } from "../../page/filter.js";
 import { copyOf } from "../../page/zstd.js";
+import { sum } from "../../storage/collections.js";
 import { type Batch, feed } from "../../storage/read/feeder.js";
 import type { Store } from "../../storage/store.js";
 import type { IndexFiles } from "../files/index-file.js";
@@ -11,8 +12,10 @@ import { withScratch, writeShard } from "./write-shard.js";
 
 /** Less than this is indexed in the calling thread. */
 const THREAD_WORTHY_BYTES = 8 * 2 ** 20;
-/** Blocks that may wait for each thread, so that none runs dry while the feeder loads. */
-const BLOCKS_IN_FLIGHT = 8;
+/** A message costs as much as reading a small page, so each carries several blocks. */
+const BLOCKS_PER_MESSAGE = 6;
+/** Messages that may wait for each thread, so that none runs dry while the feeder loads. */
+const MESSAGES_IN_FLIGHT = 3;
 const BYTES_PER_RECORD = 2048;
 
 /** Some of a snapshot's pages and redirects. Disjoint parts can be built at once, on any machines. */
@@ -55,12 +58,15 @@ export async function buildShard(
     return await withScratch(files, (scratchDirectory) =>
       withCrew(large, async (crew) => {
         let next = 0;
-        await deal(crew, first, batches, async (hand, { block, indexes, positions }) => {
-          next = positions[positions.length - 1];
-          // A message would carry all of the buffer that the block is a part of.
-          const bytes = copyOf(block.bytes, 0, block.bytes.length);
-          await hand.call("readBlock", scratchDirectory, part.snapshot, bytes, indexes);
-          onPages?.(indexes.length);
+        await deal(crew, inGroups(first, batches), async (hand, group) => {
+          next = group.at(-1)?.positions.at(-1) ?? next;
+          // A message would carry all of the buffer that a block is a part of.
+          const blocks = group.map(({ block: { bytes }, indexes }) => ({
+            bytes: copyOf(bytes, 0, bytes.length),
+            indexes,
+          }));
+          await hand.call("readBlocks", scratchDirectory, part.snapshot, blocks);
+          onPages?.(sum(group, ({ indexes }) => indexes.length));
         });
         const { sources, documents } = await finishRuns(crew);
         const written = await writeShard(files, crew, { sources, documents, scratchDirectory });
@@ -84,27 +90,38 @@ async function peek(batches: AsyncIterator<Batch>): Promise<{ first: Batch[]; la
   return { first, large: true };
 }
 
-/** Gives each batch, in order, to a hand that has room for it. After a failure it gives out no more. */
-async function deal(
+async function* inGroups(first: Batch[], rest: AsyncIterable<Batch>): AsyncGenerator<Batch[]> {
+  let group: Batch[] = [];
+  for (const batches of [first.splice(0), rest]) {
+    for await (const batch of batches) {
+      if (group.push(batch) < BLOCKS_PER_MESSAGE && batch.block.bodyBytes < THREAD_WORTHY_BYTES) continue;
+      yield group;
+      group = [];
+    }
+  }
+  if (group.length > 0) yield group;
+}
+
+/** Gives each item, in order, to a hand that has room for it. After a failure it gives out no more. */
+async function deal<T>(
   crew: Hand[],
-  first: Batch[],
-  rest: AsyncIterator<Batch>,
-  give: (hand: Hand, batch: Batch) => Promise<void>,
+  items: AsyncIterator<T>,
+  give: (hand: Hand, item: T) => Promise<void>,
 ): Promise<void> {
   let failed = false;
   const keepBusy = async (hand: Hand): Promise<void> => {
     try {
       while (!failed) {
-        const batch: Batch | undefined = first.shift() ?? (await rest.next()).value;
-        if (batch === undefined) return;
-        await give(hand, batch);
+        const { done, value } = await items.next();
+        if (done) return;
+        await give(hand, value);
       }
     } catch (error) {
       failed = true;
       throw error;
     }
   };
-  await Promise.all(Array.from({ length: BLOCKS_IN_FLIGHT }, () => crew.map(keepBusy)).flat());
+  await Promise.all(Array.from({ length: MESSAGES_IN_FLIGHT }, () => crew.map(keepBusy)).flat());
 }
 
 /** Numbers the documents: each run's follow those of the run before, so merging only concatenates. */

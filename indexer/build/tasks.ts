@@ -21,9 +21,15 @@ export class Tasks {
   #builder: RunBuilder | undefined;
   readonly #bodies = Buffer.allocUnsafeSlow(4 * BLOCK_TARGET_BYTES);
 
-  readBlock(scratchDirectory: string, snapshot: number, block: Uint8Array, indexes: number[]): void {
+  readBlocks(
+    scratchDirectory: string,
+    snapshot: number,
+    blocks: { bytes: Uint8Array; indexes: number[] }[],
+  ): void {
     this.#builder ??= new RunBuilder(scratchDirectory, snapshot);
-    for (const capture of new Block(block).captures(indexes, this.#bodies)) this.#builder.add(capture);
+    for (const { bytes, indexes } of blocks) {
+      for (const capture of new Block(bytes).captures(indexes, this.#bodies)) this.#builder.add(capture);
+    }
   }
 
   finishRuns(): Run[] {

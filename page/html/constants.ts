@@ -28,4 +28,4 @@ export const LINK_ALT = 4;
 export const LINK_ANCHOR = 6;
 export const LINK_INTEGERS = 8;
 
-export const CACHED_LINKS = 32_768;
+export const CACHED_LINKS = 8192;

@@ -43,7 +43,7 @@ interface Calls {
 /** A larger page gets a kernel of its own, whose memory goes with it. */
 const SHARED_INPUT_BYTES = 4 * 2 ** 20;
 /** For the kernel's tables and its link cache. */
-const OWN_BYTES = 5 * 2 ** 20;
+const OWN_BYTES = 2 * 2 ** 20;
 /** After each area, since the kernel loads and stores sixteen bytes at a time. */
 const SPARE_BYTES = 32;
 /** Decoding can lengthen text: the five bytes of "&nGt;" become six. */

@@ -41,6 +41,8 @@ function holds(entry: usize, key: usize, length: i32): bool {
   return true;
 }
 
+const likelySlots = new Vector<i32>();
+
 /** Numbers strings of bytes from 0, as they first appear. */
 export class Dictionary {
   private entries: Vector<u8> = new Vector<u8>();
@@ -80,6 +82,20 @@ export class Dictionary {
       if (((slot >> 32) as u32) === hash && holds(entry, key, length)) return load<i32>(entry);
     }
     return this.add(key, length, hash);
+  }
+
+  /**
+   * Draws into the processor's cache what `numberOf` will read for some keys, each an address and a
+   * length. No load here waits for another key's, so their misses overlap.
+   */
+  prefetch(keys: Vector<i32>): void {
+    const mask = this.slots.length - 1;
+    likelySlots.reset(keys.length >> 1);
+    for (let i = 0; i < likelySlots.length; i++)
+      likelySlots.set(i, hashOf(keys.get(2 * i), keys.get(2 * i + 1)) & mask);
+    for (let i = 0; i < likelySlots.length; i++)
+      likelySlots.set(i, this.slots.get(likelySlots.get(i)) as i32);
+    for (let i = 0; i < likelySlots.length; i++) likelySlots.set(i, this.entries.get(likelySlots.get(i)));
   }
 
   /** From now on `numberOf` gives `label` for this key, which spares the caller a table, and a miss of the cache. */

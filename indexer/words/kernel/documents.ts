@@ -1,14 +1,20 @@
 // Gathers a run's documents as one array of term numbers.
-import { apart, next, open, text } from "./scanner";
+import { apart, end, folded, next, open, start, text } from "./scanner";
 import { Vector } from "./vector";
-import { terms, textWords, urlWords } from "./vocabulary";
+import { terms, textWords, urlWords, Vocabulary } from "./vocabulary";
 
 const NEWLINE: i8 = 0x0a;
+/** So many keys are looked up together. */
+const BATCH_KEYS = 64;
 
 export const tokens = new Vector<i32>();
 /** By document: where its tokens end, and how many of them are its title's. */
 export const ends = new Vector<i32>();
 export const titleLengths = new Vector<i32>();
+
+/** The keys that wait for a dictionary, each an address and a length, and for words their places among the tokens. */
+const keys = new Vector<i32>();
+const places = new Vector<i32>();
 
 /** Adds the words in the first `length` bytes of the text, and tells how many were not stop words. */
 export function addWords(length: i32, ofUrl: bool): i32 {
@@ -16,19 +22,43 @@ export function addWords(length: i32, ofUrl: bool): i32 {
   let words = 0;
   for (open(length); next(); ) {
     if (apart) addEmptyPosition();
-    const code = vocabulary.code();
+    const code = vocabulary.recentCode(start, end - start);
     tokens.push(code >> 1);
     words += 1 - (code & 1);
+    if (code >= 0) continue;
+    keys.push(folded.addressOf(start) as i32);
+    keys.push(end - start);
+    places.push(tokens.length - 1);
+    if (places.length === BATCH_KEYS) words += settleWords(vocabulary);
   }
+  return words + settleWords(vocabulary);
+}
+
+/** Numbers the words that wait, and tells how many were not stop words. */
+function settleWords(vocabulary: Vocabulary): i32 {
+  let words = 0;
+  vocabulary.spellings.prefetch(keys);
+  for (let i = 0; i < places.length; i++) {
+    const code = vocabulary.code(keys.get(2 * i) - (folded.addressOf(0) as i32), keys.get(2 * i + 1));
+    tokens.set(places.get(i), code >> 1);
+    words += 1 - (code & 1);
+  }
+  keys.length = 0;
+  places.length = 0;
   return words;
 }
 
 /** Adds each line of those bytes as a term. The last line too ends in a newline. */
 export function addLines(length: i32): void {
-  for (let at = 0; at < length; ) {
-    const end = lineEnd(at);
-    tokens.push(terms.numberOf(text.addressOf(at), end - at));
-    at = end + 1;
+  for (let at = 0; at < length; keys.length = 0) {
+    while (at < length && keys.length < 2 * BATCH_KEYS) {
+      const lineLength = lineEnd(at) - at;
+      keys.push(text.addressOf(at) as i32);
+      keys.push(lineLength);
+      at += lineLength + 1;
+    }
+    terms.prefetch(keys);
+    for (let i = 0; i < keys.length; i += 2) tokens.push(terms.numberOf(keys.get(i), keys.get(i + 1)));
   }
 }
 

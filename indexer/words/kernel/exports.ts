@@ -28,7 +28,7 @@ export function isApart(): bool {
 }
 
 export function tokenCode(): i32 {
-  return textWords.code();
+  return textWords.code(start, end - start);
 }
 
 export function termAddress(number: i32): usize {

@@ -1,6 +1,6 @@
 import { Dictionary, stepAt } from "./dictionary";
 import { writeTerm } from "./host";
-import { end, folded, start, text } from "./scanner";
+import { folded, text } from "./scanner";
 import { Vector } from "./vector";
 
 /** A field's mark, and 64 UTF-16 units of up to three bytes each. */
@@ -8,7 +8,7 @@ const MAX_TERM_BYTES = 1 + 3 * 64;
 /** A slot of recent spellings has the spelling, padded with zeros to this many bytes, and then its code. */
 const SHORT_BYTES = 12;
 const SLOT_BYTES = 16;
-const RECENT_BITS = 15;
+const RECENT_BITS = 14;
 const GOLDEN_RATIO: u64 = ((0x9e3779b9 as u64) << 32) | 0x7f4a7c15;
 
 /** Number 0 is the empty term, which stands for an empty position. */
@@ -19,7 +19,7 @@ term.reserve(MAX_TERM_BYTES);
 /** Turns tokens into term numbers. A spelling is folded and stemmed only the first time that it is met. */
 export class Vocabulary {
   /** Labelled with their codes. */
-  private spellings: Dictionary = new Dictionary();
+  readonly spellings: Dictionary = new Dictionary();
   /** Small enough for the processor's cache, which the dictionary is not. A newcomer displaces whatever has its slot. */
   private recent: Vector<u8> = new Vector<u8>();
 
@@ -30,16 +30,28 @@ export class Vocabulary {
     return this.spellings.bytes;
   }
 
-  /** Twice the term number of the scanner's token, plus one for a stop word. */
-  code(): i32 {
-    if (end - start > SHORT_BYTES) return this.lookUp();
-    const spelling = stepAt(folded.addressOf(start), end - start);
-    const hash = ((i64x2.extract_lane(spelling, 0) + i64x2.extract_lane(spelling, 1)) as u64) * GOLDEN_RATIO;
-    const slot = this.recent.addressOf(((hash >> (64 - RECENT_BITS)) as i32) * SLOT_BYTES);
-    if (v128.any_true(v128.xor(i32x4.replace_lane(v128.load(slot), 3, 0), spelling))) {
-      v128.store(slot, i32x4.replace_lane(spelling, 3, this.lookUp()));
+  /** The code of a token if it is among the recent spellings, or else -1. */
+  recentCode(start: i32, length: i32): i32 {
+    if (length > SHORT_BYTES) return -1;
+    const spelling = stepAt(folded.addressOf(start), length);
+    const slot = this.slotOf(spelling);
+    const differs = v128.any_true(v128.xor(i32x4.replace_lane(v128.load(slot), 3, 0), spelling));
+    return differs ? -1 : load<i32>(slot, SHORT_BYTES);
+  }
+
+  /** A token's code is twice its term number, plus one for a stop word. */
+  code(start: i32, length: i32): i32 {
+    const known = this.spellings.size;
+    let code = this.spellings.numberOf(folded.addressOf(start), length);
+    if (this.spellings.size > known) {
+      code = this.learn(start, length);
+      this.spellings.relabel(known, code);
     }
-    return load<i32>(slot, SHORT_BYTES);
+    if (length <= SHORT_BYTES) {
+      const spelling = stepAt(folded.addressOf(start), length);
+      v128.store(this.slotOf(spelling), i32x4.replace_lane(spelling, 3, code));
+    }
+    return code;
   }
 
   clear(): void {
@@ -47,19 +59,15 @@ export class Vocabulary {
     this.recent.resetToZeros(SLOT_BYTES << RECENT_BITS);
   }
 
-  private lookUp(): i32 {
-    const known = this.spellings.size;
-    const found = this.spellings.numberOf(folded.addressOf(start), end - start);
-    if (this.spellings.size === known) return found;
-    const code = this.learn();
-    this.spellings.relabel(found, code);
-    return code;
+  private slotOf(spelling: v128): usize {
+    const hash = ((i64x2.extract_lane(spelling, 0) + i64x2.extract_lane(spelling, 1)) as u64) * GOLDEN_RATIO;
+    return this.recent.addressOf(((hash >> (64 - RECENT_BITS)) as i32) * SLOT_BYTES);
   }
 
-  private learn(): i32 {
+  private learn(start: i32, length: i32): i32 {
     const markBytes = this.mark === 0 ? 0 : 1;
     term.set(0, this.mark);
-    const answer = writeTerm(text.addressOf(start), end - start, term.addressOf(markBytes));
+    const answer = writeTerm(text.addressOf(start), length, term.addressOf(markBytes));
     return 2 * terms.numberOf(term.addressOf(0), markBytes + (answer >> 1)) + (answer & 1);
   }
 }

@@ -1,10 +1,12 @@
 // What a release stored must open in every later one. The fixtures come from test/support/make-fixture.js.
 import { cpSync, readdirSync, readFileSync } from "node:fs";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { connect, openRepository } from "#ops/index";
+import { LOCAL_FOLDERS } from "#storage/backend";
 import { cli, jsonLines } from "./support/cli.js";
+import { CRAWL, proxyFor, SITE } from "./support/fixture/rig.js";
 import { scratch } from "./support/scratch.js";
 import { collect } from "./support/served.js";
 
@@ -18,7 +20,7 @@ describe.each(readdirSync(FIXTURES).filter((name) => name.startsWith("repository
     cpSync(join(FIXTURES, fixture), cwd, { recursive: true });
     const repository = await openRepository(join(cwd, name));
     onTestFinished(() => repository.close());
-    return { repository, run: (...args) => cli([...args, "--repo", name], { cwd }) };
+    return { cwd, repository, run: (...args) => cli([...args, "--repo", name], { cwd }) };
   }
 
   test.each(["log", "hash"])("the %s repository is whole, and can be written to", async (name) => {
@@ -86,4 +88,66 @@ describe.each(readdirSync(FIXTURES).filter((name) => name.startsWith("repository
       ).stdout,
     ).toBe("4\n");
   });
+
+  test("its backup is whole, and can be refreshed", async () => {
+    const { cwd, run } = await open("log");
+    const pagesOfBackup = async () =>
+      (await cli(["cat", "--fields", "title", "--repo", "backup"], { cwd })).stdout;
+    expect((await cli(["check", "--repo", "backup"], { cwd })).status).toBe(0);
+    expect(await pagesOfBackup()).toContain("a heron wades");
+    await run("commit");
+    expect((await run("backup", "backup")).status).toBe(0);
+    expect(await pagesOfBackup()).toContain("a heron flies");
+  });
+
+  test.each(["warc.gz", "warc.zst", "wacz"])("its exported %s can be imported", async (extension) => {
+    const file = join(FIXTURES, fixture, `exported.${extension}`);
+    const { stdout } = await cli(["import", file, "--no-index", "--json", "--repo", scratch()]);
+    expect(JSON.parse(stdout)).toMatchObject({ captures: 3 });
+  });
+
+  test("its waiting revisits find their original, and its lost block stays named", async () => {
+    const { repository, run } = await open("unfinished");
+    expect((await run("import", "original.warc", "--no-index")).status).toBe(0);
+    for (const path of ["by-url", "by-digest"])
+      expect((await repository.get(`http://seal.test/${path}`)).title()).toBe("a seal basks");
+    await expect(collect(repository.stream({ snapshot: "damaged" }))).rejects.toMatchObject({
+      code: "lost_block",
+    });
+    expect((await run("lifetime")).stdout).toMatch(/seal\.test.*7d/);
+  });
+
+  async function crawl(repository, docroot) {
+    const { cwd } = await open("unfinished");
+    const { env, asked, close } = await proxyFor(join(cwd, docroot));
+    const run = (...args) => cli([...args, "--repo", repository], { cwd, env });
+    await run(...CRAWL).finally(close);
+    const urls = (await run("cat", "--format", "urls")).stdout.trim().split("\n");
+    return { cwd, pages: urls.length, fetched: asked.filter((path) => /(\.html|\/)$/.test(path)).length };
+  }
+
+  test("its crawl goes on where it stopped", async () => {
+    expect(await crawl("unfinished", "docroot")).toMatchObject({ pages: 12, fetched: 9 });
+  });
+
+  test("its published site is crawled through the pack, and can be published again", async () => {
+    const { cwd, pages, fetched } = await crawl("new", "published");
+    expect(pages).toBe(12);
+    expect(fetched).toBeLessThan(6);
+    expect((await cli(["publish", "published", "--base-url", SITE], { cwd })).status).toBe(0);
+  });
+});
+
+test("the newest fixture has every folder that a repository keeps", () => {
+  const newest = readdirSync(FIXTURES).findLast((name) => name.startsWith("repository-"));
+  const names = readdirSync(join(FIXTURES, newest), { recursive: true }).map((path) => basename(path));
+  const temporary = ["import", "index-copies", "scratch", "workers"];
+  const kept = [
+    ...LOCAL_FOLDERS.filter((name) => !temporary.includes(name)),
+    "segments",
+    "updates",
+    "damaged",
+    "label",
+  ];
+  expect(names).toEqual(expect.arrayContaining(kept));
 });

@@ -1,9 +1,11 @@
 // A site that was mirrored to disk: each file is the page at its relative path.
 import { readFileSync } from "node:fs";
-import mime from "mime";
 import { type Capture, createCapture } from "../../../page/capture.js";
+import { onDemand } from "../../../page/on-demand.js";
 import { normalizeUrl } from "../../../page/url.js";
 import { type BytePath, pathBytes } from "./folder.js";
+
+const mime = onDemand<typeof import("mime")>("mime");
 
 export interface MirrorFile {
   path: BytePath;
@@ -25,7 +27,7 @@ export function mirrorUrl(base: string, names: readonly BytePath[]): string | un
 
 /** Mirrors keep a generated page under the name of its script, or under none, so content decides then. */
 function typeOf(path: BytePath, body: Buffer): string {
-  const named = /\.(?:php\d?|aspx?|jsp|cgi|pl)$/i.test(path) ? null : mime.getType(path);
+  const named = /\.(?:php\d?|aspx?|jsp|cgi|pl)$/i.test(path) ? null : mime().default.getType(path);
   if (named !== null) return named;
   const start = body.toString("latin1", 0, 1024);
   if (LOOKS_LIKE_HTML.test(start)) return "text/html";

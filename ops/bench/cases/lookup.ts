@@ -6,11 +6,14 @@ import { type AddressInfo, createServer } from "node:net";
 import { userInfo } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { fileURLToPath } from "node:url";
 import { connect } from "../../../distribution/client/index.js";
+import { sum } from "../../../storage/collections.js";
 import { type Contender, compare } from "../compare.js";
 import { freshDirectory, importedRepository, ROOT, run, SITES_DIR } from "../inputs.js";
-import { withServer } from "../serving/server.js";
+import { withProgram, withServer } from "../serving/server.js";
 
+const BARE_FASTIFY = fileURLToPath(new URL("../serving/bare-fastify.js", import.meta.url));
 const WRK = ["--threads", "1", "--connections", "32"];
 const LOOKUPS = 10_000;
 
@@ -23,7 +26,7 @@ function request() return requests[math.random(#requests)] end
 `;
 
 /** The HTML pages that are plain files, each with its path under SITES_DIR. */
-async function samePages(server: string): Promise<{ url: string; path: string }[]> {
+async function samePages(server: string): Promise<{ url: string; path: string; size: number }[]> {
   const rows = readFileSync(join(ROOT, "ops/realweb/sites.tsv"), "utf8")
     .split("\n")
     .map((row) => row.split("\t"));
@@ -33,7 +36,7 @@ async function samePages(server: string): Promise<{ url: string; path: string }[
     const { hostname, pathname } = new URL(url);
     const path = `/${rows.find((row) => row[3] === hostname)?.[0]}${pathname}`;
     const file = statSync(join(SITES_DIR, path), { throwIfNoEntry: false });
-    if (file?.isFile() && file.size === size && !path.includes("%")) pages.push({ url, path });
+    if (file?.isFile() && file.size === size && !path.includes("%")) pages.push({ url, path, size });
   }
   await base.close();
   return pages;
@@ -92,11 +95,15 @@ export default function lookup(): Promise<void> {
     const pages = await samePages(server);
     const ours = pages.map(({ url }) => `/v1/page/body?url=${encodeURIComponent(url)}`);
     const theirs = pages.map(({ path }) => path);
+    const meanBytes = Math.round(sum(pages, ({ size }) => size) / pages.length);
     await withNginx(directory, (nginx) =>
-      compare(
-        "lookup",
-        underLoad("WebBase", directory, server, ours),
-        underLoad("nginx", directory, nginx, theirs),
+      withProgram([BARE_FASTIFY, String(meanBytes)], (fastify) =>
+        compare(
+          "lookup",
+          underLoad("WebBase", directory, server, ours),
+          underLoad("nginx", directory, nginx, theirs),
+          underLoad("Fastify alone", directory, fastify, ours),
+        ),
       ),
     );
   });

@@ -17,7 +17,9 @@ function workerCount({ options, ordering }: RunContext, { quota }: Pass, maxSite
   if (hasOwnCode(options)) return 1;
   // Sites give way to better ones only within a worker.
   if (Number.isFinite(quota) && ordering.rankCutoff !== undefined) return 1;
-  return Math.min(maxSites, options.workers ?? Math.min(availableParallelism(), DEFAULT_MAX_WORKERS));
+  // One core is left to compression, and to V8's compiler and collector.
+  const usual = Math.max(1, Math.min(availableParallelism() - 1, DEFAULT_MAX_WORKERS));
+  return Math.min(maxSites, options.workers ?? usual);
 }
 
 function dispenserFor(

@@ -71,7 +71,7 @@ export interface FetchOptions extends Extensions {
   allowPrivate?: boolean;
   /** @internal */
   resolver?: Resolver;
-  /** Threads. Default: one for each core, up to 4. */
+  /** Threads. Default: one for each core but one, from 1 to 4. */
   workers?: number;
   /** @internal The most sites under way. */
   sitesAtOnce?: number;

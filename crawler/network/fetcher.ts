@@ -6,7 +6,6 @@ export interface FetchRequest {
   url: string;
   /** The only addresses that may be connected to. Empty when only a proxy can resolve the name. */
   addresses: readonly string[];
-  /** Checked by the caller: names are tokens, and values have no control character and none above U+00FF. */
   headers: readonly Header[];
   /** How many decoded bytes of this response's body to keep; 0 to leave it unread. */
   bodyLimit(status: number, headers: readonly Header[]): number;

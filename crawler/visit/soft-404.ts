@@ -47,7 +47,10 @@ export class Soft404Detector {
   isSuspect({ url, body }: Capture, title: string): boolean {
     if (url.length === this.site.length + 1) return false;
     if (APOLOGY.test(title)) return true;
-    return body.length <= SMALL_PAGE_BYTES && APOLOGY.test(Buffer.from(body.buffer, body.byteOffset, body.length).toString());
+    return (
+      body.length <= SMALL_PAGE_BYTES &&
+      APOLOGY.test(Buffer.from(body.buffer, body.byteOffset, body.length).toString())
+    );
   }
 
   async isErrorPage(capture: Capture): Promise<boolean> {

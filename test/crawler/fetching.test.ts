@@ -240,7 +240,7 @@ describe("TLS and proxies", () => {
     const proxy = createServer().on("connect", (_, socket) => socket.end("HTTP/1.1 407 Who\r\n\r\n"));
     const env = { ...NO_PROXIES, https_proxy: `http://127.0.0.1:${await listening(proxy)}` };
     const { status, stderr } = await crawlCli("https://secure.test", env);
-    expect([status, stderr]).toEqual([3, expect.stringContaining("the proxy answered 407")]);
+    expect([status, stderr]).toEqual([3, expect.stringMatching(/proxy.*407/i)]);
   });
 
   test("the proxy variables are obeyed", async () => {

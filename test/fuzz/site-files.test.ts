@@ -5,8 +5,6 @@ import { expect } from "vitest";
 import { decodePack } from "#crawler/cooperation/pack";
 import { parseListing } from "#crawler/discovery/listing";
 import { decodeContent } from "#crawler/network/http/content-coding";
-import { BadResponse } from "#crawler/network/http/failure";
-import { ResponseParser } from "#crawler/network/http/response-parser";
 import { parseRobots } from "#crawler/robots/rules";
 import { normalizeUrl } from "#page/url";
 import { compress } from "#page/zstd";
@@ -14,7 +12,7 @@ import { decodePayload } from "#storage/archives/warc/codings";
 import { chunked } from "../support/archives";
 import { packOf } from "../support/formats";
 import { fuzz, unlessRefused } from "./support/fuzz";
-import { changes, edited, inPieces, mutated } from "./support/mutations";
+import { changes, edited, mutated } from "./support/mutations";
 
 const SITE = "http://a.test";
 const ROBOTS = "User-agent: *\nDisallow: /a*b$\nAllow: /a%2Fé # why\nCrawl-delay: 1.5\nSitemap: /map.xml\n";
@@ -67,41 +65,6 @@ fuzz(
     const pages = (await unlessRefused(["bad_pack", "newer_format"], () => decodePack(pack))) ?? [];
     expect(pages.filter(({ url, modifiedAt }) => url === "" || !(modifiedAt >= 0))).toEqual([]);
   },
-  { runs: 300 },
-);
-
-const RESPONSES = [
-  "HTTP/1.1 103 Hints\r\n\r\nHTTP/1.1 200 OK\r\nA: b\r\n c\r\nContent-Length: 5\r\n\r\nhello",
-  "HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n2;x=y\r\nhe\r\n003\r\nllo\r\n0\r\nA: b\r\n\r\n",
-  "HTTP/1.0 404 Gone\nConnection: keep-alive\n\nto the end",
-];
-
-async function parseResponse(pieces) {
-  const seen = { body: "" };
-  const parser = new ResponseParser({
-    head: (status, headers) => Object.assign(seen, { status, headers }),
-    data(bytes) {
-      seen.body += bytes.toString("latin1");
-    },
-  });
-  try {
-    for await (const piece of pieces) parser.push(piece);
-    parser.end();
-  } catch (error) {
-    if (error instanceof BadResponse) return "bad";
-    throw error;
-  }
-  return { ...seen, complete: parser.isComplete, reusable: parser.isComplete && parser.keepsAlive };
-}
-
-fuzz(
-  "HTTP/1.1 responses read the same in pieces as whole",
-  fc.tuple(
-    mutated(RESPONSES, "\r\n|\n|\r|0|f|,5|;| |Content-Length: 5\r\n|Transfer-Encoding: chunked\r\n"),
-    fc.integer({ min: 1, max: 40 }),
-  ),
-  async ([bytes, size]) =>
-    expect(await parseResponse(inPieces(bytes, size))).toEqual(await parseResponse([bytes])),
   { runs: 300 },
 );
 

@@ -1,4 +1,4 @@
-export interface Download {
+interface Download {
   pause(): void;
   resume(): void;
 }
@@ -41,7 +41,8 @@ export class BodyBudget {
         this.#leader = next;
       }
       this.#paused.delete(next);
-      next.resume();
+      // Not from inside another response's callback: undici's parser is shared and not re-entrant.
+      queueMicrotask(() => next.resume());
     }
   }
 

@@ -1,17 +1,36 @@
-import type { Truncation } from "../../../page/capture.js";
-import { type Header, headerValue } from "../../../page/headers.js";
+import type { Dispatcher } from "undici";
+import { NO_BODY, type Truncation } from "../../../page/capture.js";
+import { decodeHeaderBytes, type Header, headerValue } from "../../../page/headers.js";
 import { formatDuration } from "../../../page/units.js";
 import type { Verdict } from "../../outcome.js";
 import type { FetchRequest, Reply } from "../fetcher.js";
-import type { BodyBudget, Download } from "./body-budget.js";
+import type { BodyBudget } from "./body-budget.js";
 import { decodeContent, decodeQuickly } from "./content-coding.js";
-import type { ResponseReader } from "./response-parser.js";
+import { failureOf } from "./failure.js";
 
 /** An unwanted body this small is read and dropped, which is cheaper than a new connection. */
 const DRAIN_BYTES = 64 * 1024;
-/** Room for a body is made in advance up to this size. Beyond it, the server's word is not enough. */
-const TRUSTED_BYTES = 2 ** 20;
-const NO_ROOM = Buffer.alloc(0);
+const ABANDONED = new Error("the crawler left the response");
+const NO_STATUS: Verdict = { outcome: "bad-response", detail: "it has no status" };
+const NOT_ASCII = /[\x80-\xff]/;
+
+interface Head {
+  status: number;
+  headers: Header[];
+}
+
+function headerText(item: Buffer | string): string {
+  if (typeof item === "string") return item;
+  const text = item.toString("latin1");
+  return NOT_ASCII.test(text) ? decodeHeaderBytes(item) : text;
+}
+
+function headerList(raw: Dispatcher.DispatchController["rawHeaders"]): Header[] {
+  const headers: Header[] = [];
+  if (!Array.isArray(raw)) return headers;
+  for (let i = 0; i < raw.length; i += 2) headers.push([headerText(raw[i]), headerText(raw[i + 1])]);
+  return headers;
+}
 
 const ended: (() => void)[] = [];
 
@@ -26,31 +45,23 @@ function afterPoll(handOver: () => void): void {
   });
 }
 
-/** Whatever has an exchange in hand: a connection, or the attempt to make one. */
-export interface Carrier extends Download {
-  /** Where the response comes from, unless through a proxy. */
-  readonly address?: string;
-  /** No more of the response is wanted. */
-  abort(): void;
-}
-
-/** Collects one response within a deadline and a size limit. Once it is over, it ignores all that it is told. */
-export class Exchange implements ResponseReader {
+/** Collects one response within a deadline and a size limit. */
+export class Exchange implements Dispatcher.DispatchHandler {
   readonly result: Promise<Reply | Verdict>;
-  carrier: Carrier | undefined;
   #resolve: ((result: Reply | Verdict | Promise<Reply>) => void) | undefined;
   readonly #deadline: NodeJS.Timeout;
-  #status = 0;
-  #headers: Header[] = [];
-  /** The body so far is the first `#size` bytes. */
-  #room = NO_ROOM;
+  #controller: Dispatcher.DispatchController | undefined;
+  #head: Head | undefined;
+  readonly #chunks: Buffer[] = [];
   #size = 0;
   #limit = 0;
 
   constructor(
-    readonly request: FetchRequest,
+    private readonly request: FetchRequest,
     private readonly budget: BodyBudget,
     timeoutMs: number,
+    /** Where the site's last connection went. */
+    private readonly address: () => string | undefined,
   ) {
     this.result = new Promise((resolve) => {
       this.#resolve = resolve;
@@ -60,51 +71,40 @@ export class Exchange implements ResponseReader {
     }, timeoutMs);
   }
 
-  get isOver(): boolean {
-    return this.#resolve === undefined;
+  onRequestStart(controller: Dispatcher.DispatchController): void {
+    this.#controller = controller;
+    if (this.#resolve === undefined) controller.abort(ABANDONED);
   }
 
-  get headers(): readonly Header[] {
-    return this.#headers;
-  }
-
-  head(status: number, headers: Header[], length: number | undefined): void {
-    if (this.isOver) return;
-    this.#status = status;
-    this.#headers = headers;
+  onResponseStart(controller: Dispatcher.DispatchController, status: number): void {
+    if (status < 200) return;
+    const headers = headerList(controller.rawHeaders);
+    this.#head = { status, headers };
     this.#limit = this.request.bodyLimit(status, headers);
-    if (this.#limit === 0 && (length === undefined || length > DRAIN_BYTES)) this.#abandon("length");
-    else if (length !== undefined) this.#makeRoom(Math.min(length, TRUSTED_BYTES));
+    if (this.#limit === 0 && !(Number(headerValue(headers, "content-length")) <= DRAIN_BYTES)) {
+      this.#abandon("length");
+    }
   }
 
-  data(bytes: Buffer): void {
-    if (this.#limit === 0 || this.isOver) return;
-    const size = this.#size + bytes.length;
-    if (size > this.#room.length) this.#makeRoom(Math.max(size, 2 * this.#room.length));
-    this.#size += bytes.copy(this.#room, this.#size);
-    if (size > this.#limit) this.#abandon("length");
-    else if (this.carrier !== undefined) this.budget.spend(this.carrier, bytes.length);
+  onResponseData(controller: Dispatcher.DispatchController, chunk: Buffer): void {
+    if (this.#limit === 0 || this.#resolve === undefined) return;
+    this.#chunks.push(chunk);
+    this.#size += chunk.length;
+    this.budget.spend(controller, chunk.length);
+    if (this.#size > this.#limit) this.#abandon("length");
   }
 
-  /** The response is complete. */
-  end(): void {
+  onResponseEnd(): void {
     this.#finish(undefined);
   }
 
-  /** The response will never be complete. */
-  fail(failure: Verdict): void {
-    this.#finish("disconnect", failure);
-  }
-
-  #makeRoom(bytes: number): void {
-    const room = Buffer.allocUnsafe(Math.min(bytes, this.#limit));
-    if (this.#size > 0) this.#room.copy(room, 0, 0, this.#size);
-    this.#room = room;
+  onResponseError(_: Dispatcher.DispatchController, error: Error): void {
+    this.#finish("disconnect", failureOf(error));
   }
 
   #abandon(truncated: Truncation, failure?: Verdict): void {
     this.#finish(truncated, failure);
-    this.carrier?.abort();
+    this.#controller?.abort(ABANDONED);
   }
 
   /** `failure` is the result when no part of a body has come. */
@@ -113,19 +113,21 @@ export class Exchange implements ResponseReader {
     if (resolve === undefined) return;
     this.#resolve = undefined;
     clearTimeout(this.#deadline);
-    if (this.carrier !== undefined) this.budget.refund(this.carrier);
-    afterPoll(() => resolve(failure !== undefined && this.#size === 0 ? failure : this.#reply(truncated)));
+    if (this.#controller !== undefined) this.budget.refund(this.#controller);
+    const head = failure !== undefined && this.#size === 0 ? undefined : this.#head;
+    afterPoll(() => resolve(head === undefined ? (failure ?? NO_STATUS) : this.#reply(head, truncated)));
   }
 
-  #reply(truncated: Truncation | undefined): Reply | Promise<Reply> {
-    const raw = this.#size === this.#room.length ? this.#room : this.#room.subarray(0, this.#size);
-    const [status, headers, address] = [this.#status, this.#headers, this.carrier?.address];
+  #reply({ status, headers }: Head, truncated: Truncation | undefined): Reply | Promise<Reply> {
+    const address = this.address();
+    if (this.#size === 0) return { status, headers, body: NO_BODY, address, truncated };
+    const whole = this.#chunks.length === 1 && this.#size <= this.#limit;
+    const raw = whole ? this.#chunks[0] : Buffer.concat(this.#chunks, Math.min(this.#size, this.#limit));
     const codings = headerValue(headers, "content-encoding");
-    if (codings === undefined || raw.length === 0) return { status, headers, body: raw, address, truncated };
-    const body = decodeQuickly(raw, codings, this.#limit);
+    const body = codings === undefined ? raw : decodeQuickly(raw, codings, this.#limit);
     if (body !== undefined) return { status, headers, body, address, truncated };
     return this.budget.alone(async () => {
-      const { body, cut } = await decodeContent(raw, codings, this.#limit);
+      const { body, cut } = await decodeContent(raw, codings ?? "", this.#limit);
       return { status, headers, body, address, truncated: cut === "length" ? cut : (truncated ?? cut) };
     });
   }

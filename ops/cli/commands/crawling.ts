@@ -32,7 +32,11 @@ function addFetchFlags(command: Command): Command {
     .option("--resolve <host=address>", "use this address, not DNS; repeatable", repeatable)
     .option("--allow-private", "also fetch from private, loopback and link-local addresses")
     .optionsGroup("Options:")
-    .option("--workers <n>", "threads to crawl with (default: one for each core, up to 4)", integer(1, 64))
+    .option(
+      "--workers <n>",
+      "threads to crawl with (default: one for each core but one, from 1 to 4)",
+      integer(1, 64),
+    )
     .option("--no-commit", "leave the pages for webbase commit to publish")
     .option("--no-index", "leave the pages for webbase index to index");
 }

@@ -1,5 +1,4 @@
 // Page files, with nonsense under right checksums.
-import { crc32 } from "node:zlib";
 import { encode } from "@msgpack/msgpack";
 import fc from "fast-check";
 import { expect } from "vitest";
@@ -13,7 +12,7 @@ import { encodeSegment, encodeTrailer } from "#storage/segment/format";
 import { packBlock } from "#storage/segment/pack";
 import { CURRENT, Marks } from "#storage/state/marks";
 import { capture } from "../support/captures";
-import { blockOf } from "../support/formats";
+import { blockOf, sectionOf } from "../support/formats";
 import { fuzz, unlessRefused } from "./support/fuzz";
 import { changes, edited, mutated, revised, valueChanges } from "./support/mutations";
 
@@ -49,11 +48,6 @@ fuzz(
 const BLOCKS = await Promise.all([packBlock(CAPTURES.slice(0, 2)), packBlock(CAPTURES.slice(2))]);
 const { content: PARTS, directoryBytes } = encodeSegment(BLOCKS);
 const URLS = CAPTURES.map(({ url }) => url);
-
-function sectionOf(bytes) {
-  const frame = compress(bytes, 1);
-  return Buffer.concat([Buffer.from(Uint32Array.of(crc32(frame)).buffer), frame]);
-}
 
 /** The same blocks, before this MessagePack of their URLs and the directory that `directoryWith` gives. */
 function segmentWith(urls, directoryWith) {

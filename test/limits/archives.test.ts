@@ -1,4 +1,3 @@
-import fs from "node:fs";
 import { createServer } from "node:http";
 import { dirname } from "node:path";
 import { Readable } from "node:stream";
@@ -17,7 +16,6 @@ import { scratch } from "../support/scratch";
 import { GiB, gzipBomb, KiB, MiB, padded, sparseFile, times } from "./support/inputs";
 import { limit } from "./support/limit";
 import { listening } from "./support/servers";
-import { replaceBuiltin } from "./support/time";
 
 const [A, B, C] = pages(3);
 const UNDIGESTED = { "WARC-Block-Digest": undefined, "WARC-Payload-Digest": undefined };
@@ -190,13 +188,7 @@ limit("A path list", {
 });
 
 limit("Archives in one ZIP file", {
-  given() {
-    // Each entry costs three small reads, which would each wait for the thread pool.
-    replaceBuiltin(fs, "read", (file, ...args) =>
-      process.nextTick(args.pop(), null, fs.readSync(file, ...args)),
-    );
-    return fileOf(zipOf("a.warc.gz", gzipSync(A), 1_000_000));
-  },
+  given: () => fileOf(zipOf("a.warc.gz", gzipSync(A), 1_000_000)),
   under: async () => expect(await archivesInZip(fileOf(zipOf("a.warc", A, 100_000)))).toHaveLength(100_000),
   async over(zip) {
     const { urls, problems } = await imported(zip);

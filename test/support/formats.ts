@@ -22,6 +22,12 @@ export function blockOf(metadata, bodies) {
   return Buffer.concat([uint32(crc32(head)), head, bodies]);
 }
 
+/** A part of a segment's footer, around this MessagePack. */
+export function sectionOf(content) {
+  const frame = compress(content, 1);
+  return Buffer.concat([uint32(crc32(frame)), frame]);
+}
+
 /** A stream's message. `head` is a value, or MessagePack already. */
 export function message(head, block = Buffer.alloc(0)) {
   const encoded = head instanceof Uint8Array ? head : encode(head);

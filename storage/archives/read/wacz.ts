@@ -1,4 +1,5 @@
 import { once } from "node:events";
+import { closeSync, fstatSync, openSync, readSync } from "node:fs";
 import { promisify } from "node:util";
 import yauzl from "yauzl";
 import { errorMessage } from "../../../page/errors.js";
@@ -13,6 +14,32 @@ export function isZip(start: Buffer): boolean {
   return start.toString("latin1", 0, 4) === "PK\x03\x04";
 }
 
+/**
+ * yauzl's own reader throws where nothing can catch it if an offset is absurd, and waits for the
+ * thread pool at each of its many small reads.
+ */
+class FileReader extends yauzl.RandomAccessReader {
+  constructor(private readonly file: number) {
+    super();
+  }
+
+  override read(
+    buffer: Buffer,
+    offset: number,
+    length: number,
+    position: number,
+    done: (error: Error | null, bytesRead?: number) => void,
+  ): void {
+    try {
+      setImmediate(done, null, readSync(this.file, buffer, offset, length, position));
+    } catch (error) {
+      setImmediate(done, error as Error);
+    }
+  }
+}
+
+const openZip = promisify<FileReader, number, yauzl.Options, yauzl.ZipFile>(yauzl.fromRandomAccessReader);
+
 async function* entriesOf(zip: yauzl.ZipFile): AsyncGenerator<yauzl.Entry> {
   while (zip.entriesRead < zip.entryCount) {
     const next = once(zip, "entry");
@@ -23,10 +50,13 @@ async function* entriesOf(zip: yauzl.ZipFile): AsyncGenerator<yauzl.Entry> {
 
 /** Where the archives of a WACZ, or of any ZIP file, lie in it. */
 export async function archivesInZip(path: string): Promise<{ name: string; range: FileRange }[]> {
-  let zip: yauzl.ZipFile | undefined;
+  let file: number | undefined;
   try {
-    const open = promisify<string, yauzl.Options, yauzl.ZipFile>(yauzl.open);
-    zip = await open(path, { lazyEntries: true, autoClose: false });
+    file = openSync(path, "r");
+    const zip = await openZip(new FileReader(file), fstatSync(file).size, {
+      lazyEntries: true,
+      autoClose: false,
+    });
     const readHeader = promisify<yauzl.Entry, { minimal: true }, { fileDataStart: number }>(
       zip.readLocalFileHeader.bind(zip),
     );
@@ -44,6 +74,6 @@ export async function archivesInZip(path: string): Promise<{ name: string; range
   } catch (error) {
     throw new InputError("damage", "damaged_archive", `the ZIP file cannot be read: ${errorMessage(error)}`);
   } finally {
-    zip?.close();
+    if (file !== undefined) closeSync(file);
   }
 }

@@ -10,6 +10,8 @@ const ROUND_STEP = 7919;
 const CAP_MIB = 512;
 /** Processor time, which a busy machine does not stretch. A case takes a thousandth of this. */
 const MAX_CASE_MS = 5000;
+/** A case that waits for ever uses no processor. */
+const HANG_MS = 60_000;
 
 /** Gives the number of cases. A long run goes in rounds, each with a seed of its own, so that no case is cut off. */
 async function explore(input, check, numRuns) {
@@ -21,7 +23,7 @@ async function explore(input, check, numRuns) {
   });
   const deadline = performance.now() + 1000 * SECONDS;
   let rounds = 0;
-  do await fc.assert(property, { numRuns, seed: SEED + ROUND_STEP * rounds++ });
+  do await fc.assert(property, { numRuns, timeout: HANG_MS, seed: SEED + ROUND_STEP * rounds++ });
   while (performance.now() < deadline);
   return rounds * numRuns;
 }

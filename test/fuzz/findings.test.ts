@@ -1,0 +1,62 @@
+// What fuzzing has found, as plain cases that no seed can miss.
+import { readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { gzipSync } from "node:zlib";
+import { encode } from "@msgpack/msgpack";
+import { expect, test } from "vitest";
+import { publishSite } from "#crawler/cooperation/publish/publish";
+import { RunCheckpoint } from "#ops/cli/actions/run-checkpoint";
+import { Block, encodeBlock } from "#page/block";
+import { compress } from "#page/zstd";
+import { packDirectory } from "#storage/segment/directory";
+import { decodeDirectory } from "#storage/segment/format";
+import { Marks } from "#storage/state/marks";
+import { fileOf, imported, pages, pageUrl } from "../support/archives";
+import { capture } from "../support/captures";
+import { writeDocroot } from "../support/docroot";
+import { sectionOf, zipOf } from "../support/formats";
+
+test("a ZIP file whose directory lies at an absurd offset still gives its records", async () => {
+  const zip = zipOf("a.warc.gz", gzipSync(pages(1)[0]));
+  const locator = zip.lastIndexOf("PK\x06\x07");
+  const { urls, problems } = await imported(zip.fill(0x7f, locator + 8, locator + 16));
+  expect([urls, problems[0].message]).toEqual([[pageUrl(0)], expect.stringContaining("cannot be read")]);
+});
+
+test("a record with a time that no Date can hold is damage", () => {
+  const block = encodeBlock([capture(pageUrl(0), "", { fetchedAt: 9e15 })]);
+  expect(() => new Block(block)).toThrow("damaged: malformed record");
+});
+
+test.each([
+  ["is not a map", encode(null)],
+  ["claims huge arrays", Buffer.from("dd01ffffff".repeat(1000), "hex")],
+  ["lacks a column", encode({ ...packDirectory([], 0), sites: null })],
+  ["has columns of unequal lengths", encode({ ...packDirectory([], 0), sizes: Buffer.alloc(32) })],
+])("a segment's directory that %s is damage", (_, content) => {
+  const section = sectionOf(content);
+  expect(() => decodeDirectory(Buffer.concat([section, section]), section.length, "it")).toThrow(
+    "it is damaged",
+  );
+});
+
+test.each([
+  ["are not zstd", Buffer.from("nonsense")],
+  ["are too few", compress(Buffer.alloc(9), 1)],
+])("marks that %s are damage", (_, marks) => {
+  expect(() => new Marks(10, { marks, sites: [] })).toThrow("marks are damaged");
+});
+
+test("a checkpoint without its states is refused", () => {
+  const path = fileOf(JSON.stringify({ format: 1, command: "run", handlers: ["h.js"] }));
+  expect(() => new RunCheckpoint(path, ["h.js"], undefined)).toThrow("is damaged; name another file");
+});
+
+test("a state of `publish` with a wrong field is passed over", () => {
+  const root = writeDocroot({ "a.txt": "text" });
+  const publish = () => publishSite(root, { baseUrl: "http://a.test/" }).pages;
+  publish();
+  const path = join(root, "webbase-sitemaps", ".state.json");
+  writeFileSync(path, JSON.stringify({ ...JSON.parse(readFileSync(path, "utf8")), segments: 0 }));
+  expect(publish()).toBe(1);
+});

@@ -13,7 +13,7 @@ import {
   type SimilarAnswer,
   type SimilarOptions,
 } from "../page/answers.js";
-import { type Capture, type CaptureRecord, isSuccess } from "../page/capture.js";
+import type { CaptureRecord } from "../page/capture.js";
 import { readContent } from "../page/content.js";
 import { quote, usageError, WebBaseError } from "../page/errors.js";
 import { requireUrl } from "../page/url.js";
@@ -24,19 +24,18 @@ import type { Store } from "../storage/store.js";
 import { END } from "./lists/format.js";
 import { parseQuery } from "./query/parser.js";
 import { Planner } from "./query/planner.js";
-import { leavesOf, type Query } from "./query/query.js";
 import type { Searcher } from "./query/searcher.js";
 import { Searchers } from "./query/searchers.js";
 import { similarPages } from "./query/similar.js";
 import { snippetOf } from "./query/snippet.js";
+import { pageAt, surroundingsOf } from "./query/surroundings.js";
 import { type ScoredDoc, topHits } from "./query/top-hits.js";
-import { redirectOf } from "./shards/indexed.js";
 import { INDEX_LOCK } from "./shards/manifest.js";
-import { findKey, Ranks } from "./shards/ranks.js";
+import { findKey } from "./shards/ranks.js";
 import { KIND, urlKey } from "./shards/rows.js";
 import { knownSpelling, linksFrom, linksTo } from "./view/links.js";
 import { detachGraph, type SnapshotGraph } from "./view/snapshot-graph.js";
-import { MAX_REDIRECTS, type View } from "./view/view.js";
+import type { View } from "./view/view.js";
 
 /** How long after a commit its indexing is expected to begin, and how long a running build is waited for. */
 const BUILD_START_MS = 2000;
@@ -57,7 +56,7 @@ export class QueryEngine {
     const query = parseQuery(text, options.match);
     const takedowns = await snapshot.takedowns();
     const answer = await this.#searchers.use(snapshot, takedowns, async (searcher) => {
-      const planner = await plannerFor(searcher, snapshot, takedowns, query);
+      const planner = new Planner(searcher, await surroundingsOf(query, searcher, snapshot, takedowns));
       const { hits, total, totalIsLowerBound } = topHits(
         planner.plan(query),
         searcher.scoring,
@@ -92,7 +91,8 @@ export class QueryEngine {
     const query = parseQuery(text, match);
     const takedowns = await snapshot.takedowns();
     const keys = await this.#whenIndexed(snapshot, takedowns, async (searcher) => {
-      const cursor = (await plannerFor(searcher, snapshot, takedowns, query)).plan(query);
+      const planner = new Planner(searcher, await surroundingsOf(query, searcher, snapshot, takedowns));
+      const cursor = planner.plan(query);
       const { kind, key } = searcher.view.columns;
       const found: number[] = [];
       for (let doc = cursor.seek(0); doc !== END; doc = cursor.seek(doc + 1)) {
@@ -204,37 +204,6 @@ export class QueryEngine {
 function rankedPage(view: View, { doc, score }: ScoredDoc): RankedPage {
   const [url, title] = view.row(doc);
   return { url, title, score, pagerank: view.pageranks[doc] };
-}
-
-/** The page that a URL leads to, from storage and so whether it is indexed or not. */
-async function pageAt(snapshot: Snapshot, url: string): Promise<Capture | undefined> {
-  let capture = await snapshot.get(url);
-  for (let hops = 0; capture !== undefined && hops <= MAX_REDIRECTS; hops++) {
-    if (isSuccess(capture.status)) return capture;
-    const next = redirectOf(capture);
-    capture = next === "" ? undefined : await snapshot.get(next, { exact: true });
-  }
-  return undefined;
-}
-
-async function plannerFor(
-  searcher: Searcher,
-  snapshot: Snapshot,
-  takedowns: Takedowns,
-  query: Query,
-): Promise<Planner> {
-  const linked = new Map<string, string[]>();
-  let ranks = Ranks.NONE;
-  for (const leaf of leavesOf(query)) {
-    if (leaf.kind === "inlinks") ranks = await searcher.ranks();
-    if (leaf.kind !== "linkedfrom" || linked.has(leaf.url)) continue;
-    const page = await pageAt(snapshot, leaf.url);
-    linked.set(
-      leaf.url,
-      page === undefined ? [] : linksFrom(searcher.view, page, takedowns).map(({ url }) => url),
-    );
-  }
-  return new Planner(searcher, { linksFrom: linked, takedowns, ranks });
 }
 
 function notFound({ number }: Snapshot, url: string): WebBaseError {

@@ -12,11 +12,7 @@ export const POSITION_PART_BYTES = 4064;
 /** A chunk's least length per occurrence is held in units of 1 / RATIO_SCALE. */
 export const RATIO_SCALE = 8;
 
-/** A posting's detail: its occurrences after the first, twice, plus one if any is in the title. */
-export function detailOf(frequency: number, inTitle: boolean): number {
-  return 2 * (frequency - 1) + (inTitle ? 1 : 0);
-}
-
+/** A posting's detail is twice its occurrences after the first, plus one if any is in the title. */
 export function frequencyOf(detail: number): number {
   return (detail >> 1) + 1;
 }

@@ -1,11 +1,9 @@
 import { quote, usageError } from "../../page/errors.js";
 import { siteOf } from "../../page/url.js";
 import { sum } from "../../storage/collections.js";
-import type { Takedowns } from "../../storage/state/takedowns.js";
 import { END } from "../lists/format.js";
 import { Phrase } from "../lists/phrase.js";
 import { type ListPart, type Occurrences, Postings } from "../lists/postings.js";
-import type { Ranks } from "../shards/ranks.js";
 import { KIND } from "../shards/rows.js";
 import { knownSpelling, visitLinksTo } from "../view/links.js";
 import type { Counted } from "../view/tally.js";
@@ -22,6 +20,7 @@ import {
   type Words,
 } from "./query.js";
 import type { Searcher } from "./searcher.js";
+import type { Surroundings } from "./surroundings.js";
 import { TextCursor } from "./text-cursor.js";
 
 /** The score of the very page whose URL was pasted: more than any mention of it earns. */
@@ -29,15 +28,6 @@ const PASTED_URL_SCORE = 1000;
 /** A word in this many anchor texts is worth keeping by page. */
 const COMMON_WORD_LABELS = 128;
 const NONE: Counted = { docs: new Int32Array(0), counts: new Int32Array(0) };
-
-/** What a plan needs from outside the index. */
-export interface Surroundings {
-  /** For each URL of a `linkedfrom:`, the URLs that its page links to. */
-  linksFrom: ReadonlyMap<string, readonly string[]>;
-  takedowns: Takedowns;
-  /** The snapshot's exact ranks, if the query has an `inlinks:`. */
-  ranks: Ranks;
-}
 
 function occurrences(
   postings: Postings[],

@@ -4,8 +4,9 @@ import { hash } from "node:crypto";
 import { copyFileSync, existsSync, readdirSync, readFileSync, renameSync } from "node:fs";
 import { join } from "node:path";
 
-/** Each has its kernel in kernel/, which may import constants.ts, and loads it as kernel.wasm. */
+/** Each has its kernel in kernel/, which may import constants.ts and `SHARED`, and loads it as kernel.wasm. */
 const FOLDERS = ["page/html", "indexer/words"];
+const SHARED = "page/kernel/steps.ts";
 const COMPILER = "node_modules/assemblyscript";
 const OPTIONS = [
   ["-O3", "--enable", "simd", "--noAssert"],
@@ -16,7 +17,7 @@ const OPTIONS = [
 
 function buildKernel(root, folder) {
   const own = readdirSync(join(root, folder, "kernel")).map((name) => join(folder, "kernel", name));
-  const inputs = [...own, join(folder, "constants.ts"), join(COMPILER, "package.json")];
+  const inputs = [...own, join(folder, "constants.ts"), SHARED, join(COMPILER, "package.json")];
   const digest = hash("sha256", [...OPTIONS, ...inputs.map((path) => readFileSync(join(root, path)))].join());
   const cached = join(root, "node_modules/.cache/webbase", `${digest}.wasm`);
   if (!existsSync(cached)) {

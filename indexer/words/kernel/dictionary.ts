@@ -1,3 +1,4 @@
+import { differ, stepAt } from "../../../page/kernel/steps";
 import { randomBits } from "./host";
 import { Vector } from "./vector";
 
@@ -15,14 +16,6 @@ function mix(value: u64): u64 {
   return (product ^ (product >> 32)) * SEED;
 }
 
-/** Sixteen bytes of ones, and sixteen of zeros. */
-const MASKS = memory.data<i64>([-1, -1, 0, 0]);
-
-/** A step of bytes, with zeros in place of all but the first `count`. */
-export function stepAt(bytes: usize, count: i32): v128 {
-  return v128.and(v128.load(bytes), v128.load(MASKS + STEP - min(count, STEP)));
-}
-
 function hashOf(key: usize, length: i32): u32 {
   let hash = length as u64;
   for (let at = 0; at < length; at += STEP) {
@@ -35,8 +28,7 @@ function hashOf(key: usize, length: i32): u32 {
 function holds(entry: usize, key: usize, length: i32): bool {
   if (load<i32>(entry, 4) !== length) return false;
   for (let at = 0; at < length; at += STEP) {
-    if (v128.any_true(v128.xor(v128.load(entry + at, HEADER_BYTES), stepAt(key + at, length - at))))
-      return false;
+    if (differ(v128.load(entry + at, HEADER_BYTES), stepAt(key + at, length - at))) return false;
   }
   return true;
 }

@@ -84,7 +84,8 @@ function encodePostings(start: i32, end: i32): void {
     let next = i + 1;
     while (next < end && entries.get(next) >= 0) next++;
     out = putVarint(out, doc - lastDoc);
-    out = putVarint(out, 2 * (next - i - 1) + ((entries.get(i) < titleLengths.get(doc)) as i32));
+    const inTitle = entries.get(i) < titleLengths.get(doc);
+    out = putVarint(out, 2 * (next - i - 1) + (inTitle as i32));
     for (let last = 0; i < next; last = entries.get(i++)) out = putVarint(out, entries.get(i) - last);
     lastDoc = doc;
   }

@@ -1,5 +1,6 @@
 // Finds the tokens of UTF-8 text. A token is a run of letters and digits, or one character of
 // Chinese, Japanese, Korean, Thai and the like, whose words are searched as phrases.
+import { isBetween } from "../../../page/kernel/steps";
 import { HANGUL, LETTER, MARK, SEPARATOR, UNSPACED } from "../constants";
 import { classify } from "./host";
 import { Vector } from "./vector";
@@ -33,10 +34,6 @@ let kind = SEPARATOR;
 /** Whether the token is one character of a script without spaces. */
 export function isUnspaced(): bool {
   return kind >= UNSPACED;
-}
-
-function isBetween(bytes: v128, first: i8, last: i8): v128 {
-  return i8x16.le_u(i8x16.sub(bytes, i8x16.splat(first)), i8x16.splat(last - first));
 }
 
 /** Starts on the first `length` bytes of `text`. */

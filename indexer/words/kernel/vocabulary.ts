@@ -1,4 +1,5 @@
-import { Dictionary, stepAt } from "./dictionary";
+import { differ, scramble, stepAt } from "../../../page/kernel/steps";
+import { Dictionary } from "./dictionary";
 import { writeTerm } from "./host";
 import { folded, text } from "./scanner";
 import { Vector } from "./vector";
@@ -9,7 +10,6 @@ const MAX_TERM_BYTES = 1 + 3 * 64;
 const SHORT_BYTES = 12;
 const SLOT_BYTES = 16;
 const RECENT_BITS = 14;
-const GOLDEN_RATIO: u64 = ((0x9e3779b9 as u64) << 32) | 0x7f4a7c15;
 
 /** Number 0 is the empty term, which stands for an empty position. */
 export const terms = new Dictionary();
@@ -35,8 +35,7 @@ export class Vocabulary {
     if (length > SHORT_BYTES) return -1;
     const spelling = stepAt(folded.addressOf(start), length);
     const slot = this.slotOf(spelling);
-    const differs = v128.any_true(v128.xor(i32x4.replace_lane(v128.load(slot), 3, 0), spelling));
-    return differs ? -1 : load<i32>(slot, SHORT_BYTES);
+    return differ(i32x4.replace_lane(v128.load(slot), 3, 0), spelling) ? -1 : load<i32>(slot, SHORT_BYTES);
   }
 
   /** A token's code is twice its term number, plus one for a stop word. */
@@ -60,8 +59,7 @@ export class Vocabulary {
   }
 
   private slotOf(spelling: v128): usize {
-    const hash = ((i64x2.extract_lane(spelling, 0) + i64x2.extract_lane(spelling, 1)) as u64) * GOLDEN_RATIO;
-    return this.recent.addressOf(((hash >> (64 - RECENT_BITS)) as i32) * SLOT_BYTES);
+    return this.recent.addressOf(((scramble(spelling, 0) >> (64 - RECENT_BITS)) as i32) * SLOT_BYTES);
   }
 
   private learn(start: i32, length: i32): i32 {

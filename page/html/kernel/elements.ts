@@ -1,5 +1,6 @@
 // Recognises element names by a hash table of their bytes, so that no string is made for a tag.
-import { firstBytes, input, scramble } from "./input";
+import { differ, firstBytes, isBetween, scramble } from "../../kernel/steps";
+import { input } from "./input";
 
 const SLOT_BITS = 9;
 const SLOTS = 1 << SLOT_BITS;
@@ -9,8 +10,7 @@ const slots = memory.data(SLOTS * SLOT_BYTES, SLOT_BYTES);
 
 function keyOf(start: i32, end: i32): v128 {
   const bytes = v128.load(input + start);
-  const isUpper = i8x16.lt_u(i8x16.sub(bytes, i8x16.splat(0x41)), i8x16.splat(26));
-  const lower = v128.or(bytes, v128.and(isUpper, i8x16.splat(0x20)));
+  const lower = v128.or(bytes, v128.and(isBetween(bytes, 0x41, 0x5a), i8x16.splat(0x20)));
   return v128.bitselect(lower, i8x16.splat(0x3e), firstBytes(end - start));
 }
 
@@ -19,7 +19,7 @@ export function elementAt(start: i32, end: i32): usize {
   const key = keyOf(start, end);
   let index = (scramble(key, 0) >> (64 - SLOT_BITS)) as i32;
   let slot = slots + index * SLOT_BYTES;
-  while (v128.any_true(v128.xor(v128.load(slot), key)) && numberOf(slot) !== 0) {
+  while (differ(v128.load(slot), key) && numberOf(slot) !== 0) {
     index = (index + 1) & (SLOTS - 1);
     slot = slots + index * SLOT_BYTES;
   }

@@ -53,17 +53,3 @@ export function findAny(set: usize, other: i32, from: i32): i32 {
   }
   return inputEnd;
 }
-
-/** Sixteen bytes of ones, and sixteen of zeros. */
-const MASKS = memory.data<i64>([-1, -1, 0, 0]);
-
-/** Ones in the first `count` bytes, or in all. */
-export function firstBytes(count: i32): v128 {
-  return v128.load(MASKS + 16 - min(count, 16));
-}
-
-/** For hashing: its high bits depend on all of the bytes. */
-export function scramble(bytes: v128, seed: u64): u64 {
-  const factor = ((0x9e3779b9 as u64) << 32) | 0x7f4a7c15;
-  return (rotl((seed ^ i64x2.extract_lane(bytes, 0)) * factor, 32) ^ i64x2.extract_lane(bytes, 1)) * factor;
-}

@@ -1,8 +1,9 @@
 // Most links of a site repeat, and parsing one costs as much as scanning kilobytes. So each gets a slot,
 // by its bytes and its context: a number for as much of the base URL as it depends on. JavaScript
 // keeps a URL for each slot. A newcomer displaces whatever has its slot.
+import { differ, scramble, stepAt } from "../../kernel/steps";
 import { CACHED_LINKS, LINK_URL } from "../constants";
-import { byteAt, find, firstBytes, input, isLetter, scramble } from "./input";
+import { byteAt, find, input, isLetter } from "./input";
 import { fieldOf } from "./links";
 
 const HASH = 0x23;
@@ -66,10 +67,6 @@ function dropFragment(link: i32): void {
   if (hash < end && byteAt(hash - 1) !== AMPERSAND) store<i32>(fieldOf(link, LINK_URL + 1), hash + 1);
 }
 
-function stepAt(at: i32, end: i32): v128 {
-  return v128.and(v128.load(input + at), firstBytes(end - at));
-}
-
 /** Twice the link's slot, plus one if it had that slot already; or -1 if it is too long for any. */
 export function slotOf(link: i32): i32 {
   dropFragment(link);
@@ -78,14 +75,15 @@ export function slotOf(link: i32): i32 {
   if (end - start > MAX_LINK_BYTES) return -1;
   const head = ((contextOf(start, end) as u64) << 32) | ((end - start) as u64);
   let hash = scramble(i64x2.splat(0), head);
-  for (let at = start; at < end; at += 16) hash = scramble(stepAt(at, end), hash);
+  for (let at = start; at < end; at += 16) hash = scramble(stepAt(input + at, end - at), hash);
   const number = (((hash >> 32) * CACHED_LINKS) >> 32) as i32;
   const slot = slots + number * SLOT_BYTES;
   let same = load<u64>(slot) === head;
   store<u64>(slot, head);
   for (let at = start, kept = slot + 16; at < end; at += 16, kept += 16) {
-    if (v128.any_true(v128.xor(v128.load(kept), stepAt(at, end)))) same = false;
-    v128.store(kept, stepAt(at, end));
+    const step = stepAt(input + at, end - at);
+    if (differ(v128.load(kept), step)) same = false;
+    v128.store(kept, step);
   }
   return 2 * number + (same as i32);
 }

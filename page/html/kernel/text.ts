@@ -1,6 +1,7 @@
 // Collects text. A run of white space becomes one space, or one newline if a block boundary is in it.
+import { differ, scramble, stepAt } from "../../kernel/steps";
 import { decodeReference } from "./host";
-import { byteAt, firstBytes, input, isIn, isLetter, isSpace, SPACES, scramble } from "./input";
+import { byteAt, input, isIn, isLetter, isSpace, SPACES } from "./input";
 
 const NEWLINE = 0x0a;
 const SPACE = 0x20;
@@ -97,9 +98,9 @@ function appendReference(start: i32, limit: i32): i32 {
     appendBytes(text + textLength, decodeReference(input + start, end - start, text + textLength));
     return end;
   }
-  const key = v128.and(v128.load(input + start), firstBytes(end - start));
+  const key = stepAt(input + start, end - start);
   const slot = references + ((scramble(key, 0) >> (64 - SLOT_BITS)) as i32) * SLOT_BYTES;
-  if (v128.any_true(v128.xor(v128.load(slot), key))) {
+  if (differ(v128.load(slot), key)) {
     v128.store(slot, key);
     store<u8>(slot, decodeReference(input + start, end - start, slot + 16), SLOT_BYTES - 1);
   }

@@ -1,7 +1,7 @@
 // Loads the kernels, which the build compiles from AssemblyScript.
 import { readFileSync } from "node:fs";
 
-export interface Memory {
+interface Memory {
   readonly buffer: ArrayBuffer;
 }
 
@@ -19,12 +19,30 @@ export type Address = number;
 /** A kernel's boolean. */
 export type Flag = 0 | 1;
 
+export class Instance<Calls> {
+  readonly calls: Calls;
+  readonly #memory: Memory;
+  #view: Buffer;
+
+  constructor(module: object, host: object, bytes: number) {
+    const memory = new WebAssembly.Memory({ initial: Math.ceil(bytes / PAGE_BYTES) });
+    this.calls = new WebAssembly.Instance(module, { host, env: { memory } }).exports as Calls;
+    this.#memory = memory;
+    this.#view = Buffer.from(memory.buffer);
+  }
+
+  /** Valid until the memory grows, which empties every view. It never shrinks, and is freed with the instance. */
+  get memory(): Buffer {
+    if (this.#view.length === 0) this.#view = Buffer.from(this.#memory.buffer);
+    return this.#view;
+  }
+}
+
 /** Compiles a kernel on first use. An instance gets the functions of `host`, and a memory of its own with at least so many bytes. */
-export function kernelAt<Calls>(file: URL): (host: object, bytes: number) => [Calls, Memory] {
+export function kernelAt<Calls>(file: URL): (host: object, bytes: number) => Instance<Calls> {
   let compiled: object | undefined;
   return (host, bytes) => {
     compiled ??= new WebAssembly.Module(readFileSync(file));
-    const memory = new WebAssembly.Memory({ initial: Math.ceil(bytes / PAGE_BYTES) });
-    return [new WebAssembly.Instance(compiled, { host, env: { memory } }).exports as Calls, memory];
+    return new Instance(compiled, host, bytes);
   };
 }

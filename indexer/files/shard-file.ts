@@ -16,7 +16,7 @@ export type Section =
 /** A key of the list has one character per byte. */
 type Key = number | string;
 /** @internal */
-type Values = Database<Buffer, Key>;
+type Values = Database<Buffer | false, Key>;
 
 const CHECKSUM_BYTES = 4;
 const PAGE_BYTES = 16384;
@@ -32,7 +32,11 @@ const LIST_KEYS = {
 };
 const VALUES = {
   encode: (value: Buffer): Buffer => value,
-  decode: (reused: Buffer): Buffer => paddedCopy(reused.subarray(0, reused.length)),
+  /** A padded copy of its content, or false if that is damaged. */
+  decode(reused: Buffer): Buffer | false {
+    const content = paddedCopy(reused.subarray(CHECKSUM_BYTES, reused.length));
+    return content.length > 0 && crc32(content) === reused.readUInt32LE(0) && content;
+  },
 };
 
 class Environment {
@@ -130,9 +134,8 @@ export class ShardFile extends Environment {
     return (treeBranchPageCount + treeLeafPageCount + overflowPages) * PAGE_BYTES;
   }
 
-  #verified(value: Buffer): Buffer {
-    const content = value.subarray(CHECKSUM_BYTES);
-    if (content.length > 0 && crc32(content) === value.readUInt32LE(0)) return content;
+  #verified(content: Buffer | false): Buffer {
+    if (content !== false) return content;
     throw damagedIndex(this.path, "the checksum of a value is wrong");
   }
 }

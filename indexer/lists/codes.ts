@@ -110,22 +110,6 @@ export class CodeReader {
     this.#unary = unary;
     this.#digits = digits;
   }
-
-  skip(count: number): void {
-    if (count === 0) return;
-    let base = this.#unary;
-    let left = count;
-    let ones = windowAt(this.#bytes, base) & WINDOW_MASK;
-    for (let found = countOnes(ones); found < left; found = countOnes(ones)) {
-      left -= found;
-      base += WINDOW_BITS;
-      ones = windowAt(this.#bytes, base) & WINDOW_MASK;
-    }
-    for (; left > 1; left--) ones ^= TOP_BIT >>> Math.clz32(ones);
-    const unary = base + Math.clz32(ones) + 1;
-    this.#digits += unary - this.#unary + count * (this.#k - 1);
-    this.#unary = unary;
-  }
 }
 
 function windowAt(bytes: DataView, bit: number): number {
@@ -138,10 +122,4 @@ function bitsAt(bytes: DataView, bit: number, width: number): number {
   if (width > WINDOW_BITS)
     window = (window & WINDOW_MASK) | (windowAt(bytes, bit + WINDOW_BITS) >>> WINDOW_BITS);
   return (window >>> 1) >> (31 - width);
-}
-
-function countOnes(word: number): number {
-  const pairs = word - ((word >>> 1) & 0x55555555);
-  const nibbles = (pairs & 0x33333333) + ((pairs >>> 2) & 0x33333333);
-  return Math.imul((nibbles + (nibbles >>> 4)) & 0x0f0f0f0f, 0x01010101) >>> 24;
 }

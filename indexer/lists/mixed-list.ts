@@ -1,3 +1,4 @@
+import { paddedCopy, paddedView } from "../files/bytes.js";
 import type { ShardFile } from "../files/shard-file.js";
 import type { Term } from "../words/terms.js";
 import { Chunks } from "./chunks.js";
@@ -50,7 +51,9 @@ export class MixedList {
       const pour = (sink: PostingSink): void => {
         chunk.decodeDocs(codes, 0, docs);
         chunk.decodeDetails(codes, details);
-        positions.open(chunk, details, codes);
+        let gaps = 0;
+        for (let i = 0; i < chunk.count; i++) gaps += frequencyOf(details[i]);
+        codes.moveTo(paddedView(paddedCopy(...positions.read(chunk))), 0).startSeries(gaps);
         for (let i = 0; i < chunk.count; i++) {
           const frequency = frequencyOf(details[i]);
           codes.read(sink.roomForGaps(frequency), frequency, sink.gapCount);

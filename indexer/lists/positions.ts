@@ -1,9 +1,8 @@
 // The second list: one stream of bytes, cut into numbered parts. Only phrases read it.
-import { paddedCopy, paddedView } from "../files/bytes.js";
 import type { ShardFile, ShardFileWriter } from "../files/shard-file.js";
 import type { Chunks } from "./chunks.js";
-import { type CodeReader, CodeWriter } from "./codes.js";
-import { frequencyOf, POSITION_PART_BYTES } from "./format.js";
+import { CodeWriter } from "./codes.js";
+import { POSITION_PART_BYTES } from "./format.js";
 
 const BUFFERED_PARTS = 16;
 const NO_BYTES = Buffer.alloc(0);
@@ -45,16 +44,10 @@ export class PositionReader {
 
   constructor(readonly file: ShardFile) {}
 
-  /** Points `codes` at the gaps between the positions of each of the chunk's postings. */
-  open({ positionsAt, positionsLength, count }: Chunks, details: Int32Array, codes: CodeReader): void {
-    let gaps = 0;
-    for (let i = 0; i < count; i++) gaps += frequencyOf(details[i]);
-    codes.moveTo(this.#read(positionsAt, positionsLength), 0).startSeries(gaps);
-  }
-
-  #read(offset: number, length: number): DataView {
+  /** The pieces of the series of a chunk's positions. */
+  read({ positionsAt: offset, positionsLength }: Chunks): Buffer[] {
     const parts: Buffer[] = [];
-    const end = offset + length;
+    const end = offset + positionsLength;
     for (
       let number = Math.floor(offset / POSITION_PART_BYTES);
       number * POSITION_PART_BYTES < end;
@@ -65,6 +58,6 @@ export class PositionReader {
       const start = number * POSITION_PART_BYTES;
       parts.push(this.#part.subarray(Math.max(0, offset - start), end - start));
     }
-    return paddedView(parts.length === 1 ? parts[0] : paddedCopy(...parts));
+    return parts;
   }
 }

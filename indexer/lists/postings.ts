@@ -3,6 +3,7 @@ import type { Term } from "../words/terms.js";
 import type { Chunks } from "./chunks.js";
 import { CodeReader } from "./codes.js";
 import { CHUNK_POSTINGS, END, frequencyOf, isInTitle } from "./format.js";
+import { Slot } from "./kernel.js";
 import type { MixedList } from "./mixed-list.js";
 import { PositionReader } from "./positions.js";
 
@@ -50,6 +51,14 @@ const DOCS = 1;
 const DETAILS = 2;
 const POSITIONS = 3;
 
+/** What only the words of phrases need. */
+interface Positions {
+  reader: PositionReader;
+  slot: Slot;
+  /** By posting, the number of its first position among the chunk's. */
+  firsts: Int32Array;
+}
+
 /** A term's postings across shards, those of ended documents included. */
 export class Postings implements Occurrences {
   doc = -1;
@@ -64,10 +73,7 @@ export class Postings implements Occurrences {
   readonly #docs: Int32Array;
   readonly #details: Int32Array;
   #index = 0;
-  #positions: PositionReader | undefined;
-  /** The posting whose positions `#codes` stands in, and how many of them it has passed. */
-  #positionIndex = 0;
-  #gapsRead = 0;
+  #positions: Positions | undefined;
 
   constructor(
     readonly parts: readonly ListPart[],
@@ -107,31 +113,67 @@ export class Postings implements Occurrences {
     return this.#part < this.parts.length ? this.#extremes : undefined;
   }
 
-  /** Moves to the current document's positions. Call it once per document. */
-  openGaps(): void {
-    if (this.#decoded < DETAILS) this.#decodeDetails();
-    if (this.#decoded < POSITIONS) {
-      const { file } = this.parts[this.#part].list;
-      if (this.#positions?.file !== file) this.#positions = new PositionReader(file);
-      this.#positions.open(this.#chunk, this.#details, this.#codes);
-      this.#decoded = POSITIONS;
-      this.#positionIndex = 0;
-      this.#gapsRead = 0;
+  /** Moves this and `other`, which have both been sought, to the first document that they share. */
+  meet(other: Postings): number {
+    while (this.doc !== other.doc) {
+      if (this.doc === END || other.doc === END) return END;
+      const ours = this.#docs;
+      const theirs = other.#docs;
+      const ourLast = this.#chunk.count - 1;
+      const theirLast = other.#chunk.count - 1;
+      let i = this.#index;
+      let j = other.#index;
+      // No processor can guess which is behind, so no branch asks.
+      for (
+        let gap = ours[i] - theirs[j];
+        gap !== 0 && i < ourLast && j < theirLast;
+        gap = ours[i] - theirs[j]
+      ) {
+        i += gap >>> 31;
+        j += 1 - (gap >>> 31);
+      }
+      this.#index = i;
+      other.#index = j;
+      this.doc = ours[i];
+      other.doc = theirs[j];
+      other.seek(this.seek(other.doc));
     }
-    const details = this.#details;
-    let passed = 0;
-    for (let i = this.#positionIndex; i < this.#index; i++) passed += frequencyOf(details[i]);
-    this.#codes.skip(passed - this.#gapsRead);
-    this.#positionIndex = this.#index;
-    this.#gapsRead = 0;
+    return this.doc;
   }
 
-  /** Starts `out` with as many of the next gaps between those positions as fit, and tells how many. */
-  readGaps(out: Int32Array): number {
-    const count = Math.min(out.length, frequencyOf(this.#details[this.#index]) - this.#gapsRead);
-    this.#codes.read(out, count);
-    this.#gapsRead += count;
-    return count;
+  /** Makes the current document's positions the kernel's starts. */
+  takeStarts(): void {
+    const { slot, firsts } = this.#openPositions();
+    slot.calls.takeStarts(slot.number, firsts[this.#index], this.frequency);
+  }
+
+  /** Keeps the starts that have one of those positions at `distance` after them, and tells how many. */
+  keepAgreeing(distance: number): number {
+    const { slot, firsts } = this.#openPositions();
+    return slot.calls.keepAgreeing(slot.number, firsts[this.#index], this.frequency, distance);
+  }
+
+  #openPositions(): Positions {
+    if (this.#decoded === POSITIONS && this.#positions?.slot.isIntact) return this.#positions;
+    if (this.#decoded < DETAILS) this.#decodeDetails();
+    const { file } = this.parts[this.#part].list;
+    if (this.#positions?.reader.file !== file) {
+      this.#positions = {
+        reader: new PositionReader(file),
+        slot: new Slot(),
+        firsts: pooledIntegers(this.#docs.length),
+      };
+    }
+    const { reader, slot, firsts } = this.#positions;
+    const { count } = this.#chunk;
+    let total = 0;
+    for (let i = 0; i < count; i++) {
+      firsts[i] = total;
+      total += frequencyOf(this.#details[i]);
+    }
+    slot.fill(reader.read(this.#chunk), total);
+    this.#decoded = POSITIONS;
+    return this.#positions;
   }
 
   /** The index of the first posting from `start` that is of interest, or else of the chunk's last. */

@@ -1,6 +1,6 @@
 // Loads the WebAssembly that is built from ./kernel, and answers what it asks about Unicode and English.
 import { randomInt } from "node:crypto";
-import { type Address, type Flag, kernelAt, type Memory } from "../../page/webassembly.js";
+import { type Address, type Flag, type Instance, kernelAt } from "../../page/webassembly.js";
 import { HANGUL, LETTER, MARK, SEPARATOR, UNSPACED } from "./constants.js";
 import { STOP_WORDS } from "./stop-words.js";
 import { foldWord, wordTerm } from "./terms.js";
@@ -50,11 +50,9 @@ function classify(codePoint: number): number {
 const FIRST_BYTES = 8 * 2 ** 20;
 const instantiate = kernelAt<Calls>(new URL("./kernel.wasm", import.meta.url));
 
-/** An instance with a memory of its own, which only grows, and is freed with it. */
 export class Kernel {
   readonly calls: Calls;
-  readonly #memory: Memory;
-  #view = Buffer.alloc(0);
+  readonly #instance: Instance<Calls>;
 
   constructor() {
     const host = {
@@ -68,13 +66,13 @@ export class Kernel {
         return 2 * term.length + Number(STOP_WORDS.has(word));
       },
     };
-    [this.calls, this.#memory] = instantiate(host, FIRST_BYTES);
+    this.#instance = instantiate(host, FIRST_BYTES);
+    this.calls = this.#instance.calls;
   }
 
-  /** Valid until the next call, since growing empties every view. */
+  /** Valid until the next call. */
   get memory(): Buffer {
-    if (this.#view.length === 0) this.#view = Buffer.from(this.#memory.buffer);
-    return this.#view;
+    return this.#instance.memory;
   }
 
   /** Replaces the kernel's text, and gives its length in UTF-8. */

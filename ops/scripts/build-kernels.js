@@ -5,8 +5,8 @@ import { copyFileSync, existsSync, readdirSync, readFileSync, renameSync } from 
 import { join } from "node:path";
 
 /** Each has its kernel in kernel/, which may import constants.ts and `SHARED`, and loads it as kernel.wasm. */
-const FOLDERS = ["page/html", "indexer/words"];
-const SHARED = "page/kernel/steps.ts";
+const FOLDERS = ["page/html", "indexer/words", "indexer/lists"];
+const SHARED = "page/kernel";
 const COMPILER = "node_modules/assemblyscript";
 const OPTIONS = [
   ["-O3", "--enable", "simd", "--noAssert"],
@@ -16,8 +16,9 @@ const OPTIONS = [
 ].flat();
 
 function buildKernel(root, folder) {
-  const own = readdirSync(join(root, folder, "kernel")).map((name) => join(folder, "kernel", name));
-  const inputs = [...own, join(folder, "constants.ts"), SHARED, join(COMPILER, "package.json")];
+  const filesIn = (path) => readdirSync(join(root, path)).map((name) => join(path, name));
+  const sources = [...filesIn(join(folder, "kernel")), ...filesIn(SHARED), join(folder, "constants.ts")];
+  const inputs = [...sources, join(COMPILER, "package.json")];
   const digest = hash("sha256", [...OPTIONS, ...inputs.map((path) => readFileSync(join(root, path)))].join());
   const cached = join(root, "node_modules/.cache/webbase", `${digest}.wasm`);
   if (!existsSync(cached)) {

@@ -72,12 +72,12 @@ export class Kernel {
     this.#anchors = this.#text + textBytes;
     const decodeReference = (address: Address, length: number, out: Address): number =>
       this.#memory.write(decodeText(this.#memory, address, address + length), out);
-    const [calls, { buffer }] = instantiate({ decodeReference }, this.#anchors + textBytes + MAX_LINKS);
+    const { calls, memory } = instantiate({ decodeReference }, this.#anchors + textBytes + MAX_LINKS);
     if (calls.firstFree() > OWN_BYTES) throw new RangeError("the scanner's kernel has outgrown its room");
     this.calls = calls;
-    this.#memory = Buffer.from(buffer);
-    this.attributes = new Int32Array(buffer, calls.attributesAddress(), 4 * MAX_ATTRIBUTES);
-    this.links = new Int32Array(buffer, OWN_BYTES, LINK_INTEGERS * MAX_LINKS);
+    this.#memory = memory;
+    this.attributes = new Int32Array(memory.buffer, calls.attributesAddress(), 4 * MAX_ATTRIBUTES);
+    this.links = new Int32Array(memory.buffer, OWN_BYTES, LINK_INTEGERS * MAX_LINKS);
     for (const [number, { name, traits }] of ELEMENTS.entries()) {
       calls.setInput(this.#input, this.#memory.write(name, this.#input));
       if (name !== "") calls.defineElement(name.length, number, traits);

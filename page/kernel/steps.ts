@@ -1,4 +1,4 @@
-// What both kernels use to compare and hash bytes, a step of sixteen at a time. This is AssemblyScript.
+// What the kernels use to compare and hash bytes, a step of sixteen at a time. This is AssemblyScript.
 
 /** Sixteen bytes of ones, and sixteen of zeros. */
 const MASKS = memory.data<i64>([-1, -1, 0, 0]);

@@ -2,25 +2,44 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { paddedCopy, paddedView } from "#indexer/files/bytes";
 import { CodeReader, CodeWriter } from "#indexer/lists/codes";
+import { firstStart, Slot } from "#indexer/lists/kernel";
 import { WordScanner } from "#indexer/words/scanner";
 import { foldWord, wordTerm } from "#indexer/words/terms";
 
-test("series of any magnitude are read back, or skipped", () => {
-  const value = fc.nat(30).chain((bits) => fc.nat(2 ** bits));
-  const series = fc.array(fc.oneof(value, fc.constant(0)), { minLength: 1, maxLength: 60, size: "max" });
-  const property = fc.property(fc.array(fc.tuple(series, fc.nat())), (all) => {
-    const writer = new CodeWriter();
-    for (const [values] of all) writer.series(Int32Array.from(values), values.length);
-    writer.align();
-    const reader = new CodeReader().moveTo(paddedView(paddedCopy(writer.drain())), 0);
-    for (const [values, n] of all) {
-      const [skipped, read] = [n % values.length, new Int32Array(values.length)];
-      reader.startSeries(values.length).skip(skipped);
-      reader.read(read, values.length - skipped, skipped);
-      expect([...read.slice(skipped)]).toEqual(values.slice(skipped));
+const seriesOf = (mostBits) => {
+  const value = fc.nat(mostBits).chain((bits) => fc.nat(2 ** bits));
+  return fc.array(fc.oneof(value, fc.constant(0)), { minLength: 1, maxLength: 60, size: "max" });
+};
+
+function encoded(all) {
+  const writer = new CodeWriter();
+  for (const values of all) writer.series(Int32Array.from(values), values.length);
+  writer.align();
+  return paddedCopy(writer.drain());
+}
+
+test("series of any magnitude are read back", () => {
+  const property = fc.property(fc.array(seriesOf(30)), (all) => {
+    const reader = new CodeReader().moveTo(paddedView(encoded(all)), 0);
+    for (const values of all) {
+      const read = new Int32Array(values.length);
+      reader.startSeries(values.length).read(read, values.length);
+      expect([...read]).toEqual(values);
     }
   });
   fc.assert(property, { numRuns: 300 });
+});
+
+test("the phrases' kernel skips to any code of a series, and reads it", () => {
+  const property = fc.property(seriesOf(30), fc.integer({ min: 1, max: 40 }), (values, stride) => {
+    const slot = new Slot();
+    slot.fill([encoded([values])], values.length);
+    for (let at = values.length % stride; at < values.length; at += stride) {
+      slot.calls.takeStarts(slot.number, at, 1);
+      expect(firstStart()).toBe(values[at]);
+    }
+  });
+  fc.assert(property, { numRuns: 500 });
 });
 
 test("the vocabulary gives each token the term that its string would get", () => {

@@ -109,6 +109,12 @@ describe("a corpus whose lists span many chunks, values and shards", async () =>
     }
   });
 
+  test("a phrase of more words than the kernel has slots is found", async () => {
+    const [path, text] = [...texts].find(([, each]) => each.split(" ").length > 100);
+    expect(await repository.find(`"${text}"`)).toContain(path);
+    expect(await repository.find(`"${text.replace(" end", " w1 end")}"`)).not.toContain(path);
+  });
+
   test("paging is stable, and the total says when it is only a lower bound", async () => {
     const pages = [];
     for (let offset = 0; offset < PAGES; offset += 700)

@@ -1,6 +1,6 @@
 import { differ, stepAt } from "../../../page/kernel/steps";
+import { Vector } from "../../../page/kernel/vector";
 import { randomBits } from "./host";
-import { Vector } from "./vector";
 
 /** Keys are hashed and compared this many bytes at a time, which for most words is all at once. */
 const STEP = 16;

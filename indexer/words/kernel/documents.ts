@@ -1,6 +1,7 @@
 // Gathers a run's documents as one array of term numbers.
+
+import { Vector } from "../../../page/kernel/vector";
 import { apart, end, folded, next, open, start, text } from "./scanner";
-import { Vector } from "./vector";
 import { terms, textWords, urlWords, Vocabulary } from "./vocabulary";
 
 const NEWLINE: i8 = 0x0a;

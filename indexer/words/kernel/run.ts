@@ -1,7 +1,8 @@
 // Sorts the documents' tokens by counting, and encodes them as indexer/build/run-postings.ts reads them.
+
+import { Vector } from "../../../page/kernel/vector";
 import { ends, startOf, titleLengths, tokens } from "./documents";
 import { sortByKey } from "./sort";
-import { Vector } from "./vector";
 import { terms } from "./vocabulary";
 
 const FRAME_BYTES = 64 * 1024;

@@ -1,9 +1,9 @@
 // Finds the tokens of UTF-8 text. A token is a run of letters and digits, or one character of
 // Chinese, Japanese, Korean, Thai and the like, whose words are searched as phrases.
 import { isBetween } from "../../../page/kernel/steps";
+import { Vector } from "../../../page/kernel/vector";
 import { HANGUL, LETTER, MARK, SEPARATOR, UNSPACED } from "../constants";
 import { classify } from "./host";
-import { Vector } from "./vector";
 
 const UNKNOWN = 0;
 const LAST_CODE_POINT = 0x10ffff;

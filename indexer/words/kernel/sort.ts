@@ -1,7 +1,8 @@
 // Bentley and Sedgewick's multikey quicksort, eight bytes at a time.
+
+import { Vector } from "../../../page/kernel/vector";
 import { Dictionary } from "./dictionary";
 import { randomBits } from "./host";
-import { Vector } from "./vector";
 
 const DIGIT_BYTES = 8;
 

@@ -1,8 +1,8 @@
 import { differ, scramble, stepAt } from "../../../page/kernel/steps";
+import { Vector } from "../../../page/kernel/vector";
 import { Dictionary } from "./dictionary";
 import { writeTerm } from "./host";
 import { folded, text } from "./scanner";
-import { Vector } from "./vector";
 
 /** A field's mark, and 64 UTF-16 units of up to three bytes each. */
 const MAX_TERM_BYTES = 1 + 3 * 64;

@@ -3,7 +3,7 @@ const SPARE_BYTES = 32;
 /** Outgrown room is never reused, so growing in few steps wastes least. */
 const GROWTH = 4;
 
-/** A growing array of numbers. Nothing is checked or zeroed, so room that is never used is never resident. */
+/** A growing array for the kernels. Nothing is checked or zeroed, so room that is never used is never resident. */
 export class Vector<T> {
   length: i32 = 0;
   private capacity: i32 = 0;

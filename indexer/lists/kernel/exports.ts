@@ -1,0 +1,48 @@
+// The phrases' kernel: it decodes and compares positions, in AssemblyScript, which the build compiles
+// to WebAssembly with SIMD. indexer/lists/kernel.ts loads it.
+import { Vector } from "../../../page/kernel/vector";
+import { SLOTS } from "../constants";
+import { Series } from "./series";
+
+const slots = new Vector<Series>();
+for (let slot = 0; slot < SLOTS; slot++) slots.push(new Series());
+const incoming = new Vector<u8>();
+/** The positions of a phrase's rarest word that the words so far agree with. */
+const starts = new Vector<i32>();
+const others = new Vector<i32>();
+
+export function roomForSeries(bytes: i32): usize {
+  incoming.reset(bytes);
+  return incoming.addressOf(0);
+}
+
+/** Gives a slot the series of `count` codes that was put in that room. */
+export function openSeries(slot: i32, count: i32): void {
+  slots.get(slot).open(incoming, count);
+}
+
+/** The starts become the positions that are `count` codes of a slot, from number `first`. */
+export function takeStarts(slot: i32, first: i32, count: i32): void {
+  slots.get(slot).read(first, count, i32.MAX_VALUE, starts);
+}
+
+/** Keeps the starts that have one of these positions at `distance` after them, and tells how many. There must be some. */
+export function keepAgreeing(slot: i32, first: i32, count: i32, distance: i32): i32 {
+  slots.get(slot).read(first, count, starts.get(starts.length - 1) + distance, others);
+  let kept = 0;
+  // No processor can guess which list is behind, so no branch asks.
+  for (let i = 0, j = 0; i < starts.length && j < others.length; ) {
+    const start = starts.get(i);
+    const difference = start + distance - others.get(j);
+    starts.set(kept, start);
+    kept += (difference === 0) as i32;
+    i += (difference <= 0) as i32;
+    j += (difference >= 0) as i32;
+  }
+  starts.length = kept;
+  return kept;
+}
+
+export function firstStart(): i32 {
+  return starts.get(0);
+}

@@ -25,6 +25,12 @@ function escapeCarets(url: string): string {
   return url.includes("^") ? url.replace(/^[^?]*/, (path) => path.replaceAll("^", "%5E")) : url;
 }
 
+/** Node 20 keeps "." and ".." in a path once a name that starts with a dot has come, unless they are escaped. */
+function resolveDotSegments(url: URL): void {
+  const escaped = url.pathname.replace(/\/\.(?=\.?(?:\/|$))/g, "/%2e");
+  if (escaped !== url.pathname) url.pathname = escaped;
+}
+
 /**
  * A page's identity: the WHATWG-parsed URL without fragment or credentials, escapes normalised.
  * Undefined for anything but a valid http(s) URL within the length limit.
@@ -36,6 +42,7 @@ export function normalizeUrl(input: string, base?: string): string | undefined {
     url.username = "";
     url.password = "";
   }
+  if (url.href.includes("/.")) resolveDotSegments(url);
   const { href } = url;
   const fragment = href.indexOf("#");
   const identity = normalizeEscapes(escapeCarets(fragment < 0 ? href : href.slice(0, fragment)));

@@ -11,6 +11,7 @@ test.each([
   ["http://a.example/%%34%31", "http://a.example/%%34%31"],
   ["http://a.example/x^y?x^y", "http://a.example/x%5Ey?x^y"],
   ["https://bücher.example/ü", "https://xn--bcher-kva.example/%C3%BC"],
+  ["http://a.example/a/.git/../b/./.x/.?c/./", "http://a.example/a/b/.x/?c/./"],
   ["ftp://a.example/", undefined],
   ["http://", undefined],
   ["/relative", undefined],

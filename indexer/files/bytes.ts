@@ -44,6 +44,8 @@ export function pooledIntegers(count: number): Int32Array {
 }
 
 const MAX_VARINT_BYTES = 5;
+/** No bytes read as a negative number, so no length can lead a reader backwards. */
+const MAX_VARINT = 0x7fffffff;
 
 /** A growing buffer of varints (seven bits a byte, low bits first) and raw bytes. */
 export class ByteWriter {
@@ -101,7 +103,7 @@ export class ByteReader {
     let value = byte & 0x7f;
     for (let shift = 7; byte > 0x7f; shift += 7) {
       byte = this.bytes[this.at++];
-      value |= (byte & 0x7f) << shift;
+      value = (value | ((byte & 0x7f) << shift)) & MAX_VARINT;
     }
     return value;
   }

@@ -1,7 +1,8 @@
 import { ByteReader, paddedView } from "../files/bytes.js";
+import { damagedIndex } from "../files/index-file.js";
 import type { Term } from "../words/terms.js";
 import type { CodeReader } from "./codes.js";
-import { END, POSITION_PART_BYTES, RATIO_SCALE } from "./format.js";
+import { CHUNK_POSTINGS, END, POSITION_PART_BYTES, RATIO_SCALE } from "./format.js";
 
 /** Steps through the chunks of one value of the list, reading only their headers until asked for more. */
 export class Chunks extends ByteReader {
@@ -21,7 +22,11 @@ export class Chunks extends ByteReader {
   minTitle = 0;
   #view: DataView | undefined;
 
-  constructor(value: Buffer) {
+  /** `path` names the value's file in errors. */
+  constructor(
+    value: Buffer,
+    private readonly path: string,
+  ) {
     super(value);
     this.positionsAt = this.varint() * POSITION_PART_BYTES + this.varint();
   }
@@ -46,6 +51,7 @@ export class Chunks extends ByteReader {
     const postingsLength = this.varint();
     this.postingsAt = this.at;
     this.at += postingsLength;
+    if (this.at > this.bytes.length || this.count === 0 || this.count > CHUNK_POSTINGS) this.#malformed();
     return true;
   }
 
@@ -73,13 +79,22 @@ export class Chunks extends ByteReader {
     this.at = at;
     if (count > 1) codes.startSeries(count - 1).read(docs, count - 1, 1);
     docs[0] = doc;
+    let signs = 0;
     for (let i = 1; i < count; i++) {
+      signs |= docs[i];
       doc += docs[i] + 1;
       docs[i] = doc;
     }
+    // Every search ends because documents ascend, and reach as far as their summary says.
+    const agrees = this.lastDoc === END ? doc < END : doc === base + this.lastDoc;
+    if (signs < 0 || !agrees || count > docs.length) this.#malformed();
   }
 
   decodeDetails(codes: CodeReader, details: Int32Array): void {
     codes.startSeries(this.count).read(details, this.count);
+  }
+
+  #malformed(): never {
+    throw damagedIndex(this.path, "a chunk of its list is malformed");
   }
 }

@@ -66,14 +66,14 @@ export class MixedList {
 
   #seekValue(term: Term, doc: number): Chunks | undefined {
     const found = this.file.ceiling(postingKey(term, doc));
-    const chunks = found && new Chunks(found.value);
+    const chunks = found && new Chunks(found.value, this.file.path);
     return chunks?.find(term) ? this.seek(term, doc, chunks) : undefined;
   }
 
   *#chunksFrom(start: Term): Generator<[Term, Chunks]> {
     let found = this.file.ceiling(postingKey(start, 0));
     for (; found !== undefined; found = this.file.ceiling(`${found.key}\0`)) {
-      const chunks = new Chunks(found.value);
+      const chunks = new Chunks(found.value, this.file.path);
       for (let term = ""; chunks.next(); ) {
         term =
           term.slice(0, chunks.shared) + found.value.toString("latin1", chunks.suffixAt, chunks.suffixEnd);

@@ -79,7 +79,7 @@ export const SOURCES_ROWS: RowCodec<SourcesRow> = {
     for (const reader = new ByteReader(bytes); reader.at < bytes.length; ) {
       node += reader.varint();
       const doc = reader.varint() - 1;
-      const sources: number[] = new Array(reader.varint());
+      const sources: number[] = new Array(Math.min(reader.varint(), bytes.length - reader.at));
       for (let i = 0, source = 0; i < sources.length; i++) {
         source += reader.varint();
         sources[i] = source;

@@ -5,6 +5,9 @@ import { gzipSync } from "node:zlib";
 import { encode } from "@msgpack/msgpack";
 import { expect, test } from "vitest";
 import { publishSite } from "#crawler/cooperation/publish/publish";
+import { paddedCopy } from "#indexer/files/bytes";
+import { Chunks } from "#indexer/lists/chunks";
+import { CodeReader } from "#indexer/lists/codes";
 import { RunCheckpoint } from "#ops/cli/actions/run-checkpoint";
 import { Block, encodeBlock } from "#page/block";
 import { compress } from "#page/zstd";
@@ -45,6 +48,15 @@ test.each([
   ["are too few", compress(Buffer.alloc(9), 1)],
 ])("marks that %s are damage", (_, marks) => {
   expect(() => new Marks(10, { marks, sites: [] })).toThrow("marks are damaged");
+});
+
+test.each([
+  ["whose length would lead backwards", "0000 00 01 61 02 00 f6ffffff0f"],
+  ["that ends before its summary says", "0000 00 01 61 03 01 09 01 01 01 00 01 05"],
+])("a chunk of the index %s is damage", (_, hex) => {
+  const chunks = new Chunks(paddedCopy(Buffer.from(hex.replaceAll(" ", ""), "hex")), "shard");
+  const read = () => chunks.next() && chunks.decodeDocs(new CodeReader(), 0, new Int32Array(128));
+  expect(read).toThrow("shard is damaged");
 });
 
 test("a checkpoint without its states is refused", () => {

@@ -131,22 +131,20 @@ limit("A zstd dictionary", {
   },
 });
 
-/** A record of `count` segments of `size` bytes, as members. The last is left out unless it is `whole`. */
+/** A record of `count` segments of `size` bytes, in zstd. The last is left out unless it is `whole`. */
 function segmented(count, size, whole) {
-  const segment = (number, fields = {}) =>
-    record(number === 1 ? "resource" : "continuation", pageUrl(0), Buffer.alloc(size), {
+  const rest = zstd(concat(Buffer.alloc(size), "\r\n\r\n"));
+  const head = (number) =>
+    record(number === 1 ? "resource" : "continuation", pageUrl(0), "", {
       ...UNDIGESTED,
       "WARC-Record-ID": `<urn:part:${number}>`,
       "WARC-Segment-Number": number,
       "WARC-Segment-Origin-ID": number === 1 ? undefined : "<urn:part:1>",
+      "WARC-Segment-Total-Length": number === count ? count * size : undefined,
       "Content-Type": "text/plain",
-      ...fields,
-    });
-  const last = whole ? [zstd(segment(count, { "WARC-Segment-Total-Length": count * size }))] : [];
-  return concat(
-    times(count - 1, (i) => zstd(segment(i + 1))),
-    last,
-  );
+      "Content-Length": size,
+    }).subarray(0, -4);
+  return concat(...times(whole ? count : count - 1, (i) => [zstd(head(i + 1)), rest]));
 }
 
 limit("WARC segments that wait for the rest of their record", {

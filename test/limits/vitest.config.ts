@@ -6,6 +6,8 @@ export default defineConfig({
     ...base.test,
     include: ["test/limits/*.test.ts"],
     exclude: [],
+    // A file may take over a gigabyte.
+    maxWorkers: 2,
     hookTimeout: 240_000,
     expect: { poll: { timeout: 60_000, interval: 10 } },
   },

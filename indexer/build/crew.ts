@@ -6,6 +6,8 @@ import { runTask, type TaskName, Tasks } from "./tasks.js";
 const MAX_THREADS = 4;
 /** Parsing makes much short-lived garbage, which a large young generation collects for almost nothing. */
 const YOUNG_GENERATION_MB = 48;
+/** Far more than a thread needs. Under a limit of 2 GB or more, V8 lets garbage grow to three times what is alive. */
+const OLD_GENERATION_MB = 1500;
 
 export interface Request {
   id: number;
@@ -37,7 +39,10 @@ function inThisThread(): Hand {
 function inWorkerThread(): Hand {
   const worker = new Worker(new URL("./thread.js", import.meta.url), {
     execArgv: [],
-    resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB },
+    resourceLimits: {
+      maxYoungGenerationSizeMb: YOUNG_GENERATION_MB,
+      maxOldGenerationSizeMb: OLD_GENERATION_MB,
+    },
   });
   const waiting = new Map<number, { settle(reply: Reply): void; settled: Promise<Reply> }>();
   let nextId = 0;

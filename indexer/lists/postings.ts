@@ -144,17 +144,27 @@ export class Postings implements Occurrences {
   /** Makes the current document's positions the kernel's starts. */
   takeStarts(): void {
     const { slot, firsts } = this.#openPositions();
-    slot.calls.takeStarts(slot.number, firsts[this.#index], this.frequency);
+    slot.calls.takeStarts(slot.number, firsts[this.#index], frequencyOf(this.#details[this.#index]));
   }
 
   /** Keeps the starts that have one of those positions at `distance` after them, and tells how many. */
   keepAgreeing(distance: number): number {
     const { slot, firsts } = this.#openPositions();
-    return slot.calls.keepAgreeing(slot.number, firsts[this.#index], this.frequency, distance);
+    return slot.calls.keepAgreeing(
+      slot.number,
+      firsts[this.#index],
+      frequencyOf(this.#details[this.#index]),
+      distance,
+    );
   }
 
   #openPositions(): Positions {
-    if (this.#decoded === POSITIONS && this.#positions?.slot.isIntact) return this.#positions;
+    return this.#decoded === POSITIONS && this.#positions?.slot.isIntact
+      ? this.#positions
+      : this.#loadPositions();
+  }
+
+  #loadPositions(): Positions {
     if (this.#decoded < DETAILS) this.#decodeDetails();
     const { file } = this.parts[this.#part].list;
     if (this.#positions?.reader.file !== file) {

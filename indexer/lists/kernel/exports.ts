@@ -23,17 +23,17 @@ export function openSeries(slot: i32, count: i32): void {
 
 /** The starts become the positions that are `count` codes of a slot, from number `first`. */
 export function takeStarts(slot: i32, first: i32, count: i32): void {
-  slots.get(slot).read(first, count, i32.MAX_VALUE, starts);
+  slots.get(slot).read(first, count, 0, i32.MAX_VALUE, starts);
 }
 
 /** Keeps the starts that have one of these positions at `distance` after them, and tells how many. There must be some. */
 export function keepAgreeing(slot: i32, first: i32, count: i32, distance: i32): i32 {
-  slots.get(slot).read(first, count, starts.get(starts.length - 1) + distance, others);
+  if (!slots.get(slot).read(first, count, -distance, starts.get(starts.length - 1), others)) return 0;
   let kept = 0;
   // No processor can guess which list is behind, so no branch asks.
   for (let i = 0, j = 0; i < starts.length && j < others.length; ) {
     const start = starts.get(i);
-    const difference = start + distance - others.get(j);
+    const difference = start - others.get(j);
     starts.set(kept, start);
     kept += (difference === 0) as i32;
     i += (difference <= 0) as i32;

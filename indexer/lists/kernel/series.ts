@@ -3,6 +3,11 @@ import { Vector } from "../../../page/kernel/vector";
 const FIELD_BITS = 5;
 const TOP_BIT: u64 = (1 as u64) << 63;
 
+/** Each read leaves its stamp at the low bits of its sums, so that the next can tell at once that it shares none. */
+const STAMPS = 8192;
+const stamps = memory.data(STAMPS);
+let lastStamp: u8 = 0;
+
 /** At least 57 bits from a place in reversed bytes that end at `end`, and then zeros. */
 function bitsAt(end: usize, bit: i32): u64 {
   return load<u64>(end - 8 - (bit >> 3)) << ((bit & 7) as u64);
@@ -37,29 +42,41 @@ export class Series {
     this.digits = this.unary + count + (zeros as i32);
   }
 
-  /** Fills `out` with the running sums of `count` codes from number `first`, but stops once one reaches `limit`. */
-  read(first: i32, count: i32, limit: i32, out: Vector<i32>): void {
+  /**
+   * Fills `out` with the running sums, from `origin`, of `count` codes from number `first`. It stops once
+   * one reaches `limit`. False means that it shares no sum with the last read, of any series.
+   */
+  read(first: i32, count: i32, origin: i32, limit: i32, out: Vector<i32>): bool {
     this.skip(first - this.next);
-    out.reset(count);
+    out.length = 0;
+    out.reserve(count);
+    const sums = out.addressOf(0);
+    const before = lastStamp++;
+    let shared = 0;
     const end = this.bytes.addressOf(this.bytes.length);
     const k = this.k;
     let unary = this.unary;
     let digits = this.digits;
     let ones = bitsAt(end, unary);
     let taken = 0;
-    for (let sum = 0; taken < count && (taken === 0 || sum < limit); taken++) {
+    let sum = origin;
+    do {
       if (ones === 0) ones = bitsAt(end, unary);
       const zeros = clz(ones) as i32;
       ones <<= (zeros + 1) as u64;
       unary += zeros + 1;
       sum += ((((bitsAt(end, digits) >> 1) | TOP_BIT) >> ((63 - k - zeros) as u64)) as i32) - (1 << k);
       digits += k + zeros;
-      out.set(taken, sum);
-    }
+      store<i32>(sums + 4 * taken, sum);
+      const stamp = stamps + (sum & (STAMPS - 1));
+      shared |= (load<u8>(stamp) === before) as i32;
+      store<u8>(stamp, before + 1);
+    } while (++taken < count && sum < limit);
     out.length = taken;
     this.next = first + taken;
     this.unary = unary;
     this.digits = digits;
+    return shared !== 0;
   }
 
   /** Skipping codes is counting ones. */

@@ -1,7 +1,7 @@
 // What fuzzing has found, as plain cases that no seed can miss.
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { gzipSync } from "node:zlib";
+import { constants, gzipSync } from "node:zlib";
 import { encode } from "@msgpack/msgpack";
 import { expect, test } from "vitest";
 import { publishSite } from "#crawler/cooperation/publish/publish";
@@ -14,7 +14,7 @@ import { compress } from "#page/zstd";
 import { packDirectory } from "#storage/segment/directory";
 import { decodeDirectory } from "#storage/segment/format";
 import { Marks } from "#storage/state/marks";
-import { fileOf, imported, pages, pageUrl } from "../support/archives";
+import { concat, fileOf, imported, pages, pageUrl } from "../support/archives";
 import { capture } from "../support/captures";
 import { writeDocroot } from "../support/docroot";
 import { sectionOf, zipOf } from "../support/formats";
@@ -24,6 +24,13 @@ test("a ZIP file whose directory lies at an absurd offset still gives its record
   const locator = zip.lastIndexOf("PK\x06\x07");
   const { urls, problems } = await imported(zip.fill(0x7f, locator + 8, locator + 16));
   expect([urls, problems[0].message]).toEqual([[pageUrl(0)], expect.stringContaining("cannot be read")]);
+});
+
+test("a record is not believed if its member inflates to junk and never reaches a checksum", async () => {
+  const [sound, garbled] = pages(2);
+  const runaway = gzipSync(concat(garbled, "junk ".repeat(20)), { finishFlush: constants.Z_SYNC_FLUSH });
+  const { urls, skipped } = await imported(concat(gzipSync(sound), runaway));
+  expect([urls, skipped]).toEqual([[pageUrl(0)], { damaged: 1 }]);
 });
 
 test("a record with a time that no Date can hold is damage", () => {

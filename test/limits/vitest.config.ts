@@ -8,6 +8,7 @@ export default defineConfig({
     exclude: [],
     // A file may take over a gigabyte.
     maxWorkers: 2,
+    testTimeout: 240_000,
     hookTimeout: 240_000,
     expect: { poll: { timeout: 60_000, interval: 10 } },
   },

@@ -107,10 +107,9 @@ export class RecordReader {
       return this.#giveUp(place, `the record is over ${formatSize(MAX_BLOCK_BYTES)}`, start, "too-large");
     }
     const declaredEnd = start + Number(declared);
-    const end = (await this.#endsAt(declaredEnd))
-      ? declaredEnd
-      : await this.#findEnd(fields, start, declaredEnd);
-    if (end < 0 || this.#startsCorruptMember()) {
+    const endsCleanly = await this.#endsAt(declaredEnd);
+    const end = endsCleanly ? declaredEnd : await this.#findEnd(fields, start, declaredEnd);
+    if (end < 0 || this.#startsCorruptMember(endsCleanly)) {
       const cause =
         window.length < declaredEnd ? "the file ends inside a record" : "the record's length is wrong";
       return this.#giveUp(place, cause, start, "damaged", declaredEnd);
@@ -164,10 +163,13 @@ export class RecordReader {
     return (vouchesFor(fields, block) ?? isWholeResponse(block)) ? end : -1;
   }
 
-  /** No digest covers a record's own headers, so only the member's checksum can. */
-  #startsCorruptMember(): boolean {
+  /**
+   * No digest covers a record's own headers, so only the member's checksum can. A corrupt member may
+   * never reach its checksum, but inflate to junk until the file ends.
+   */
+  #startsCorruptMember(endsCleanly: boolean): boolean {
     const { fault, window } = this.content;
-    return fault?.kind === "corrupt" && fault.position === window.position;
+    return fault?.position === window.position && (fault.kind === "corrupt" || !endsCleanly);
   }
 
   #giveUp(

@@ -33,6 +33,16 @@ test("a record is not believed if its member inflates to junk and never reaches 
   expect([urls, skipped]).toEqual([[pageUrl(0)], { damaged: 1 }]);
 });
 
+// Reading the headers again from each of these lines would outlast the test's time limit.
+test.each(["WARC/1.0\r\n", "WARC/1.0\r\nWARC-Target-URI: x\r\n"])(
+  "megabytes of %j cost no record",
+  async (line) => {
+    const [first, second] = pages(2);
+    const { urls } = await imported(concat(first, line.repeat(300_000), second));
+    expect(urls).toEqual([pageUrl(0), pageUrl(1)]);
+  },
+);
+
 test("a record with a time that no Date can hold is damage", () => {
   const block = encodeBlock([capture(pageUrl(0), "", { fetchedAt: 9e15 })]);
   expect(() => new Block(block)).toThrow("damaged: malformed record");

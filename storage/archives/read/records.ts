@@ -95,7 +95,8 @@ export class RecordReader {
     if (start < 0) {
       const tooLong = window.length >= MAX_HEAD_BYTES;
       const cause = tooLong ? `headers are over ${formatSize(MAX_HEAD_BYTES)}` : "headers have no end";
-      return this.#giveUp(place, `the record's ${cause}`, 1, tooLong ? "too-large" : "damaged");
+      const skip = this.#lastStartIn(window.bytes.subarray(0, MAX_HEAD_BYTES)) || 1;
+      return this.#giveUp(place, `the record's ${cause}`, skip, tooLong ? "too-large" : "damaged");
     }
     const head = window.bytes.subarray(0, start);
     const intruder = this.#intruderIn(head);
@@ -132,7 +133,16 @@ export class RecordReader {
   /** A record that was cut inside its headers runs into the next one, which starts at the offset given; else -1. */
   #intruderIn(head: Buffer): number {
     const at = this.dialect.findRecord(head, head.indexOf(10) + 1);
-    return at > 0 && this.dialect.parseFields(head.subarray(at)).has("warc-target-uri") ? at : -1;
+    return at > 0 && this.dialect.parseFields(head.subarray(at)).has("warc-target-uri")
+      ? this.#lastStartIn(head)
+      : -1;
+  }
+
+  /** Of the records that start in one head, only the last can be whole. Trying each would take quadratic time. */
+  #lastStartIn(head: Buffer): number {
+    let last = 0;
+    for (let at = 0; at >= 0; at = this.dialect.findRecord(head, at + 1)) last = at;
+    return last;
   }
 
   /** Whether the next record, or nothing, follows. Looking that far also checks the member's checksum. */

@@ -14,7 +14,7 @@ import { compress } from "#page/zstd";
 import { packDirectory } from "#storage/segment/directory";
 import { decodeDirectory } from "#storage/segment/format";
 import { Marks } from "#storage/state/marks";
-import { concat, fileOf, imported, pages, pageUrl } from "../support/archives";
+import { concat, fileOf, imported, pages, pageUrl, record } from "../support/archives";
 import { capture } from "../support/captures";
 import { writeDocroot } from "../support/docroot";
 import { sectionOf, zipOf } from "../support/formats";
@@ -42,6 +42,13 @@ test.each(["WARC/1.0\r\n", "WARC/1.0\r\nWARC-Target-URI: x\r\n"])(
     expect(urls).toEqual([pageUrl(0), pageUrl(1)]);
   },
 );
+
+test("a cut record without digests does not swallow the headers of the next", async () => {
+  const next = pages(2)[1];
+  const fields = { "WARC-Block-Digest": undefined, "Content-Length": next.indexOf("\r\n\r\n") };
+  const cut = record("resource", pageUrl(0), "", fields).subarray(0, -4);
+  expect((await imported(concat(cut, next))).urls).toEqual([pageUrl(1)]);
+});
 
 test("a record with a time that no Date can hold is damage", () => {
   const block = encodeBlock([capture(pageUrl(0), "", { fetchedAt: 9e15 })]);

@@ -163,7 +163,10 @@ export class RecordReader {
     const { bytes, position } = content.window;
     if (position >= this.#triedUntil && bytes.length >= declaredEnd) {
       const separated = bytes.toString("latin1", declaredEnd, declaredEnd + separator.length) === separator;
-      if (vouchesFor(fields, bytes.subarray(start, declaredEnd)) ?? separated) return declaredEnd;
+      const declared = bytes.subarray(start, declaredEnd);
+      // A record that was cut may seem to end where the headers of the next one do.
+      if (vouchesFor(fields, declared) ?? (separated && dialect.findRecord(declared, 0) < 0))
+        return declaredEnd;
       this.#triedUntil = position + declaredEnd;
     }
     const next = dialect.findRecord(bytes, start);

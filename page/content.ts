@@ -8,7 +8,7 @@ import { Scanner, type ScanOptions } from "./html/scanner.js";
 import { simplify } from "./html/simplify.js";
 
 /** Above this size the scanner's guess stands, since a tree takes some fifty times its page's memory. */
-export const MAX_FALLBACK_BYTES = 2 * 2 ** 20;
+const MAX_FALLBACK_BYTES = 2 * 2 ** 20;
 
 const XHTML = "application/xhtml+xml";
 const LOOKS_LIKE_HTML =

@@ -8,7 +8,7 @@ import { readXmlEntries, type XmlEntry } from "./xml-entries.js";
 
 /** Both limits are those of the sitemap protocol. The size counts decompressed bytes. */
 export const MAX_LISTING_BYTES = 50 * 1024 * 1024;
-export const MAX_LISTING_URLS = 50_000;
+const MAX_LISTING_URLS = 50_000;
 
 export interface ListedUrl {
   /** Normalised. It may belong to any site: the caller applies its scope. */

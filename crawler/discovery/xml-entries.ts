@@ -4,7 +4,7 @@ import { MAX_URL_LENGTH } from "../../page/url.js";
 
 const sax = onDemand<typeof import("sax")>("sax");
 
-export const MAX_XML_DEPTH = 64;
+const MAX_XML_DEPTH = 64;
 const CHUNK_CHARACTERS = 32 * 1024;
 const MAX_FIELDS = 64;
 const MAX_FIELD_LENGTH = 4 * MAX_URL_LENGTH;

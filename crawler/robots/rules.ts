@@ -4,7 +4,7 @@ import { type RobotsRecord, recordsOf } from "./records.js";
 
 export { MAX_ROBOTS_BYTES } from "./records.js";
 
-export const MAX_ROBOTS_SITEMAPS = 1000;
+const MAX_ROBOTS_SITEMAPS = 1000;
 /** Wildcard rules times a path's length. Each rule takes linear time, but a file can hold 40,000. */
 const MAX_MATCHING_STEPS = 2 ** 24;
 

@@ -9,7 +9,7 @@ export type { Seed } from "./seed.js";
 
 export const MAX_SEED_FILE_BYTES = 128 * 1024 * 1024;
 /** A file with more bad lines than this is some other kind of file. */
-export const MAX_SEED_PROBLEMS = 10_000;
+const MAX_SEED_PROBLEMS = 10_000;
 const SAMPLED_ROWS = 50;
 const MAX_TITLE_ROWS = 5;
 

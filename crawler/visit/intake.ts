@@ -5,7 +5,7 @@ import { MAX_REDIRECTS, ruleJudge } from "../scope/url-rules.js";
 import type { Site } from "./site.js";
 import type { Workshop } from "./workshop.js";
 
-export const MAX_LISTINGS = 5000;
+const MAX_LISTINGS = 5000;
 /** So many of a site's listings are read before its pages, and the rest after: a small crawl needs few. */
 const EARLY_LISTINGS = 8;
 

@@ -9,7 +9,7 @@ import type { Site } from "./site.js";
 import type { Workshop } from "./workshop.js";
 
 /** So many dated pages with the same words are an empty calendar. */
-export const MAX_EMPTY_DATES = 60;
+const MAX_EMPTY_DATES = 60;
 /** Blogs announce a feed of comments on every post; the first few feeds find all that is new. */
 const MAX_FEEDS = 32;
 const MAX_SKELETONS = 64;

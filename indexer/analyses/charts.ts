@@ -2,7 +2,7 @@ import type { Bar, Bin } from "../../page/report.js";
 import { compareText, firstIndex } from "../../storage/collections.js";
 
 /** Servers can make up types without end; further labels are counted together. */
-export const MAX_LABELS = 1000;
+const MAX_LABELS = 1000;
 
 export class BarChart {
   readonly #counts = new Map<string, number>();

@@ -13,7 +13,7 @@ import type { Store } from "../../storage/store.js";
 import { loadAnalysis } from "./analysis.js";
 import type { Job, Message } from "./worker.js";
 
-export const MAX_PENDING_ANALYSES = 16;
+const MAX_PENDING_ANALYSES = 16;
 const KEPT_CHARACTERS = 64 * 2 ** 20;
 
 type OnProgress = AnalyzeOptions["onProgress"];

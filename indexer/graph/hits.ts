@@ -2,7 +2,7 @@ import type { LinkGraph } from "./graph.js";
 import { best, evenSample, type ScoredNode } from "./scored.js";
 
 /** How many neighbours each root brings along, in each direction. */
-export const MAX_ROOT_NEIGHBOURS = 50;
+const MAX_ROOT_NEIGHBOURS = 50;
 const MAX_ROUNDS = 200;
 const TOLERANCE = 1e-10;
 

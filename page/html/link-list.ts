@@ -5,7 +5,7 @@ import { decodeAttribute, lineOf } from "./references.js";
 import type { LinkResolver } from "./resolver.js";
 
 /** Links are dropped once a page's URLs add up to this many characters, each counting at least as its base. */
-export const MAX_LINK_CHARACTERS = 32 * 2 ** 20;
+const MAX_LINK_CHARACTERS = 32 * 2 ** 20;
 const MAX_CACHED_CHARACTERS = 512;
 
 export interface Link {

@@ -7,7 +7,7 @@ import { decodeText, lineOf } from "./references.js";
 import { commentEnd, find, rawTextEnd, scriptEnd, standsAt } from "./syntax.js";
 import { Tag } from "./tag.js";
 
-export const MAX_TITLE_BYTES = 1024;
+const MAX_TITLE_BYTES = 1024;
 /** A title that is never closed runs to the end of the page. */
 const MAX_TITLE_SOURCE_BYTES = 2 ** 20;
 

@@ -70,7 +70,6 @@ export function decodeDirectory(copies: Buffer, directoryBytes: number, origin: 
     decodeSection(copies.subarray(directoryBytes, 2 * directoryBytes)) ??
     {}) as StoredDirectory;
   if (stored.version > SEGMENT_VERSION) throw newerFormat(origin, stored.version, SEGMENT_VERSION);
-  if (Object.hasOwn(stored, "blocks")) return stored as unknown as Directory;
   const directory = unpackDirectory(stored, MAGIC.length);
   if (directory !== undefined) return directory;
   throw new WebBaseError(

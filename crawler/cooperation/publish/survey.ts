@@ -10,7 +10,7 @@ import { MAX_PACK_BYTES } from "../pack.js";
 import type { SiteFile } from "./docroot.js";
 
 /** Larger files are listed, but fetched on their own. */
-export const MAX_PACKED_FILE_BYTES = MAX_PACK_BYTES / 4;
+const MAX_PACKED_FILE_BYTES = MAX_PACK_BYTES / 4;
 const FOLDER_PAGE = /(^|\/)index\.html$/;
 const COMPRESSIBLE = /^text\/|\+xml$/;
 

@@ -7,7 +7,7 @@ import type { Statement } from "./quads.js";
 /** Both syntaxes can refer to other elements, which a page could use to multiply the work without end. */
 const MAX_ELEMENT_VISITS = 500_000;
 /** The RDFa parser copies all prefixes at each element that declares one. */
-export const MAX_PREFIXES = 100;
+const MAX_PREFIXES = 100;
 
 export type Syntax = "RDFa" | "microdata";
 

@@ -6,8 +6,8 @@ import { readAttributes, type Syntax, syntaxOf } from "./attributes.js";
 import { JsonLdReader } from "./json-ld.js";
 import { PageQuads } from "./quads.js";
 
-export const MAX_STRUCTURED_PAGE_BYTES = 8 * 2 ** 20;
-export const MAX_JSON_LD_SCRIPTS = 1000;
+const MAX_STRUCTURED_PAGE_BYTES = 8 * 2 ** 20;
+const MAX_JSON_LD_SCRIPTS = 1000;
 
 /** Building a tree is slow, and a page that lacks all of these needs none. */
 const MAY_HAVE_DATA =

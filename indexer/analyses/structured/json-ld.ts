@@ -2,8 +2,8 @@ import { JsonLdParser } from "jsonld-streaming-parser";
 import { quote } from "../../../page/errors.js";
 import type { Statement } from "./quads.js";
 
-export const MAX_JSON_VALUES = 20_000;
-export const MAX_JSON_DEPTH = 32;
+const MAX_JSON_VALUES = 20_000;
+const MAX_JSON_DEPTH = 32;
 
 const SCHEMA_ORG = /^https?:\/\/(?:www\.)?schema\.org(?:\/|\/docs\/jsonldcontext\.json(?:ld)?)?$/;
 const URL_PROPERTIES =

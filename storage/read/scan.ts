@@ -48,7 +48,7 @@ export async function* scan(
     const shown = (ordinal: number): boolean =>
       base + ordinal >= start && marks.get(ordinal) >= least && born[ordinal] > since;
     const blocks = segments.scan(segment, bodies, ({ first, count, sites, bytes }) => {
-      if (skipLost && bytes === 0) return false;
+      if ((skipLost && bytes === 0) || base + first + count <= start) return false;
       for (let ordinal = first; ordinal < first + count; ordinal++)
         if (shown(ordinal)) return sites.some(keepsSite);
       return false;

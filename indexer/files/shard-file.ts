@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { crc32 } from "node:zlib";
 import type { Database, RootDatabase } from "lmdb";
 import { newerFormat } from "../../page/block.js";
-import { explainingLmdb, openLmdb } from "../../storage/lmdb.js";
+import { explainingLmdb, openLmdb, openSealedLmdb } from "../../storage/lmdb.js";
 import { paddedCopy } from "./bytes.js";
 import { damagedIndex, INDEX_FORMAT } from "./index-file.js";
 
@@ -50,7 +50,9 @@ class Environment {
   ) {
     if (readOnly && !existsSync(path)) throw damagedIndex(path, "it is missing");
     // A writer does not sync: the file is synced once, when it is sealed.
-    this.root = openLmdb(path, { noSubdir: true, pageSize: PAGE_BYTES, readOnly, noSync: !readOnly });
+    this.root = readOnly
+      ? openSealedLmdb(path, { pageSize: PAGE_BYTES })
+      : openLmdb(path, { noSubdir: true, pageSize: PAGE_BYTES, noSync: true });
   }
 
   /** Undefined in a reader, for a section that has no values. */

@@ -1,9 +1,9 @@
 // Checks a caller's options and fills in the defaults.
 import { MAX_BODY_BYTES } from "../page/capture.js";
-import { quote, usageError } from "../page/errors.js";
+import { ACCEPT_ENCODING } from "../page/content-coding.js";
 import type { Header } from "../page/headers.js";
+import { quote, usageError } from "../runtime/errors.js";
 import { addressesNamedBy, literalAddress } from "./network/address-guard.js";
-import { ACCEPT_ENCODING } from "./network/http/content-coding.js";
 import { proxyChooser } from "./network/proxy.js";
 import type { FetchOptions } from "./options.js";
 import { orderSettings } from "./ordering/orders.js";

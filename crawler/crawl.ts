@@ -1,6 +1,6 @@
 import { hash } from "node:crypto";
-import { quote, usageError } from "../page/errors.js";
 import { hostOf, requireUrl } from "../page/url.js";
+import { quote, usageError } from "../runtime/errors.js";
 import type { Store } from "../storage/store.js";
 import { checked, checkOptions, fixedAddresses, namedAddresses, rulesOf } from "./configure.js";
 import { groupBySite, type SiteLine } from "./dispenser/site-line.js";

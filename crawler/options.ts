@@ -1,5 +1,6 @@
 import type { Header } from "../page/headers.js";
 import type { Page } from "../page/page.js";
+import type { Clock } from "../runtime/clock.js";
 import type { Ordering } from "./frontier/ordering.js";
 import type { Fetcher } from "./network/fetcher.js";
 import type { Resolver } from "./network/system-resolver.js";
@@ -7,7 +8,6 @@ import type { Guide } from "./ordering/orders.js";
 import type { Tally, Verdict } from "./outcome.js";
 import type { Seed } from "./seeds/seed.js";
 import type { Blocklist } from "./settings.js";
-import type { Clock } from "./time/clock.js";
 
 export const SCOPES = ["site", "prefix", "domain", "web"] as const;
 export type ScopeName = (typeof SCOPES)[number];

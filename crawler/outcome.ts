@@ -1,4 +1,4 @@
-import { sum } from "../storage/collections.js";
+import { sum } from "../runtime/collections.js";
 
 /** Every reason that the outcome log gives for a URL, with what it means. */
 export const OUTCOMES = {

@@ -15,8 +15,8 @@ import {
 } from "../page/answers.js";
 import type { CaptureRecord } from "../page/capture.js";
 import { readContent } from "../page/content.js";
-import { quote, usageError, WebBaseError } from "../page/errors.js";
 import { requireUrl } from "../page/url.js";
+import { quote, usageError, WebBaseError } from "../runtime/errors.js";
 import { liveHolders } from "../storage/coordinator/lock.js";
 import type { Snapshot } from "../storage/read/snapshot.js";
 import type { Takedowns } from "../storage/state/takedowns.js";

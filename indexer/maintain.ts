@@ -1,5 +1,5 @@
-import { isDamage } from "../page/errors.js";
-import { sum } from "../storage/collections.js";
+import { sum } from "../runtime/collections.js";
+import { isDamage } from "../runtime/errors.js";
 import type { Store } from "../storage/store.js";
 import { filesOf, indexFiles, readManifest } from "./shards/manifest.js";
 

@@ -1,4 +1,4 @@
-import { errorCode } from "../page/errors.js";
+import { errorCode } from "../runtime/errors.js";
 import type { Snapshot } from "../storage/read/snapshot.js";
 import type { Store } from "../storage/store.js";
 import { emptyManifest, filesOf, readManifest } from "./shards/manifest.js";

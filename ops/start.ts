@@ -5,13 +5,13 @@ import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { Command } from "commander";
 import type { Server } from "../distribution/server/server.js";
-import { errorCode } from "../page/errors.js";
-import { shellWord } from "../page/shell-word.js";
+import { errorCode } from "../runtime/errors.js";
+import { shellWord } from "../runtime/shell-word.js";
 import { integer } from "./cli/flags.js";
 import { interruption } from "./cli/interruption.js";
 import { note, printLine } from "./cli/output.js";
 import { runProgram } from "./cli/run-program.js";
-import { openRepository, type Repository } from "./repository.js";
+import { openRepository, type Repository } from "./library/repository.js";
 import { serveSample } from "./sample/server.js";
 
 const MAIN = fileURLToPath(new URL("cli/main.js", import.meta.url));

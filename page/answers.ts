@@ -1,5 +1,5 @@
 // What the index is asked and what it answers, the same in this process and through a server.
-import { usageError } from "./errors.js";
+import { usageError } from "../runtime/errors.js";
 
 export const MAX_HITS = 1000;
 export const MAX_OFFSET = 100_000;

@@ -1,9 +1,9 @@
 import { crc32 } from "node:zlib";
+import { errorMessage, WebBaseError } from "../runtime/errors.js";
+import { compress, contentSize, decompress, decompressRange, decompressRangeInto } from "../runtime/zstd.js";
+import { compressAside, decompressAside } from "../runtime/zstd-threads/pool.js";
 import { type Capture, type CaptureRecord, MAX_BODY_BYTES, reviseCapture } from "./capture.js";
-import { errorMessage, WebBaseError } from "./errors.js";
 import { decodeRecords, encodeRecords } from "./record-codec.js";
-import { compress, contentSize, decompress, decompressRange, decompressRangeInto } from "./zstd.js";
-import { compressAside, decompressAside } from "./zstd-threads/pool.js";
 
 /** A block is closed once its captures weigh this much. */
 export const BLOCK_TARGET_BYTES = 256 * 1024;

@@ -1,7 +1,7 @@
 import { isAscii, isUtf8 } from "node:buffer";
+import { onDemand } from "../runtime/on-demand.js";
 import { Scanner } from "./html/scanner.js";
 import type { Tag } from "./html/tag.js";
-import { onDemand } from "./on-demand.js";
 
 type Encodings = typeof import("@exodus/bytes/encoding.js");
 type Sniffer = (bytes: Uint8Array, options: { defaultEncoding: string }) => string;

@@ -1,4 +1,4 @@
-import { quote, usageError } from "./errors.js";
+import { quote, usageError } from "../runtime/errors.js";
 import type { Page } from "./page.js";
 
 /** A capture as JSON. */

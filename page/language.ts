@@ -1,6 +1,6 @@
 import { fileURLToPath } from "node:url";
+import { onDemand } from "../runtime/on-demand.js";
 import type { Content } from "./content.js";
-import { onDemand } from "./on-demand.js";
 
 // The package exports nothing to `require`, so it is loaded by its path.
 const detector = onDemand<typeof import("eld/extrasmall")>(() =>

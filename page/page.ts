@@ -1,6 +1,6 @@
+import { usageError } from "../runtime/errors.js";
 import { type CaptureRecord, formatDigest, type Truncation } from "./capture.js";
 import { type Content, decodeCapture, isHtml, readContent } from "./content.js";
-import { usageError } from "./errors.js";
 import { type Header, headerValue } from "./headers.js";
 import { type Document, parseDocument } from "./html/dom.js";
 import { detectLanguage } from "./language.js";

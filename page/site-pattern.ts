@@ -1,4 +1,4 @@
-import { quote, usageError } from "./errors.js";
+import { quote, usageError } from "../runtime/errors.js";
 import { hostOf } from "./url.js";
 
 /** Tests a site: scheme, host and port, as `siteOf` gives them. */

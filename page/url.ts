@@ -1,4 +1,4 @@
-import { quote, usageError } from "./errors.js";
+import { quote, usageError } from "../runtime/errors.js";
 
 export const MAX_URL_LENGTH = 8192;
 

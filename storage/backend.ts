@@ -1,12 +1,12 @@
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { homedir } from "node:os";
 import { isAbsolute, join, relative, resolve, sep } from "node:path";
-import { quote, usageError } from "../page/errors.js";
+import type { Disk } from "../runtime/disk.js";
+import { quote, usageError } from "../runtime/errors.js";
 import type { Coordinator } from "./coordinator/coordinator.js";
 import { LmdbCoordinator } from "./coordinator/lmdb-coordinator.js";
 import { isPostgres, isS3, s3Location, withoutSecrets, withSecrets } from "./locations.js";
 import { DirectoryVolume } from "./volume/directory-volume.js";
-import type { Disk } from "./volume/disk.js";
 import type { Volume } from "./volume/volume.js";
 
 /** Where a repository keeps things: all that differs between one machine and a cluster. */

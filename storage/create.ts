@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { quote, usageError } from "../page/errors.js";
+import { quote, usageError } from "../runtime/errors.js";
 import type { Backend } from "./backend.js";
 import { acquireLock, applyLocked } from "./coordinator/lock.js";
 import { requireUnused, writeLabel } from "./nodes/label.js";

@@ -1,12 +1,12 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { newerFormat } from "../page/block.js";
-import { usageError, WebBaseError } from "../page/errors.js";
+import { sum } from "../runtime/collections.js";
+import { usageError, WebBaseError } from "../runtime/errors.js";
+import { localBytes } from "../runtime/local-files.js";
 import { type Backend, type LOCAL_FOLDERS, openBackend } from "./backend.js";
-import { sum } from "./collections.js";
 import type { Coordinator } from "./coordinator/coordinator.js";
 import { acquireLock, type Lock } from "./coordinator/lock.js";
-import { localBytes } from "./local-files.js";
 import { isPostgres, withoutSecrets } from "./locations.js";
 import { Nodes } from "./nodes/nodes.js";
 import type { Parts } from "./parts.js";

@@ -18,7 +18,7 @@ import { promisify } from "node:util";
 import { Command } from "commander";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { defineCommands } from "#ops/cli/commands/index";
-import { openRepository } from "#ops/index";
+import { openRepository } from "#ops/library/index";
 import { MAIN } from "./support/cli.js";
 import { scratch } from "./support/scratch.js";
 

@@ -3,7 +3,7 @@ import { cpSync, readdirSync, readFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { connect, openRepository } from "#ops/index";
+import { connect, openRepository } from "#ops/library/index";
 import { LOCAL_FOLDERS } from "#storage/backend";
 import { cli, jsonLines } from "./support/cli.js";
 import { CRAWL, proxyFor, SITE } from "./support/fixture/rig.js";

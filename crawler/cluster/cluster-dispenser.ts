@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { formatCount } from "../../page/units.js";
+import { formatCount } from "../../runtime/units.js";
 import type { Change, Coordinator } from "../../storage/coordinator/coordinator.js";
 import { applyLocked, type Lock, liveHolders, WORKER_LOCKS } from "../../storage/coordinator/lock.js";
 import { deliverLinks, fileCheckpoint, loadOf } from "../dispenser/desks.js";

@@ -1,4 +1,4 @@
-import { sum } from "../../storage/collections.js";
+import { sum } from "../../runtime/collections.js";
 import { recallOverdue, WORTH_MOVING } from "../dispenser/desks.js";
 import type { SiteLine } from "../dispenser/site-line.js";
 import type { SiteRules } from "../settings.js";

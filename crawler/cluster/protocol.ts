@@ -1,7 +1,7 @@
 // What a cluster's dispenser and workers tell each other, all of it through the coordinator.
 import { decode, encode } from "@msgpack/msgpack";
 import { newerFormat } from "../../page/block.js";
-import { compress, decompress } from "../../page/zstd.js";
+import { compress, decompress } from "../../runtime/zstd.js";
 import { keyNumber } from "../../storage/coordinator/coordinator.js";
 import type { ProcessName } from "../../storage/coordinator/process.js";
 import type { News } from "../dispenser/dispenser.js";

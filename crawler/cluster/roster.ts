@@ -1,4 +1,4 @@
-import { getOrMake } from "../../storage/collections.js";
+import { getOrMake } from "../../runtime/collections.js";
 import type { Coordinator, Entry } from "../../storage/coordinator/coordinator.js";
 import { hasEnded } from "../../storage/coordinator/process.js";
 import { Desk } from "../dispenser/desk.js";

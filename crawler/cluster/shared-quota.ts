@@ -1,4 +1,4 @@
-import { sum } from "../../storage/collections.js";
+import { sum } from "../../runtime/collections.js";
 import { type Coordinator, update } from "../../storage/coordinator/coordinator.js";
 import type { Quota } from "../dispenser/quota.js";
 import { KEYS, POLL_MS } from "./protocol.js";

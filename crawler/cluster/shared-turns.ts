@@ -1,6 +1,6 @@
+import { systemClock } from "../../runtime/clock.js";
 import type { Change } from "../../storage/coordinator/coordinator.js";
 import { type Lane, LocalTurns, type Turns } from "../politeness/turns.js";
-import { systemClock } from "../time/clock.js";
 import { KEYS, POLL_MS } from "./protocol.js";
 import type { Tenure } from "./tenure.js";
 

@@ -1,7 +1,7 @@
 import { setMaxListeners } from "node:events";
-import { WebBaseError } from "../../page/errors.js";
+import { sleep, systemClock } from "../../runtime/clock.js";
+import { WebBaseError } from "../../runtime/errors.js";
 import { type Change, type Coordinator, mergeChanges } from "../../storage/coordinator/coordinator.js";
-import { sleep, systemClock } from "../time/clock.js";
 import { KEYS, type Member } from "./protocol.js";
 
 const BEATS_PER_LEASE = 5;

@@ -1,11 +1,11 @@
 import { hash } from "node:crypto";
+import { Alarm, systemClock } from "../../runtime/clock.js";
 import { liveHolders } from "../../storage/coordinator/lock.js";
 import type { Ingest } from "../../storage/update/ingest.js";
 import type { Checkpoint, Dispenser, News } from "../dispenser/dispenser.js";
 import { CRAWL_LOCK, type Ledger } from "../frontier/ledger.js";
 import type { Answer, NameService } from "../network/name-service.js";
 import type { Lane } from "../politeness/turns.js";
-import { Alarm, systemClock } from "../time/clock.js";
 import { KEYS, type Parcel, POLL_MS, pack, unpack } from "./protocol.js";
 import { SharedQuota } from "./shared-quota.js";
 import { SharedTurns } from "./shared-turns.js";

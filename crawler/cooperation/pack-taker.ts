@@ -1,9 +1,9 @@
 import { randomInt } from "node:crypto";
 import { type Capture, isSuccess } from "../../page/capture.js";
-import { errorMessage } from "../../page/errors.js";
 import type { Header } from "../../page/headers.js";
-import { formatCount } from "../../page/units.js";
-import { sum } from "../../storage/collections.js";
+import { sum } from "../../runtime/collections.js";
+import { errorMessage } from "../../runtime/errors.js";
+import { formatCount } from "../../runtime/units.js";
 import type { Listing } from "../discovery/listing.js";
 import { createEntry, type Entry, type PackOffer } from "../frontier/entry.js";
 import { isReply, type Reply } from "../network/fetcher.js";

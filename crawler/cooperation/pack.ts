@@ -1,9 +1,9 @@
 // A pack is many pages of one site in one compressed file. docs/formats/packs.md specifies it.
 import { crc32 } from "node:zlib";
 import { newerFormat } from "../../page/block.js";
-import { errorMessage, WebBaseError } from "../../page/errors.js";
 import { MAX_URL_LENGTH } from "../../page/url.js";
-import { compress, decompress } from "../../page/zstd.js";
+import { errorMessage, WebBaseError } from "../../runtime/errors.js";
+import { compress, decompress } from "../../runtime/zstd.js";
 
 /** Holds for the file and for its decompressed content. */
 export const MAX_PACK_BYTES = 16 * 2 ** 20;

@@ -1,4 +1,4 @@
-import { parseTime } from "../../page/time.js";
+import { parseTime } from "../../runtime/time.js";
 
 const MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
 const ZONES: Record<string, string> = {

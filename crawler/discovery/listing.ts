@@ -1,8 +1,8 @@
 import { constants, gunzipSync } from "node:zlib";
 import { decoders } from "../../page/charset.js";
-import { errorCode } from "../../page/errors.js";
+import { decodeMarkedText, linesOf } from "../../page/saved-text.js";
 import { normalizeUrl } from "../../page/url.js";
-import { decodeMarkedText, linesOf } from "../saved-text.js";
+import { errorCode } from "../../runtime/errors.js";
 import { listedTime } from "./dates.js";
 import { readXmlEntries, type XmlEntry } from "./xml-entries.js";
 

@@ -1,6 +1,6 @@
 import type { Tag } from "sax";
-import { onDemand } from "../../page/on-demand.js";
 import { MAX_URL_LENGTH } from "../../page/url.js";
+import { onDemand } from "../../runtime/on-demand.js";
 
 const sax = onDemand<typeof import("sax")>("sax");
 

@@ -1,5 +1,5 @@
 // What any dispenser does with its workers' desks. Call what writes inside the ledger's `write`.
-import { sum } from "../../storage/collections.js";
+import { sum } from "../../runtime/collections.js";
 import type { Link } from "../frontier/entry.js";
 import type { Ledger } from "../frontier/ledger.js";
 import type { Desk } from "./desk.js";

@@ -1,10 +1,10 @@
 import { LRUCache } from "lru-cache";
 import { hostOf } from "../../page/url.js";
-import { sum } from "../../storage/collections.js";
+import type { Clock } from "../../runtime/clock.js";
+import { sum } from "../../runtime/collections.js";
 import type { Ledger } from "../frontier/ledger.js";
 import type { NameService } from "../network/name-service.js";
 import { LocalTurns } from "../politeness/turns.js";
-import type { Clock } from "../time/clock.js";
 import { Desk } from "./desk.js";
 import { fileCheckpoint, loadOf, recallOverdue, WORTH_MOVING } from "./desks.js";
 import type { Checkpoint, Dispenser, Load } from "./dispenser.js";

@@ -1,6 +1,6 @@
 import { hash } from "node:crypto";
 import { siteOf } from "../../page/url.js";
-import { getOrMake } from "../../storage/collections.js";
+import { getOrMake } from "../../runtime/collections.js";
 import type { Link } from "../frontier/entry.js";
 import type { Ledger } from "../frontier/ledger.js";
 import { type Ordering, siteRank } from "../frontier/ordering.js";

@@ -1,4 +1,4 @@
-import { Heap } from "../../storage/heap.js";
+import { Heap } from "../../runtime/heap.js";
 import type { Entry } from "./entry.js";
 import type { Ledger, Rank } from "./ledger.js";
 import type { SiteState } from "./site-state.js";

@@ -1,7 +1,7 @@
 import { hash } from "node:crypto";
 import type { Database, RootDatabase } from "lmdb";
 import { newerFormat } from "../../page/block.js";
-import { openLmdb } from "../../storage/lmdb.js";
+import { openLmdb } from "../../runtime/lmdb.js";
 import type { Store } from "../../storage/store.js";
 import type { Entry, Link } from "./entry.js";
 import { newSiteState, type RobotsFile, type SiteChanges, type SiteState } from "./site-state.js";

@@ -1,9 +1,9 @@
 import { setMaxListeners } from "node:events";
 import { LRUCache } from "lru-cache";
-import { errorMessage, WebBaseError } from "../../page/errors.js";
-import { formatDuration } from "../../page/units.js";
+import { type Clock, sleep, systemClock } from "../../runtime/clock.js";
+import { errorMessage, WebBaseError } from "../../runtime/errors.js";
+import { formatDuration } from "../../runtime/units.js";
 import { Slots } from "../politeness/slots.js";
-import { type Clock, sleep, systemClock } from "../time/clock.js";
 import { LOCALHOST, literalAddress } from "./address-guard.js";
 import { besideProxy } from "./proxy.js";
 import { type Resolver, systemResolver } from "./system-resolver.js";

@@ -1,5 +1,5 @@
 import ipaddr from "ipaddr.js";
-import { usageError } from "../../page/errors.js";
+import { usageError } from "../../runtime/errors.js";
 import type { Resolver } from "./system-resolver.js";
 
 type Environment = Record<string, string | undefined>;

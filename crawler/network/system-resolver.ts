@@ -1,7 +1,7 @@
 import { Resolver as DnsClient } from "node:dns/promises";
 import { readFileSync } from "node:fs";
 import { isIP } from "node:net";
-import { errorCode } from "../../page/errors.js";
+import { errorCode } from "../../runtime/errors.js";
 
 /** Gives a host name's addresses: none if there is no such name. Rejects if it could not find out. */
 export type Resolver = (host: string) => Promise<string[]>;

@@ -1,6 +1,6 @@
 // The built-in orderings, by name.
 import { hash } from "node:crypto";
-import { quote, usageError } from "../../page/errors.js";
+import { quote, usageError } from "../../runtime/errors.js";
 import { breadthFirst, type Ordering } from "../frontier/ordering.js";
 import { focusedOn } from "./focused.js";
 import { historicalRanks } from "./historical.js";

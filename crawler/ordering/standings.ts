@@ -1,4 +1,4 @@
-import type { Clock } from "../time/clock.js";
+import type { Clock } from "../../runtime/clock.js";
 
 /** A site that is this much later than its delay explains no longer holds the others back. */
 const GRACE_MS = 2000;

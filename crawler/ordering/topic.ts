@@ -1,5 +1,5 @@
 import { stemmer } from "stemmer";
-import { usageError } from "../../page/errors.js";
+import { usageError } from "../../runtime/errors.js";
 
 /** Stems and their weights, of unit length. Plain data, so it can be saved and sent to a thread. */
 export type Topic = [stem: string, weight: number][];

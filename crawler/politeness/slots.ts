@@ -1,5 +1,5 @@
-import { Heap } from "../../storage/heap.js";
-import type { Clock } from "../time/clock.js";
+import type { Clock } from "../../runtime/clock.js";
+import { Heap } from "../../runtime/heap.js";
 
 interface Waiter {
   priority: number;

@@ -1,5 +1,5 @@
-import { onDemand } from "../../page/on-demand.js";
-import type { Clock } from "../time/clock.js";
+import type { Clock } from "../../runtime/clock.js";
+import { onDemand } from "../../runtime/on-demand.js";
 
 const tldts = onDemand<typeof import("tldts")>("tldts");
 

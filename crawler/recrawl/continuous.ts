@@ -1,9 +1,9 @@
-import { errorCode, errorMessage } from "../../page/errors.js";
+import { sleep, systemClock } from "../../runtime/clock.js";
+import { errorCode, errorMessage } from "../../runtime/errors.js";
 import { expunge } from "../../storage/maintain/expunge.js";
 import { lifetimes } from "../../storage/maintain/lifetime.js";
 import type { Store } from "../../storage/store.js";
 import type { RecrawlOptions, RecrawlResult } from "../options.js";
-import { sleep, systemClock } from "../time/clock.js";
 import { recrawl } from "./recrawl.js";
 
 /** A longer round is broken off to commit, and then taken up again. */

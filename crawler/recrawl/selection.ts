@@ -1,5 +1,5 @@
 import { siteOf } from "../../page/url.js";
-import { Sorter } from "../../storage/sorter.js";
+import { Sorter } from "../../runtime/sorter.js";
 import type { Candidate } from "./planner.js";
 
 export interface Limits {

@@ -1,4 +1,4 @@
-import { decodeMarkedText, linesOf } from "../saved-text.js";
+import { decodeMarkedText, linesOf } from "../../page/saved-text.js";
 
 /** RFC 9309, section 2.5. A fetcher should read one byte more, so that a cut line is known to be cut. */
 export const MAX_ROBOTS_BYTES = 500 * 1024;

@@ -1,3 +1,4 @@
+import type { Clock } from "../../runtime/clock.js";
 import type { Store } from "../../storage/store.js";
 import type { FetchSettings } from "../configure.js";
 import type { Checkpoint, Load } from "../dispenser/dispenser.js";
@@ -5,7 +6,6 @@ import type { SiteLine } from "../dispenser/site-line.js";
 import type { Ordering } from "../frontier/ordering.js";
 import type { FetchOptions } from "../options.js";
 import type { Settings } from "../settings.js";
-import type { Clock } from "../time/clock.js";
 
 const FEWEST_SITES_AT_ONCE = 64;
 

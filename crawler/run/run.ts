@@ -1,4 +1,5 @@
-import { usageError } from "../../page/errors.js";
+import { type Clock, systemClock } from "../../runtime/clock.js";
+import { usageError } from "../../runtime/errors.js";
 import type { Lock } from "../../storage/coordinator/lock.js";
 import type { Store } from "../../storage/store.js";
 import { openLedger } from "../cluster/open-ledger.js";
@@ -11,7 +12,6 @@ import type { Ordering } from "../frontier/ordering.js";
 import type { FetchOptions } from "../options.js";
 import { orderingOf } from "../ordering/orders.js";
 import type { Scope } from "../scope/scope.js";
-import { type Clock, systemClock } from "../time/clock.js";
 import { postBulletins } from "./bulletin.js";
 import { passOnCluster } from "./cluster-pass.js";
 import { passLocally } from "./local-pass.js";

@@ -1,7 +1,7 @@
-import { errorMessage, usageError } from "../../page/errors.js";
+import { decodeText, linesOf } from "../../page/saved-text.js";
 import { hostOf, requireUrl, siteOf } from "../../page/url.js";
-import { getOrMake } from "../../storage/collections.js";
-import { decodeText, linesOf } from "../saved-text.js";
+import { getOrMake } from "../../runtime/collections.js";
+import { errorMessage, usageError } from "../../runtime/errors.js";
 import type { Blocklist } from "../settings.js";
 
 function withoutScheme(url: string): string {

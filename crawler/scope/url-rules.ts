@@ -1,7 +1,7 @@
 import type { RE2JS } from "re2js";
-import { errorMessage, quote, usageError } from "../../page/errors.js";
-import { onDemand } from "../../page/on-demand.js";
 import { siteOf } from "../../page/url.js";
+import { errorMessage, quote, usageError } from "../../runtime/errors.js";
+import { onDemand } from "../../runtime/on-demand.js";
 import type { Entry } from "../frontier/entry.js";
 import type { Verdict } from "../outcome.js";
 import type { SiteRules } from "../settings.js";

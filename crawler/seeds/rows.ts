@@ -1,5 +1,5 @@
 // Splits a seed file into rows and cells.
-import { linesOf } from "../saved-text.js";
+import { linesOf } from "../../page/saved-text.js";
 
 /** In the order that they are tried. A space stands for any run of blanks. */
 export const SEPARATORS = ["\t", ";", ",", "|", " "];

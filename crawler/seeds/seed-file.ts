@@ -1,5 +1,5 @@
-import { quote, usageError, WebBaseError } from "../../page/errors.js";
-import { decodeText } from "../saved-text.js";
+import { decodeText } from "../../page/saved-text.js";
+import { quote, usageError, WebBaseError } from "../../runtime/errors.js";
 import { commonSeparator, readFreeRow } from "./free-row.js";
 import { HeaderRow } from "./header-row.js";
 import { isComment, MAX_SEED_LINE_LENGTH, type Row, rowsOf } from "./rows.js";

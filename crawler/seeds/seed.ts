@@ -1,7 +1,8 @@
 // The values on one line of a seed file.
-import { quote, usageError } from "../../page/errors.js";
-import { parseDuration } from "../../page/units.js";
+
 import { MAX_URL_LENGTH, normalizeUrl } from "../../page/url.js";
+import { quote, usageError } from "../../runtime/errors.js";
+import { parseDuration } from "../../runtime/units.js";
 
 export interface Seed {
   /** Normalised. */

@@ -1,7 +1,7 @@
 // Sitemaps and feeds: which responses are read as such, and the links that they give.
 import type { Capture } from "../../page/capture.js";
-import { formatCount } from "../../page/units.js";
 import { siteOf } from "../../page/url.js";
+import { formatCount } from "../../runtime/units.js";
 import { MAX_PACK_PAGES } from "../cooperation/pack.js";
 import { notePack } from "../cooperation/pack-taker.js";
 import { type ListedUrl, type Listing, parseListing } from "../discovery/listing.js";

@@ -1,10 +1,10 @@
 import type { Header } from "../../page/headers.js";
-import { formatDuration } from "../../page/units.js";
 import { siteOf } from "../../page/url.js";
+import { Alarm } from "../../runtime/clock.js";
+import { formatDuration } from "../../runtime/units.js";
 import { type FetchRequest, isReply, type Reply } from "../network/fetcher.js";
 import type { Verdict } from "../outcome.js";
 import { MAX_WAIT_MS, Pace } from "../politeness/pace.js";
-import { Alarm } from "../time/clock.js";
 import { type Destination, locate } from "./destination.js";
 import type { Site } from "./site.js";
 import type { Workshop } from "./workshop.js";

@@ -1,9 +1,9 @@
 import { NO_BODY } from "../../page/capture.js";
+import { sleep } from "../../runtime/clock.js";
 import { AGENT } from "../configure.js";
 import type { RobotsFile } from "../frontier/site-state.js";
 import type { Verdict } from "../outcome.js";
 import { parseRobots, type RobotsRules } from "../robots/rules.js";
-import { sleep } from "../time/clock.js";
 import type { Requester } from "./requester.js";
 import { fetchRobots } from "./robots-fetch.js";
 import type { Site } from "./site.js";

@@ -1,8 +1,8 @@
+import { Alarm } from "../../runtime/clock.js";
 import { PackTaker } from "../cooperation/pack-taker.js";
 import type { Lease } from "../dispenser/dispenser.js";
 import type { Entry, Link } from "../frontier/entry.js";
 import type { Release } from "../frontier/site-state.js";
-import { Alarm } from "../time/clock.js";
 import { Courier } from "./courier.js";
 import { Site } from "./site.js";
 import { tryUsualSitemap } from "./usual-sitemap.js";

@@ -1,4 +1,5 @@
 import type { Capture, CaptureRecord } from "../../page/capture.js";
+import type { Clock } from "../../runtime/clock.js";
 import type { Dispenser } from "../dispenser/dispenser.js";
 import type { Link } from "../frontier/entry.js";
 import type { Ledger } from "../frontier/ledger.js";
@@ -9,7 +10,6 @@ import type { Standings } from "../ordering/standings.js";
 import type { Outcome, Verdict } from "../outcome.js";
 import type { Slots } from "../politeness/slots.js";
 import type { Settings } from "../settings.js";
-import type { Clock } from "../time/clock.js";
 
 /** Where a worker's sites put their results. All of it becomes durable at the next checkpoint. */
 export interface Output {

@@ -1,6 +1,7 @@
 import type { Capture } from "../../page/capture.js";
 import { siteOf } from "../../page/url.js";
-import { sum } from "../../storage/collections.js";
+import { Alarm } from "../../runtime/clock.js";
+import { sum } from "../../runtime/collections.js";
 import { reportVerdicts } from "../../storage/maintain/lifetime.js";
 import type { Store } from "../../storage/store.js";
 import type { Ingest } from "../../storage/update/ingest.js";
@@ -8,7 +9,6 @@ import type { Checkpoint } from "../dispenser/dispenser.js";
 import type { Link } from "../frontier/entry.js";
 import type { SiteChanges } from "../frontier/site-state.js";
 import type { Outcome } from "../outcome.js";
-import { Alarm } from "../time/clock.js";
 import type { SiteCrawler } from "../visit/site-crawler.js";
 import type { Output, Workshop } from "../visit/workshop.js";
 import { Outbox } from "./outbox.js";

@@ -1,6 +1,6 @@
 // A dispenser across a thread boundary.
 import type { MessagePort } from "node:worker_threads";
-import { type ErrorKind, errorMessage, WebBaseError } from "../../page/errors.js";
+import { type ErrorKind, errorMessage, WebBaseError } from "../../runtime/errors.js";
 import type { Checkpoint, Dispenser } from "../dispenser/dispenser.js";
 
 /** An error as it crosses threads, where only plain data keeps its fields. */

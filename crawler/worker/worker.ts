@@ -1,4 +1,5 @@
 import { type CaptureRecord, isSuccess } from "../../page/capture.js";
+import { systemClock } from "../../runtime/clock.js";
 import type { Store } from "../../storage/store.js";
 import type { Dispenser, Lease, News } from "../dispenser/dispenser.js";
 import type { Ledger } from "../frontier/ledger.js";
@@ -11,7 +12,6 @@ import type { Verdict } from "../outcome.js";
 import { Slots } from "../politeness/slots.js";
 import { blocklistTest } from "../scope/blocklist.js";
 import type { Settings } from "../settings.js";
-import { systemClock } from "../time/clock.js";
 import { SiteCrawler } from "../visit/site-crawler.js";
 import type { Workshop } from "../visit/workshop.js";
 import { Checkpointer } from "./checkpointer.js";

@@ -1,6 +1,6 @@
 import { Block } from "../../page/block.js";
 import type { Capture } from "../../page/capture.js";
-import { errorCode } from "../../page/errors.js";
+import { errorCode } from "../../runtime/errors.js";
 import { BLOCK_MEDIA_TYPE, type GetOptions } from "../protocol/reader.js";
 import { asTime, asUrlText, optional } from "../protocol/values.js";
 import type { HttpClient, Query } from "./http.js";

@@ -1,4 +1,4 @@
-import { errorCode, errorMessage, quote, usageError, WebBaseError } from "../../page/errors.js";
+import { errorCode, errorMessage, quote, usageError, WebBaseError } from "../../runtime/errors.js";
 import { asInteger } from "../protocol/values.js";
 
 export interface ConnectOptions {

@@ -1,6 +1,6 @@
 // Requests go through node:http, which costs a short-lived command nothing to load.
 import http, { type IncomingMessage } from "node:http";
-import { errorCode, type WebBaseError } from "../../page/errors.js";
+import { errorCode, type WebBaseError } from "../../runtime/errors.js";
 import { closedError } from "../protocol/channel.js";
 import { fromProblem } from "../protocol/problem.js";
 import type { Endpoint } from "./endpoint.js";

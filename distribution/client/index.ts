@@ -11,10 +11,10 @@ export type {
   SimilarAnswer,
   SimilarOptions,
 } from "../../page/answers.js";
-export { type ErrorKind, WebBaseError } from "../../page/errors.js";
 export type { Page, RecordJson } from "../../page/page.js";
 export type { AnalysisAnswer, AnalyzeOptions, Report } from "../../page/report.js";
 export type { NodeInfo, SiteInfo, SnapshotInfo, Status } from "../../page/status.js";
+export { type ErrorKind, WebBaseError } from "../../runtime/errors.js";
 export type { GroupInfo, GroupOptions, GroupReport } from "../protocol/group.js";
 export type { Batch } from "../protocol/group-member.js";
 export type { Handler } from "../protocol/handler.js";

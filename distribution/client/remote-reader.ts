@@ -8,11 +8,11 @@ import {
   type SimilarAnswer,
   type SimilarOptions,
 } from "../../page/answers.js";
-import { errorCode } from "../../page/errors.js";
 import type { RecordJson } from "../../page/page.js";
 import { Page } from "../../page/page.js";
 import type { AnalysisAnswer, AnalyzeOptions, Report } from "../../page/report.js";
 import type { NodeInfo, SiteInfo, SnapshotInfo, Status } from "../../page/status.js";
+import { errorCode } from "../../runtime/errors.js";
 import { type Channel, closedError, type Transport } from "../protocol/channel.js";
 import type { Claim, GroupInfo, GroupOptions, GroupReport, GroupService } from "../protocol/group.js";
 import { type Batch, joinGroup } from "../protocol/group-member.js";

@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { WebSocket } from "ws";
-import { errorCode } from "../../page/errors.js";
+import { errorCode } from "../../runtime/errors.js";
 import { type Channel, closedError, type StreamEvent, staleError } from "../protocol/channel.js";
 import { watchPeer } from "../protocol/heartbeat.js";
 import {

@@ -2,7 +2,7 @@
 import { statSync } from "node:fs";
 import { basename } from "node:path";
 import { pathToFileURL } from "node:url";
-import { errorMessage, usageError, WebBaseError } from "../../page/errors.js";
+import { errorMessage, usageError, WebBaseError } from "../../runtime/errors.js";
 import type { Handler } from "../protocol/handler.js";
 
 export interface LoadedHandler {

@@ -1,5 +1,5 @@
 import { basename } from "node:path";
-import { usageError } from "../../page/errors.js";
+import { usageError } from "../../runtime/errors.js";
 import type { PagesEvent } from "../protocol/channel.js";
 import type { Failure } from "../protocol/group.js";
 import { HandlerThread } from "./thread.js";

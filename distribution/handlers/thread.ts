@@ -1,6 +1,6 @@
 import { Worker } from "node:worker_threads";
 import type { Block } from "../../page/block.js";
-import { errorMessage } from "../../page/errors.js";
+import { errorMessage } from "../../runtime/errors.js";
 import type { PagesEvent } from "../protocol/channel.js";
 import type { Failure } from "../protocol/group.js";
 import { fromProblem } from "../protocol/problem.js";

@@ -10,7 +10,6 @@ import type {
   SimilarOptions,
 } from "../../page/answers.js";
 import type { CaptureRecord } from "../../page/capture.js";
-import { usageError } from "../../page/errors.js";
 import type { RecordJson } from "../../page/page.js";
 import { Page } from "../../page/page.js";
 import {
@@ -21,6 +20,7 @@ import {
 } from "../../page/report.js";
 import type { NodeInfo, SiteInfo, SnapshotInfo, Status } from "../../page/status.js";
 import { urlVariants } from "../../page/url.js";
+import { usageError } from "../../runtime/errors.js";
 import type { Snapshot } from "../../storage/read/snapshot.js";
 import type { Store } from "../../storage/store.js";
 import { closedError, type Transport } from "../protocol/channel.js";

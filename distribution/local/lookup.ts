@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Capture, CaptureRecord } from "../../page/capture.js";
-import { errorCode } from "../../page/errors.js";
 import { requireUrl } from "../../page/url.js";
+import { errorCode } from "../../runtime/errors.js";
 import type { Found, Snapshot } from "../../storage/read/snapshot.js";
 import type { Store } from "../../storage/store.js";
 import type { ReadOptions } from "../protocol/options.js";

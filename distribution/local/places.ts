@@ -1,6 +1,6 @@
 // Where a stream starts, and whether a cursor may be used.
 import { hash } from "node:crypto";
-import { usageError, WebBaseError } from "../../page/errors.js";
+import { usageError, WebBaseError } from "../../runtime/errors.js";
 import type { Store } from "../../storage/store.js";
 import { type Place, parseCursor } from "../protocol/cursor.js";
 import type { StreamRequest } from "../protocol/request.js";

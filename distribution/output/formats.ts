@@ -1,9 +1,10 @@
 // A stream as bytes, for `cat` and for plain HTTP.
+
+import type { Chunk } from "../../archives/export/chunks.js";
+import { noteRecord, responseRecord, warcinfoRecord } from "../../archives/warc/write.js";
 import { DEFAULT_FIELDS, type Field, needsOf, pageJson, parseFields } from "../../page/fields.js";
-import { jsonLine } from "../../page/json-line.js";
 import type { Page } from "../../page/page.js";
-import type { Chunk } from "../../storage/archives/export/chunks.js";
-import { noteRecord, responseRecord, warcinfoRecord } from "../../storage/archives/warc/write.js";
+import { jsonLine } from "../../runtime/json-line.js";
 import { invalid } from "../protocol/values.js";
 
 const FORMAT_NAMES = ["jsonl", "urls", "warc"] as const;

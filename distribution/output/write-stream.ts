@@ -1,4 +1,4 @@
-import { bytesOf, type Chunk } from "../../storage/archives/export/chunks.js";
+import { bytesOf, type Chunk } from "../../archives/export/chunks.js";
 import type { StreamOptions, StreamProgress } from "../protocol/options.js";
 import type { PageStream } from "../protocol/page-stream.js";
 import type { Reader } from "../protocol/reader.js";

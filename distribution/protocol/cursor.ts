@@ -1,7 +1,7 @@
 // A cursor holds a stream's whole state, so a server keeps none and any server can go on from it.
 import { hash } from "node:crypto";
 import { newerFormat } from "../../page/block.js";
-import { usageError } from "../../page/errors.js";
+import { usageError } from "../../runtime/errors.js";
 import { formatSum } from "./digest.js";
 import type { StreamSummary } from "./options.js";
 

@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
-import { errorMessage } from "../../page/errors.js";
 import type { Page } from "../../page/page.js";
+import { errorMessage } from "../../runtime/errors.js";
 import type { Transport } from "./channel.js";
 import { type Failure, type GroupOptions, type GroupService, type Lease, MAX_ERROR_LENGTH } from "./group.js";
 import { PageStream } from "./page-stream.js";

@@ -1,4 +1,4 @@
-import { awaitedLater } from "../../page/errors.js";
+import { awaitedLater } from "../../runtime/errors.js";
 import type { Channel, StreamEvent } from "./channel.js";
 
 /** How far inflating may run ahead of the reader, beyond one block. */

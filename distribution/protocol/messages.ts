@@ -2,7 +2,7 @@
 // that length and, for pages, a block.
 import { Decoder, Encoder } from "@msgpack/msgpack";
 import { Block } from "../../page/block.js";
-import { checkShape } from "../../page/msgpack-shape.js";
+import { checkShape } from "../../runtime/msgpack-shape.js";
 import type { PagesEvent, StreamEvent } from "./channel.js";
 import { protocolError } from "./problem.js";
 import { isCount, isObject } from "./values.js";

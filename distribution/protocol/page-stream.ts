@@ -1,5 +1,5 @@
-import { usageError } from "../../page/errors.js";
 import { Page } from "../../page/page.js";
+import { usageError } from "../../runtime/errors.js";
 import type { PagesEvent, Transport } from "./channel.js";
 import type { StreamOptions, StreamProgress, StreamSummary } from "./options.js";
 import { parseRequest } from "./request.js";

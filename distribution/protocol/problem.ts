@@ -1,6 +1,6 @@
 // Errors on the wire: RFC 9457 problem documents, over HTTP and WebSocket alike.
 import { STATUS_CODES } from "node:http";
-import { type ErrorKind, WebBaseError } from "../../page/errors.js";
+import { type ErrorKind, WebBaseError } from "../../runtime/errors.js";
 import { isObject } from "./values.js";
 
 export interface Problem {

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { errorCode } from "../../page/errors.js";
+import { errorCode } from "../../runtime/errors.js";
 
 const FIRST_DELAY_MS = 20;
 const MAX_DELAY_MS = 5000;

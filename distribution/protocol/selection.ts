@@ -1,9 +1,9 @@
 // The one parser of filters, whether they come from the SDK, flags, a query string or the wire.
 import { hash } from "node:crypto";
-import { quote, usageError } from "../../page/errors.js";
 import type { Filter, Order } from "../../page/filter.js";
 import { siteMatcher } from "../../page/site-pattern.js";
 import { requireUrl } from "../../page/url.js";
+import { quote, usageError } from "../../runtime/errors.js";
 import type { SnapshotName } from "./options.js";
 import { asFlag, asInteger, asSnapshotName, asText, asTime, invalid, isObject, optional } from "./values.js";
 

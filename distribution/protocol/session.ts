@@ -1,4 +1,5 @@
-import { errorCode, WebBaseError } from "../../page/errors.js";
+import { errorCode, WebBaseError } from "../../runtime/errors.js";
+import { LinkedAbort } from "../../runtime/signals.js";
 import type { Channel, EndEvent, PagesEvent, StreamEvent, Transport } from "./channel.js";
 import { formatCursor, type Place, parseCursor, summaryOf } from "./cursor.js";
 import { digestTerm } from "./digest.js";
@@ -7,7 +8,6 @@ import type { StreamOptions, StreamProgress, StreamSummary } from "./options.js"
 import { protocolError } from "./problem.js";
 import type { StreamRequest } from "./request.js";
 import { Backoff } from "./retry.js";
-import { LinkedAbort } from "./signals.js";
 
 /** How long a reader may go without looking for a takedown. */
 const STALE_CHECK_MS = 5;

@@ -1,6 +1,6 @@
 // Checks of single values that come from a caller or a peer. Each takes text as well as its own type.
-import { quote, usageError, type WebBaseError } from "../../page/errors.js";
-import { parseTime } from "../../page/time.js";
+import { quote, usageError, type WebBaseError } from "../../runtime/errors.js";
+import { parseTime } from "../../runtime/time.js";
 import type { SnapshotName } from "./options.js";
 
 export const MAX_TEXT_LENGTH = 8192;

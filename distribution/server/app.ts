@@ -2,7 +2,7 @@ import { createServer } from "node:http";
 import { createServer as createTlsServer } from "node:https";
 import swagger from "@fastify/swagger";
 import Fastify, { type FastifyInstance, LogController } from "fastify";
-import { UrlIndex } from "../../storage/archives/cdx/url-index.js";
+import { UrlIndex } from "../../archives/cdx/url-index.js";
 import type { LocalReader } from "../local/local-reader.js";
 import type { Gate } from "./access/gate.js";
 import type { SchemaTypes } from "./context.js";

@@ -1,7 +1,7 @@
 import type { IncomingMessage, Server, ServerResponse } from "node:http";
 import type { FastifyBaseLogger, FastifyInstance, FastifyTypeProvider } from "fastify";
 import type { Static, TSchema } from "typebox";
-import type { UrlIndex } from "../../storage/archives/cdx/url-index.js";
+import type { UrlIndex } from "../../archives/cdx/url-index.js";
 import type { LocalReader } from "../local/local-reader.js";
 import type { Access, Client } from "./access/gate.js";
 import type { Metrics } from "./metrics.js";

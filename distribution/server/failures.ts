@@ -1,7 +1,7 @@
 // Every failure leaves the server as a problem document, those of Fastify and of the HTTP parser included.
 import type { Duplex } from "node:stream";
 import type { FastifyBaseLogger, FastifyError, FastifyReply, FastifyRequest } from "fastify";
-import { errorCode, quote, usageError, WebBaseError } from "../../page/errors.js";
+import { errorCode, quote, usageError, WebBaseError } from "../../runtime/errors.js";
 import { toProblem } from "../protocol/problem.js";
 
 const MEDIA_TYPE = "application/problem+json";

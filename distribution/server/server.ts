@@ -5,7 +5,7 @@ import type { AddressInfo, Socket } from "node:net";
 import { hostname } from "node:os";
 import { createSecureContext } from "node:tls";
 import ipaddr from "ipaddr.js";
-import { errorCode, errorMessage, quote, usageError, WebBaseError } from "../../page/errors.js";
+import { errorCode, errorMessage, quote, usageError, WebBaseError } from "../../runtime/errors.js";
 import type { LocalReader } from "../local/local-reader.js";
 import { type HostTest, hostTest } from "./access/browser-guards.js";
 import { type Audience, Gate } from "./access/gate.js";

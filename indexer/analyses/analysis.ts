@@ -1,5 +1,5 @@
 import { readdirSync } from "node:fs";
-import { quote, usageError } from "../../page/errors.js";
+import { quote, usageError } from "../../runtime/errors.js";
 import type { Corpus } from "./corpus.js";
 
 /** The default export of a file in plugins/. Adding that file is all it takes to add an analysis. */

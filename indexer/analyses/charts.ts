@@ -1,5 +1,5 @@
 import type { Bar, Bin } from "../../page/report.js";
-import { compareText, firstIndex } from "../../storage/collections.js";
+import { compareText, firstIndex } from "../../runtime/collections.js";
 
 /** Servers can make up types without end; further labels are counted together. */
 const MAX_LABELS = 1000;

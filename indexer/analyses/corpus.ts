@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Capture, CaptureRecord } from "../../page/capture.js";
-import { errorCode } from "../../page/errors.js";
 import type { Filter } from "../../page/filter.js";
+import { errorCode } from "../../runtime/errors.js";
 import { type Batch, feed } from "../../storage/read/feeder.js";
 import type { Snapshot } from "../../storage/read/snapshot.js";
 import type { QueryEngine } from "../engine.js";

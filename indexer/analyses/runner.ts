@@ -1,13 +1,13 @@
 import { once } from "node:events";
 import { Worker } from "node:worker_threads";
 import { LRUCache } from "lru-cache";
-import { usageError, WebBaseError } from "../../page/errors.js";
 import {
   type AnalysisAnswer,
   type AnalysisRow,
   type AnalyzeOptions,
   MAX_ANALYSIS_ROWS,
 } from "../../page/report.js";
+import { usageError, WebBaseError } from "../../runtime/errors.js";
 import type { Snapshot } from "../../storage/read/snapshot.js";
 import type { Store } from "../../storage/store.js";
 import { loadAnalysis } from "./analysis.js";

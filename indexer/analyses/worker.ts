@@ -1,6 +1,6 @@
 // The thread that runs one analysis. Any message asks it to stop.
 import { type MessagePort, parentPort, workerData } from "node:worker_threads";
-import { type ErrorKind, WebBaseError } from "../../page/errors.js";
+import { type ErrorKind, WebBaseError } from "../../runtime/errors.js";
 import { Store } from "../../storage/store.js";
 import { QueryEngine } from "../engine.js";
 import { loadAnalysis } from "./analysis.js";

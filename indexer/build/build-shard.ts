@@ -1,6 +1,6 @@
 import type { Filter } from "../../page/filter.js";
-import { copyOf } from "../../page/zstd.js";
-import { sum } from "../../storage/collections.js";
+import { sum } from "../../runtime/collections.js";
+import { copyOf } from "../../runtime/zstd.js";
 import { type Batch, feed } from "../../storage/read/feeder.js";
 import type { Store } from "../../storage/store.js";
 import type { IndexFiles } from "../files/index-file.js";

@@ -1,6 +1,6 @@
 import { availableParallelism } from "node:os";
 import { Worker } from "node:worker_threads";
-import { type ErrorKind, WebBaseError } from "../../page/errors.js";
+import { type ErrorKind, WebBaseError } from "../../runtime/errors.js";
 import { runTask, type TaskName, Tasks } from "./tasks.js";
 
 const MAX_THREADS = 4;

@@ -1,6 +1,6 @@
 // The entry point of a build's worker thread.
 import { parentPort } from "node:worker_threads";
-import { errorMessage, WebBaseError } from "../../page/errors.js";
+import { errorMessage, WebBaseError } from "../../runtime/errors.js";
 import type { Reply, Request } from "./crew.js";
 import { runTask, Tasks } from "./tasks.js";
 

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { mergeSorted } from "../../storage/merge-sorted.js";
+import { mergeSorted } from "../../runtime/merge-sorted.js";
 import type { ShardFileWriter } from "../files/shard-file.js";
 import { TableWriter } from "../files/table.js";
 import type { Piece } from "../lists/format.js";

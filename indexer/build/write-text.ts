@@ -1,4 +1,4 @@
-import { compress } from "../../page/zstd.js";
+import { compress } from "../../runtime/zstd.js";
 import type { ShardFileWriter } from "../files/shard-file.js";
 import { TableWriter } from "../files/table.js";
 import { writeList } from "../lists/list-writer.js";

@@ -1,8 +1,8 @@
 // Shares the building of shards among a cluster's workers. The builder posts parts, and takes some itself.
 import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
-import { errorCode } from "../../page/errors.js";
-import { sum } from "../../storage/collections.js";
+import { sum } from "../../runtime/collections.js";
+import { errorCode } from "../../runtime/errors.js";
 import { type Entry, keyNumber, mergeChanges } from "../../storage/coordinator/coordinator.js";
 import { applyLocked, liveHolders, WORKER_LOCKS } from "../../storage/coordinator/lock.js";
 import type { Snapshot } from "../../storage/read/snapshot.js";

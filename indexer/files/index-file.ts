@@ -3,7 +3,7 @@ import { createReadStream } from "node:fs";
 import { mkdir, open, readdir, readFile, rm, stat, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { crc32 } from "node:zlib";
-import { errorCode, WebBaseError } from "../../page/errors.js";
+import { errorCode, WebBaseError } from "../../runtime/errors.js";
 import type { Lock } from "../../storage/coordinator/lock.js";
 
 export const INDEX_FORMAT = 1;

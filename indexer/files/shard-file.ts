@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { crc32 } from "node:zlib";
 import type { Database, RootDatabase } from "lmdb";
 import { newerFormat } from "../../page/block.js";
-import { explainingLmdb, openLmdb, openSealedLmdb } from "../../storage/lmdb.js";
+import { explainingLmdb, openLmdb, openSealedLmdb } from "../../runtime/lmdb.js";
 import { paddedCopy } from "./bytes.js";
 import { damagedIndex, INDEX_FORMAT } from "./index-file.js";
 

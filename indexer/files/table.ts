@@ -1,5 +1,5 @@
 import { LRUCache } from "lru-cache";
-import { compress, decompress } from "../../page/zstd.js";
+import { compress, decompress } from "../../runtime/zstd.js";
 import type { Section, ShardFile, ShardFileWriter } from "./shard-file.js";
 
 export const ROWS_PER_BLOCK = 64;

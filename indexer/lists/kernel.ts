@@ -1,6 +1,6 @@
 // Loads the WebAssembly that is built from ./kernel, and shares its slots among the words of phrases.
-import { type Address, type Instance, kernelAt } from "../../page/webassembly.js";
-import { joinedLength } from "../../page/zstd.js";
+import { type Address, type Instance, kernelAt } from "../../runtime/webassembly.js";
+import { joinedLength } from "../../runtime/zstd.js";
 import { SLOTS } from "./constants.js";
 
 /** Each is described where ./kernel defines it. */

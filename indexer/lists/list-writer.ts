@@ -1,4 +1,4 @@
-import { mergeSorted } from "../../storage/merge-sorted.js";
+import { mergeSorted } from "../../runtime/merge-sorted.js";
 import { ByteWriter } from "../files/bytes.js";
 import type { ShardFileWriter } from "../files/shard-file.js";
 import { byTerm, type Term } from "../words/terms.js";

@@ -1,6 +1,6 @@
 // Both cursors add scores in the order of the query, whatever order they seek in: rounding must not
 // depend on the shards.
-import { sum } from "../../storage/collections.js";
+import { sum } from "../../runtime/collections.js";
 import { END } from "../lists/format.js";
 import { Cursor } from "./cursor.js";
 

@@ -1,8 +1,8 @@
-import { quote, usageError } from "../../page/errors.js";
 import { typeMatcher } from "../../page/filter.js";
 import { siteMatcher } from "../../page/site-pattern.js";
-import { parseTime } from "../../page/time.js";
 import { requireUrl, siteOf } from "../../page/url.js";
+import { quote, usageError } from "../../runtime/errors.js";
+import { parseTime } from "../../runtime/time.js";
 import type { FieldName } from "./lexer.js";
 import type { Query, TextField } from "./query.js";
 

@@ -1,4 +1,4 @@
-import { quote, usageError, type WebBaseError } from "../../page/errors.js";
+import { quote, usageError, type WebBaseError } from "../../runtime/errors.js";
 
 const FIELD_NAMES = [
   "title",

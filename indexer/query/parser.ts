@@ -1,6 +1,6 @@
 import { type Match, requireQueryText } from "../../page/answers.js";
-import { errorMessage, usageError } from "../../page/errors.js";
-import { sum } from "../../storage/collections.js";
+import { sum } from "../../runtime/collections.js";
+import { errorMessage, usageError } from "../../runtime/errors.js";
 import { VALUE_CLAUSES, type ValueField } from "./field-clauses.js";
 import { syntaxError, type Token, tokenize } from "./lexer.js";
 import { leavesOf, MAX_QUERY_DEPTH, MAX_QUERY_TERMS, NOTHING, type Query, type TextField } from "./query.js";

@@ -1,6 +1,6 @@
-import { quote, usageError } from "../../page/errors.js";
 import { siteOf } from "../../page/url.js";
-import { sum } from "../../storage/collections.js";
+import { sum } from "../../runtime/collections.js";
+import { quote, usageError } from "../../runtime/errors.js";
 import { END } from "../lists/format.js";
 import { Phrase } from "../lists/phrase.js";
 import { type ListPart, type Occurrences, Postings } from "../lists/postings.js";

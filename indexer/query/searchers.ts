@@ -1,5 +1,5 @@
 import { LRUCache } from "lru-cache";
-import { isDamage } from "../../page/errors.js";
+import { isDamage } from "../../runtime/errors.js";
 import type { Snapshot } from "../../storage/read/snapshot.js";
 import type { Takedowns } from "../../storage/state/takedowns.js";
 import type { Store } from "../../storage/store.js";

@@ -1,5 +1,5 @@
 import type { Snippet } from "../../page/answers.js";
-import { getOrMake } from "../../storage/collections.js";
+import { getOrMake } from "../../runtime/collections.js";
 import { MAX_TEXT_BYTES } from "../shards/indexed.js";
 import { WordScanner } from "../words/scanner.js";
 import type { Term } from "../words/terms.js";

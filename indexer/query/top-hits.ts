@@ -1,4 +1,4 @@
-import { Heap } from "../../storage/heap.js";
+import { Heap } from "../../runtime/heap.js";
 import { END } from "../lists/format.js";
 import { KIND } from "../shards/rows.js";
 import type { Cursor } from "./cursor.js";

@@ -1,4 +1,4 @@
-import { decompress } from "../../page/zstd.js";
+import { decompress } from "../../runtime/zstd.js";
 import { ShardFile } from "../files/shard-file.js";
 import { ROWS_PER_BLOCK, Table } from "../files/table.js";
 import { MixedList } from "../lists/mixed-list.js";

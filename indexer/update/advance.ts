@@ -1,4 +1,4 @@
-import { sum } from "../../storage/collections.js";
+import { sum } from "../../runtime/collections.js";
 import type { Snapshot } from "../../storage/read/snapshot.js";
 import { buildShard } from "../build/build-shard.js";
 import { buildWithWorkers } from "../cluster/parts.js";

@@ -1,4 +1,4 @@
-import { firstIndex, getOrMake, sum } from "../../storage/collections.js";
+import { firstIndex, getOrMake, sum } from "../../runtime/collections.js";
 import type { Takedowns } from "../../storage/state/takedowns.js";
 import { withCrew } from "../build/crew.js";
 import type { SourcePlan } from "../build/sources.js";

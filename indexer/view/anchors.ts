@@ -1,4 +1,4 @@
-import { firstIndex } from "../../storage/collections.js";
+import { firstIndex } from "../../runtime/collections.js";
 import { END } from "../lists/format.js";
 import type { Occurrences } from "../lists/postings.js";
 import type { Tally } from "./tally.js";

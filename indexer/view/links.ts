@@ -2,7 +2,7 @@ import type { Neighbour } from "../../page/answers.js";
 import type { Capture } from "../../page/capture.js";
 import { readContent } from "../../page/content.js";
 import { urlVariants } from "../../page/url.js";
-import { compareText } from "../../storage/collections.js";
+import { compareText } from "../../runtime/collections.js";
 import type { Takedowns } from "../../storage/state/takedowns.js";
 import { clip, MAX_ANCHOR_LENGTH } from "../shards/indexed.js";
 import { KIND } from "../shards/rows.js";

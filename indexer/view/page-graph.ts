@@ -1,5 +1,5 @@
-import { compareText, getOrMake } from "../../storage/collections.js";
-import { mergeSorted } from "../../storage/merge-sorted.js";
+import { compareText, getOrMake } from "../../runtime/collections.js";
+import { mergeSorted } from "../../runtime/merge-sorted.js";
 import { Adjacency } from "../graph/adjacency.js";
 import { GraphBuilder, LinkGraph } from "../graph/graph.js";
 import { pageRank } from "../graph/pagerank.js";

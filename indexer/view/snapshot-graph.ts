@@ -1,4 +1,4 @@
-import { firstIndex } from "../../storage/collections.js";
+import { firstIndex } from "../../runtime/collections.js";
 import type { LinkGraph } from "../graph/graph.js";
 import { KIND } from "../shards/rows.js";
 import type { PageGraph } from "./page-graph.js";

@@ -1,5 +1,5 @@
 import { LRUCache } from "lru-cache";
-import { firstIndex, sum } from "../../storage/collections.js";
+import { firstIndex, sum } from "../../runtime/collections.js";
 import { END } from "../lists/format.js";
 import { type ListPart, Postings } from "../lists/postings.js";
 import type { Ranks } from "../shards/ranks.js";

@@ -1,6 +1,6 @@
 // Loads the WebAssembly that is built from ./kernel, and answers what it asks about Unicode and English.
 import { randomInt } from "node:crypto";
-import { type Address, type Flag, type Instance, kernelAt } from "../../page/webassembly.js";
+import { type Address, type Flag, type Instance, kernelAt } from "../../runtime/webassembly.js";
 import { HANGUL, LETTER, MARK, SEPARATOR, UNSPACED } from "./constants.js";
 import { STOP_WORDS } from "./stop-words.js";
 import { foldWord, wordTerm } from "./terms.js";

@@ -1,5 +1,5 @@
 import { stemmer } from "stemmer";
-import { compareText } from "../../storage/collections.js";
+import { compareText } from "../../runtime/collections.js";
 
 /**
  * A term as the lists hold it: UTF-8 with one character per byte, so that the order of strings is

@@ -1,6 +1,6 @@
 // `npm run bench -- NAME` runs the default export of cases/NAME.
 import { readdirSync } from "node:fs";
-import { errorMessage } from "../../page/errors.js";
+import { errorMessage } from "../../runtime/errors.js";
 
 const folder = new URL("./cases/", import.meta.url);
 const known = readdirSync(folder)

@@ -1,7 +1,7 @@
 import { closeSync, fsyncSync, openSync, readFileSync, renameSync, statSync, writeFileSync } from "node:fs";
 import { isObject } from "../../distribution/protocol/values.js";
 import { newerFormat } from "../../page/block.js";
-import { errorCode, usageError, WebBaseError } from "../../page/errors.js";
+import { errorCode, usageError, WebBaseError } from "../../runtime/errors.js";
 
 const FORMAT = 1;
 

@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { errorMessage } from "../../page/errors.js";
-import { parseDuration, parseSize } from "../../page/units.js";
+import { errorMessage } from "../../runtime/errors.js";
+import { parseDuration, parseSize } from "../../runtime/units.js";
 
 export interface RepoFlags {
   repo: string;

@@ -1,5 +1,5 @@
 import { createReadStream } from "node:fs";
-import { errorMessage, quote, usageError } from "../../page/errors.js";
+import { errorMessage, quote, usageError } from "../../runtime/errors.js";
 
 /**
  * The file that a flag names, or standard input for "-". Reading stops soon after `maxBytes`, so

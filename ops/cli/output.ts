@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { jsonLine } from "../../page/json-line.js";
+import { jsonLine } from "../../runtime/json-line.js";
 
 /** `incomplete` covers not found, damage found and input skipped. */
 export const EXIT = { incomplete: 1, usage: 2, failed: 3 } as const;

@@ -1,4 +1,4 @@
-import { formatDuration } from "../../page/units.js";
+import { formatDuration } from "../../runtime/units.js";
 import { note, printable } from "./output.js";
 
 const TERMINAL_INTERVAL_MS = 200;

@@ -1,5 +1,5 @@
 import { type Command, CommanderError } from "commander";
-import { type ErrorKind, errorMessage, WebBaseError } from "../../page/errors.js";
+import { type ErrorKind, errorMessage, WebBaseError } from "../../runtime/errors.js";
 import { withoutSecrets } from "../../storage/locations.js";
 import { Interrupted } from "./interruption.js";
 import { EXIT, warn } from "./output.js";

@@ -6,7 +6,7 @@ import { join } from "node:path";
 
 /** Each has its kernel in kernel/, which may import constants.ts and `SHARED`, and loads it as kernel.wasm. */
 const FOLDERS = ["page/html", "indexer/words", "indexer/lists"];
-const SHARED = "page/kernel";
+const SHARED = "runtime/kernel";
 const COMPILER = "node_modules/assemblyscript";
 const OPTIONS = [
   ["-O3", "--enable", "simd", "--noAssert"],

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 
 const root = fileURLToPath(new URL("../..", import.meta.url));
-const SOURCES = ["page", "storage", "crawler", "indexer", "distribution", "ops"];
+const SOURCES = ["runtime", "page", "storage", "archives", "crawler", "indexer", "distribution", "ops"];
 
 function modified(path) {
   return statSync(join(root, path), { throwIfNoEntry: false })?.mtimeMs ?? 0;

@@ -1,5 +1,5 @@
 import type { DefaultTreeAdapterMap, DefaultTreeAdapterTypes, Token } from "parse5";
-import { onDemand } from "../on-demand.js";
+import { onDemand } from "../../runtime/on-demand.js";
 
 export type Document = DefaultTreeAdapterTypes.Document;
 export type Element = DefaultTreeAdapterTypes.Element;

@@ -1,5 +1,5 @@
 // Loads the WebAssembly that is built from ./kernel, and lays out its memory.
-import { type Address, type Flag, kernelAt } from "../webassembly.js";
+import { type Address, type Flag, kernelAt } from "../../runtime/webassembly.js";
 import { CACHED_LINKS, LINK_INTEGERS, MAX_ATTRIBUTES, MAX_LINKS } from "./constants.js";
 import { ELEMENTS } from "./elements.js";
 import { decodeText } from "./references.js";

@@ -1,4 +1,4 @@
-import { onDemand } from "../on-demand.js";
+import { onDemand } from "../../runtime/on-demand.js";
 
 const entities = onDemand<typeof import("entities/decode")>("entities/decode");
 

@@ -1,8 +1,8 @@
 import { crc32 } from "node:zlib";
 import { decode, encode } from "@msgpack/msgpack";
 import type { RootDatabase } from "lmdb";
-import { WebBaseError } from "../../page/errors.js";
-import { explainingLmdb, openLmdb } from "../lmdb.js";
+import { WebBaseError } from "../../runtime/errors.js";
+import { explainingLmdb, openLmdb } from "../../runtime/lmdb.js";
 import { type Change, type Coordinator, type Entry, type ListOptions, PAST_KEYS } from "./coordinator.js";
 
 /** A value is stored as CRC-32, version, MessagePack. The version is the id of the transaction that wrote it. */

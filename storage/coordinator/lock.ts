@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
-import { WebBaseError } from "../../page/errors.js";
+import { WebBaseError } from "../../runtime/errors.js";
 import { type Change, type Coordinator, type Entry, mergeChanges } from "./coordinator.js";
 import { hasEnded, type ProcessName, thisProcess } from "./process.js";
 

@@ -1,6 +1,6 @@
 import { readFileSync, readlinkSync } from "node:fs";
 import { hostname } from "node:os";
-import { errorCode } from "../../page/errors.js";
+import { errorCode } from "../../runtime/errors.js";
 
 /** Enough about a process for another on the same machine to tell whether it still runs. */
 export interface ProcessName {

@@ -1,4 +1,4 @@
-import { isDamage, usageError, WebBaseError } from "../../page/errors.js";
+import { isDamage, usageError, WebBaseError } from "../../runtime/errors.js";
 import { type Backend, openBackend } from "../backend.js";
 import type { Coordinator, Entry } from "../coordinator/coordinator.js";
 import { acquireLock, applyLocked, LOCK_KEYS, type Lock } from "../coordinator/lock.js";

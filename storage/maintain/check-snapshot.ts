@@ -1,9 +1,9 @@
 import { isDeepStrictEqual } from "node:util";
 import type { CaptureRecord } from "../../page/capture.js";
-import { compareText, runsOf, sum } from "../collections.js";
+import { compareText, runsOf, sum } from "../../runtime/collections.js";
+import { Sorter } from "../../runtime/sorter.js";
 import { rangeHolds } from "../read/locator.js";
 import type { Snapshot } from "../read/snapshot.js";
-import { Sorter } from "../sorter.js";
 import type { ManifestEntry } from "../state/entries.js";
 import { CURRENT, EARLIER, HIDDEN, Marks, type SiteTally } from "../state/marks.js";
 import type { Inspection, Problem } from "./inspect-file.js";

@@ -1,5 +1,5 @@
-import { errorMessage } from "../../page/errors.js";
-import { sum } from "../collections.js";
+import { sum } from "../../runtime/collections.js";
+import { errorMessage } from "../../runtime/errors.js";
 import type { Entry } from "../coordinator/coordinator.js";
 import type { Parts } from "../parts.js";
 import type { Snapshot } from "../read/snapshot.js";

@@ -1,4 +1,4 @@
-import { sum } from "../collections.js";
+import { sum } from "../../runtime/collections.js";
 import { clearDeadLocks, type Lock } from "../coordinator/lock.js";
 import { distribution } from "../nodes/distribution.js";
 import { withStaged } from "../nodes/staging.js";

@@ -1,4 +1,4 @@
-import { quote, usageError, WebBaseError } from "../../page/errors.js";
+import { quote, usageError, WebBaseError } from "../../runtime/errors.js";
 import type { Entry } from "../coordinator/coordinator.js";
 import { applyLocked, type Lock } from "../coordinator/lock.js";
 import { deleteFiles } from "../nodes/delete-files.js";

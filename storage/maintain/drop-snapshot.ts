@@ -1,5 +1,5 @@
-import { usageError } from "../../page/errors.js";
-import { sum } from "../collections.js";
+import { sum } from "../../runtime/collections.js";
+import { usageError } from "../../runtime/errors.js";
 import type { SnapshotSummary } from "../read/snapshots.js";
 import { unknownSnapshot } from "../state/head.js";
 import type { Store } from "../store.js";

@@ -1,8 +1,8 @@
 import { hash } from "node:crypto";
 import { BLOCK_HEADER_BYTES, Block, metadataLength } from "../../page/block.js";
 import type { CaptureRecord } from "../../page/capture.js";
-import { errorCode, isDamage, WebBaseError } from "../../page/errors.js";
-import { sum } from "../collections.js";
+import { sum } from "../../runtime/collections.js";
+import { errorCode, isDamage, WebBaseError } from "../../runtime/errors.js";
 import type { Nodes } from "../nodes/nodes.js";
 import type { BlockEntry, Directory } from "../segment/directory.js";
 import { originOf, parseBlock } from "../segment/files.js";

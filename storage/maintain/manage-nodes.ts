@@ -1,6 +1,6 @@
-import { quote, usageError } from "../../page/errors.js";
 import type { NodeInfo as NodeStatus } from "../../page/status.js";
-import { sum } from "../collections.js";
+import { sum } from "../../runtime/collections.js";
+import { quote, usageError } from "../../runtime/errors.js";
 import { applyLocked, type Lock } from "../coordinator/lock.js";
 import { requireUnused, writeLabel } from "../nodes/label.js";
 import type { Parts } from "../parts.js";

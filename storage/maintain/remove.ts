@@ -1,6 +1,6 @@
-import { quote, usageError } from "../../page/errors.js";
 import { siteMatcher } from "../../page/site-pattern.js";
 import { requireUrl, urlVariants } from "../../page/url.js";
+import { quote, usageError } from "../../runtime/errors.js";
 import { scan } from "../read/scan.js";
 import type { Found, Snapshot } from "../read/snapshot.js";
 import type { Takedown } from "../state/entries.js";

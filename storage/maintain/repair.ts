@@ -1,12 +1,12 @@
 import { basename } from "node:path";
 import { isTransient, NO_BODY } from "../../page/capture.js";
+import type { Sorter } from "../../runtime/sorter.js";
 import type { Entry } from "../coordinator/coordinator.js";
 import type { Lock } from "../coordinator/lock.js";
 import type { Parts } from "../parts.js";
 import type { Found } from "../read/snapshot.js";
 import { uniqueName } from "../segment/pack.js";
 import { showsLostBlock } from "../segment/segments.js";
-import type { Sorter } from "../sorter.js";
 import type { StoredFile } from "../state/entries.js";
 import { CURRENT, HIDDEN } from "../state/marks.js";
 import type { Store } from "../store.js";

@@ -1,5 +1,5 @@
-import { WebBaseError } from "../../page/errors.js";
-import { sum } from "../collections.js";
+import { sum } from "../../runtime/collections.js";
+import { WebBaseError } from "../../runtime/errors.js";
 import type { Entry } from "../coordinator/coordinator.js";
 import { applyLocked, type Lock } from "../coordinator/lock.js";
 import { deleteFiles } from "../nodes/delete-files.js";

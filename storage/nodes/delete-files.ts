@@ -1,4 +1,4 @@
-import { eachAtOnce } from "../collections.js";
+import { eachAtOnce } from "../../runtime/collections.js";
 import type { Parts } from "../parts.js";
 import type { StoredFile } from "../state/entries.js";
 

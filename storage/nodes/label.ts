@@ -1,4 +1,4 @@
-import { usageError } from "../../page/errors.js";
+import { usageError } from "../../runtime/errors.js";
 import type { Backend } from "../backend.js";
 import { SEGMENT_FILES, UPDATE_FILES } from "../segment/pack.js";
 import type { NodeInfo, RepositoryInfo } from "../state/entries.js";

@@ -1,6 +1,6 @@
-import { errorCode, errorMessage, WebBaseError } from "../../page/errors.js";
+import { getOrMake } from "../../runtime/collections.js";
+import { errorCode, errorMessage, WebBaseError } from "../../runtime/errors.js";
 import type { Backend } from "../backend.js";
-import { getOrMake } from "../collections.js";
 import { isS3 } from "../locations.js";
 import type { NodeInfo, NodeRole } from "../state/entries.js";
 import { KEYS } from "../state/keys.js";

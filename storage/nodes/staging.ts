@@ -1,5 +1,5 @@
 import { mkdir, statfs } from "node:fs/promises";
-import { eachAtOnce, sum } from "../collections.js";
+import { eachAtOnce, sum } from "../../runtime/collections.js";
 import type { Parts } from "../parts.js";
 import type { StoredFile } from "../state/entries.js";
 import { RangeCache } from "../volume/range-cache.js";

@@ -2,8 +2,8 @@ import { randomUUID } from "node:crypto";
 import { existsSync, renameSync, rmSync } from "node:fs";
 import type { Database, RootDatabase } from "lmdb";
 import { type PageId, pageId } from "../../page/id.js";
-import { compareText } from "../collections.js";
-import { explainingLmdb, openLmdb } from "../lmdb.js";
+import { compareText } from "../../runtime/collections.js";
+import { explainingLmdb, openLmdb } from "../../runtime/lmdb.js";
 import type { Location, Segments } from "../segment/segments.js";
 
 /** A location is a 32-bit segment number and a 24-bit ordinal. */

@@ -1,5 +1,5 @@
 import { type CaptureRecord, isSuccess, sameDigest } from "../../page/capture.js";
-import { errorCode, usageError } from "../../page/errors.js";
+import { errorCode, usageError } from "../../runtime/errors.js";
 import { KEYS } from "../state/keys.js";
 import { scan } from "./scan.js";
 import type { Snapshot } from "./snapshot.js";

@@ -1,10 +1,10 @@
 // The feeder turns a snapshot and a filter into blocks. It is the only bulk way out of storage.
 import { BLOCK_TARGET_BYTES, Block, encodeBlock } from "../../page/block.js";
 import { type Capture, type CaptureRecord, NO_BODY, reviseCapture } from "../../page/capture.js";
-import { usageError } from "../../page/errors.js";
 import type { Filter } from "../../page/filter.js";
-import { compareText } from "../collections.js";
-import { Sorter } from "../sorter.js";
+import { compareText } from "../../runtime/collections.js";
+import { usageError } from "../../runtime/errors.js";
+import { Sorter } from "../../runtime/sorter.js";
 import { type Selection, scan } from "./scan.js";
 import type { Snapshot } from "./snapshot.js";
 

@@ -1,5 +1,5 @@
 import type { PageId } from "../../page/id.js";
-import { firstIndex } from "../collections.js";
+import { firstIndex } from "../../runtime/collections.js";
 import { slotOf } from "../nodes/distribution.js";
 import type { Parts } from "../parts.js";
 import type { Location } from "../segment/segments.js";

@@ -5,10 +5,10 @@ import {
   reviseCapture,
   sameDigest,
 } from "../../page/capture.js";
-import { WebBaseError } from "../../page/errors.js";
 import { type PageId, pageId } from "../../page/id.js";
 import { urlVariants } from "../../page/url.js";
-import { compareText, getOrMake } from "../collections.js";
+import { compareText, getOrMake } from "../../runtime/collections.js";
+import { WebBaseError } from "../../runtime/errors.js";
 import type { Parts } from "../parts.js";
 import { type Location, showsLostBlock } from "../segment/segments.js";
 import type { ManifestEntry, SnapshotInfo } from "../state/entries.js";

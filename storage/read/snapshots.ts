@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { LRUCache } from "lru-cache";
-import { errorCode, quote, usageError, WebBaseError } from "../../page/errors.js";
+import { errorCode, quote, usageError, WebBaseError } from "../../runtime/errors.js";
 import { update } from "../coordinator/coordinator.js";
 import { acquireLock, liveHolders } from "../coordinator/lock.js";
 import type { Parts } from "../parts.js";

@@ -1,6 +1,6 @@
 import { LRUCache } from "lru-cache";
 import { Block, damagedBlock, verifyBlock } from "../../page/block.js";
-import { WebBaseError } from "../../page/errors.js";
+import { WebBaseError } from "../../runtime/errors.js";
 import type { Nodes } from "../nodes/nodes.js";
 import type { StoredFile } from "../state/entries.js";
 import type { BlockEntry, BlockPlace, Directory } from "./directory.js";

@@ -3,9 +3,9 @@
 import { crc32 } from "node:zlib";
 import { decode, encode } from "@msgpack/msgpack";
 import { newerFormat } from "../../page/block.js";
-import { WebBaseError } from "../../page/errors.js";
-import { checkShape } from "../../page/msgpack-shape.js";
-import { compress, decompress } from "../../page/zstd.js";
+import { WebBaseError } from "../../runtime/errors.js";
+import { checkShape } from "../../runtime/msgpack-shape.js";
+import { compress, decompress } from "../../runtime/zstd.js";
 import {
   type Directory,
   type PackedBlock,

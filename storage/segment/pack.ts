@@ -1,9 +1,9 @@
 import { randomBytes } from "node:crypto";
 import { encodeBlockAside, metadataLength, weightOf } from "../../page/block.js";
 import type { Capture, CaptureRecord } from "../../page/capture.js";
-import { awaitedLater } from "../../page/errors.js";
 import { siteOf } from "../../page/url.js";
-import { sum } from "../collections.js";
+import { sum } from "../../runtime/collections.js";
+import { awaitedLater } from "../../runtime/errors.js";
 import type { Nodes } from "../nodes/nodes.js";
 import type { StoredFile } from "../state/entries.js";
 import type { BlockSummary, PackedBlock } from "./directory.js";

@@ -1,7 +1,7 @@
 import { LRUCache } from "lru-cache";
 import type { Block } from "../../page/block.js";
-import { errorCode, WebBaseError } from "../../page/errors.js";
-import { firstIndex } from "../collections.js";
+import { firstIndex } from "../../runtime/collections.js";
+import { errorCode, WebBaseError } from "../../runtime/errors.js";
 import type { Coordinator } from "../coordinator/coordinator.js";
 import type { ManifestEntry, SegmentInfo } from "../state/entries.js";
 import { KEYS } from "../state/keys.js";

@@ -1,4 +1,4 @@
-import { WebBaseError } from "../../page/errors.js";
+import { WebBaseError } from "../../runtime/errors.js";
 import type { Coordinator } from "../coordinator/coordinator.js";
 import type { Head, Takedown } from "./entries.js";
 import { KEYS } from "./keys.js";

@@ -1,7 +1,7 @@
 import { type CaptureRecord, isSuccess } from "../../page/capture.js";
-import { errorMessage, WebBaseError } from "../../page/errors.js";
 import { siteOf } from "../../page/url.js";
-import { compress, decompress } from "../../page/zstd.js";
+import { errorMessage, WebBaseError } from "../../runtime/errors.js";
+import { compress, decompress } from "../../runtime/zstd.js";
 
 /** What a stored record is to one snapshot. */
 export const HIDDEN = 0;

@@ -1,4 +1,4 @@
-import { quote, usageError } from "../../page/errors.js";
+import { quote, usageError } from "../../runtime/errors.js";
 
 /** The allowed values of each setting; the first is the default. */
 export const CHOICES = {

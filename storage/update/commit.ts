@@ -1,6 +1,7 @@
 // The batch update: pending captures move from the update nodes to the read nodes, into a new snapshot.
 import { isSuccess, NO_BODY, reviseCapture } from "../../page/capture.js";
-import { runsOf, sum } from "../collections.js";
+import { runsOf, sum } from "../../runtime/collections.js";
+import type { Sorter } from "../../runtime/sorter.js";
 import type { Change, Entry } from "../coordinator/coordinator.js";
 import { applyLocked } from "../coordinator/lock.js";
 import { deleteFiles } from "../nodes/delete-files.js";
@@ -10,7 +11,6 @@ import type { Parts } from "../parts.js";
 import type { Found } from "../read/snapshot.js";
 import type { Snapshots } from "../read/snapshots.js";
 import { packBlock, UPDATE_FILES, uniqueName, writeSegmentFile } from "../segment/pack.js";
-import type { Sorter } from "../sorter.js";
 import type { PendingFile } from "../state/entries.js";
 import { KEYS } from "../state/keys.js";
 import { CURRENT, EARLIER, HIDDEN } from "../state/marks.js";

@@ -1,5 +1,5 @@
 import { type CaptureRecord, isSuccess } from "../../page/capture.js";
-import { sum } from "../collections.js";
+import { sum } from "../../runtime/collections.js";
 import { type Change, mergeChanges, update } from "../coordinator/coordinator.js";
 import { acquireLock, applyLocked, type Lock } from "../coordinator/lock.js";
 import type { Parts } from "../parts.js";

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { WebBaseError } from "../../page/errors.js";
+import { WebBaseError } from "../../runtime/errors.js";
 import type { Snapshots } from "../read/snapshots.js";
 import { commit } from "./commit.js";
 import { asWriter } from "./draft.js";

@@ -1,8 +1,8 @@
 import { BLOCK_TARGET_BYTES, weightOf } from "../../page/block.js";
 import { type Capture, MAX_BODY_BYTES } from "../../page/capture.js";
-import { quote, usageError, WebBaseError } from "../../page/errors.js";
 import { siteOf } from "../../page/url.js";
-import { compareText, getOrMake } from "../collections.js";
+import { compareText, getOrMake } from "../../runtime/collections.js";
+import { quote, usageError, WebBaseError } from "../../runtime/errors.js";
 import { type Change, mergeChanges } from "../coordinator/coordinator.js";
 import { nodeBySlot } from "../nodes/distribution.js";
 import type { Parts } from "../parts.js";

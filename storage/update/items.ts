@@ -1,11 +1,11 @@
 import { decode, encode } from "@msgpack/msgpack";
 import type { CaptureRecord } from "../../page/capture.js";
 import { decodeRecords, encodeRecords } from "../../page/record-codec.js";
-import { compareText, getOrMake } from "../collections.js";
+import { compareText, getOrMake } from "../../runtime/collections.js";
+import { Sorter } from "../../runtime/sorter.js";
 import type { Parts } from "../parts.js";
 import type { BlockEntry, BlockPlace } from "../segment/directory.js";
 import { blockHolding, type Location } from "../segment/segments.js";
-import { Sorter } from "../sorter.js";
 import type { StoredFile } from "../state/entries.js";
 import { EARLIER, type Mark, type Marks } from "../state/marks.js";
 

@@ -1,7 +1,7 @@
 // How a read node takes new records: the two organisations of the paper, over one segment format.
 import { siteOf } from "../../page/url.js";
-import { compareText, firstIndex, getOrMake } from "../collections.js";
-import type { Sorter } from "../sorter.js";
+import { compareText, firstIndex, getOrMake } from "../../runtime/collections.js";
+import type { Sorter } from "../../runtime/sorter.js";
 import type { ManifestEntry, SegmentInfo } from "../state/entries.js";
 import { CURRENT } from "../state/marks.js";
 import type { Settings } from "../state/settings.js";

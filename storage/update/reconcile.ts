@@ -8,8 +8,8 @@ import {
   reviseCapture,
   sameDigest,
 } from "../../page/capture.js";
+import { isConversion } from "../../page/conversion.js";
 import { type Header, headerValue } from "../../page/headers.js";
-import { isConversion } from "../archives/warc/conversion.js";
 import { CURRENT, EARLIER, HIDDEN, type Mark } from "../state/marks.js";
 import type { Settings } from "../state/settings.js";
 

@@ -1,4 +1,4 @@
-import { awaitedLater } from "../../page/errors.js";
+import { awaitedLater } from "../../runtime/errors.js";
 import { SLOTS, slotOf } from "../nodes/distribution.js";
 import { SEGMENT_FILES, writeSegmentFile } from "../segment/pack.js";
 import type { IdRange, StoredFile } from "../state/entries.js";

@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { readdir, stat, statfs } from "node:fs/promises";
 import { dirname, join, posix } from "node:path";
-import { errorCode, errorMessage, WebBaseError } from "../../page/errors.js";
-import { type Disk, realDisk } from "./disk.js";
+import { type Disk, realDisk } from "../../runtime/disk.js";
+import { errorCode, errorMessage, WebBaseError } from "../../runtime/errors.js";
 import { OpenFiles } from "./open-files.js";
 import { PARTIAL_FILES, type Volume, type VolumeFile } from "./volume.js";
 

@@ -4,7 +4,7 @@ import { delimiter, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
 import { expect, test } from "vitest";
-import { formatSize } from "#page/units";
+import { formatSize } from "#runtime/units";
 import { jsonLines, MAIN } from "../support/cli";
 import { scratch } from "../support/scratch";
 import { collect } from "../support/served";

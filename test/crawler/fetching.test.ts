@@ -10,10 +10,10 @@ import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from "node:
 import fc from "fast-check";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { BodyBudget } from "#crawler/network/http/body-budget";
-import { decodeContent } from "#crawler/network/http/content-coding";
 import { HttpFetcher } from "#crawler/network/http-fetcher";
 import { proxyChooser } from "#crawler/network/proxy";
-import { compress } from "#page/zstd";
+import { decodeContent } from "#page/content-coding";
+import { compress } from "#runtime/zstd";
 import { cli } from "../support/cli";
 import { crawlSetup, storedPages } from "../support/crawling";
 import { scratch } from "../support/scratch";

@@ -1,6 +1,6 @@
 import { existsSync, readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { forgetRemoved } from "#storage/archives/forget";
+import { forgetRemoved } from "#archives/forget";
 import { remove } from "#storage/maintain/remove";
 import { capture, commitCaptures } from "../support/captures";
 import { jsonLines } from "../support/cli";

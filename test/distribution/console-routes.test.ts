@@ -1,8 +1,8 @@
 import { expect, onTestFinished, test } from "vitest";
+import { listPrefix, MAX_ENTRIES } from "#archives/cdx/listing";
+import { UrlIndex } from "#archives/cdx/url-index";
 import { Tokens } from "#distribution/server/access/tokens";
 import { startServer } from "#distribution/server/server";
-import { listPrefix, MAX_ENTRIES } from "#storage/archives/cdx/listing";
-import { UrlIndex } from "#storage/archives/cdx/url-index";
 import { capture, commitCaptures } from "../support/captures";
 import { served } from "../support/served";
 

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { logFailure } from "#distribution/server/failures";
-import { WebBaseError } from "#page/errors";
+import { WebBaseError } from "#runtime/errors";
 
 test.each([
   ["unavailable", "analysis_running", "debug"],

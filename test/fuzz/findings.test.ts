@@ -10,7 +10,7 @@ import { Chunks } from "#indexer/lists/chunks";
 import { CodeReader } from "#indexer/lists/codes";
 import { RunCheckpoint } from "#ops/cli/actions/run-checkpoint";
 import { Block, encodeBlock } from "#page/block";
-import { compress } from "#page/zstd";
+import { compress } from "#runtime/zstd";
 import { packDirectory } from "#storage/segment/directory";
 import { decodeDirectory } from "#storage/segment/format";
 import { Marks } from "#storage/state/marks";

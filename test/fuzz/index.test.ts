@@ -6,7 +6,7 @@ import { QueryEngine } from "#indexer/engine";
 import { paddedCopy } from "#indexer/files/bytes";
 import { ShardFile } from "#indexer/files/shard-file";
 import { WordScanner } from "#indexer/words/scanner";
-import { compress, decompress } from "#page/zstd";
+import { compress, decompress } from "#runtime/zstd";
 import { at, indexed, page, redirect } from "../indexer/support";
 import { fuzz, unlessRefused } from "./support/fuzz";
 import { changes, edited, mutated, mutatedText } from "./support/mutations";

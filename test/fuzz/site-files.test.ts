@@ -2,13 +2,13 @@
 import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { expect } from "vitest";
+import { decodePayload } from "#archives/warc/codings";
 import { decodePack } from "#crawler/cooperation/pack";
 import { parseListing } from "#crawler/discovery/listing";
-import { decodeContent } from "#crawler/network/http/content-coding";
 import { parseRobots } from "#crawler/robots/rules";
+import { decodeContent } from "#page/content-coding";
 import { normalizeUrl } from "#page/url";
-import { compress } from "#page/zstd";
-import { decodePayload } from "#storage/archives/warc/codings";
+import { compress } from "#runtime/zstd";
 import { chunked } from "../support/archives";
 import { packOf } from "../support/formats";
 import { fuzz, unlessRefused } from "./support/fuzz";

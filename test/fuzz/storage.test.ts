@@ -5,7 +5,7 @@ import { expect } from "vitest";
 import { Block } from "#page/block";
 import { Page } from "#page/page";
 import { encodeRecords } from "#page/record-codec";
-import { compress, decompress } from "#page/zstd";
+import { compress, decompress } from "#runtime/zstd";
 import { inspectFile } from "#storage/maintain/inspect-file";
 import { packDirectory } from "#storage/segment/directory";
 import { encodeSegment, encodeTrailer } from "#storage/segment/format";

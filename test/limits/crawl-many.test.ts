@@ -1,6 +1,6 @@
 // The crawl of many sites at once, on a virtual clock.
 import { expect } from "vitest";
-import { sleep } from "#crawler/time/clock";
+import { sleep } from "#runtime/clock";
 import { crawlSetup } from "../support/crawling";
 import { html, randomPages } from "../support/simulated-web";
 import { MINUTE, times } from "./support/inputs";

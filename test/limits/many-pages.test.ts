@@ -1,6 +1,6 @@
 // The limits that only a large corpus reaches. They share one: 100,000 pages under /a/, and as many under /b/.
 import { afterAll, beforeAll, expect } from "vitest";
-import { createRepository } from "#ops/repository";
+import { createRepository } from "#ops/library/repository";
 import { capture } from "../support/captures";
 import { scratch } from "../support/scratch";
 import { limit } from "./support/limit";

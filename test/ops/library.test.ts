@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test } from "vitest";
-import { openRepository } from "#ops/index";
+import { openRepository } from "#ops/library/index";
 import { capture } from "../support/captures.js";
 import { scratch } from "../support/scratch.js";
 

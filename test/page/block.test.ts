@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { BLOCK_HEADER_BYTES, Block, encodeBlock } from "#page/block";
-import { compress } from "#page/zstd";
+import { compress } from "#runtime/zstd";
 import { capture } from "../support/captures.js";
 import { blockOf } from "../support/formats.js";
 

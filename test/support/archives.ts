@@ -3,7 +3,7 @@ import { createCipheriv, hash, randomUUID } from "node:crypto";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
-import { importArchives } from "#storage/archives/import/import";
+import { importArchives } from "#archives/import/import";
 import { feed } from "#storage/read/feeder";
 import { scratch } from "./scratch";
 import { newStore } from "./stores";

@@ -2,7 +2,7 @@ import { onTestFinished } from "vitest";
 import { crawl } from "#crawler/crawl";
 import { OutcomeLog } from "#crawler/outcome-log";
 import { recrawl } from "#crawler/recrawl/recrawl";
-import { VirtualClock } from "#crawler/time/virtual-clock";
+import { VirtualClock } from "#runtime/virtual-clock";
 import { feed } from "#storage/read/feeder";
 import { Store } from "#storage/store";
 import { scratch } from "./scratch";

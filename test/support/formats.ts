@@ -1,7 +1,7 @@
 // File and wire formats written by hand: any content under right lengths and checksums.
 import { crc32 } from "node:zlib";
 import { encode } from "@msgpack/msgpack";
-import { compress } from "#page/zstd";
+import { compress } from "#runtime/zstd";
 
 function uint32(...values) {
   return Buffer.from(Uint32Array.from(values).buffer);

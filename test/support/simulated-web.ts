@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { onTestFinished } from "vitest";
-import { sleep, systemClock } from "#crawler/time/clock";
+import { sleep, systemClock } from "#runtime/clock";
 
 const NOT_FOUND = { status: 404, body: "<title>Gone</title>" };
 

@@ -1,7 +1,7 @@
 // Finds the files under a document root that are safe to announce.
 import { readdirSync, readFileSync, realpathSync, type Stats, statSync } from "node:fs";
 import { extname, join, sep } from "node:path";
-import { errorMessage } from "../../../page/errors.js";
+import { errorMessage } from "../../../runtime/errors.js";
 
 const MAX_FOLDER_DEPTH = 64;
 

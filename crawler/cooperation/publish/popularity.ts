@@ -1,6 +1,6 @@
-import { usageError } from "../../../page/errors.js";
+import { decodeText, linesOf } from "../../../page/saved-text.js";
 import { normalizeUrl, siteOf } from "../../../page/url.js";
-import { decodeText, linesOf } from "../../saved-text.js";
+import { usageError } from "../../../runtime/errors.js";
 import { pathOf } from "./survey.js";
 
 export const MAX_POPULARITY_BYTES = 256 * 2 ** 20;

@@ -1,5 +1,5 @@
 // Splits a site's pages by date and type, so that a returning crawler reads only the newest parts.
-import { getOrMake } from "../../../storage/collections.js";
+import { getOrMake } from "../../../runtime/collections.js";
 import { MAX_PACK_BYTES, MAX_PACK_PAGES } from "../pack.js";
 import type { SitePage } from "./survey.js";
 

@@ -3,9 +3,9 @@ import { hash } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { isHtml, readContent } from "../../../page/content.js";
-import { errorMessage } from "../../../page/errors.js";
 import { normalizeUrl } from "../../../page/url.js";
-import { getOrMake } from "../../../storage/collections.js";
+import { getOrMake } from "../../../runtime/collections.js";
+import { errorMessage } from "../../../runtime/errors.js";
 import { MAX_PACK_BYTES } from "../pack.js";
 import type { SiteFile } from "./docroot.js";
 

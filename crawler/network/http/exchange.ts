@@ -1,11 +1,11 @@
 import type { Dispatcher } from "undici";
 import { NO_BODY, type Truncation } from "../../../page/capture.js";
+import { decodeContent, decodeQuickly } from "../../../page/content-coding.js";
 import { decodeHeaderBytes, type Header, headerValue } from "../../../page/headers.js";
-import { formatDuration } from "../../../page/units.js";
+import { formatDuration } from "../../../runtime/units.js";
 import type { Verdict } from "../../outcome.js";
 import type { FetchRequest, Reply } from "../fetcher.js";
 import type { BodyBudget } from "./body-budget.js";
-import { decodeContent, decodeQuickly } from "./content-coding.js";
 import { failureOf } from "./failure.js";
 
 /** An unwanted body this small is read and dropped, which is cheaper than a new connection. */

@@ -1,4 +1,4 @@
-import { errorCode, errorMessage } from "../../../page/errors.js";
+import { errorCode, errorMessage } from "../../../runtime/errors.js";
 import type { Verdict } from "../../outcome.js";
 
 const TLS = /^ERR_(TLS|SSL)_|CERT|^UNABLE_TO_|^EPROTO$|^UND_ERR_PRX_TLS$|^INVALID_(CA|PURPOSE)$/;

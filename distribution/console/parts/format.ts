@@ -1,7 +1,7 @@
 import { href } from "../address.js";
 import { type Child, h, link } from "../dom.js";
 
-export { formatCount, formatDuration, formatSize } from "../../../page/units.js";
+export { formatCount, formatDuration, formatSize } from "../../../runtime/units.js";
 
 export function formatNumber(value: number): string {
   return value.toLocaleString("en-US", { maximumFractionDigits: 1 });

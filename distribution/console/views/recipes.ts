@@ -1,5 +1,5 @@
 // A stream's filters as code to paste. They may come from a link that someone else made, so no value can end its quotes.
-import { shellWord } from "../../../page/shell-word.js";
+import { shellWord } from "../../../runtime/shell-word.js";
 import type { Params } from "../address.js";
 
 /** Named as in a query string. */

@@ -1,4 +1,4 @@
-import { errorCode, usageError } from "../../../page/errors.js";
+import { errorCode, usageError } from "../../../runtime/errors.js";
 import type { Store } from "../../../storage/store.js";
 import type { Transport } from "../../protocol/channel.js";
 import { formatCursor, parseCursor } from "../../protocol/cursor.js";

@@ -1,6 +1,6 @@
 // Groups in the coordinator, so that they outlive a server and are the same through every server.
 import { newerFormat } from "../../../page/block.js";
-import { quote, WebBaseError } from "../../../page/errors.js";
+import { quote, WebBaseError } from "../../../runtime/errors.js";
 import {
   type Change,
   type Coordinator,

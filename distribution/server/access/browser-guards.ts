@@ -1,7 +1,7 @@
 // A browser will send requests to a private server for any page that its user opens. These guards refuse them.
 import type { IncomingHttpHeaders } from "node:http";
 import { isIP } from "node:net";
-import { quote, usageError } from "../../../page/errors.js";
+import { quote, usageError } from "../../../runtime/errors.js";
 
 export type HostTest = (hostname: string) => boolean;
 

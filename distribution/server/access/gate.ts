@@ -1,7 +1,7 @@
 import type { IncomingMessage } from "node:http";
 import ipaddr from "ipaddr.js";
 import { LRUCache } from "lru-cache";
-import { usageError, type WebBaseError } from "../../../page/errors.js";
+import { usageError, type WebBaseError } from "../../../runtime/errors.js";
 import { checkHost, checkOrigin, type HostTest } from "./browser-guards.js";
 import { type Limits, Quota } from "./quota.js";
 import { TOKEN_PREFIX, type Tokens, tokenKey } from "./tokens.js";

@@ -1,5 +1,5 @@
-import { WebBaseError } from "../../../page/errors.js";
-import { formatSize } from "../../../page/units.js";
+import { WebBaseError } from "../../../runtime/errors.js";
+import { formatSize } from "../../../runtime/units.js";
 
 /** For each token or, without one, each address. */
 export interface Limits {

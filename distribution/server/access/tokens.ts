@@ -1,6 +1,6 @@
 // Tokens are stored only as hashes. They are long and random, so a fast hash is enough.
 import { hash, randomBytes } from "node:crypto";
-import { quote, usageError, WebBaseError } from "../../../page/errors.js";
+import { quote, usageError, WebBaseError } from "../../../runtime/errors.js";
 import type { Coordinator } from "../../../storage/coordinator/coordinator.js";
 import { asName } from "../../protocol/values.js";
 import type { Limits } from "./quota.js";

@@ -1,6 +1,6 @@
 import { Type } from "typebox";
-import { WebBaseError } from "../../../page/errors.js";
 import { MAX_ANALYSIS_ROWS } from "../../../page/report.js";
+import { WebBaseError } from "../../../runtime/errors.js";
 import type { RouteGroup } from "../context.js";
 import { Count, responses, SnapshotQuery, text } from "./schemas.js";
 

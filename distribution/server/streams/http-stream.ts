@@ -1,5 +1,5 @@
 import type { ServerResponse } from "node:http";
-import type { Chunk } from "../../../storage/archives/export/chunks.js";
+import type { Chunk } from "../../../archives/export/chunks.js";
 import type { StreamFormat } from "../../output/formats.js";
 import { writeStream } from "../../output/write-stream.js";
 import type { StreamOptions } from "../../protocol/options.js";

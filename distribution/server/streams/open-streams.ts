@@ -1,5 +1,5 @@
 import type { FastifyBaseLogger } from "fastify";
-import { errorCode, WebBaseError } from "../../../page/errors.js";
+import { errorCode, WebBaseError } from "../../../runtime/errors.js";
 import type { Store } from "../../../storage/store.js";
 import { TAKEDOWN_CHECK_MS } from "../../protocol/channel.js";
 import { pause } from "../../protocol/retry.js";

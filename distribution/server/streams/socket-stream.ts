@@ -1,6 +1,6 @@
 import type { Socket } from "node:net";
 import type { WebSocket } from "ws";
-import { usageError } from "../../../page/errors.js";
+import { usageError } from "../../../runtime/errors.js";
 import type { LocalChannel } from "../../local/local-channel.js";
 import type { LocalReader } from "../../local/local-reader.js";
 import { staleError } from "../../protocol/channel.js";

@@ -3,7 +3,7 @@ import { IncomingMessage, ServerResponse } from "node:http";
 import type { Socket } from "node:net";
 import type { FastifyInstance } from "fastify";
 import { type WebSocket, WebSocketServer } from "ws";
-import { usageError } from "../../../page/errors.js";
+import { usageError } from "../../../runtime/errors.js";
 import { MAX_CLIENT_MESSAGE_BYTES, SUBPROTOCOL } from "../../protocol/messages.js";
 
 const CLOSE_TIMEOUT_MS = 2000;

@@ -1,7 +1,7 @@
 import type { Capture } from "../../../page/capture.js";
 import { readContent } from "../../../page/content.js";
-import { WebBaseError } from "../../../page/errors.js";
-import { compareText } from "../../../storage/collections.js";
+import { compareText } from "../../../runtime/collections.js";
+import { WebBaseError } from "../../../runtime/errors.js";
 import type { Analysis } from "../analysis.js";
 import { clusterSketches } from "../clusters.js";
 import type { Corpus } from "../corpus.js";

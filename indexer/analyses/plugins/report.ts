@@ -3,7 +3,7 @@ import { isSuccess } from "../../../page/capture.js";
 import { headerValue } from "../../../page/headers.js";
 import type { Bin, LinkReport, Report } from "../../../page/report.js";
 import { siteOf } from "../../../page/url.js";
-import { compareText, getOrMake, sum } from "../../../storage/collections.js";
+import { compareText, getOrMake, sum } from "../../../runtime/collections.js";
 import type { Adjacency } from "../../graph/adjacency.js";
 import { bowTie, strongComponents } from "../../graph/components.js";
 import type { LinkGraph } from "../../graph/graph.js";

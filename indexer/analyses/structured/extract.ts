@@ -1,7 +1,7 @@
 import { isHtml } from "../../../page/content.js";
-import { errorMessage } from "../../../page/errors.js";
 import { type Document, type Element, walk } from "../../../page/html/dom.js";
 import type { Page } from "../../../page/page.js";
+import { errorMessage } from "../../../runtime/errors.js";
 import { readAttributes, type Syntax, syntaxOf } from "./attributes.js";
 import { JsonLdReader } from "./json-ld.js";
 import { PageQuads } from "./quads.js";

@@ -1,5 +1,5 @@
 import { JsonLdParser } from "jsonld-streaming-parser";
-import { quote } from "../../../page/errors.js";
+import { quote } from "../../../runtime/errors.js";
 import type { Statement } from "./quads.js";
 
 const MAX_JSON_VALUES = 20_000;

@@ -1,6 +1,6 @@
 // The phrases' kernel: it decodes and compares positions, in AssemblyScript, which the build compiles
 // to WebAssembly with SIMD. indexer/lists/kernel.ts loads it.
-import { Vector } from "../../../page/kernel/vector";
+import { Vector } from "../../../runtime/kernel/vector";
 import { SLOTS } from "../constants";
 import { Series } from "./series";
 

@@ -1,4 +1,4 @@
-import { Vector } from "../../../page/kernel/vector";
+import { Vector } from "../../../runtime/kernel/vector";
 
 const FIELD_BITS = 5;
 const TOP_BIT: u64 = (1 as u64) << 63;

@@ -1,5 +1,5 @@
-import { differ, stepAt } from "../../../page/kernel/steps";
-import { Vector } from "../../../page/kernel/vector";
+import { differ, stepAt } from "../../../runtime/kernel/steps";
+import { Vector } from "../../../runtime/kernel/vector";
 import { randomBits } from "./host";
 
 /** Keys are hashed and compared this many bytes at a time, which for most words is all at once. */

@@ -1,6 +1,6 @@
 // Gathers a run's documents as one array of term numbers.
 
-import { Vector } from "../../../page/kernel/vector";
+import { Vector } from "../../../runtime/kernel/vector";
 import { apart, end, folded, next, open, start, text } from "./scanner";
 import { terms, textWords, urlWords, Vocabulary } from "./vocabulary";
 

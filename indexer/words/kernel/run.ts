@@ -1,6 +1,6 @@
 // Sorts the documents' tokens by counting, and encodes them as indexer/build/run-postings.ts reads them.
 
-import { Vector } from "../../../page/kernel/vector";
+import { Vector } from "../../../runtime/kernel/vector";
 import { ends, startOf, titleLengths, tokens } from "./documents";
 import { sortByKey } from "./sort";
 import { terms } from "./vocabulary";

@@ -1,7 +1,7 @@
 // Finds the tokens of UTF-8 text. A token is a run of letters and digits, or one character of
 // Chinese, Japanese, Korean, Thai and the like, whose words are searched as phrases.
-import { isBetween } from "../../../page/kernel/steps";
-import { Vector } from "../../../page/kernel/vector";
+import { isBetween } from "../../../runtime/kernel/steps";
+import { Vector } from "../../../runtime/kernel/vector";
 import { HANGUL, LETTER, MARK, SEPARATOR, UNSPACED } from "../constants";
 import { classify } from "./host";
 

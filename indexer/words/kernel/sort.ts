@@ -1,6 +1,6 @@
 // Bentley and Sedgewick's multikey quicksort, eight bytes at a time.
 
-import { Vector } from "../../../page/kernel/vector";
+import { Vector } from "../../../runtime/kernel/vector";
 import { Dictionary } from "./dictionary";
 import { randomBits } from "./host";
 

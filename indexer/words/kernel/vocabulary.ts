@@ -1,5 +1,5 @@
-import { differ, scramble, stepAt } from "../../../page/kernel/steps";
-import { Vector } from "../../../page/kernel/vector";
+import { differ, scramble, stepAt } from "../../../runtime/kernel/steps";
+import { Vector } from "../../../runtime/kernel/vector";
 import { Dictionary } from "./dictionary";
 import { writeTerm } from "./host";
 import { folded, text } from "./scanner";

@@ -4,7 +4,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { WebSocket } from "ws";
 import { connect } from "../../../distribution/client/index.js";
 import { encodeMessage, SUBPROTOCOL } from "../../../distribution/protocol/messages.js";
-import { formatSize } from "../../../page/units.js";
+import { formatSize } from "../../../runtime/units.js";
 import { median, timed } from "../compare.js";
 import { importedRepository } from "../inputs.js";
 import { metric, withServer } from "../serving/server.js";

@@ -1,6 +1,6 @@
 // Our crawl to a durable commit, against wget writing a WARC. `crawl full` takes all ten sites.
 import { hash } from "node:crypto";
-import { formatCount } from "../../../page/units.js";
+import { formatCount } from "../../../runtime/units.js";
 import { compare, timed } from "../compare.js";
 import { CRAWL_FLAGS, freshDirectory, seeds, webbase, wget } from "../inputs.js";
 

@@ -3,7 +3,7 @@ import { indexBytes } from "../../../indexer/maintain.js";
 import { indexFiles, readManifest } from "../../../indexer/shards/manifest.js";
 import { OpenShards } from "../../../indexer/shards/open-shards.js";
 import { KIND } from "../../../indexer/shards/rows.js";
-import { localBytes } from "../../../storage/local-files.js";
+import { localBytes } from "../../../runtime/local-files.js";
 import { Store } from "../../../storage/store.js";
 import { compare, type Trial, timed } from "../compare.js";
 import { webbase } from "../inputs.js";

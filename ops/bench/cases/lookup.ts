@@ -8,7 +8,7 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { connect } from "../../../distribution/client/index.js";
-import { sum } from "../../../storage/collections.js";
+import { sum } from "../../../runtime/collections.js";
 import { type Contender, compare } from "../compare.js";
 import { freshDirectory, importedRepository, ROOT, run, SITES_DIR } from "../inputs.js";
 import { withProgram, withServer } from "../serving/server.js";

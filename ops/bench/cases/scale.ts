@@ -1,5 +1,5 @@
 // `scale [SMALL LARGE]`: time per page and memory at two sizes of a generated web, and the costs that must not grow at all.
-import { formatSize } from "../../../page/units.js";
+import { formatSize } from "../../../runtime/units.js";
 import { printTable } from "../../cli/output.js";
 import { fixedCosts } from "../generated/fixed-costs.js";
 import { type Outcome, runCommand, withGeneratedWeb } from "../generated/processes.js";

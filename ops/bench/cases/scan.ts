@@ -3,7 +3,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { type ContentOptions, type Readable, readContent } from "../../../page/content.js";
 import { requireUrl } from "../../../page/url.js";
-import { sum } from "../../../storage/collections.js";
+import { sum } from "../../../runtime/collections.js";
 import { factsFromTree } from "../../conformance/oracles/page-tree.js";
 import { type Contender, compare, timed } from "../compare.js";
 import { SITES_DIR } from "../inputs.js";

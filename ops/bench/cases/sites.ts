@@ -6,7 +6,7 @@ import { createServer, type Server } from "node:http";
 import type { AddressInfo } from "node:net";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
-import { formatSize } from "../../../page/units.js";
+import { formatSize } from "../../../runtime/units.js";
 import { median, timed } from "../compare.js";
 import { freshDirectory, MAIN } from "../inputs.js";
 

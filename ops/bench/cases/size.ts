@@ -1,6 +1,6 @@
 // Page files and catalog of all ten sites after a compaction, against wget's .warc.gz of them.
 import { cpSync, statSync } from "node:fs";
-import { formatSize } from "../../../page/units.js";
+import { formatSize } from "../../../runtime/units.js";
 import { timed } from "../compare.js";
 import { freshDirectory, fullRepository, fullWarc, webbase } from "../inputs.js";
 

@@ -3,8 +3,8 @@
 import { readdirSync, readlinkSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { connect, type Reader } from "../../../distribution/client/index.js";
-import { formatSize } from "../../../page/units.js";
-import { sum } from "../../../storage/collections.js";
+import { sum } from "../../../runtime/collections.js";
+import { formatSize } from "../../../runtime/units.js";
 import { median } from "../compare.js";
 import {
   anonymousBytes,

@@ -1,6 +1,6 @@
 // Tables 3 and 4 of the WebBase repository paper, for our organisations, on the real sites' pages.
 import { type Capture, createCapture, reviseCapture } from "../../../page/capture.js";
-import { compareText } from "../../../storage/collections.js";
+import { compareText } from "../../../runtime/collections.js";
 import { feed } from "../../../storage/read/feeder.js";
 import type { InitSettings } from "../../../storage/state/settings.js";
 import { Store } from "../../../storage/store.js";

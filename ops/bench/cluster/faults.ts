@@ -1,7 +1,7 @@
 // Three workers crawl the real sites while one is frozen and thawed, one is killed and PostgreSQL is restarted.
 import { readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
-import { getOrMake } from "../../../storage/collections.js";
+import { getOrMake } from "../../../runtime/collections.js";
 import { CORPUS_LISTING, restartPostgres } from "../../services/services.js";
 import { timed } from "../compare.js";
 import { freshDirectory, ownRealweb, SITES_DIR, seeds, webbase } from "../inputs.js";

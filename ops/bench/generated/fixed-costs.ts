@@ -2,7 +2,7 @@
 import { randomUUID } from "node:crypto";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { openRepository } from "../../repository.js";
+import { openRepository } from "../../library/repository.js";
 import { median, timed } from "../compare.js";
 import { freshDirectory } from "../inputs.js";
 import { runCommand } from "./processes.js";

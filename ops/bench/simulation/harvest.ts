@@ -2,7 +2,7 @@
 import { crawl } from "../../../crawler/crawl.js";
 import type { FetchOptions } from "../../../crawler/options.js";
 import { isSuccess } from "../../../page/capture.js";
-import { sum } from "../../../storage/collections.js";
+import { sum } from "../../../runtime/collections.js";
 import { feed } from "../../../storage/read/feeder.js";
 import type { Snapshot } from "../../../storage/read/snapshot.js";
 import { Store } from "../../../storage/store.js";

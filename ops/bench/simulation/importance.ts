@@ -2,7 +2,7 @@
 import { crawl } from "../../../crawler/crawl.js";
 import type { FetchOptions } from "../../../crawler/options.js";
 import { type RankTable, rankTable } from "../../../crawler/ordering/rank-table.js";
-import { sum } from "../../../storage/collections.js";
+import { sum } from "../../../runtime/collections.js";
 import { seededRandom } from "../random.js";
 import { cumulative, type Point, saveChart } from "./chart.js";
 import { ranksOf, urlIn, type WebGraph, webOf } from "./graphs.js";

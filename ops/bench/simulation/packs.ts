@@ -3,8 +3,8 @@ import { cpSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { formatDigest } from "../../../page/capture.js";
-import { formatSize } from "../../../page/units.js";
-import { sum } from "../../../storage/collections.js";
+import { sum } from "../../../runtime/collections.js";
+import { formatSize } from "../../../runtime/units.js";
 import { capturesIn } from "../captures.js";
 import { freshDirectory, ownRealweb, SITES_DIR, webbase } from "../inputs.js";
 

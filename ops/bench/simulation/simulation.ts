@@ -1,9 +1,9 @@
 import { rmSync } from "node:fs";
 import type { Reply } from "../../../crawler/network/fetcher.js";
 import type { FetchOptions } from "../../../crawler/options.js";
-import { sleep } from "../../../crawler/time/clock.js";
-import { VirtualClock } from "../../../crawler/time/virtual-clock.js";
 import type { Header } from "../../../page/headers.js";
+import { sleep } from "../../../runtime/clock.js";
+import { VirtualClock } from "../../../runtime/virtual-clock.js";
 import { Store } from "../../../storage/store.js";
 import { freshDirectory } from "../inputs.js";
 

@@ -1,8 +1,8 @@
 import { chooseFormat } from "../../../distribution/output/formats.js";
 import { type Output, writeStream } from "../../../distribution/output/write-stream.js";
 import type { StreamSummary } from "../../../distribution/protocol/options.js";
-import { usageError } from "../../../page/errors.js";
-import { formatCount } from "../../../page/units.js";
+import { usageError } from "../../../runtime/errors.js";
+import { formatCount } from "../../../runtime/units.js";
 import { type FilterFlags, filtersOf } from "../filters.js";
 import { Interrupted, interruption } from "../interruption.js";
 import { note, write } from "../output.js";

@@ -1,9 +1,9 @@
-import { usageError } from "../../../page/errors.js";
-import { formatCount, formatDuration } from "../../../page/units.js";
+import { usageError } from "../../../runtime/errors.js";
+import { formatCount, formatDuration } from "../../../runtime/units.js";
 import type { DeleteOptions, DeleteSummary } from "../../../storage/maintain/expunge.js";
 import { expiring, lifetimes, setLifetime } from "../../../storage/maintain/lifetime.js";
 import type { Store } from "../../../storage/store.js";
-import { expungeAll, type IndexProgress, takeDown } from "../../upkeep.js";
+import { expungeAll, type IndexProgress, takeDown } from "../../library/upkeep.js";
 import type { RepoFlags } from "../flags.js";
 import { note, printJson, printLine, printResult, printTable } from "../output.js";
 import { indexProgress } from "../progress.js";

@@ -1,7 +1,7 @@
-import { usageError } from "../../../page/errors.js";
-import { formatCount, formatSize } from "../../../page/units.js";
-import type { Output } from "../../../storage/archives/export/files.js";
-import { type ExportOptions, exportPages, planExport } from "../../export/export.js";
+import type { Output } from "../../../archives/export/files.js";
+import { usageError } from "../../../runtime/errors.js";
+import { formatCount, formatSize } from "../../../runtime/units.js";
+import { type ExportOptions, exportPages, planExport } from "../../library/export/export.js";
 import { type FilterFlags, filtersOf } from "../filters.js";
 import { interruption } from "../interruption.js";
 import { note, printResult, write } from "../output.js";

@@ -2,9 +2,9 @@
 import type { CrawlResult, FetchOptions } from "../../../crawler/options.js";
 import { parseBlocklist } from "../../../crawler/scope/blocklist.js";
 import type { Blocklist } from "../../../crawler/settings.js";
-import { quote, usageError } from "../../../page/errors.js";
 import type { Header } from "../../../page/headers.js";
-import { formatCount, formatSize } from "../../../page/units.js";
+import { quote, usageError } from "../../../runtime/errors.js";
+import { formatCount, formatSize } from "../../../runtime/units.js";
 import type { RepoFlags } from "../flags.js";
 import { readInput } from "../input.js";
 import { type Interrupted, interruption } from "../interruption.js";

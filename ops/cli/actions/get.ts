@@ -2,9 +2,9 @@
 // readers, whose streams and HTML scanner it seldom needs, and loads the rest only when it must.
 import type { Reader } from "../../../distribution/protocol/reader.js";
 import type { Capture } from "../../../page/capture.js";
-import { WebBaseError } from "../../../page/errors.js";
 import { headerValue } from "../../../page/headers.js";
 import { normalizeUrl } from "../../../page/url.js";
+import { WebBaseError } from "../../../runtime/errors.js";
 import type { ReadFlags } from "../flags.js";
 import { EXIT, printJson, warn, write } from "../output.js";
 

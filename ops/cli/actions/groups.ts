@@ -1,7 +1,7 @@
 import type { GroupInfo, GroupReport } from "../../../distribution/protocol/group.js";
 import type { Reader } from "../../../distribution/protocol/reader.js";
-import { usageError } from "../../../page/errors.js";
-import { formatDuration } from "../../../page/units.js";
+import { usageError } from "../../../runtime/errors.js";
+import { formatDuration } from "../../../runtime/units.js";
 import type { ReadFlags } from "../flags.js";
 import { note, printJson, printJsonLines, printResult, printTable } from "../output.js";
 import { withReader } from "./reader.js";

@@ -1,11 +1,11 @@
-import { formatCount } from "../../../page/units.js";
 import {
   type ImportOptions,
   type ImportResult,
   importArchives,
   parseBaseUrl,
-} from "../../../storage/archives/import/import.js";
-import { type ImportProblem, REASONS, type SkipReason } from "../../../storage/archives/import/reasons.js";
+} from "../../../archives/import/import.js";
+import { type ImportProblem, REASONS, type SkipReason } from "../../../archives/import/reasons.js";
+import { formatCount } from "../../../runtime/units.js";
 import type { Store } from "../../../storage/store.js";
 import type { RepoFlags } from "../flags.js";
 import { EXIT, printJson, printLine, warn } from "../output.js";

@@ -1,5 +1,5 @@
 import type { IndexSummary } from "../../../indexer/update.js";
-import { formatCount } from "../../../page/units.js";
+import { formatCount } from "../../../runtime/units.js";
 import type { Store } from "../../../storage/store.js";
 import type { CommitSummary } from "../../../storage/update/commit.js";
 import type { RepoFlags } from "../flags.js";

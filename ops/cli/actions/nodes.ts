@@ -1,4 +1,4 @@
-import { formatCount, formatSize } from "../../../page/units.js";
+import { formatCount, formatSize } from "../../../runtime/units.js";
 import { type DrainOptions, drainNode } from "../../../storage/maintain/drain-node.js";
 import { addNode } from "../../../storage/maintain/manage-nodes.js";
 import type { NodeRole } from "../../../storage/state/entries.js";

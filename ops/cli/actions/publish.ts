@@ -1,7 +1,7 @@
 import { MAX_POPULARITY_BYTES } from "../../../crawler/cooperation/publish/popularity.js";
 import { publishSite } from "../../../crawler/cooperation/publish/publish.js";
-import { usageError } from "../../../page/errors.js";
-import { formatCount, formatSize } from "../../../page/units.js";
+import { usageError } from "../../../runtime/errors.js";
+import { formatCount, formatSize } from "../../../runtime/units.js";
 import { readInput } from "../input.js";
 import { EXIT, printJson, printLine, warn } from "../output.js";
 import { Progress } from "../progress.js";

@@ -1,5 +1,5 @@
 import type { Answer, RankedPage, Snippet } from "../../../page/answers.js";
-import { formatCount } from "../../../page/units.js";
+import { formatCount } from "../../../runtime/units.js";
 import type { ReadFlags } from "../flags.js";
 import { note, printable, printJson, printJsonLines, printLine, warn, write } from "../output.js";
 import { withReader } from "./reader.js";

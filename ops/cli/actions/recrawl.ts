@@ -2,10 +2,10 @@ import type { RecrawlOptions, RecrawlResult } from "../../../crawler/options.js"
 import { describeVerdict } from "../../../crawler/outcome.js";
 import { recrawlContinuously } from "../../../crawler/recrawl/continuous.js";
 import { checkRecrawl, recrawl } from "../../../crawler/recrawl/recrawl.js";
-import { usageError, WebBaseError } from "../../../page/errors.js";
-import { formatCount, formatDuration, formatSize } from "../../../page/units.js";
+import { usageError, WebBaseError } from "../../../runtime/errors.js";
+import { formatCount, formatDuration, formatSize } from "../../../runtime/units.js";
 import type { Store } from "../../../storage/store.js";
-import { withGuide } from "../../crawl-guide.js";
+import { withGuide } from "../../library/crawl-guide.js";
 import { printJson, printLine } from "../output.js";
 import { Progress } from "../progress.js";
 import { type FetchFlags, fetchOptions, outcomeLines, publishedLine, stopSignal } from "./fetching.js";

@@ -1,6 +1,6 @@
 import type { Bar, Report } from "../../../page/report.js";
-import { formatCount, formatSize } from "../../../page/units.js";
-import { sum } from "../../../storage/collections.js";
+import { sum } from "../../../runtime/collections.js";
+import { formatCount, formatSize } from "../../../runtime/units.js";
 import type { ReadFlags } from "../flags.js";
 import { printJson, printLine, printTable, warn } from "../output.js";
 import { withPagesRead } from "./analyze.js";

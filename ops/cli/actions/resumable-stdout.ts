@@ -1,6 +1,6 @@
 import { fstatSync, ftruncateSync, writeSync } from "node:fs";
 import { isCount, isObject } from "../../../distribution/protocol/values.js";
-import { formatSize } from "../../../page/units.js";
+import { formatSize } from "../../../runtime/units.js";
 import { CheckpointFile } from "../checkpoint-file.js";
 import { note } from "../output.js";
 

@@ -6,7 +6,7 @@ import {
   type RobotsRules,
 } from "../../../crawler/robots/rules.js";
 import { normalizeUrl, requireUrl, siteOf } from "../../../page/url.js";
-import { getOrMake } from "../../../storage/collections.js";
+import { getOrMake } from "../../../runtime/collections.js";
 import { readInput } from "../input.js";
 import { EXIT, printJson, printLine, warn } from "../output.js";
 

@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import type { Limits } from "../../../distribution/server/access/quota.js";
 import { type ServerOptions, startServer } from "../../../distribution/server/server.js";
-import { errorCode, usageError } from "../../../page/errors.js";
+import { errorCode, usageError } from "../../../runtime/errors.js";
 import type { RepoFlags } from "../flags.js";
 import { interruption } from "../interruption.js";
 import { printResult } from "../output.js";

@@ -1,5 +1,5 @@
-import { formatCount } from "../../../page/units.js";
-import { commitWithRevisits } from "../../../storage/archives/import/import.js";
+import { commitWithRevisits } from "../../../archives/import/import.js";
+import { formatCount } from "../../../runtime/units.js";
 import type { Settings } from "../../../storage/state/settings.js";
 import { Store } from "../../../storage/store.js";
 import type { CommitSummary } from "../../../storage/update/commit.js";

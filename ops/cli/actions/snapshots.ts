@@ -1,4 +1,4 @@
-import { formatSize } from "../../../page/units.js";
+import { formatSize } from "../../../runtime/units.js";
 import { type DropOptions, dropSnapshot } from "../../../storage/maintain/drop-snapshot.js";
 import { diff as changesBetween } from "../../../storage/read/changes.js";
 import type { ReadFlags, RepoFlags } from "../flags.js";

@@ -1,4 +1,4 @@
-import { formatSize } from "../../../page/units.js";
+import { formatSize } from "../../../runtime/units.js";
 import type { ReadFlags } from "../flags.js";
 import { printJson, printTable } from "../output.js";
 import { withReader } from "./reader.js";

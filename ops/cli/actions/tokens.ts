@@ -1,6 +1,6 @@
 import type { Limits } from "../../../distribution/server/access/quota.js";
 import { Tokens } from "../../../distribution/server/access/tokens.js";
-import { formatSize } from "../../../page/units.js";
+import { formatSize } from "../../../runtime/units.js";
 import type { RepoFlags } from "../flags.js";
 import { note, printJsonLines, printResult, printTable } from "../output.js";
 import { withStore } from "./store.js";

@@ -3,7 +3,7 @@ import type { FetchOptions } from "../../../crawler/options.js";
 import { createCapture } from "../../../page/capture.js";
 import { isHtml } from "../../../page/content.js";
 import { Page } from "../../../page/page.js";
-import { exampleText } from "../../crawl-guide.js";
+import { exampleText } from "../../library/crawl-guide.js";
 import { readInput } from "../input.js";
 
 const MAX_EXAMPLE_BYTES = 2 ** 20;

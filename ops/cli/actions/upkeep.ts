@@ -1,11 +1,11 @@
-import { usageError } from "../../../page/errors.js";
-import { formatCount, formatSize } from "../../../page/units.js";
+import { usageError } from "../../../runtime/errors.js";
+import { formatCount, formatSize } from "../../../runtime/units.js";
 import type { CheckReport } from "../../../storage/maintain/check.js";
 import type { CompactSummary } from "../../../storage/maintain/compact.js";
 import type { Problem } from "../../../storage/maintain/inspect-file.js";
 import type { OnProgress } from "../../../storage/maintain/progress.js";
 import type { RepairReport } from "../../../storage/maintain/repair.js";
-import { backupAll, checkAll, compactAll, openOrRecover, repairAll } from "../../upkeep.js";
+import { backupAll, checkAll, compactAll, openOrRecover, repairAll } from "../../library/upkeep.js";
 import type { RepoFlags } from "../flags.js";
 import { EXIT, note, printJson, printLine, printResult } from "../output.js";
 import { indexProgress, withProgress } from "../progress.js";

@@ -1,5 +1,5 @@
-import { formatCount } from "../../../page/units.js";
-import { work } from "../../worker.js";
+import { formatCount } from "../../../runtime/units.js";
+import { work } from "../../library/worker.js";
 import type { RepoFlags } from "../flags.js";
 import { interruption } from "../interruption.js";
 import { note, printResult, warn } from "../output.js";

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { FORMAT_NAMES } from "../../export/formats.js";
+import { FORMAT_NAMES } from "../../library/export/formats.js";
 import { addFilterFlags } from "../filters.js";
 import { addReadCommand, addRepoCommand, integer, size } from "../flags.js";
 

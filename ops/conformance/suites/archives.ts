@@ -2,12 +2,12 @@
 import { hash } from "node:crypto";
 import { createReadStream, readdirSync, statSync } from "node:fs";
 import { basename, join } from "node:path";
+import { importArchives } from "../../../archives/import/import.js";
+import { archivesInZip } from "../../../archives/read/wacz.js";
 import { formatDigest } from "../../../page/capture.js";
-import { importArchives } from "../../../storage/archives/import/import.js";
-import { archivesInZip } from "../../../storage/archives/read/wacz.js";
 import { feed } from "../../../storage/read/feeder.js";
 import type { Store } from "../../../storage/store.js";
-import { withTemporaryStore } from "../../temporary.js";
+import { withTemporaryStore } from "../../library/temporary.js";
 import { type OracleRecord, readWithWarcio } from "../oracles/warcio.js";
 import type { Suite } from "../tally.js";
 

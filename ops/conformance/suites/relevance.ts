@@ -2,9 +2,9 @@
 import { execFileSync } from "node:child_process";
 import { mkdirSync, readFileSync } from "node:fs";
 import { basename, join } from "node:path";
-import { getOrMake, sum } from "../../../storage/collections.js";
-import { createRepository, type Reader } from "../../index.js";
-import { withTemporaryDirectory } from "../../temporary.js";
+import { getOrMake, sum } from "../../../runtime/collections.js";
+import { createRepository, type Reader } from "../../library/index.js";
+import { withTemporaryDirectory } from "../../library/temporary.js";
 import type { Tally } from "../tally.js";
 
 /** Anserini's published figure for BM25. */

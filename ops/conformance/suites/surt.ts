@@ -1,7 +1,7 @@
 // CDX keys against urlcanon's record of the Internet Archive's surt library.
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { surt } from "../../../storage/archives/cdx/surt.js";
+import { surt } from "../../../archives/cdx/surt.js";
 import type { Suite } from "../tally.js";
 
 type Pairs = Record<string, string>;

@@ -1,5 +1,5 @@
 // Recognises element names by a hash table of their bytes, so that no string is made for a tag.
-import { differ, firstBytes, isBetween, scramble } from "../../kernel/steps";
+import { differ, firstBytes, isBetween, scramble } from "../../../runtime/kernel/steps";
 import { input } from "./input";
 
 const SLOT_BITS = 9;

@@ -1,5 +1,5 @@
 // Collects text. A run of white space becomes one space, or one newline if a block boundary is in it.
-import { differ, scramble, stepAt } from "../../kernel/steps";
+import { differ, scramble, stepAt } from "../../../runtime/kernel/steps";
 import { decodeReference } from "./host";
 import { byteAt, input, isIn, isLetter, isSpace, SPACES } from "./input";
 

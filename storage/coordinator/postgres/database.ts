@@ -1,8 +1,8 @@
 import { userInfo } from "node:os";
 import pg from "pg";
-import { errorCode, errorMessage, usageError, WebBaseError } from "../../../page/errors.js";
+import { errorCode, errorMessage, usageError, WebBaseError } from "../../../runtime/errors.js";
+import { FIRST_PATIENCE_MS, PATIENCE_MS, persist } from "../../../runtime/retry.js";
 import { withoutSecrets } from "../../locations.js";
-import { FIRST_PATIENCE_MS, PATIENCE_MS, persist } from "../../persist.js";
 
 const CONNECTIONS = 4;
 const CONNECT_TIMEOUT_MS = 20_000;

@@ -1,6 +1,6 @@
 import { S3Client, type S3ServiceException } from "@aws-sdk/client-s3";
-import { errorCode, errorMessage, WebBaseError } from "../../../page/errors.js";
-import { FIRST_PATIENCE_MS, PATIENCE_MS, persist } from "../../persist.js";
+import { errorCode, errorMessage, WebBaseError } from "../../../runtime/errors.js";
+import { FIRST_PATIENCE_MS, PATIENCE_MS, persist } from "../../../runtime/retry.js";
 
 const CONNECTIONS = 32;
 /** For one request with its body, which is at most a part. */

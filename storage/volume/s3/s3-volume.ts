@@ -4,7 +4,7 @@ import {
   ListMultipartUploadsCommand,
   ListObjectsV2Command,
 } from "@aws-sdk/client-s3";
-import { WebBaseError } from "../../../page/errors.js";
+import { WebBaseError } from "../../../runtime/errors.js";
 import { PARTIAL_FILES, type Volume, type VolumeFile } from "../volume.js";
 import { Bucket, nameOf, statusOf } from "./bucket.js";
 import { abortUpload, PART_BYTES, Upload } from "./upload.js";

@@ -3,7 +3,7 @@ import { siteRank, withHint } from "#crawler/frontier/ordering";
 import { rankIn, rankTable } from "#crawler/ordering/rank-table";
 import { MAX_TOPIC_TERMS, similarity, topicOf } from "#crawler/ordering/topic";
 import { updateIndex } from "#indexer/update";
-import { withGuide } from "#ops/crawl-guide";
+import { withGuide } from "#ops/library/crawl-guide";
 import { capture, commitCaptures } from "../../support/captures";
 import { crawlSetup } from "../../support/crawling";
 import { gaps, html, plain, randomPages, xml } from "../../support/simulated-web";

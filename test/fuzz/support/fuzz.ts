@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { test } from "vitest";
-import { WebBaseError } from "#page/errors";
+import { WebBaseError } from "#runtime/errors";
 import { CAN_CAP, withMemoryCap } from "../../support/memory-cap";
 
 /** Set by `npm run test:fuzz`: how long each target runs, in place of its few cases. */

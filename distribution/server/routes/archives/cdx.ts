@@ -3,11 +3,11 @@
 import { pipeline } from "node:stream/promises";
 import type { FastifyReply, FastifyRequest, onSendAsyncHookHandler } from "fastify";
 import { Type } from "typebox";
-import { quote, WebBaseError } from "../../../../page/errors.js";
-import { formatCdxLine } from "../../../../storage/archives/cdx/lines.js";
-import { type CdxQuery, parseCdxQuery } from "../../../../storage/archives/cdx/query.js";
-import { CdxSearch, lineOf } from "../../../../storage/archives/cdx/search.js";
-import type { IndexRow } from "../../../../storage/archives/cdx/url-index.js";
+import { formatCdxLine } from "../../../../archives/cdx/lines.js";
+import { type CdxQuery, parseCdxQuery } from "../../../../archives/cdx/query.js";
+import { CdxSearch, lineOf } from "../../../../archives/cdx/search.js";
+import type { IndexRow } from "../../../../archives/cdx/url-index.js";
+import { quote, WebBaseError } from "../../../../runtime/errors.js";
 import type { Snapshot } from "../../../../storage/read/snapshot.js";
 import type { RouteGroup } from "../../context.js";
 import { clientGone } from "../../failures.js";

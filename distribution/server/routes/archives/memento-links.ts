@@ -1,5 +1,5 @@
 import type { CaptureRecord } from "../../../../page/capture.js";
-import { cdxTimestamp } from "../../../../page/time.js";
+import { cdxTimestamp } from "../../../../runtime/time.js";
 
 type Moment = Pick<CaptureRecord, "url" | "fetchedAt">;
 

@@ -2,13 +2,13 @@
 import type { IncomingMessage } from "node:http";
 import type { FastifyReply, FastifyRequest } from "fastify";
 import { Type } from "typebox";
+import { closestMemento, findMementos } from "../../../../archives/cdx/mementos.js";
+import { parseTimestamp } from "../../../../archives/cdx/query.js";
 import type { Capture, CaptureRecord } from "../../../../page/capture.js";
-import { quote, usageError, WebBaseError } from "../../../../page/errors.js";
 import { headersForDecodedBody } from "../../../../page/headers.js";
 import { redirectTarget } from "../../../../page/redirect.js";
 import { requireUrl } from "../../../../page/url.js";
-import { closestMemento, findMementos } from "../../../../storage/archives/cdx/mementos.js";
-import { parseTimestamp } from "../../../../storage/archives/cdx/query.js";
+import { quote, usageError, WebBaseError } from "../../../../runtime/errors.js";
 import type { Found, Snapshot } from "../../../../storage/read/snapshot.js";
 import type { RouteGroup } from "../../context.js";
 import { sendStoredBody } from "../../sandbox.js";

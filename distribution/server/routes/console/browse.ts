@@ -1,8 +1,8 @@
 import { type Static, Type } from "typebox";
+import { listPrefix, MAX_ENTRIES } from "../../../../archives/cdx/listing.js";
+import type { IndexRow } from "../../../../archives/cdx/url-index.js";
 import { NO_BODY } from "../../../../page/capture.js";
 import { isHtml, readContent } from "../../../../page/content.js";
-import { listPrefix, MAX_ENTRIES } from "../../../../storage/archives/cdx/listing.js";
-import type { IndexRow } from "../../../../storage/archives/cdx/url-index.js";
 import type { Snapshot } from "../../../../storage/read/snapshot.js";
 import { recordJson } from "../../../local/local-reader.js";
 import { typedUrl } from "../../../local/lookup.js";

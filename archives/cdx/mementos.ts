@@ -1,0 +1,46 @@
+import { isTransient } from "../../page/capture.js";
+import { redirectTarget } from "../../page/redirect.js";
+import { urlVariants } from "../../page/url.js";
+import type { Found, Snapshot } from "../../storage/read/snapshot.js";
+import { urlMatch } from "./match.js";
+import type { UrlIndex } from "./url-index.js";
+
+const MAX_SPELLINGS = 16;
+
+/** Other URLs that may mean the same page: another scheme or trailing slash, and then any with the same SURT. */
+async function* otherSpellings(index: UrlIndex, snapshot: Snapshot, url: string): AsyncGenerator<string> {
+  const seen = new Set([url, ...urlVariants(url)]);
+  yield* urlVariants(url);
+  const { ranges, test } = urlMatch(url, "exact");
+  for await (const row of index.scan(snapshot, ranges[0], true)) {
+    if (seen.has(row.url) || !test(row)) continue;
+    if (seen.add(row.url).size > MAX_SPELLINGS) return;
+    yield row.url;
+  }
+}
+
+/** The captures of a URL, oldest first; if it has none, those of its nearest other spelling. */
+export async function findMementos(index: UrlIndex, snapshot: Snapshot, url: string): Promise<Found[]> {
+  const own = await snapshot.history(url);
+  if (own.length > 0 || (await snapshot.takedowns()).has(url)) return own;
+  for await (const other of otherSpellings(index, snapshot, url)) {
+    // A capture that redirects to the missing URL would send the client round in a circle.
+    const captures = (await snapshot.history(other)).filter(({ record }) => redirectTarget(record) !== url);
+    if (captures.length > 0) return captures;
+  }
+  return [];
+}
+
+/** Mementos are named to the second. A passing failure is chosen only when it is named, or is all there is. */
+export function closestMemento(captures: readonly Found[], time: number): Found {
+  const distance = ({ record }: Found): number =>
+    Math.abs(Math.floor(record.fetchedAt / 1000) - Math.floor(time / 1000));
+  const named = captures.filter((each) => distance(each) === 0);
+  const pool = named.length > 0 ? named : captures;
+  const sound = pool.filter(({ record }) => !isTransient(record));
+  // Between two seconds the earlier wins, and within one second the later.
+  const isBetter = (next: Found, best: Found): boolean =>
+    distance(next) < distance(best) ||
+    Math.floor(next.record.fetchedAt / 1000) === Math.floor(best.record.fetchedAt / 1000);
+  return (sound.length > 0 ? sound : pool).reduce((best, next) => (isBetter(next, best) ? next : best));
+}

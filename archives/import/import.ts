@@ -1,0 +1,123 @@
+import { availableParallelism } from "node:os";
+import { normalizeUrl } from "../../page/url.js";
+import { quote, usageError } from "../../runtime/errors.js";
+import type { Store } from "../../storage/store.js";
+import type { CommitSummary } from "../../storage/update/commit.js";
+import type { ImportEvent } from "./job-run.js";
+import { type Job, jobBytes, planJobs } from "./jobs.js";
+import { runJobs } from "./pool.js";
+import { addCounts, type Counts, type ImportProblem, type SkipReason } from "./reasons.js";
+import { settleRevisits } from "./revisits.js";
+import { Runner } from "./runner.js";
+import { OpenRecords } from "./segments.js";
+import { ThreadRunner } from "./thread.js";
+
+const MAX_DEFAULT_WORKERS = 8;
+const DELETE_BATCH = 10_000;
+
+export interface ImportOptions {
+  /** Where a folder's files were mirrored from, or where a path list's archives are. */
+  baseUrl?: string;
+  /** Threads, the calling one included. By default one a core, up to eight. */
+  workers?: number;
+  /** False leaves the captures for a later commit. */
+  commit?: boolean;
+  /** Stops it between files. */
+  signal?: AbortSignal;
+  /** `totalBytes` covers the local files found so far. */
+  onProgress?(progress: { bytes: number; totalBytes: number; captures: number }): void;
+  onProblem?(problem: ImportProblem): void;
+}
+
+export interface ImportResult {
+  /** Read from the inputs, revisits and duplicates included. */
+  captures: number;
+  /** What was not imported, by reason. */
+  skipped: Partial<Record<SkipReason, number>>;
+  /** Captures whose record had a wrong length or block digest, but a sound body. */
+  flawed: number;
+  /** Revisits in the repository whose original has not come yet. */
+  waiting: number;
+  /** It went on from an interrupted run, whose counts are included. */
+  resumed: boolean;
+  /** A download failed for good; running the import again resumes it. */
+  failed: boolean;
+  /** Unset without a commit. */
+  committed?: CommitSummary;
+}
+
+/** A base URL names a folder, with or without its last slash. */
+export function parseBaseUrl(text: string): string {
+  const url = normalizeUrl(text);
+  if (url !== undefined && !url.includes("?")) return url.endsWith("/") ? url : `${url}/`;
+  throw usageError(
+    "invalid_url",
+    `${quote(text)} is not a base URL; write it like https://example.org/docs/`,
+  );
+}
+
+/** A commit, and another if it brought the originals that revisits were waiting for. */
+export async function commitWithRevisits(store: Store): Promise<CommitSummary> {
+  await settleRevisits(store);
+  const first = await store.commit();
+  const { settled, waiting } = await settleRevisits(store);
+  if (settled === 0) return { ...first, waiting: first.waiting + waiting };
+  const second = await store.commit();
+  const total = { ...second, waiting: second.waiting + waiting };
+  for (const key of ["captures", "added", "changed", "unchanged", "ended", "duplicates", "refused"] as const)
+    total[key] += first[key];
+  return total;
+}
+
+/** Reads files, folders, URLs and "-" into the repository. Trouble with one input is reported, and costs only that input. */
+export async function importArchives(
+  store: Store,
+  inputs: readonly string[],
+  options: ImportOptions = {},
+): Promise<ImportResult> {
+  const { workers = Math.min(MAX_DEFAULT_WORKERS, availableParallelism()), commit = true } = options;
+  const baseUrl = options.baseUrl === undefined ? undefined : parseBaseUrl(options.baseUrl);
+  const progress = { bytes: 0, totalBytes: 0, captures: 0 };
+  const emit = (event: ImportEvent): void => {
+    if (event.type === "problem") options.onProblem?.(event.problem);
+    else if (event.type === "segment") segmented.add(event.segment);
+    else {
+      progress.bytes += event.bytes;
+      progress.captures += event.captures;
+      options.onProgress?.({ ...progress });
+    }
+  };
+  function* planned(): Generator<Job> {
+    for (const job of planJobs(inputs, { baseUrl, repository: store.location })) {
+      progress.totalBytes += jobBytes(job);
+      yield job;
+    }
+  }
+
+  const counts: Counts = {};
+  const local = new Runner(store, baseUrl, emit);
+  const segmented = new OpenRecords(local.joiner(counts));
+  const keys: string[] = [];
+  const outcome = { resumed: false, failed: false };
+  const increments = commit ? store.commitContinuously() : undefined;
+  await runJobs(planned(), {
+    local,
+    size: workers,
+    startThread: () => new ThreadRunner({ location: store.location, baseUrl }, emit),
+    signal: options.signal,
+    onResult(result): void {
+      addCounts(counts, result.counts);
+      keys.push(...result.keys);
+      outcome.resumed ||= result.resumed;
+      outcome.failed ||= result.failed;
+    },
+  }).finally(() => increments?.stop());
+  segmented.close();
+
+  const committed = commit ? await commitWithRevisits(store) : undefined;
+  const { waiting } = committed ?? (await settleRevisits(store));
+  while (!outcome.failed && keys.length > 0)
+    await store.coordinator.apply({ delete: keys.splice(-DELETE_BATCH) });
+  const { captures = 0, flawed = 0, ...skipped } = counts;
+  return { captures, skipped, flawed, waiting, ...outcome, committed };
+}

@@ -1,0 +1,203 @@
+// What one archive record means to the repository.
+import { hash } from "node:crypto";
+import { isIP } from "node:net";
+import { type Capture, createCapture, MAX_BODY_BYTES, NO_BODY, type Truncation } from "../../page/capture.js";
+import { conversionHeaders } from "../../page/conversion.js";
+import { type Header, headerValue, mimeType } from "../../page/headers.js";
+import { normalizeUrl } from "../../page/url.js";
+import { quote } from "../../runtime/errors.js";
+import { formatSize } from "../../runtime/units.js";
+import { MAX_HEAD_BYTES } from "../limits.js";
+import type { Fields } from "../read/dialects.js";
+import type { ArchiveRecord } from "../read/records.js";
+import { decodePayload } from "../warc/codings.js";
+import { parseArchiveDate } from "../warc/date.js";
+import { type Digest, isDigestOf, parseDigest } from "../warc/digest.js";
+import { headEnd, parseHead, statusOf } from "../warc/http-message.js";
+import { REWRITTEN_FIELD, undoRewrites } from "../warc/rewritten-headers.js";
+import type { SkipReason } from "./reasons.js";
+import { digestName, type Revisit } from "./revisits.js";
+
+export type WholeRecord = Pick<ArchiveRecord, "fields" | "block" | "repaired">;
+
+export type Meaning =
+  /** `alias` is the digest by which revisits will name this body, where that is not ours. */
+  | { kind: "capture"; capture: Capture; alias?: string; flaw?: string }
+  | { kind: "revisit"; revisit: Revisit }
+  | { kind: "segment"; origin: string; number: number }
+  | Skip;
+
+interface Skip {
+  kind: "skip";
+  reason: SkipReason;
+  message: string;
+}
+
+interface Message {
+  status: number;
+  headers: Header[];
+  payload: Buffer;
+}
+
+interface Target {
+  url: string;
+  fetchedAt: number;
+  address: string;
+}
+
+const CAPTURE_TYPES = new Set(["response", "resource", "revisit", "conversion", "continuation"]);
+const TRUNCATIONS: Truncation[] = ["length", "time", "disconnect"];
+const REWRITTEN = REWRITTEN_FIELD.toLowerCase();
+
+function skip(reason: SkipReason, message = ""): Skip {
+  return { kind: "skip", reason, message };
+}
+
+/** wget writes a URI in angle brackets. */
+function uriField(fields: Fields, name: string): string {
+  return fields.get(name)?.replace(/^<(.*)>$/, "$1") ?? "";
+}
+
+function readTarget(fields: Fields): Target | Skip {
+  const uri = uriField(fields, "warc-target-uri");
+  const url = normalizeUrl(uri);
+  if (url === undefined) {
+    const otherScheme = /^(?!https?:)[a-z][a-z0-9+.-]*:/i.test(uri);
+    return skip(otherScheme ? "not-http" : "invalid-url", `${quote(uri)} is not a valid URL`);
+  }
+  const fetchedAt = parseArchiveDate(fields.get("warc-date"));
+  if (fetchedAt === undefined)
+    return skip("invalid-date", `${quote(fields.get("warc-date") ?? "")} is not a date`);
+  const address = fields.get("warc-ip-address") ?? "";
+  return { url, fetchedAt, address: isIP(address) === 0 ? "" : address };
+}
+
+/** A block that is the payload itself. */
+function bareMessage(fields: Fields, payload: Buffer): Message {
+  const type = fields.get("content-type") ?? "";
+  const named = type.includes("/") && !type.startsWith("application/http");
+  return { status: 200, headers: named ? [["Content-Type", type]] : [], payload };
+}
+
+/** The final response in a block. One with no status line is HTTP/0.9. */
+function httpMessage(fields: Fields, block: Buffer): Message | Skip {
+  for (let rest = block; ; ) {
+    const status = statusOf(rest);
+    if (status === undefined) {
+      const malformed = rest.length === 0 || rest.toString("latin1", 0, 5) === "HTTP/";
+      return malformed
+        ? skip("damaged", "the record holds no valid HTTP response")
+        : bareMessage(fields, rest);
+    }
+    const found = headEnd(rest.subarray(0, MAX_HEAD_BYTES));
+    const end = found < 0 ? rest.length : found;
+    if (block.length - rest.length + end > MAX_HEAD_BYTES) {
+      return skip("too-large", `the HTTP headers are over ${formatSize(MAX_HEAD_BYTES)}`);
+    }
+    if (status >= 200 || statusOf(rest.subarray(end)) === undefined) {
+      return { status, headers: parseHead(rest.subarray(0, end)).headers, payload: rest.subarray(end) };
+    }
+    rest = rest.subarray(end);
+  }
+}
+
+function truncation(fields: Fields, { status, headers }: Message, partial: boolean): Truncation | undefined {
+  const stated = fields.get("warc-truncated")?.toLowerCase();
+  if (stated !== undefined) return TRUNCATIONS.find((each) => each === stated) ?? "unspecified";
+  const range =
+    status === 206 ? /^bytes 0-(\d+)\/(\d+)/.exec(headerValue(headers, "content-range") ?? "") : undefined;
+  const fragment = range !== undefined && Number(range?.[1]) + 1 !== Number(range?.[2]);
+  return partial || fragment ? "unspecified" : undefined;
+}
+
+function readCapture({ fields, block, repaired }: WholeRecord, target: Target, message: Message): Meaning {
+  const { status, payload } = message;
+  const decoded = decodePayload(payload, message.headers, fields.has("warc-truncated"));
+  if (decoded === undefined || decoded.body.length > MAX_BODY_BYTES) {
+    return skip("too-large", `the body of ${target.url} inflates past the limit`);
+  }
+  const { body, dechunked, partial } = decoded;
+  const sha1 = hash("sha1", body);
+  const declared = parseDigest(fields.get("warc-payload-digest"));
+  const isOurs = declared?.algorithm === "sha1" && declared.hex === sha1;
+  // Writers disagree on what the payload is. ClueWeb09 even digests the HTTP headers with it.
+  const matches = (each: Digest): boolean =>
+    [...new Set([payload, dechunked, body, block])].some((bytes) => isDigestOf(each, bytes));
+  const payloadRight = declared && (isOurs || matches(declared));
+  const blockDigest = parseDigest(fields.get("warc-block-digest"));
+  const blockRight = blockDigest && isDigestOf(blockDigest, block);
+  // The payload digest of a truncated record may be that of the whole payload.
+  const excused = blockRight && fields.has("warc-truncated");
+  if ((payloadRight ?? blockRight) === false && !excused) {
+    return skip("wrong-digest", `the content of ${target.url} does not match its digest`);
+  }
+  const identified = fields.get("warc-identified-payload-type") ?? "";
+  const capture = createCapture({
+    url: target.url,
+    fetchedAt: target.fetchedAt,
+    address: target.address,
+    status,
+    headers: undoRewrites(message.headers, fields.get(REWRITTEN)),
+    type: mimeType(message.headers) || mimeType([["content-type", identified]]),
+    body,
+    digest: Buffer.from(sha1, "hex"),
+    truncated: truncation(fields, message, partial),
+    imported: true,
+  });
+  const wrong = repaired ? "length" : blockRight === false ? "block digest" : undefined;
+  const flaw = wrong && `the ${wrong} of ${target.url} is wrong; kept, since its body checks out`;
+  return { kind: "capture", capture, alias: declared && !isOurs ? digestName(declared) : undefined, flaw };
+}
+
+function readRevisit(fields: Fields, target: Target, message: Message | undefined): Meaning {
+  const notModified = message?.status === 304 || fields.get("warc-profile")?.endsWith("server-not-modified");
+  const declared = parseDigest(fields.get("warc-payload-digest"));
+  const empty = declared !== undefined && isDigestOf(declared, NO_BODY);
+  if (empty && message !== undefined && !notModified) {
+    const { status, headers } = message;
+    return {
+      kind: "capture",
+      capture: createCapture({ ...target, status, headers, body: NO_BODY, imported: true }),
+    };
+  }
+  // The digest on a 304 is often that of its own empty payload.
+  const usable = declared && declared.hex !== "" && !(empty && notModified);
+  const revisit: Revisit = {
+    ...target,
+    status: message?.status === 304 ? undefined : message?.status,
+    headers: message?.headers ?? [],
+    digest: usable ? digestName(declared) : undefined,
+    originalUrl: normalizeUrl(uriField(fields, "warc-refers-to-target-uri")),
+    originalAt: parseArchiveDate(fields.get("warc-refers-to-date")),
+  };
+  return { kind: "revisit", revisit };
+}
+
+function readSegment({ fields, block }: WholeRecord): Meaning {
+  const number = Number(fields.get("warc-segment-number"));
+  const origin = fields.get(number === 1 ? "warc-record-id" : "warc-segment-origin-id");
+  if (origin === undefined || !Number.isSafeInteger(number) || number < 1)
+    return skip("damaged", "a segment does not say which part of which record it is");
+  const digest = parseDigest(fields.get("warc-block-digest"));
+  if (digest !== undefined && !isDigestOf(digest, block))
+    return skip("wrong-digest", "a segment does not match its digest");
+  return { kind: "segment", origin, number };
+}
+
+export function interpret(record: WholeRecord): Meaning {
+  const { fields, block } = record;
+  const type = fields.get("warc-type")?.toLowerCase();
+  if (type === undefined) return skip("damaged", "the record has no type");
+  if (type === "request" || type === "metadata" || type === "warcinfo") return skip(type);
+  if (!CAPTURE_TYPES.has(type)) return skip("other-type");
+  if (type === "continuation" || fields.has("warc-segment-number")) return readSegment(record);
+  const target = readTarget(fields);
+  if ("reason" in target) return target;
+  if (type === "revisit" && statusOf(block) === undefined) return readRevisit(fields, target, undefined);
+  const message =
+    type === "response" || type === "revisit" ? httpMessage(fields, block) : bareMessage(fields, block);
+  if ("reason" in message) return message;
+  if (type === "revisit" || message.status === 304) return readRevisit(fields, target, message);
+  if (type === "conversion") message.headers = conversionHeaders(message.headers);
+  return readCapture(record, target, message);
+}

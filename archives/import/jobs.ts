@@ -1,0 +1,114 @@
+// The units of an import's work. They are plain data, so that they can be sent to a thread.
+import { statSync } from "node:fs";
+import { resolve } from "node:path";
+import { MAX_BODY_BYTES } from "../../page/capture.js";
+import { sum } from "../../runtime/collections.js";
+import { errorCode, errorMessage } from "../../runtime/errors.js";
+import { formatSize } from "../../runtime/units.js";
+import type { FileRange } from "../bytes/source.js";
+import { pathBytes, walkFolder } from "./folder.js";
+import { type MirrorFile, mirrorUrl } from "./mirror.js";
+import type { SkipReason } from "./reasons.js";
+
+const MIRROR_BATCH_FILES = 512;
+const MIRROR_BATCH_BYTES = 8 * 2 ** 20;
+
+/** `name` is the input as messages show it. An input that is `nested` in another may only be a WARC or an ARC. */
+export type ArchiveJob = { name: string; nested?: boolean } & (
+  | { kind: "file"; range: FileRange; part?: { from: number; to: number } }
+  | { kind: "url"; url: string }
+  /** Standard input if there is no path; otherwise a pipe. */
+  | { kind: "stream"; path?: string }
+);
+
+export type Job =
+  | ArchiveJob
+  | { kind: "mirror"; name: string; files: MirrorFile[] }
+  | { kind: "skip"; name: string; reason: SkipReason; message: string };
+
+export interface PlanOptions {
+  /** Ends in a slash. */
+  baseUrl?: string;
+  repository: string;
+}
+
+function fileJob(name: string, { size, mtimeMs, ino }: { size: number; mtimeMs: number; ino: number }): Job {
+  const identity = `${resolve(name)} ${ino} ${size} ${mtimeMs}`;
+  return { kind: "file", name, range: { path: name, start: 0, end: size, identity } };
+}
+
+function* folderJobs(folder: string, { baseUrl, repository }: PlanOptions): Generator<Job> {
+  let files: MirrorFile[] = [];
+  let bytes = 0;
+  // A mirror's link could otherwise put any file of this machine into the corpus.
+  for (const entry of walkFolder(folder, { except: repository, leave: baseUrl === undefined })) {
+    const name = pathBytes(entry.path).toString();
+    if ("reason" in entry) yield { kind: "skip", name, reason: entry.reason, message: entry.message };
+    else if (baseUrl === undefined) yield fileJob(name, entry.stats);
+    else {
+      const { size, mtimeMs } = entry.stats;
+      const url = mirrorUrl(baseUrl, entry.names);
+      if (url === undefined)
+        yield { kind: "skip", name, reason: "invalid-url", message: "its URL is too long" };
+      else if (size > MAX_BODY_BYTES) {
+        yield {
+          kind: "skip",
+          name,
+          reason: "too-large",
+          message: `it is over ${formatSize(MAX_BODY_BYTES)}`,
+        };
+      } else {
+        files.push({ path: entry.path, url, size, modifiedAt: Math.floor(mtimeMs) });
+        bytes += size;
+      }
+    }
+    if (files.length === MIRROR_BATCH_FILES || bytes >= MIRROR_BATCH_BYTES) {
+      yield { kind: "mirror", name: folder, files };
+      [files, bytes] = [[], 0];
+    }
+  }
+  if (files.length > 0) yield { kind: "mirror", name: folder, files };
+}
+
+function* pathJobs(name: string, options: PlanOptions): Generator<Job> {
+  try {
+    const stats = statSync(name);
+    if (stats.isDirectory()) yield* folderJobs(name, options);
+    else yield stats.isFile() ? fileJob(name, stats) : { kind: "stream", name, path: name };
+  } catch (error) {
+    const message = errorCode(error) === "ENOENT" ? "there is no such file or folder" : errorMessage(error);
+    yield { kind: "skip", name, reason: "unreadable", message };
+  }
+}
+
+/** The jobs for the inputs that a user named. Folders are walked as the jobs are taken. */
+export function* planJobs(inputs: readonly string[], options: PlanOptions): Generator<Job> {
+  for (const name of new Set(inputs)) {
+    if (name === "-") yield { kind: "stream", name: "standard input" };
+    else if (!/^[a-z][a-z0-9+.-]+:\/\//i.test(name)) yield* pathJobs(name, options);
+    else if (/^https?:/i.test(name) && URL.canParse(name)) yield { kind: "url", name, url: name };
+    else
+      yield {
+        kind: "skip",
+        name,
+        reason: "unreadable",
+        message: "give a path, or a valid http or https URL",
+      };
+  }
+}
+
+/** The jobs for the lines of a path list. None leads away from the base URL. */
+export function listedJobs(list: string, paths: readonly string[], baseUrl: string): Job[] {
+  return paths.map((path): Job => {
+    const url = URL.parse(path.replace(/^\/+/, ""), baseUrl)?.href;
+    if (url?.startsWith(baseUrl)) return { kind: "url", name: url, url };
+    return { kind: "skip", name: list, reason: "invalid-url", message: `${path} is not under ${baseUrl}` };
+  });
+}
+
+/** The stored bytes that a job will read, as far as that is known before it runs. */
+export function jobBytes(job: Job): number {
+  if (job.kind === "mirror") return sum(job.files, ({ size }) => size);
+  if (job.kind !== "file") return 0;
+  return job.part ? job.part.to - job.part.from : job.range.end - job.range.start;
+}

@@ -1,0 +1,87 @@
+// A writer may split a long record into segments, as a rule so that each ends one file or begins the next.
+
+import { getOrMake, sum } from "../../runtime/collections.js";
+import { formatSize } from "../../runtime/units.js";
+import type { Place } from "../bytes/content.js";
+import { MAX_BLOCK_BYTES, MAX_OPEN_SEGMENTS } from "../limits.js";
+import type { Fields } from "../read/dialects.js";
+import type { Damage } from "../read/records.js";
+
+/** Plain data, since any thread may find one. */
+export interface Segment {
+  input: string;
+  place: Place;
+  /** The id of the record's first segment. */
+  origin: string;
+  /** From 1. */
+  number: number;
+  fields: Fields;
+  block: Uint8Array;
+}
+
+export interface Joiner {
+  /** `first` says where the record began. */
+  onJoined(first: Segment, fields: Fields, block: Buffer): void;
+  onLost(segment: Segment, reason: Damage["reason"] | "segmented", message: string): void;
+}
+
+function nameOf({ fields }: Segment): string {
+  return fields.get("warc-target-uri") ?? "a record";
+}
+
+/** The segments in order, once the last and all before it have come. */
+function completed(parts: ReadonlyMap<number, Segment>): Segment[] | undefined {
+  if (!parts.get(parts.size)?.fields.has("warc-segment-total-length")) return undefined;
+  const ordered = [...parts.values()].sort((a, b) => a.number - b.number);
+  return ordered.every(({ number }, index) => number === index + 1) ? ordered : undefined;
+}
+
+/** Holds segments, in whatever order they come, until their record is whole. */
+export class OpenRecords {
+  readonly #records = new Map<string, Map<number, Segment>>();
+  #count = 0;
+  #bytes = 0;
+
+  constructor(private readonly joiner: Joiner) {}
+
+  add(segment: Segment): void {
+    const { origin, number, block } = segment;
+    if (this.#records.get(origin)?.has(number)) return;
+    if (this.#count === MAX_OPEN_SEGMENTS || this.#bytes + block.length > MAX_BLOCK_BYTES) {
+      const limit = `${formatSize(MAX_BLOCK_BYTES)} or ${MAX_OPEN_SEGMENTS} segments`;
+      this.joiner.onLost(segment, "too-large", `records that wait for a segment are over ${limit}`);
+      return;
+    }
+    this.#count++;
+    this.#bytes += block.length;
+    const ordered = completed(getOrMake(this.#records, origin, () => new Map()).set(number, segment));
+    if (ordered !== undefined) this.#join(ordered);
+  }
+
+  /** Reports the records that are still incomplete. */
+  close(): void {
+    for (const [segment] of Array.from(this.#records.values(), (parts) => parts.values())) {
+      const message = `${nameOf(segment)} lacks a segment; import all the files that hold it in one command`;
+      this.joiner.onLost(segment, "segmented", message);
+    }
+  }
+
+  #join(ordered: Segment[]): void {
+    const [first, last] = [ordered[0], ordered[ordered.length - 1]];
+    const bytes = sum(ordered, ({ block }) => block.length);
+    this.#records.delete(first.origin);
+    this.#count -= ordered.length;
+    this.#bytes -= bytes;
+    if (Number(last.fields.get("warc-segment-total-length")) !== bytes) {
+      this.joiner.onLost(first, "damaged", `the segments of ${nameOf(first)} do not add up to its length`);
+      return;
+    }
+    // The first segment's fields describe the whole record, but for these.
+    const fields = new Map(first.fields);
+    fields.delete("warc-segment-number");
+    fields.delete("warc-block-digest");
+    const truncated = last.fields.get("warc-truncated");
+    if (truncated !== undefined) fields.set("warc-truncated", truncated);
+    this.joiner.onJoined(first, fields, Buffer.concat(ordered.map(({ block }) => block)));
+  }
+}

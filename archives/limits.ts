@@ -1,0 +1,17 @@
+import { MAX_BODY_BYTES } from "../page/capture.js";
+
+/** For a record's WARC headers, and again for its HTTP headers. */
+export const MAX_HEAD_BYTES = 256 * 2 ** 10;
+export const MAX_BLOCK_BYTES = MAX_BODY_BYTES + MAX_HEAD_BYTES;
+/** Segments that wait for the rest of their record. Together they may also take `MAX_BLOCK_BYTES`. */
+export const MAX_OPEN_SEGMENTS = 10_000;
+export const MAX_DICTIONARY_BYTES = 16 * 2 ** 20;
+export const MAX_PATH_LIST_BYTES = 64 * 2 ** 20;
+/** Each becomes a job, which takes far more memory than a short line does. */
+export const MAX_LISTED_PATHS = 1_000_000;
+
+/** Anything may inflate to this size. Past it, `MAX_INFLATION` applies. */
+export const FREE_INFLATION_BYTES = 64 * 2 ** 20;
+export const MAX_INFLATION = 200;
+/** Giving up on a file that was compressed as a whole loses its later records too, so it is allowed more. */
+export const MAX_WHOLE_FILE_INFLATION = 2000;

@@ -1,0 +1,79 @@
+import { once } from "node:events";
+import { closeSync, fstatSync, openSync, readSync } from "node:fs";
+import { promisify } from "node:util";
+import yauzl from "yauzl";
+import { errorMessage } from "../../runtime/errors.js";
+import type { FileRange } from "../bytes/source.js";
+import { InputError } from "../bytes/source.js";
+import { ARCHIVE_NAME } from "./path-list.js";
+
+const MAX_ZIP_ARCHIVES = 100_000;
+const DEFLATED = 8;
+
+export function isZip(start: Buffer): boolean {
+  return start.toString("latin1", 0, 4) === "PK\x03\x04";
+}
+
+/**
+ * yauzl's own reader throws where nothing can catch it if an offset is absurd, and waits for the
+ * thread pool at each of its many small reads.
+ */
+class FileReader extends yauzl.RandomAccessReader {
+  constructor(private readonly file: number) {
+    super();
+  }
+
+  override read(
+    buffer: Buffer,
+    offset: number,
+    length: number,
+    position: number,
+    done: (error: Error | null, bytesRead?: number) => void,
+  ): void {
+    try {
+      setImmediate(done, null, readSync(this.file, buffer, offset, length, position));
+    } catch (error) {
+      setImmediate(done, error as Error);
+    }
+  }
+}
+
+const openZip = promisify<FileReader, number, yauzl.Options, yauzl.ZipFile>(yauzl.fromRandomAccessReader);
+
+async function* entriesOf(zip: yauzl.ZipFile): AsyncGenerator<yauzl.Entry> {
+  while (zip.entriesRead < zip.entryCount) {
+    const next = once(zip, "entry");
+    zip.readEntry();
+    yield (await next)[0];
+  }
+}
+
+/** Where the archives of a WACZ, or of any ZIP file, lie in it. */
+export async function archivesInZip(path: string): Promise<{ name: string; range: FileRange }[]> {
+  let file: number | undefined;
+  try {
+    file = openSync(path, "r");
+    const zip = await openZip(new FileReader(file), fstatSync(file).size, {
+      lazyEntries: true,
+      autoClose: false,
+    });
+    const readHeader = promisify<yauzl.Entry, { minimal: true }, { fileDataStart: number }>(
+      zip.readLocalFileHeader.bind(zip),
+    );
+    const archives: { name: string; range: FileRange }[] = [];
+    for await (const entry of entriesOf(zip)) {
+      const name = entry.fileName;
+      if (name.startsWith("__MACOSX/") || !(/^archive\/.*[^/]$/.test(name) || ARCHIVE_NAME.test(name)))
+        continue;
+      if (archives.length === MAX_ZIP_ARCHIVES) throw new Error(`it holds over ${MAX_ZIP_ARCHIVES} archives`);
+      const { fileDataStart: start } = await readHeader(entry, { minimal: true });
+      const deflated = entry.compressionMethod === DEFLATED;
+      archives.push({ name, range: { path, start, end: start + entry.compressedSize, deflated } });
+    }
+    return archives;
+  } catch (error) {
+    throw new InputError("damage", "damaged_archive", `the ZIP file cannot be read: ${errorMessage(error)}`);
+  } finally {
+    if (file !== undefined) closeSync(file);
+  }
+}

@@ -1,0 +1,109 @@
+// Archives hold responses as they came over the wire, or decoded under the original headers. Only the bytes tell which.
+import { brotliDecompressSync, constants, gunzipSync, inflateRawSync, inflateSync } from "node:zlib";
+import { MAX_BODY_BYTES } from "../../page/capture.js";
+import type { Header } from "../../page/headers.js";
+import { errorCode } from "../../runtime/errors.js";
+import { inflateZstd } from "../bytes/zstd.js";
+import { FREE_INFLATION_BYTES, MAX_INFLATION } from "../limits.js";
+
+const MAX_CODINGS = 4;
+const CHUNK_SIZE = /^([0-9a-f]{1,16})[ \t]*(?:;[^\r\n]*)?\r?\n/i;
+const TRAILERS = /^(?:[\w-]+:[^\n]*\n)*\s*$/;
+
+export interface DecodedPayload {
+  /** The payload without its chunk framing; the payload itself if it has none. */
+  dechunked: Buffer;
+  body: Buffer;
+  /** A coding ended early, and the body is what there was of it. */
+  partial: boolean;
+}
+
+type Decoded = { bytes: Buffer; partial: boolean } | undefined;
+
+/** Undefined if the payload is not chunked. `cut` says that it is known to end early. */
+function dechunk(payload: Buffer, cut: boolean): Decoded {
+  const joined = Buffer.allocUnsafe(payload.length);
+  let size = 0;
+  const result = (partial: boolean): Decoded => ({ bytes: joined.subarray(0, size), partial });
+  for (let at = 0; ; ) {
+    const lineEnd = payload.indexOf("\n", at) + 1;
+    if (lineEnd === 0) return size > 0 ? result(true) : undefined;
+    const line = CHUNK_SIZE.exec(payload.toString("latin1", at, Math.min(lineEnd, at + 1024)));
+    if (line === null) return undefined;
+    const end = lineEnd + Number.parseInt(line[1], 16);
+    if (end === lineEnd) {
+      return size > 0 || TRAILERS.test(payload.toString("latin1", end, end + 1024))
+        ? result(false)
+        : undefined;
+    }
+    // Text that starts with a number looks like an unfinished first chunk.
+    if (end >= payload.length && size === 0 && !cut) return undefined;
+    size += payload.copy(joined, size, lineEnd, Math.min(end, payload.length));
+    at = payload[end] === 13 ? end + 1 : end;
+    if (at < payload.length && payload[at] !== 10) return undefined;
+    at = Math.min(at + 1, payload.length);
+  }
+}
+
+type Inflate = (bytes: Buffer, maxOutputLength: number) => Buffer;
+
+const finishFlush = constants.Z_SYNC_FLUSH;
+const gunzip: Inflate[] = [(bytes, maxOutputLength): Buffer => gunzipSync(bytes, { maxOutputLength })];
+const WHOLE: Record<string, Inflate[]> = {
+  gzip: gunzip,
+  "x-gzip": gunzip,
+  deflate: [
+    (bytes, maxOutputLength): Buffer => inflateSync(bytes, { maxOutputLength }),
+    (bytes, maxOutputLength): Buffer => inflateRawSync(bytes, { maxOutputLength }),
+  ],
+  br: [(bytes, maxOutputLength): Buffer => brotliDecompressSync(bytes, { maxOutputLength })],
+  zstd: [inflateZstd],
+};
+
+/** Only gzip's header is distinct enough to trust a stream that has no end. */
+const gunzipPart: Inflate = (bytes, maxOutputLength) => gunzipSync(bytes, { maxOutputLength, finishFlush });
+
+function inflate(coding: string, bytes: Buffer, maxBytes: number): Decoded {
+  const ways = Object.hasOwn(WHOLE, coding) ? WHOLE[coding] : [];
+  for (const way of ways === gunzip ? [...ways, gunzipPart] : ways) {
+    try {
+      const inflated = way(bytes, maxBytes);
+      // Some text happens to begin like an empty stream.
+      if (inflated.length > 0 || (way !== gunzipPart && bytes.length <= 32)) {
+        return { bytes: inflated, partial: way === gunzipPart };
+      }
+    } catch (error) {
+      if (errorCode(error) === "ERR_BUFFER_TOO_LARGE") throw error;
+    }
+  }
+  return undefined;
+}
+
+function codingsIn(headers: readonly Header[], name: string): string[] {
+  return headers
+    .filter(([each]) => each.length === name.length && each.toLowerCase() === name)
+    .flatMap(([, value]) => value.split(",").map((coding) => coding.trim().toLowerCase()));
+}
+
+/** Removes the codings that the headers name and the bytes bear out. Undefined if it inflates past the limits. */
+export function decodePayload(
+  payload: Buffer,
+  headers: readonly Header[],
+  cut: boolean,
+): DecodedPayload | undefined {
+  const codings = [...codingsIn(headers, "content-encoding"), ...codingsIn(headers, "transfer-encoding")];
+  const chunks = codings.includes("chunked") ? dechunk(payload, cut) : undefined;
+  const dechunked = chunks?.bytes ?? payload;
+  const result = { dechunked, body: dechunked, partial: chunks?.partial ?? false };
+  const maxBytes = Math.min(MAX_BODY_BYTES, Math.max(FREE_INFLATION_BYTES, MAX_INFLATION * payload.length));
+  try {
+    for (const coding of codings.slice(-MAX_CODINGS).reverse()) {
+      const decoded = inflate(coding, result.body, maxBytes);
+      result.body = decoded?.bytes ?? result.body;
+      result.partial ||= decoded?.partial ?? false;
+    }
+    return result;
+  } catch {
+    return undefined;
+  }
+}

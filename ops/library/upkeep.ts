@@ -1,0 +1,118 @@
+// Upkeep of a whole repository: storage's own, and then that of everything derived from it.
+import { setTimeout as sleep } from "node:timers/promises";
+import { forgetRemoved } from "../../archives/forget.js";
+import { copyLedger } from "../../crawler/cluster/open-ledger.js";
+import { queueLostPages } from "../../crawler/recrawl/lost-pages.js";
+import { TAKEDOWN_CHECK_MS } from "../../distribution/protocol/channel.js";
+import { checkIndex, indexBytes, purgeIndex } from "../../indexer/maintain.js";
+import { type IndexOptions, updateIndex } from "../../indexer/update.js";
+import { errorCode } from "../../runtime/errors.js";
+import { type BackupOptions, type BackupSummary, backup } from "../../storage/maintain/backup.js";
+import { type CheckOptions, type CheckReport, check } from "../../storage/maintain/check.js";
+import { type CompactOptions, type CompactSummary, compact } from "../../storage/maintain/compact.js";
+import { type DeleteOptions, type DeleteSummary, expunge } from "../../storage/maintain/expunge.js";
+import { recover } from "../../storage/maintain/recover.js";
+import { remove } from "../../storage/maintain/remove.js";
+import { type RepairReport, repair } from "../../storage/maintain/repair.js";
+import type { Takedown } from "../../storage/state/entries.js";
+import { Store } from "../../storage/store.js";
+
+export interface IndexProgress {
+  onIndexProgress?: IndexOptions["onProgress"];
+}
+
+export async function compactAll(store: Store, options: CompactOptions = {}): Promise<CompactSummary> {
+  const summary = await compact(store, options);
+  if (options.dryRun) return summary;
+  if (summary.rewritten > 0 || (await store.takedowns()).size > 0) await forgetRemoved(store);
+  await purgeIndex(store);
+  return summary;
+}
+
+/** Keeps an index, if there is one, level with the snapshot that a deletion has published. */
+async function updateAnyIndex(store: Store, { onIndexProgress }: IndexProgress): Promise<void> {
+  if ((await indexBytes(store)) > 0) await updateIndex(store, { onProgress: onIndexProgress });
+}
+
+export async function expungeAll(
+  store: Store,
+  options: DeleteOptions & IndexProgress = {},
+): Promise<DeleteSummary> {
+  const summary = await expunge(store, options);
+  if (!options.dryRun) await updateAnyIndex(store, options);
+  return summary;
+}
+
+/** When this resolves, running servers have told their streams too. */
+export async function takeDown(
+  store: Store,
+  target: Takedown,
+  options: DeleteOptions & IndexProgress = {},
+): Promise<DeleteSummary> {
+  const summary = await remove(store, target, options);
+  if (!options.dryRun) await Promise.all([updateAnyIndex(store, options), sleep(4 * TAKEDOWN_CHECK_MS)]);
+  return summary;
+}
+
+export async function checkAll(store: Store, options: CheckOptions = {}): Promise<CheckReport> {
+  const report = await check(store, options);
+  return { ...report, problems: [...report.problems, ...(await checkIndex(store)).problems] };
+}
+
+function unlessCrawling({ problems }: RepairReport): (error: unknown) => void {
+  return (error) => {
+    if (errorCode(error) !== "locked") throw error;
+    problems.push({
+      message: "a crawl is running, so lost pages are not queued; run the repair again after it",
+      urls: [],
+    });
+  };
+}
+
+/** Repairs storage, builds the index anew if there was one, and queues lost pages for the next crawl. */
+export async function repairAll(
+  store: Store,
+  options: CheckOptions & IndexProgress = {},
+): Promise<RepairReport> {
+  const { problems: inIndex } = await checkIndex(store);
+  const report = await repair(store, options);
+  await forgetRemoved(store);
+  if ((await indexBytes(store)) > 0)
+    await updateIndex(store, { rebuild: true, onProgress: options.onIndexProgress });
+  if ((await store.snapshots.list()).some(({ reason }) => reason === "repair"))
+    await queueLostPages(store).catch(unlessCrawling(report));
+  return { ...report, repaired: [...report.repaired, ...inIndex] };
+}
+
+/** Opens a repository, rebuilding its state from the page files if that is lost. */
+export async function openOrRecover(
+  location: string,
+  nodes: readonly string[] = [],
+): Promise<{ store: Store; recovered: boolean }> {
+  try {
+    return { store: await Store.open(location), recovered: false };
+  } catch (error) {
+    const store = errorCode(error) === "no_repository" ? await recover(location, nodes) : undefined;
+    if (store === undefined) throw error;
+    return { store, recovered: true };
+  }
+}
+
+/** The index is derived, so the copy keeps its own up to date and nothing of it is copied. A cluster gets the crawl too. */
+export async function backupAll(
+  store: Store,
+  location: string,
+  options: BackupOptions & IndexProgress & { index?: boolean } = {},
+): Promise<BackupSummary> {
+  const summary = await backup(store, location, options);
+  const copy = await Store.open(location);
+  try {
+    if (copy.isCluster) await copyLedger(store, copy);
+    if (options.index === false || (await indexBytes(store)) === 0) return summary;
+    await updateIndex(copy, { onProgress: options.onIndexProgress });
+    if ((await copy.takedowns()).size > 0) await purgeIndex(copy);
+  } finally {
+    await copy.close();
+  }
+  return summary;
+}

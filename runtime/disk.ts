@@ -1,0 +1,42 @@
+import { mkdir, open, rename, rm } from "node:fs/promises";
+import { sum } from "./collections.js";
+
+export interface DiskFile {
+  write(chunks: readonly Uint8Array[]): Promise<void>;
+  sync(): Promise<void>;
+  close(): Promise<void>;
+}
+
+/** The calls that change a disk, none of them durable until synced. Tests put a failing disk in its place. */
+export interface Disk {
+  createFile(path: string): Promise<DiskFile>;
+  /** Makes missing parents too, and gives the first directory that it had to make. */
+  makeDirectory(path: string): Promise<string | undefined>;
+  syncDirectory(path: string): Promise<void>;
+  rename(from: string, to: string): Promise<void>;
+  remove(path: string): Promise<void>;
+}
+
+export const realDisk: Disk = {
+  async createFile(path) {
+    const file = await open(path, "wx");
+    return {
+      async write(chunks) {
+        const { bytesWritten } = await file.writev(chunks);
+        const length = sum(chunks, (chunk) => chunk.length);
+        // A write that stops short hides its cause, which writing the rest brings out.
+        if (bytesWritten < length) await file.writeFile(Buffer.concat(chunks).subarray(bytesWritten));
+      },
+      sync: () => file.datasync(),
+      close: () => file.close(),
+    };
+  },
+  makeDirectory: (path) => mkdir(path, { recursive: true }),
+  async syncDirectory(path) {
+    if (process.platform === "win32") return; // Windows cannot open a directory, and journals its entries.
+    const directory = await open(path, "r");
+    await directory.sync().finally(() => directory.close());
+  },
+  rename,
+  remove: (path) => rm(path, { force: true }),
+};

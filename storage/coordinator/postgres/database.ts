@@ -1,7 +1,7 @@
 import { userInfo } from "node:os";
 import pg from "pg";
 import { errorCode, errorMessage, usageError, WebBaseError } from "../../../runtime/errors.js";
-import { FIRST_PATIENCE_MS, PATIENCE_MS, persist } from "../../../runtime/retry.js";
+import { ServiceRetry } from "../../../runtime/retry.js";
 import { withoutSecrets } from "../../locations.js";
 
 const CONNECTIONS = 4;
@@ -10,10 +10,10 @@ const CONNECT_TIMEOUT_MS = 20_000;
 const QUERY_TIMEOUT_MS = 120_000;
 
 /** SQLSTATEs: a broken connection, a rolled-back transaction, too many clients, a restart, a standby. */
-const PASSING_STATES = /^(?:08|40|53300|55P03|57P0[1235]|25006)/;
-const PASSING_FAULTS = /^E(?:CONN|PIPE|TIMEDOUT|HOSTUNREACH|NET|AI_AGAIN|NOTFOUND|NOENT)/;
+const TRANSIENT_STATES = /^(?:08|40|53300|55P03|57P0[1235]|25006)/;
+const TRANSIENT_FAULTS = /^E(?:CONN|PIPE|TIMEDOUT|HOSTUNREACH|NET|AI_AGAIN|NOTFOUND|NOENT)/;
 /** The driver gives these no code. */
-const PASSING_MESSAGES = /connection terminated|timeout|connection error/i;
+const TRANSIENT_MESSAGES = /connection terminated|timeout|connection error/i;
 
 const CHECK_LOGIN = "check the user name and PGPASSWORD";
 const REMEDIES: Record<string, string> = {
@@ -24,9 +24,9 @@ const REMEDIES: Record<string, string> = {
   "53100": "free some space on its disk",
 };
 
-function mayPass(error: unknown): boolean {
-  if (error instanceof pg.DatabaseError) return PASSING_STATES.test(error.code ?? "");
-  return PASSING_FAULTS.test(errorCode(error) ?? "") || PASSING_MESSAGES.test(errorMessage(error));
+function isTransient(error: unknown): boolean {
+  if (error instanceof pg.DatabaseError) return TRANSIENT_STATES.test(error.code ?? "");
+  return TRANSIENT_FAULTS.test(errorCode(error) ?? "") || TRANSIENT_MESSAGES.test(errorMessage(error));
 }
 
 function requireUrl(url: string): void {
@@ -43,7 +43,7 @@ export class Database {
   /** Holds no password. */
   readonly location: string;
   readonly #pool: pg.Pool;
-  #patienceMs = FIRST_PATIENCE_MS;
+  readonly #retry = new ServiceRetry(isTransient);
 
   /** What the URL leaves out comes from the PG* variables. */
   constructor(url: string) {
@@ -68,8 +68,7 @@ export class Database {
   async query<Row>(text: string, values: (isRepeat: boolean) => unknown[] = () => []): Promise<Row[]> {
     try {
       const send = (isRepeat: boolean): Promise<pg.QueryResult> => this.#pool.query(text, values(isRepeat));
-      const { rows } = await persist(send, mayPass, this.#patienceMs);
-      this.#patienceMs = PATIENCE_MS;
+      const { rows } = await this.#retry.run(send);
       return rows;
     } catch (error) {
       throw this.#explain(error);
@@ -83,7 +82,7 @@ export class Database {
   /** The cause is not attached, since the driver's errors can hold the URL. */
   #explain(error: unknown): WebBaseError {
     const cause = errorMessage(error);
-    if (mayPass(error)) {
+    if (isTransient(error)) {
       const message = `cannot reach PostgreSQL at ${this.location}: ${cause}; check that it runs, then try again`;
       return new WebBaseError("unavailable", "database_unavailable", message);
     }

@@ -1,15 +1,15 @@
 import { S3Client, type S3ServiceException } from "@aws-sdk/client-s3";
 import { errorCode, errorMessage, WebBaseError } from "../../../runtime/errors.js";
-import { FIRST_PATIENCE_MS, PATIENCE_MS, persist } from "../../../runtime/retry.js";
+import { ServiceRetry } from "../../../runtime/retry.js";
 
 const CONNECTIONS = 32;
 /** For one request with its body, which is at most a part. */
 const REQUEST_TIMEOUT_MS = 120_000;
 
-const PASSING_STATUSES = new Set([408, 429, 500, 502, 503, 504]);
-const PASSING_NAMES =
+const TRANSIENT_STATUSES = new Set([408, 429, 500, 502, 503, 504]);
+const TRANSIENT_NAMES =
   /^(?:SlowDown|Throttl|InternalError|RequestTime|OperationAborted|TimeoutError|AbortError)/;
-const PASSING_FAULTS = /^E(?:CONN|PIPE|TIMEDOUT|HOSTUNREACH|NET|AI_AGAIN)/;
+const TRANSIENT_FAULTS = /^E(?:CONN|PIPE|TIMEDOUT|HOSTUNREACH|NET|AI_AGAIN)/;
 
 const CHECK_KEYS = "check AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY";
 const REMEDIES: Record<string, string> = {
@@ -30,11 +30,11 @@ export function nameOf(error: unknown): string {
   return (error as Error).name;
 }
 
-function mayPass(error: unknown): boolean {
+function isTransient(error: unknown): boolean {
   return (
-    PASSING_STATUSES.has(statusOf(error) ?? 0) ||
-    PASSING_NAMES.test(nameOf(error)) ||
-    PASSING_FAULTS.test(errorCode(error) ?? "")
+    TRANSIENT_STATUSES.has(statusOf(error) ?? 0) ||
+    TRANSIENT_NAMES.test(nameOf(error)) ||
+    TRANSIENT_FAULTS.test(errorCode(error) ?? "")
   );
 }
 
@@ -43,7 +43,7 @@ export type Request<T> = (client: S3Client, options: { abortSignal: AbortSignal 
 /** A line to an S3 service, set up by the AWS_* variables, that rides out throttling and outages. */
 export class Bucket {
   readonly #client: S3Client;
-  #patienceMs = FIRST_PATIENCE_MS;
+  readonly #retry = new ServiceRetry(isTransient);
 
   constructor(readonly name: string) {
     const { env } = process;
@@ -68,9 +68,7 @@ export class Bucket {
     const attempt = (): Promise<T> =>
       request(this.#client, { abortSignal: AbortSignal.timeout(REQUEST_TIMEOUT_MS) });
     try {
-      const result = await persist(attempt, mayPass, this.#patienceMs);
-      this.#patienceMs = PATIENCE_MS;
-      return result;
+      return await this.#retry.run(attempt);
     } catch (error) {
       throw error instanceof WebBaseError ? error : explain(purpose, error);
     }
@@ -85,9 +83,9 @@ export class Bucket {
 function explain(purpose: string, error: unknown): WebBaseError {
   const status = statusOf(error);
   const cause = status === undefined ? errorMessage(error) : `${nameOf(error)} (HTTP ${status})`;
-  const remedy = mayPass(error) ? "check that the service runs, then try again" : REMEDIES[nameOf(error)];
+  const remedy = isTransient(error) ? "check that the service runs, then try again" : REMEDIES[nameOf(error)];
   return new WebBaseError(
-    mayPass(error) ? "unavailable" : "failed",
+    isTransient(error) ? "unavailable" : "failed",
     nameOf(error) === "QuotaExceeded" ? "disk_full" : "volume_failed",
     `could not ${purpose}: ${cause}${remedy === undefined ? "" : `; ${remedy}`}`,
   );

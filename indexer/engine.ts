@@ -23,19 +23,17 @@ import type { Takedowns } from "../storage/state/takedowns.js";
 import type { Store } from "../storage/store.js";
 import { END } from "./lists/format.js";
 import { parseQuery } from "./query/parser.js";
-import { Planner } from "./query/planner.js";
-import type { Searcher } from "./query/searcher.js";
-import { Searchers } from "./query/searchers.js";
+import { loadPlanInputs, pageAt, QueryPlanner } from "./query/planner.js";
+import { type Searcher, SearcherManager } from "./query/searcher.js";
 import { similarPages } from "./query/similar.js";
 import { snippetOf } from "./query/snippet.js";
-import { pageAt, surroundingsOf } from "./query/surroundings.js";
 import { type ScoredDoc, topHits } from "./query/top-hits.js";
 import { INDEX_LOCK } from "./shards/manifest.js";
 import { findKey } from "./shards/ranks.js";
-import { KIND, urlKey } from "./shards/rows.js";
-import { knownSpelling, linksFrom, linksTo } from "./view/links.js";
-import { detachGraph, type SnapshotGraph } from "./view/snapshot-graph.js";
-import type { View } from "./view/view.js";
+import { KIND, urlKey } from "./shards/schema.js";
+import { knownUrlVariant, linksFrom, linksTo } from "./view/links.js";
+import { detachGraph, type SnapshotGraph } from "./view/page-graph.js";
+import type { IndexView } from "./view/view.js";
 
 /** How long after a commit its indexing is expected to begin, and how long a running build is waited for. */
 const BUILD_START_MS = 2000;
@@ -44,10 +42,10 @@ const POLL_MS = 100;
 
 /** Answers queries for any kept snapshot. It follows new builds by itself, in this process or another. */
 export class QueryEngine {
-  readonly #searchers: Searchers;
+  readonly #searchers: SearcherManager;
 
   constructor(readonly store: Store) {
-    this.#searchers = new Searchers(store);
+    this.#searchers = new SearcherManager(store);
   }
 
   async search(snapshot: Snapshot, text: string, options: SearchOptions = {}): Promise<SearchAnswer> {
@@ -56,10 +54,10 @@ export class QueryEngine {
     const query = parseQuery(text, options.match);
     const takedowns = await snapshot.takedowns();
     const answer = await this.#searchers.use(snapshot, takedowns, async (searcher) => {
-      const planner = new Planner(searcher, await surroundingsOf(query, searcher, snapshot, takedowns));
+      const planner = new QueryPlanner(searcher, await loadPlanInputs(query, searcher, snapshot, takedowns));
       const { hits, total, totalIsLowerBound } = topHits(
         planner.plan(query),
-        searcher.scoring,
+        searcher.scorer,
         offset + limit,
       );
       const pages = hits.slice(offset).map((hit) => {
@@ -91,7 +89,7 @@ export class QueryEngine {
     const query = parseQuery(text, match);
     const takedowns = await snapshot.takedowns();
     const keys = await this.#whenIndexed(snapshot, takedowns, async (searcher) => {
-      const planner = new Planner(searcher, await surroundingsOf(query, searcher, snapshot, takedowns));
+      const planner = new QueryPlanner(searcher, await loadPlanInputs(query, searcher, snapshot, takedowns));
       const cursor = planner.plan(query);
       const { kind, key } = searcher.view.columns;
       const found: number[] = [];
@@ -129,7 +127,7 @@ export class QueryEngine {
     const page = await pageAt(snapshot, asked);
     return this.#searchers.use(snapshot, takedowns, ({ view, indexedSnapshot }) => {
       const known =
-        page?.url ?? (direction === "in" && !takedowns.has(asked) ? knownSpelling(view, asked) : undefined);
+        page?.url ?? (direction === "in" && !takedowns.has(asked) ? knownUrlVariant(view, asked) : undefined);
       if (known === undefined || takedowns.has(known)) throw notFound(snapshot, asked);
       const all =
         page === undefined || direction === "in" ? linksTo(view, known) : linksFrom(view, page, takedowns);
@@ -153,7 +151,7 @@ export class QueryEngine {
     return this.#searchers.use(snapshot, takedowns, async (searcher) => {
       const { view, indexedSnapshot } = searcher;
       const graph = await searcher.pageGraph();
-      const planner = new Planner(searcher, { linksFrom: new Map(), takedowns, ranks: graph.ranks });
+      const planner = new QueryPlanner(searcher, { linksFrom: new Map(), takedowns, ranks: graph.ranks });
       const similar = similarPages(
         planner,
         graph,
@@ -201,7 +199,7 @@ export class QueryEngine {
   }
 }
 
-function rankedPage(view: View, { doc, score }: ScoredDoc): RankedPage {
+function rankedPage(view: IndexView, { doc, score }: ScoredDoc): RankedPage {
   const [url, title] = view.row(doc);
   return { url, title, score, pagerank: view.pageranks[doc] };
 }

@@ -1,4 +1,5 @@
 import { sum } from "../runtime/collections.js";
+import { realDisk } from "../runtime/disk.js";
 import { isDamage } from "../runtime/errors.js";
 import type { Store } from "../storage/store.js";
 import { filesOf, indexFiles, readManifest } from "./shards/manifest.js";
@@ -31,25 +32,25 @@ export async function checkIndex(store: Store): Promise<{ problems: { message: s
  * Rewrites the shards that hold anything of a page that was taken down (its terms, URL, title and
  * links, and the links to it) or much that no kept snapshot has. An index that exists is then up to date.
  */
-export async function purgeIndex(store: Store): Promise<void> {
+export async function purgeIndex(store: Store, disk = realDisk): Promise<void> {
   // Loaded here, because `status` needs only the functions above.
-  const [{ withDraft }, { merge, remainderOf }, { catchUp, orRebuild }] = await Promise.all([
-    import("./update/draft.js"),
+  const [{ withIndexWriter }, { mergeShards, mergeInputOf }, { updateOrRebuild }] = await Promise.all([
+    import("./update/index-writer.js"),
     import("./update/merge.js"),
     import("./update.js"),
   ]);
   const neverBuilt = async (): Promise<boolean> => (await readManifest(store)).version === 0;
-  await withDraft(store, "purging the index", async (draft) => {
-    if (await neverBuilt()) return draft.sweep();
-    await orRebuild(draft, {}, () => catchUp(draft, {}));
+  await withIndexWriter(store, disk, "purging the index", async (writer) => {
+    if (await neverBuilt()) return writer.deleteUnlistedFiles();
+    await updateOrRebuild(writer, {});
     const takedowns = await store.takedowns();
-    for (const entry of draft.manifest.shards) {
-      const remainder = await remainderOf(draft, entry, takedowns);
-      const { droppedDocs, droppedNodes } = remainder;
+    for (const entry of writer.manifest.shards) {
+      const input = await mergeInputOf(writer, entry, takedowns);
+      const { droppedDocs, droppedNodes } = input;
       const wasteful = droppedDocs.size >= WASTE_SHARE * entry.documents;
-      if (droppedNodes.size > 0 || wasteful) await merge(draft, [remainder], takedowns);
+      if (droppedNodes.size > 0 || wasteful) await mergeShards(writer, [input], takedowns);
       else entry.takedowns = takedowns.size;
     }
-    await draft.publish();
+    await writer.publish();
   });
 }

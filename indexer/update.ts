@@ -1,10 +1,21 @@
+import { sum } from "../runtime/collections.js";
+import { realDisk } from "../runtime/disk.js";
 import { errorCode } from "../runtime/errors.js";
 import type { Snapshot } from "../storage/read/snapshot.js";
 import type { Store } from "../storage/store.js";
-import { emptyManifest, filesOf, readManifest } from "./shards/manifest.js";
-import { advance, pruneRanks, rankIfDue } from "./update/advance.js";
-import { type Draft, withDraft } from "./update/draft.js";
-import { mergeTiers } from "./update/merge.js";
+import { buildShard } from "./build/build-shard.js";
+import { buildWithWorkers } from "./cluster/parts.js";
+import { emptyManifest, filesOf, readManifest, type ShardEntry } from "./shards/manifest.js";
+import { Tombstones, visitOutdated } from "./shards/tombstones.js";
+import { type IndexWriter, withIndexWriter } from "./update/index-writer.js";
+import { MAX_SHARD_DOCUMENTS, mergeTiers } from "./update/merge.js";
+import { readPageGraph } from "./view/page-graph.js";
+import { openView } from "./view/view.js";
+
+/** Ranks are computed again once this share of the pages has changed, so their cost per changed page is constant. */
+const RERANK_SHARE = 0.1;
+/** Up to this size, ranking is cheap enough to do on every update. */
+const ALWAYS_RANKED_PAGES = 5000;
 
 export interface IndexProgress {
   /** Pages and redirects read so far. */
@@ -29,37 +40,37 @@ export interface IndexSummary {
 }
 
 /** Indexes every kept snapshot that is not indexed yet. If it is killed, the previous index stands. */
-export function updateIndex(store: Store, options: IndexOptions = {}): Promise<IndexSummary> {
-  return withDraft(store, "indexing", (draft) =>
-    options.rebuild ? catchUp(draft, options) : orRebuild(draft, options, () => catchUp(draft, options)),
+export function updateIndex(
+  store: Store,
+  options: IndexOptions = {},
+  disk = realDisk,
+): Promise<IndexSummary> {
+  return withIndexWriter(store, disk, "indexing", (writer) =>
+    options.rebuild ? indexNewSnapshots(writer, options) : updateOrRebuild(writer, options),
   );
 }
 
 /** Runs `work` on the published index. Everything in that is derived, so damage is met by building it again. */
-export async function orRebuild(
-  draft: Draft,
-  options: IndexOptions,
-  work: () => Promise<IndexSummary>,
-): Promise<IndexSummary> {
+export async function updateOrRebuild(writer: IndexWriter, options: IndexOptions): Promise<IndexSummary> {
   try {
-    draft.manifest = (await readManifest(draft.store)).manifest;
-    await draft.sweep();
-    for (const file of filesOf(draft.manifest)) await draft.files.verify(file);
-    return await work();
+    writer.manifest = (await readManifest(writer.store)).manifest;
+    await writer.deleteUnlistedFiles();
+    for (const file of filesOf(writer.manifest)) await writer.files.verify(file);
+    return await indexNewSnapshots(writer, options);
   } catch (error) {
     if (errorCode(error) !== "damaged_index") throw error;
-    draft.manifest = emptyManifest();
+    writer.manifest = emptyManifest();
     const repaired = (error as Error).message.replace(/; run .*$/, "");
-    return { ...(await catchUp(draft, options)), repaired };
+    return { ...(await indexNewSnapshots(writer, options)), repaired };
   }
 }
 
-export async function catchUp(draft: Draft, { onProgress }: IndexOptions): Promise<IndexSummary> {
-  const { store, manifest } = draft;
+async function indexNewSnapshots(writer: IndexWriter, { onProgress }: IndexOptions): Promise<IndexSummary> {
+  const { store, manifest } = writer;
   const fromNothing = manifest.snapshot === 0;
   let pages = 0;
   // A repair is followed by a rebuild. What an incomplete snapshot lacks, a later one may have a copy of, and not as a change.
-  let afresh = false;
+  let fromScratch = false;
   for (let done = false; !done; ) {
     const due = (await store.snapshots.list()).filter(({ number }) => number > manifest.snapshot);
     const total = fromNothing ? due.at(-1)?.pages : undefined;
@@ -71,19 +82,19 @@ export async function catchUp(draft: Draft, { onProgress }: IndexOptions): Promi
     for (const summary of due) {
       const isNewest = summary === due.at(-1);
       done = await whileHeld(store, summary.number, async (snapshot) => {
-        await advance(draft, snapshot, onPages, afresh);
-        await rankIfDue(draft, snapshot, isNewest);
-        afresh = fromNothing && !isNewest && !(await snapshot.isWhole());
+        await indexSnapshot(writer, snapshot, onPages, fromScratch);
+        await rankIfDue(writer, snapshot, isNewest);
+        fromScratch = fromNothing && !isNewest && !(await snapshot.isWhole());
       });
-      if (!isNewest) await mergeTiers(draft);
+      if (!isNewest) await mergeTiers(writer);
     }
     if (due.length === 0 && !fromNothing)
       return { snapshot: manifest.snapshot, pages, shards: manifest.shards.length };
   }
   // New pages are served before shards merge, and readers go on with the unmerged ones meanwhile.
-  pruneRanks(draft, await draft.indexedSnapshots());
-  await draft.publish();
-  if (await mergeTiers(draft)) await draft.publish();
+  pruneRanks(writer, await writer.indexedSnapshots());
+  await writer.publish();
+  if (await mergeTiers(writer)) await writer.publish();
   return { snapshot: manifest.snapshot, pages, shards: manifest.shards.length };
 }
 
@@ -103,4 +114,89 @@ async function whileHeld(
   } finally {
     await hold.release();
   }
+}
+
+/** Takes the draft on to a later snapshot, reading only what changed or, with `fromScratch`, all of it. */
+async function indexSnapshot(
+  writer: IndexWriter,
+  snapshot: Snapshot,
+  onPages: (pages: number) => void,
+  fromScratch: boolean,
+): Promise<void> {
+  const { manifest } = writer;
+  const ended = await addTombstones(writer, snapshot, fromScratch);
+  if (fromScratch) manifest.snapshot = 0;
+  const shared = writer.store.isCluster ? await buildWithWorkers(writer, snapshot, onPages) : undefined;
+  const added = shared ?? (await buildShards(writer, snapshot, onPages));
+  manifest.shards.push(...added);
+  manifest.snapshot = snapshot.number;
+  manifest.unranked += ended + sum(added, ({ documents }) => documents);
+}
+
+async function buildShards(
+  writer: IndexWriter,
+  snapshot: Snapshot,
+  onPages: (pages: number) => void,
+): Promise<ShardEntry[]> {
+  const filter = { since: writer.manifest.snapshot, limit: MAX_SHARD_DOCUMENTS };
+  const entries: ShardEntry[] = [];
+  for (let start = 0; ; ) {
+    const built = await buildShard(
+      writer.store,
+      writer.files,
+      { snapshot: snapshot.number, filter, start },
+      onPages,
+    );
+    if (built !== undefined) entries.push(built.entry);
+    if (built === undefined || built.entry.documents < MAX_SHARD_DOCUMENTS) return entries;
+    start = built.next;
+  }
+}
+
+/** Notes which documents the snapshot supersedes or drops. They stay in their shards for older snapshots. */
+async function addTombstones(
+  { manifest, files, shards }: IndexWriter,
+  snapshot: Snapshot,
+  all: boolean,
+): Promise<number> {
+  if (manifest.shards.length === 0) return 0;
+  const outdated = manifest.shards.map(({ documents }) => (all ? [...Array(documents).keys()] : []));
+  const open = await Promise.all(manifest.shards.map((entry) => shards.get(entry)));
+  if (!all) await visitOutdated(snapshot, manifest.snapshot, open, (shard, doc) => outdated[shard].push(doc));
+  let ended = 0;
+  for (const [index, entry] of manifest.shards.entries()) {
+    if (outdated[index].length === 0) continue;
+    const tombstones = await Tombstones.read(files, entry);
+    const before = tombstones.count;
+    for (const doc of outdated[index]) tombstones.add(doc, snapshot.number);
+    if (tombstones.count > before) entry.ends = await tombstones.write(files);
+    ended += tombstones.count - before;
+  }
+  return ended;
+}
+
+/** Ranks the draft's own snapshot, if enough has changed. */
+async function rankIfDue(
+  { manifest, files, shards }: IndexWriter,
+  snapshot: Snapshot,
+  isNewest: boolean,
+): Promise<void> {
+  const cheap = isNewest && snapshot.pages <= ALWAYS_RANKED_PAGES;
+  if (manifest.unranked === 0 || (!cheap && manifest.unranked < RERANK_SHARE * snapshot.pages)) return;
+  const takedowns = await snapshot.takedowns();
+  const { view } = await openView(shards, manifest, snapshot, takedowns);
+  manifest.ranks.push({
+    snapshot: snapshot.number,
+    takedowns: takedowns.size,
+    file: await readPageGraph(view).ranks.write(files),
+  });
+  manifest.unranked = 0;
+}
+
+/** Forgets the ranks that no kept snapshot uses. */
+function pruneRanks({ manifest }: IndexWriter, kept: readonly number[]): void {
+  manifest.ranks = manifest.ranks.filter(({ snapshot }, index, all) => {
+    const replacedAt = all[index + 1]?.snapshot ?? Number.POSITIVE_INFINITY;
+    return kept.some((number) => number >= snapshot && number < replacedAt);
+  });
 }

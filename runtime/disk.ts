@@ -12,9 +12,13 @@ export interface Disk {
   createFile(path: string): Promise<DiskFile>;
   /** Makes missing parents too, and gives the first directory that it had to make. */
   makeDirectory(path: string): Promise<string | undefined>;
+  /** For a closed file that was written by other means, such as LMDB. */
+  syncFile(path: string): Promise<void>;
   syncDirectory(path: string): Promise<void>;
   rename(from: string, to: string): Promise<void>;
   remove(path: string): Promise<void>;
+  /** Removes a file, or a directory with all that it holds. */
+  removeTree(path: string): Promise<void>;
 }
 
 export const realDisk: Disk = {
@@ -32,6 +36,10 @@ export const realDisk: Disk = {
     };
   },
   makeDirectory: (path) => mkdir(path, { recursive: true }),
+  async syncFile(path) {
+    const file = await open(path, "r+"); // Windows refuses to sync a file that is open only for reading.
+    await file.sync().finally(() => file.close());
+  },
   async syncDirectory(path) {
     if (process.platform === "win32") return; // Windows cannot open a directory, and journals its entries.
     const directory = await open(path, "r");
@@ -39,4 +47,5 @@ export const realDisk: Disk = {
   },
   rename,
   remove: (path) => rm(path, { force: true }),
+  removeTree: (path) => rm(path, { recursive: true, force: true }),
 };

@@ -5,7 +5,7 @@ import { errorCode } from "../../runtime/errors.js";
 import { type Batch, feed } from "../../storage/read/feeder.js";
 import type { Snapshot } from "../../storage/read/snapshot.js";
 import type { QueryEngine } from "../engine.js";
-import type { SnapshotGraph } from "../view/snapshot-graph.js";
+import type { SnapshotGraph } from "../view/page-graph.js";
 
 /** One snapshot, as an analysis reads it. The same filter gives the same order each time. */
 export class Corpus {

@@ -1,5 +1,3 @@
-import { once } from "node:events";
-import { Worker } from "node:worker_threads";
 import { LRUCache } from "lru-cache";
 import {
   type AnalysisAnswer,
@@ -8,10 +6,11 @@ import {
   MAX_ANALYSIS_ROWS,
 } from "../../page/report.js";
 import { usageError, WebBaseError } from "../../runtime/errors.js";
+import { WorkerThread } from "../../runtime/threads.js";
 import type { Snapshot } from "../../storage/read/snapshot.js";
 import type { Store } from "../../storage/store.js";
 import { loadAnalysis } from "./analysis.js";
-import type { Job, Message } from "./worker.js";
+import type { AnalysisJob, AnalysisResult, AnalysisThread } from "./thread.js";
 
 const MAX_PENDING_ANALYSES = 16;
 const KEPT_CHARACTERS = 64 * 2 ** 20;
@@ -47,7 +46,7 @@ export class AnalysisRunner {
       const remedy = takesQuery ? "needs a query; give one" : "takes no query; leave it out";
       throw usageError("invalid_request", `the analysis ${name} ${remedy}`);
     }
-    const job: Job = { location: this.store.location, snapshot: snapshot.number, name, query, limit };
+    const job: AnalysisJob = { location: this.store.location, snapshot: snapshot.number, name, query, limit };
     const key = JSON.stringify([job, (await snapshot.takedowns()).size]);
     const json =
       this.#kept.get(key) ??
@@ -60,7 +59,7 @@ export class AnalysisRunner {
     await Promise.allSettled(this.#pending.values());
   }
 
-  #enqueue(key: string, job: Job, lane: "costly" | "cheap", onProgress: OnProgress): Promise<string> {
+  #enqueue(key: string, job: AnalysisJob, lane: "costly" | "cheap", onProgress: OnProgress): Promise<string> {
     this.signal.throwIfAborted();
     if (this.#pending.size >= MAX_PENDING_ANALYSES) {
       const message = `${MAX_PENDING_ANALYSES} analyses are waiting already; try again later`;
@@ -87,26 +86,21 @@ export class AnalysisRunner {
 }
 
 async function runInThread(
-  job: Job,
+  job: AnalysisJob,
   signal: AbortSignal,
   onProgress: OnProgress,
-): Promise<Message & { type: "done" }> {
+): Promise<AnalysisResult> {
   signal.throwIfAborted();
-  // The host's flags, such as --input-type, may not suit a thread that is started from a file.
-  const worker = new Worker(new URL("./worker.js", import.meta.url), { workerData: job, execArgv: [] });
-  const stop = (): void => worker.postMessage("stop");
-  const outcomes: Exclude<Message, { type: "read" }>[] = [];
-  worker.on("message", (message: Message) =>
-    message.type === "read" ? onProgress?.({ pages: message.pages }) : outcomes.push(message),
-  );
+  const thread = new WorkerThread<AnalysisThread>(new URL("./thread.js", import.meta.url), {
+    callbacks: { onRead: (pages: number) => onProgress?.({ pages }) },
+  });
+  const stop = (): void => thread.notify("stop");
   signal.addEventListener("abort", stop);
   try {
-    await once(worker, "exit");
+    return await thread.call("run", job);
   } finally {
     signal.removeEventListener("abort", stop);
+    await thread.close();
     signal.throwIfAborted();
   }
-  const [outcome] = outcomes;
-  if (outcome.type === "failed") throw new WebBaseError(outcome.kind, outcome.code, outcome.message);
-  return outcome;
 }

@@ -3,15 +3,15 @@ import { sum } from "../../runtime/collections.js";
 import { copyOf } from "../../runtime/zstd.js";
 import { type Batch, feed } from "../../storage/read/feeder.js";
 import type { Store } from "../../storage/store.js";
-import type { IndexFiles } from "../files/index-file.js";
-import { isIndexed } from "../shards/indexed.js";
+import type { IndexFile, IndexFiles } from "../files/index-file.js";
 import type { ShardEntry } from "../shards/manifest.js";
-import { type Hand, withCrew } from "./crew.js";
-import type { SourcePlan } from "./sources.js";
-import { withScratch, writeShard } from "./write-shard.js";
+import { isIndexed } from "../shards/schema.js";
+import type { MergeSourceSpec, ShardFileKind, ShardSpec } from "./shard-writer.js";
+import { type BuildCaller, withWorkers } from "./worker.js";
 
+const MAX_THREADS = 4;
 /** Less than this is indexed in the calling thread. */
-const THREAD_WORTHY_BYTES = 8 * 2 ** 20;
+const MIN_THREADED_BYTES = 8 * 2 ** 20;
 /** A message costs as much as reading a small page, so each carries several blocks. */
 const BLOCKS_PER_MESSAGE = 6;
 /** Messages that may wait for each thread, so that none runs dry while the feeder loads. */
@@ -19,7 +19,7 @@ const MESSAGES_IN_FLIGHT = 3;
 const BYTES_PER_RECORD = 2048;
 
 /** Some of a snapshot's pages and redirects. Disjoint parts can be built at once, on any machines. */
-export interface FeedPart {
+export interface FeedRange {
   snapshot: number;
   filter: Pick<Filter, "since" | "sites" | "partition" | "limit">;
   /** The `next` of the part before. */
@@ -42,34 +42,34 @@ export interface BuiltShard {
 export async function buildShard(
   store: Store,
   files: IndexFiles,
-  part: FeedPart,
+  range: FeedRange,
   onPages?: (pages: number) => void,
 ): Promise<BuiltShard | undefined> {
   const takedowns = (await store.takedowns()).size;
-  const snapshot = await store.snapshot(part.snapshot);
+  const snapshot = await store.snapshot(range.snapshot);
   const batches = feed(
     snapshot,
-    { ...part.filter, status: "all" },
-    { start: part.start, stop: part.stop, select: isIndexed, skipLost: true },
+    { ...range.filter, status: "all" },
+    { start: range.start, stop: range.stop, select: isIndexed, skipLost: true },
   );
   try {
     const { first, large } = await peek(batches);
     if (first.length === 0) return undefined;
-    return await withScratch(files, (scratchDirectory) =>
-      withCrew(large, async (crew) => {
+    return await files.withScratchDirectory((scratchDirectory) =>
+      withWorkers(large ? MAX_THREADS : 0, async (workers) => {
         let next = 0;
-        await deal(crew, inGroups(first, batches), async (hand, group) => {
+        await distribute(workers, inGroups(first, batches), async (worker, group) => {
           next = group.at(-1)?.positions.at(-1) ?? next;
           // A message would carry all of the buffer that a block is a part of.
           const blocks = group.map(({ block: { bytes }, indexes }) => ({
             bytes: copyOf(bytes, 0, bytes.length),
             indexes,
           }));
-          await hand.call("readBlocks", scratchDirectory, part.snapshot, blocks);
+          await worker.call("readBlocks", scratchDirectory, range.snapshot, blocks);
           onPages?.(sum(group, ({ indexes }) => indexes.length));
         });
-        const { sources, documents } = await finishRuns(crew);
-        const written = await writeShard(files, crew, { sources, documents, scratchDirectory });
+        const { sources, documents } = await finishRuns(workers);
+        const written = await writeShard(files, workers, { sources, documents, scratchDirectory });
         return { entry: { ...written, documents, takedowns }, next };
       }),
     );
@@ -81,7 +81,7 @@ export async function buildShard(
 /** Reads far enough to tell whether threads are worth starting. */
 async function peek(batches: AsyncIterator<Batch>): Promise<{ first: Batch[]; large: boolean }> {
   const first: Batch[] = [];
-  for (let bytes = 0; bytes < THREAD_WORTHY_BYTES; ) {
+  for (let bytes = 0; bytes < MIN_THREADED_BYTES; ) {
     const { done, value } = await batches.next();
     if (done) return { first, large: false };
     first.push(value);
@@ -94,7 +94,7 @@ async function* inGroups(first: Batch[], rest: AsyncIterable<Batch>): AsyncGener
   let group: Batch[] = [];
   for (const batches of [first.splice(0), rest]) {
     for await (const batch of batches) {
-      if (group.push(batch) < BLOCKS_PER_MESSAGE && batch.block.bodyBytes < THREAD_WORTHY_BYTES) continue;
+      if (group.push(batch) < BLOCKS_PER_MESSAGE && batch.block.bodyBytes < MIN_THREADED_BYTES) continue;
       yield group;
       group = [];
     }
@@ -103,34 +103,55 @@ async function* inGroups(first: Batch[], rest: AsyncIterable<Batch>): AsyncGener
 }
 
 /** Gives each item, in order, to a hand that has room for it. After a failure it gives out no more. */
-async function deal<T>(
-  crew: Hand[],
+async function distribute<T>(
+  workers: readonly BuildCaller[],
   items: AsyncIterator<T>,
-  give: (hand: Hand, item: T) => Promise<void>,
+  send: (worker: BuildCaller, item: T) => Promise<void>,
 ): Promise<void> {
   let failed = false;
-  const keepBusy = async (hand: Hand): Promise<void> => {
+  const keepBusy = async (worker: BuildCaller): Promise<void> => {
     try {
       while (!failed) {
         const { done, value } = await items.next();
         if (done) return;
-        await give(hand, value);
+        await send(worker, value);
       }
     } catch (error) {
       failed = true;
       throw error;
     }
   };
-  await Promise.all(Array.from({ length: MESSAGES_IN_FLIGHT }, () => crew.map(keepBusy)).flat());
+  await Promise.all(Array.from({ length: MESSAGES_IN_FLIGHT }, () => workers.map(keepBusy)).flat());
 }
 
 /** Numbers the documents: each run's follow those of the run before, so merging only concatenates. */
-async function finishRuns(crew: Hand[]): Promise<{ sources: SourcePlan[]; documents: number }> {
-  const sources: SourcePlan[] = [];
+async function finishRuns(
+  workers: readonly BuildCaller[],
+): Promise<{ sources: MergeSourceSpec[]; documents: number }> {
+  const sources: MergeSourceSpec[] = [];
   let documents = 0;
-  for (const run of (await Promise.all(crew.map((hand) => hand.call("finishRuns")))).flat()) {
+  for (const run of (await Promise.all(workers.map((worker) => worker.call("finishRuns")))).flat()) {
     sources.push({ run, base: documents });
     documents += run.documents;
   }
   return { sources, documents };
+}
+
+/** Merges the sources into a shard's two durable files, side by side if there are two workers. */
+export async function writeShard(
+  files: IndexFiles,
+  workers: readonly BuildCaller[],
+  spec: ShardSpec,
+): Promise<{ text: IndexFile; links: IndexFile }> {
+  const write = async (kind: ShardFileKind, worker: BuildCaller): Promise<IndexFile> => {
+    const name = files.newName(kind);
+    await worker.call("writeFile", kind, files.pathOf(name), spec);
+    await files.remove(`${name}-lock`);
+    return files.seal(name);
+  };
+  const text = write("text", workers[0]);
+  const links = write("links", workers[workers.length - 1]);
+  // If one fails, the other must not go on writing after the caller has released the index's lock.
+  await Promise.allSettled([text, links]);
+  return { text: await text, links: await links };
 }

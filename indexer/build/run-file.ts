@@ -1,5 +1,10 @@
-// Sorted runs are scratch files of length-prefixed frames, written once and read once, in order.
 import { closeSync, openSync, readSync, writeFileSync } from "node:fs";
+import { ByteReader } from "../files/bytes.js";
+import { frequencyOf, type PostingBatch, type PostingSink } from "../lists/format.js";
+import type { Term } from "../words/terms.js";
+import type { LinkPostings } from "./link-terms.js";
+
+// Sorted runs are scratch files of length-prefixed frames, written once and read once, in order.
 
 const ROWS_PER_FRAME = 256;
 
@@ -15,7 +20,7 @@ export function writeFrames(path: string, frames: Iterable<Uint8Array>): void {
   }
 }
 
-export function* readFrames(path: string): Generator<Buffer> {
+function* readFrames(path: string): Generator<Buffer> {
   const descriptor = openSync(path, "r");
   try {
     for (const length = new Uint32Array(1); readSync(descriptor, length) > 0; ) {
@@ -39,4 +44,55 @@ export function writeRows<Row>(path: string, rows: readonly Row[]): void {
 
 export function* readRows<Row>(path: string): Generator<Row> {
   for (const frame of readFrames(path)) yield* JSON.parse(frame.toString()) as Row[];
+}
+
+// A run's postings are plain varints, which are quicker to write and read than the list's codes. For
+// each term: its length, its postings' length, its bytes; then for each posting the gap from the last
+// document, its detail, and the gaps between its positions. indexer/words/kernel/run.ts writes them.
+
+class RunBatch extends ByteReader implements PostingBatch, LinkPostings {
+  term: Term = "";
+  #end = 0;
+
+  constructor(
+    frame: Buffer,
+    readonly base: number,
+  ) {
+    super(frame);
+  }
+
+  next(): boolean {
+    this.at = this.#end;
+    if (this.at === this.bytes.length) return false;
+    const termLength = this.varint();
+    const postingsLength = this.varint();
+    this.term = this.bytes.toString("latin1", this.at, this.at + termLength);
+    this.at += termLength;
+    this.#end = this.at + postingsLength;
+    return true;
+  }
+
+  copyTo(sink: PostingSink): void {
+    for (let doc = this.base; this.at < this.#end; ) {
+      doc += this.varint();
+      const detail = this.varint();
+      const frequency = frequencyOf(detail);
+      this.varints(sink.roomForGaps(frequency), sink.gapCount, frequency);
+      sink.add(doc, detail);
+    }
+  }
+
+  addDocsTo(docs: number[]): void {
+    for (let doc = this.base; this.at < this.#end; ) {
+      doc += this.varint();
+      docs.push(doc);
+      for (let gaps = frequencyOf(this.varint()); gaps > 0; gaps--) this.varint();
+    }
+  }
+}
+
+/** The run's documents are numbered from `base`. */
+export function* readRunPostings(path: string, base: number): Generator<PostingBatch & LinkPostings> {
+  for (const frame of readFrames(path))
+    for (const batch = new RunBatch(frame, base); batch.next(); ) yield batch;
 }

@@ -7,17 +7,17 @@ import { type Entry, keyNumber, mergeChanges } from "../../storage/coordinator/c
 import { applyLocked, liveHolders, WORKER_LOCKS } from "../../storage/coordinator/lock.js";
 import type { Snapshot } from "../../storage/read/snapshot.js";
 import type { Store } from "../../storage/store.js";
-import { buildShard, type FeedPart } from "../build/build-shard.js";
+import { buildShard, type FeedRange } from "../build/build-shard.js";
 import type { IndexFiles } from "../files/index-file.js";
 import { INDEX_LOCK, type ShardEntry } from "../shards/manifest.js";
-import type { Draft } from "../update/draft.js";
+import type { IndexWriter } from "../update/index-writer.js";
 import { MAX_SHARD_DOCUMENTS } from "../update/merge.js";
 
-const OPEN_PARTS = "index/part/open/";
-const BUILT_PARTS = "index/part/built/";
-const PARTS = "index/part/";
+const QUEUED_KEYS = "index/part/open/";
+const BUILT_KEYS = "index/part/built/";
+const RANGE_KEYS = "index/part/";
 /** Fewer records are indexed sooner than they are handed over. */
-const LEAST_PART_RECORDS = 500;
+const MIN_RANGE_RECORDS = 500;
 const POLL_MS = 100;
 
 interface Built {
@@ -26,13 +26,13 @@ interface Built {
 }
 
 /** Cuts the records that are new since a snapshot into even runs, so that no two builders read the same blocks. */
-export function planParts(
+export function planRanges(
   { number, manifest }: Pick<Snapshot, "number" | "manifest">,
   since: number,
   builders: number,
-): FeedPart[] {
+): FeedRange[] {
   const total = sum(manifest, ({ writtenAt, records }) => (writtenAt > since ? records : 0));
-  const size = Math.min(MAX_SHARD_DOCUMENTS, Math.max(LEAST_PART_RECORDS, Math.ceil(total / builders)));
+  const size = Math.min(MAX_SHARD_DOCUMENTS, Math.max(MIN_RANGE_RECORDS, Math.ceil(total / builders)));
   const starts: number[] = [];
   let [position, seen] = [0, 0];
   for (const { writtenAt, records } of manifest) {
@@ -51,12 +51,12 @@ export function planParts(
 }
 
 /** Builds the part unless another process has it, and says whether it did. A stalled builder's result is refused. */
-async function buildPart(
+async function buildRange(
   store: Store,
   files: IndexFiles,
-  { key, version, value }: Entry<FeedPart>,
+  { key, version, value }: Entry<FeedRange>,
 ): Promise<boolean> {
-  const name = key.slice(OPEN_PARTS.length);
+  const name = key.slice(QUEUED_KEYS.length);
   const lock = await store.lock(`part/${name}`, "building a shard").catch((error) => {
     if (errorCode(error) !== "locked") throw error;
   });
@@ -64,7 +64,7 @@ async function buildPart(
   try {
     if ((await store.coordinator.get(key)) === undefined) return false;
     const built: Built = { entry: (await buildShard(store, files, value))?.entry };
-    const done = { expect: { [key]: version }, delete: [key], put: { [BUILT_PARTS + name]: built } };
+    const done = { expect: { [key]: version }, delete: [key], put: { [BUILT_KEYS + name]: built } };
     return await store.coordinator.apply(mergeChanges(done, lock.guard()));
   } finally {
     await lock.release();
@@ -73,43 +73,43 @@ async function buildPart(
 
 /** Builds one of the parts that wait, if there is one. It passes over those in `tried`, and adds one that fails. */
 export async function takePart(store: Store, files: IndexFiles, tried = new Set<string>()): Promise<boolean> {
-  const open = await store.coordinator.list<FeedPart>(OPEN_PARTS);
+  const open = await store.coordinator.list<FeedRange>(QUEUED_KEYS);
   if (open.length === 0 || (await liveHolders(store.coordinator, INDEX_LOCK)).size === 0) {
     tried.clear();
     return false;
   }
-  for (const part of open.filter(({ key }) => !tried.has(key))) {
-    tried.add(part.key);
-    if (await buildPart(store, files, part)) return true;
-    tried.delete(part.key);
+  for (const range of open.filter(({ key }) => !tried.has(key))) {
+    tried.add(range.key);
+    if (await buildRange(store, files, range)) return true;
+    tried.delete(range.key);
   }
   return false;
 }
 
 /** The shards of what the snapshot adds to the draft. Undefined if there are no workers, or too little for them to do. */
 export async function buildWithWorkers(
-  { store, files, lock, manifest }: Draft,
+  { store, files, lock, manifest }: IndexWriter,
   snapshot: Snapshot,
   onPages: (pages: number) => void,
 ): Promise<ShardEntry[] | undefined> {
   const { coordinator } = store;
   const workers = (await liveHolders(coordinator, WORKER_LOCKS)).size;
-  const parts = planParts(snapshot, manifest.snapshot, workers + 1);
-  if (workers === 0 || parts.length < 2) return undefined;
-  const posted = async (): Promise<string[]> => (await coordinator.list(PARTS)).map(({ key }) => key);
+  const ranges = planRanges(snapshot, manifest.snapshot, workers + 1);
+  if (workers === 0 || ranges.length < 2) return undefined;
+  const posted = async (): Promise<string[]> => (await coordinator.list(RANGE_KEYS)).map(({ key }) => key);
   const build = randomUUID();
   const put = Object.fromEntries(
-    parts.map((part, index) => [`${OPEN_PARTS}${build}/${keyNumber(index)}`, part]),
+    ranges.map((range, index) => [`${QUEUED_KEYS}${build}/${keyNumber(index)}`, range]),
   );
   await applyLocked(coordinator, lock, { delete: await posted(), put });
   for (let counted = 0; ; ) {
     if (!(await takePart(store, files))) await sleep(POLL_MS);
-    const built = await coordinator.list<Built>(`${BUILT_PARTS}${build}/`);
+    const built = await coordinator.list<Built>(`${BUILT_KEYS}${build}/`);
     const entries = built.flatMap(({ value }) => value.entry ?? []);
     const documents = sum(entries, (entry) => entry.documents);
     onPages(documents - counted);
     counted = documents;
-    const whole = built.length === parts.length;
+    const whole = built.length === ranges.length;
     // This throws if another builder has taken over, and with that cleared these parts away.
     await applyLocked(coordinator, lock, whole ? { delete: await posted() } : {});
     if (whole) return entries;

@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { createReadStream } from "node:fs";
-import { mkdir, readdir, rename, rm, stat, utimes, writeFile } from "node:fs/promises";
-import { join } from "node:path";
+import { readdir, stat, utimes } from "node:fs/promises";
 import { getOrMake } from "../../runtime/collections.js";
+import type { Disk } from "../../runtime/disk.js";
 import { errorCode, isDamage } from "../../runtime/errors.js";
 import { applyLocked, type Lock } from "../../storage/coordinator/lock.js";
 import type { Store } from "../../storage/store.js";
@@ -26,9 +26,10 @@ export class SharedIndexFiles extends IndexFiles {
     private readonly store: Store,
     directory: string,
     private readonly inUse: () => Promise<IndexFile[] | undefined> = async () => undefined,
+    disk?: Disk,
   ) {
-    super(directory);
-    this.#copies = new IndexFiles(store.localPath("index-copies"));
+    super(directory, disk);
+    this.#copies = new IndexFiles(store.localPath("index-copies"), disk);
   }
 
   override async seal(name: string): Promise<IndexFile> {
@@ -39,7 +40,7 @@ export class SharedIndexFiles extends IndexFiles {
     await volume.create(INDEX_FILES + name, createReadStream(this.pathOf(name), { highWaterMark: 2 ** 20 }));
     // Whole seconds, which every file system keeps exactly.
     const file = { ...sealed, modifiedAt: Math.floor(sealed.modifiedAt / 1000) * 1000 };
-    await this.#keep(this.pathOf(name), file);
+    await this.#addToCopies(this.pathOf(name), file);
     return file;
   }
 
@@ -89,11 +90,11 @@ export class SharedIndexFiles extends IndexFiles {
       const partial = { ...file, name: randomUUID() + PARTIAL };
       const path = this.#copies.pathOf(partial.name);
       try {
-        await mkdir(this.#copies.directory, { recursive: true });
-        await writeFile(path, contentOf(volume, { name, bytes: file.bytes }), { flush: true });
-        return await this.#keep(await this.#copies.verify(partial, true), file);
+        await this.#copies.write(partial.name, contentOf(volume, { name, bytes: file.bytes }));
+        await this.disk.syncFile(path);
+        return await this.#addToCopies(await this.#copies.verify(partial, true), file);
       } catch (error) {
-        await rm(path, { force: true });
+        await this.disk.remove(path);
         if (errorCode(error) === "damaged_index")
           throw damagedIndex(`${volume.location}/${name}`, "its checksum is wrong");
         if (errorCode(error) !== "file_missing") throw error;
@@ -102,20 +103,19 @@ export class SharedIndexFiles extends IndexFiles {
     throw damagedIndex(name, "no node has it");
   }
 
-  async #keep(path: string, { name, modifiedAt }: IndexFile): Promise<void> {
-    await mkdir(this.#copies.directory, { recursive: true });
+  async #addToCopies(path: string, { name, modifiedAt }: IndexFile): Promise<void> {
+    await this.#copies.makeDirectory();
     await utimes(path, modifiedAt / 1000, modifiedAt / 1000);
-    await rename(path, this.#copies.pathOf(name));
+    await this.disk.rename(path, this.#copies.pathOf(name));
   }
 
   async #dropCopies(needed: readonly IndexFile[]): Promise<void> {
-    const { directory } = this.#copies;
     const names = new Set(needed.flatMap(({ name }) => [name, `${name}-lock`]));
-    await mkdir(directory, { recursive: true });
-    for (const name of (await readdir(directory)).filter((each) => !names.has(each))) {
-      const path = join(directory, name);
+    await this.#copies.makeDirectory();
+    for (const name of (await readdir(this.#copies.directory)).filter((each) => !names.has(each))) {
+      const path = this.#copies.pathOf(name);
       const changedAt = (await stat(path).catch(() => undefined))?.ctimeMs ?? 0;
-      if (!name.endsWith(PARTIAL) || Date.now() - changedAt > ABANDONED_MS) await rm(path, { force: true });
+      if (!name.endsWith(PARTIAL) || Date.now() - changedAt > ABANDONED_MS) await this.disk.remove(path);
     }
   }
 }

@@ -1,8 +1,9 @@
 import { randomBytes } from "node:crypto";
 import { createReadStream } from "node:fs";
-import { mkdir, open, readdir, readFile, rm, stat, writeFile } from "node:fs/promises";
-import { join } from "node:path";
+import { readdir, readFile, stat } from "node:fs/promises";
+import { dirname, join } from "node:path";
 import { crc32 } from "node:zlib";
+import { type Disk, realDisk } from "../../runtime/disk.js";
 import { errorCode, WebBaseError } from "../../runtime/errors.js";
 import type { Lock } from "../../storage/coordinator/lock.js";
 
@@ -29,14 +30,12 @@ async function checksumOf(path: string): Promise<number> {
   return checksum;
 }
 
-async function sync(path: string): Promise<void> {
-  const handle = await open(path, "r");
-  await handle.sync().finally(() => handle.close());
-}
-
 /** The directory that holds the index. Every file enters it through `seal` and is read through `verify`. */
 export class IndexFiles {
-  constructor(readonly directory: string) {}
+  constructor(
+    readonly directory: string,
+    protected readonly disk: Disk = realDisk,
+  ) {}
 
   /** A name that no file has had, so that none can be mistaken for another. */
   newName(extension: string): string {
@@ -47,10 +46,50 @@ export class IndexFiles {
     return join(this.directory, name);
   }
 
-  /** Makes a finished file durable, and describes it. */
+  /** Creates the directory if it is missing. Its own name must be durable too, or a power cut could take every file. */
+  async makeDirectory(): Promise<void> {
+    const first = await this.disk.makeDirectory(this.directory);
+    if (first === undefined) return;
+    for (let made = this.directory; made.length >= first.length; made = dirname(made)) {
+      await this.disk.syncDirectory(dirname(made));
+    }
+  }
+
+  /** Runs `work` with a new directory for sorted runs. If the process dies, the next `keepOnly` deletes it. */
+  async withScratchDirectory<T>(work: (directory: string) => Promise<T>): Promise<T> {
+    const name = this.newName("runs");
+    await this.makeDirectory();
+    await this.disk.makeDirectory(this.pathOf(name));
+    try {
+      return await work(this.pathOf(name));
+    } finally {
+      await this.remove(name);
+    }
+  }
+
+  /** Creates a file, which is not durable yet. */
+  async write(name: string, content: Iterable<Uint8Array> | AsyncIterable<Uint8Array>): Promise<void> {
+    await this.makeDirectory();
+    const file = await this.disk.createFile(this.pathOf(name));
+    try {
+      for await (const chunk of content) await file.write([chunk]);
+    } finally {
+      await file.close();
+    }
+  }
+
+  remove(name: string): Promise<void> {
+    return this.disk.removeTree(this.pathOf(name));
+  }
+
+  /** Makes a finished file and its name durable, and describes it for the manifest. */
   async seal(name: string): Promise<IndexFile> {
     const path = this.pathOf(name);
-    const [checksum] = await Promise.all([checksumOf(path), sync(path), sync(this.directory)]);
+    const [checksum] = await Promise.all([
+      checksumOf(path),
+      this.disk.syncFile(path),
+      this.disk.syncDirectory(this.directory),
+    ]);
     const { size, mtimeMs } = await stat(path);
     return { name, bytes: size, checksum, modifiedAt: mtimeMs };
   }
@@ -79,8 +118,7 @@ export class IndexFiles {
       if (errorCode(error) === "ENOENT") return [];
       throw error;
     });
-    for (const name of present.filter((each) => !listed.has(each)))
-      await rm(this.pathOf(name), { recursive: true, force: true });
+    for (const name of present.filter((each) => !listed.has(each))) await this.remove(name);
   }
 
   /** Writes a file of plain numbers, after eight bytes that name its format. */
@@ -88,8 +126,7 @@ export class IndexFiles {
     const name = this.newName(extension);
     const header = Buffer.from([...Buffer.from("WBINDEX"), INDEX_FORMAT]);
     const parts = arrays.map((array) => Buffer.from(array.buffer, array.byteOffset, array.byteLength));
-    await mkdir(this.directory, { recursive: true });
-    await writeFile(this.pathOf(name), [header, ...parts]);
+    await this.write(name, [header, ...parts]);
     return this.seal(name);
   }
 

@@ -1,5 +1,4 @@
-import type { LinkGraph } from "./graph.js";
-import { best, evenSample, type ScoredNode } from "./scored.js";
+import { best, evenSample, type LinkGraph, type ScoredNode } from "./graph.js";
 
 export const MAX_CITERS = 500;
 /** A page with more links than this is an index of everything, and says little about any two of them. */

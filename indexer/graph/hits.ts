@@ -1,5 +1,4 @@
-import type { LinkGraph } from "./graph.js";
-import { best, evenSample, type ScoredNode } from "./scored.js";
+import { best, evenSample, type LinkGraph, type ScoredNode } from "./graph.js";
 
 /** How many neighbours each root brings along, in each direction. */
 const MAX_ROOT_NEIGHBOURS = 50;

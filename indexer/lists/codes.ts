@@ -20,7 +20,7 @@ function parameterFor(values: Int32Array, count: number): number {
   return Math.max(0, Math.floor(digits / count - 0.6));
 }
 
-export class CodeWriter extends ByteWriter {
+export class GolombWriter extends ByteWriter {
   #pending = 0;
   #pendingBits = 0;
   #view = NO_BYTES;

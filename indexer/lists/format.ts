@@ -34,9 +34,9 @@ export interface PostingSink {
 export type Renumber = (doc: number) => number;
 
 /** Some successive postings of one term, on their way into a list. Valid until its source gives the next. */
-export interface Piece {
+export interface PostingBatch {
   term: Term;
-  pour(sink: PostingSink): void;
+  copyTo(sink: PostingSink): void;
 }
 
 /** Keys sort by term and then by document, since no term holds a zero byte. */

@@ -7,9 +7,9 @@ import { SLOTS } from "./constants.js";
 interface Calls {
   roomForSeries(bytes: number): Address;
   openSeries(slot: number, count: number): void;
-  takeStarts(slot: number, first: number, count: number): void;
-  keepAgreeing(slot: number, first: number, count: number, distance: number): number;
-  firstStart(): number;
+  loadCandidates(slot: number, first: number, count: number): void;
+  filterCandidates(slot: number, first: number, count: number, distance: number): number;
+  firstCandidate(): number;
 }
 
 const FIRST_BYTES = 4 * 2 ** 20;
@@ -19,13 +19,13 @@ let shared: Instance<Calls> | undefined;
 const tickets = new Float64Array(SLOTS);
 let lastTicket = 0;
 
-/** The least of the starts that the last `keepAgreeing` kept. */
-export function firstStart(): number {
-  return shared?.calls.firstStart() ?? 0;
+/** The least of the starts that the last `filterCandidates` kept. */
+export function firstCandidate(): number {
+  return shared?.calls.firstCandidate() ?? 0;
 }
 
 /** A place in the kernel for one chunk's positions. With many words at once, another may take it over. */
-export class Slot {
+export class PositionSlot {
   readonly calls: Calls;
   readonly #kernel: Instance<Calls>;
   readonly #ticket = ++lastTicket;

@@ -2,22 +2,22 @@ import { mergeSorted } from "../../runtime/merge-sorted.js";
 import { ByteWriter } from "../files/bytes.js";
 import type { ShardFileWriter } from "../files/shard-file.js";
 import { byTerm, type Term } from "../words/terms.js";
-import { CodeWriter } from "./codes.js";
+import { GolombWriter } from "./codes.js";
 import {
   CHUNK_POSTINGS,
   frequencyOf,
   isInTitle,
-  type Piece,
   POSITION_PART_BYTES,
+  type PostingBatch,
   type PostingSink,
   postingKey,
   RATIO_SCALE,
   SUMMARY_POSTINGS,
 } from "./format.js";
-import { PositionWriter } from "./positions.js";
 
 /** A value is closed once it has this many bytes, so that about ten fill a page and none overflows it. */
 const VALUE_BYTES = 1400;
+const BUFFERED_PARTS = 16;
 
 /** By document, what score bounds are worked from. */
 export interface Lengths {
@@ -26,9 +26,9 @@ export interface Lengths {
 }
 
 /** Merges sources, whose documents ascend from each to the next, into a file's mixed list and positions. */
-export function writeList(file: ShardFileWriter, sources: Iterable<Piece>[], lengths?: Lengths): void {
+export function writeList(file: ShardFileWriter, sources: Iterable<PostingBatch>[], lengths?: Lengths): void {
   const writer = new ListWriter(file, lengths);
-  for (const piece of mergeSorted(sources, byTerm)) piece.pour(writer.forTerm(piece.term));
+  for (const batch of mergeSorted(sources, byTerm)) batch.copyTo(writer.forTerm(batch.term));
   writer.finish();
 }
 
@@ -46,7 +46,7 @@ class ListWriter implements PostingSink {
   /** Where the positions of the next chunk start. */
   #positionOffset = 0;
   readonly #series = new Int32Array(CHUNK_POSTINGS);
-  readonly #chunk = new CodeWriter();
+  readonly #chunk = new GolombWriter();
   readonly #value = new ByteWriter();
   #lastTerm: Term = "";
   #lastDoc = 0;
@@ -170,5 +170,36 @@ class ListWriter implements PostingSink {
     if (this.#value.length === 0) return;
     this.file.append("list", postingKey(this.#lastTerm, this.#lastDoc), this.#value.drain());
     this.#lastTerm = "";
+  }
+}
+
+/** Writes all positions as one stream of bytes, cut into numbered parts. Only phrases and merges read it. */
+class PositionWriter {
+  readonly #codes = new GolombWriter();
+  #parts = 0;
+
+  constructor(readonly file: ShardFileWriter) {}
+
+  /** Appends one chunk's gaps, and tells how many bytes they took. */
+  add(gaps: Int32Array, count: number): number {
+    const start = this.#codes.length;
+    this.#codes.series(gaps, count);
+    this.#codes.align();
+    const bytes = this.#codes.length - start;
+    if (this.#codes.length >= BUFFERED_PARTS * POSITION_PART_BYTES) this.#flush(POSITION_PART_BYTES);
+    return bytes;
+  }
+
+  finish(): void {
+    this.#flush(1);
+  }
+
+  /** Writes parts for as long as `least` bytes are waiting. */
+  #flush(least: number): void {
+    let waiting = this.#codes.drain();
+    for (; waiting.length >= least; waiting = waiting.subarray(POSITION_PART_BYTES)) {
+      this.file.append("positions", this.#parts++, waiting.subarray(0, POSITION_PART_BYTES));
+    }
+    this.#codes.length = waiting.copy(this.#codes.bytes);
   }
 }

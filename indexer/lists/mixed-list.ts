@@ -6,12 +6,14 @@ import { CodeReader } from "./codes.js";
 import {
   CHUNK_POSTINGS,
   frequencyOf,
-  type Piece,
+  POSITION_PART_BYTES,
+  type PostingBatch,
   type PostingSink,
   postingKey,
   type Renumber,
 } from "./format.js";
-import { PositionReader } from "./positions.js";
+
+const NO_BYTES = Buffer.alloc(0);
 
 /**
  * The paper's mixed list: each value is a run of postings that crosses term boundaries. Its key is
@@ -42,13 +44,13 @@ export class MixedList {
   }
 
   /** The whole list, for merging it into another. */
-  *pieces(renumber: Renumber): Generator<Piece> {
+  *batches(renumber: Renumber): Generator<PostingBatch> {
     const docs = new Int32Array(CHUNK_POSTINGS);
     const details = new Int32Array(CHUNK_POSTINGS);
     const codes = new CodeReader();
     const positions = new PositionReader(this.file);
     for (const [term, chunk] of this.#chunksFrom("")) {
-      const pour = (sink: PostingSink): void => {
+      const copyTo = (sink: PostingSink): void => {
         chunk.decodeDocs(codes, 0, docs);
         chunk.decodeDetails(codes, details);
         let gaps = 0;
@@ -60,7 +62,7 @@ export class MixedList {
           sink.add(renumber(docs[i]), details[i]);
         }
       };
-      yield { term, pour };
+      yield { term, copyTo };
     }
   }
 
@@ -80,5 +82,30 @@ export class MixedList {
         yield [term, chunks];
       }
     }
+  }
+}
+
+/** Keeps the part that it read last, so each term that is being read needs its own. */
+export class PositionReader {
+  #number = -1;
+  #part: Buffer = NO_BYTES;
+
+  constructor(readonly file: ShardFile) {}
+
+  /** The pieces of the series of a chunk's positions. */
+  read({ positionsAt: offset, positionsLength }: Chunks): Buffer[] {
+    const parts: Buffer[] = [];
+    const end = offset + positionsLength;
+    for (
+      let number = Math.floor(offset / POSITION_PART_BYTES);
+      number * POSITION_PART_BYTES < end;
+      number++
+    ) {
+      if (number !== this.#number) this.#part = this.file.get("positions", number);
+      this.#number = number;
+      const start = number * POSITION_PART_BYTES;
+      parts.push(this.#part.subarray(Math.max(0, offset - start), end - start));
+    }
+    return parts;
   }
 }

@@ -1,6 +1,6 @@
 import { END } from "./format.js";
-import { firstStart } from "./kernel.js";
-import type { Bar, Extremes, Occurrences, Postings } from "./postings.js";
+import { firstCandidate } from "./kernel.js";
+import type { BlockMax, Occurrences, Postings, ScoreThreshold } from "./postings.js";
 
 export interface PhraseWord {
   postings: Postings;
@@ -25,52 +25,53 @@ export class Phrase implements Occurrences {
   }
 
   /** Those of the rarest word: a phrase occurs no more often than any of its words. */
-  extremesFrom(target: number): Extremes | undefined {
-    return this.doc === END ? undefined : this.#words[0].postings.extremesFrom(target);
+  blockMaxFrom(target: number): BlockMax | undefined {
+    return this.doc === END ? undefined : this.#words[0].postings.blockMaxFrom(target);
   }
 
-  seek(target: number, bar?: Bar): number {
+  seek(target: number, threshold?: ScoreThreshold): number {
     if (target <= this.doc) return this.doc;
-    let doc = this.#firstWithAll(target);
-    while (doc !== END && !(this.#mayClear(doc, bar) && this.#isIn(doc))) doc = this.#firstWithAll(doc + 1);
+    let doc = this.#nextWithAllWords(target);
+    while (doc !== END && !(this.#mayReach(doc, threshold) && this.#matchPositions(doc)))
+      doc = this.#nextWithAllWords(doc + 1);
     this.doc = doc;
     return doc;
   }
 
-  #firstWithAll(target: number): number {
+  #nextWithAllWords(target: number): number {
     const words = this.#words;
     const rarest = words[0].postings;
     const second = words[1].postings;
     for (let from = target; ; ) {
       second.seek(rarest.seek(from));
-      const doc = rarest.meet(second);
+      const doc = rarest.intersect(second);
       from = doc;
       for (let word = 2; word < words.length && from === doc; word++) from = words[word].postings.seek(doc);
       if (from === doc) return doc;
     }
   }
 
-  #mayClear(doc: number, bar: Bar | undefined): boolean {
-    if (bar === undefined || doc > bar.until) return true;
+  #mayReach(doc: number, threshold: ScoreThreshold | undefined): boolean {
+    if (threshold === undefined || doc > threshold.until) return true;
     let frequency = END;
     let inTitle = true;
     for (const { postings } of this.#words) {
       frequency = Math.min(frequency, postings.frequency);
       inTitle &&= postings.inTitle;
     }
-    return bar.isClearedBy(doc, frequency, inTitle);
+    return threshold.isReachedBy(doc, frequency, inTitle);
   }
 
   /** Keeps those positions of the rarest word that every other word agrees with. */
-  #isIn(doc: number): boolean {
+  #matchPositions(doc: number): boolean {
     const words = this.#words;
     const { postings, offset } = words[0];
-    postings.takeStarts();
+    postings.loadCandidates();
     for (let word = 1; word < words.length; word++) {
-      this.frequency = words[word].postings.keepAgreeing(words[word].offset - offset);
+      this.frequency = words[word].postings.filterCandidates(words[word].offset - offset);
       if (this.frequency === 0) return false;
     }
-    this.inTitle = firstStart() - offset < this.titleLengths[doc];
+    this.inTitle = firstCandidate() - offset < this.titleLengths[doc];
     return true;
   }
 }

@@ -3,18 +3,17 @@ import type { Term } from "../words/terms.js";
 import type { Chunks } from "./chunks.js";
 import { CodeReader } from "./codes.js";
 import { CHUNK_POSTINGS, END, frequencyOf, isInTitle } from "./format.js";
-import { Slot } from "./kernel.js";
-import type { MixedList } from "./mixed-list.js";
-import { PositionReader } from "./positions.js";
+import { PositionSlot } from "./kernel.js";
+import { type MixedList, PositionReader } from "./mixed-list.js";
 
 /** One shard's list, whose documents are numbered from `base` among those of all shards. */
-export interface ListPart {
+export interface ShardList {
   list: MixedList;
   base: number;
 }
 
 /** What is known of the documents up to `until`, without reading them. */
-export interface Extremes {
+export interface BlockMax {
   until: number;
   maxFrequency: number;
   /** The least document length per occurrence. */
@@ -24,11 +23,11 @@ export interface Extremes {
 }
 
 /** Tells which documents are of interest. */
-export interface Bar {
+export interface ScoreThreshold {
   /** Every later document is. */
   readonly until: number;
   /** Never false for more occurrences where it is true for fewer. */
-  isClearedBy(doc: number, frequency: number, inTitle: boolean): boolean;
+  isReachedBy(doc: number, frequency: number, inTitle: boolean): boolean;
 }
 
 /** The documents that hold a term or a phrase, in order. */
@@ -40,9 +39,9 @@ export interface Occurrences {
   /** At least the number of documents. */
   readonly cost: number;
   /** Of some documents from `target` on; undefined if there are none. No later seek may be to before it. */
-  extremesFrom(target: number): Extremes | undefined;
-  /** Moves to the first document that is not before `target`, never backwards, and gives it. It may pass over those below `bar`. */
-  seek(target: number, bar?: Bar): number;
+  blockMaxFrom(target: number): BlockMax | undefined;
+  /** Moves to the first document that is not before `target`, never backwards, and gives it. It may pass over those below `threshold`. */
+  seek(target: number, threshold?: ScoreThreshold): number;
 }
 
 /** How much of the current chunk has been decoded. Each step follows the one before, and only when needed. */
@@ -54,7 +53,7 @@ const POSITIONS = 3;
 /** What only the words of phrases need. */
 interface Positions {
   reader: PositionReader;
-  slot: Slot;
+  slot: PositionSlot;
   /** By posting, the number of its first position among the chunk's. */
   firsts: Int32Array;
 }
@@ -66,8 +65,8 @@ export class Postings implements Occurrences {
   /** The postings in each part. */
   readonly counts: number[];
   readonly #chunks: (Chunks | undefined)[];
-  readonly #extremes: Extremes = { until: -1, maxFrequency: 0, minRatio: 0, minTitle: 0 };
-  #part = 0;
+  readonly #blockMax: BlockMax = { until: -1, maxFrequency: 0, minRatio: 0, minTitle: 0 };
+  #shard = 0;
   #decoded = HEADER;
   readonly #codes = new CodeReader();
   readonly #docs: Int32Array;
@@ -76,10 +75,10 @@ export class Postings implements Occurrences {
   #positions: Positions | undefined;
 
   constructor(
-    readonly parts: readonly ListPart[],
+    readonly lists: readonly ShardList[],
     readonly term: Term,
   ) {
-    this.#chunks = parts.map(({ list }) => list.seek(term, 0));
+    this.#chunks = lists.map(({ list }) => list.seek(term, 0));
     this.counts = this.#chunks.map((chunks) => chunks?.termCount ?? 0);
     this.cost = this.counts.reduce((sum, count) => sum + count, 0);
     this.#docs = pooledIntegers(Math.min(this.cost, CHUNK_POSTINGS));
@@ -96,25 +95,26 @@ export class Postings implements Occurrences {
     return isInTitle(this.#details[this.#index]);
   }
 
-  seek(target: number, bar?: Bar): number {
+  seek(target: number, threshold?: ScoreThreshold): number {
     if (target <= this.doc) return this.doc;
-    if ((target > this.#extremes.until || this.#decoded === HEADER) && !this.#enter(target)) return this.doc;
+    if ((target > this.#blockMax.until || this.#decoded === HEADER) && !this.#enter(target)) return this.doc;
     const docs = this.#docs;
     let index = this.#index;
     while (docs[index] < target) index++;
-    if (bar !== undefined && docs[index] <= bar.until) index = this.#firstOver(bar, index);
+    if (threshold !== undefined && docs[index] <= threshold.until)
+      index = this.#firstReaching(threshold, index);
     this.#index = index;
     this.doc = docs[index];
     return this.doc;
   }
 
-  extremesFrom(target: number): Extremes | undefined {
-    while (target > this.#extremes.until && this.#part < this.parts.length) this.#advance(target);
-    return this.#part < this.parts.length ? this.#extremes : undefined;
+  blockMaxFrom(target: number): BlockMax | undefined {
+    while (target > this.#blockMax.until && this.#shard < this.lists.length) this.#advance(target);
+    return this.#shard < this.lists.length ? this.#blockMax : undefined;
   }
 
   /** Moves this and `other`, which have both been sought, to the first document that they share. */
-  meet(other: Postings): number {
+  intersect(other: Postings): number {
     while (this.doc !== other.doc) {
       if (this.doc === END || other.doc === END) return END;
       const ours = this.#docs;
@@ -142,15 +142,15 @@ export class Postings implements Occurrences {
   }
 
   /** Makes the current document's positions the kernel's starts. */
-  takeStarts(): void {
+  loadCandidates(): void {
     const { slot, firsts } = this.#openPositions();
-    slot.calls.takeStarts(slot.number, firsts[this.#index], frequencyOf(this.#details[this.#index]));
+    slot.calls.loadCandidates(slot.number, firsts[this.#index], frequencyOf(this.#details[this.#index]));
   }
 
   /** Keeps the starts that have one of those positions at `distance` after them, and tells how many. */
-  keepAgreeing(distance: number): number {
+  filterCandidates(distance: number): number {
     const { slot, firsts } = this.#openPositions();
-    return slot.calls.keepAgreeing(
+    return slot.calls.filterCandidates(
       slot.number,
       firsts[this.#index],
       frequencyOf(this.#details[this.#index]),
@@ -166,11 +166,11 @@ export class Postings implements Occurrences {
 
   #loadPositions(): Positions {
     if (this.#decoded < DETAILS) this.#decodeDetails();
-    const { file } = this.parts[this.#part].list;
+    const { file } = this.lists[this.#shard].list;
     if (this.#positions?.reader.file !== file) {
       this.#positions = {
         reader: new PositionReader(file),
-        slot: new Slot(),
+        slot: new PositionSlot(),
         firsts: pooledIntegers(this.#docs.length),
       };
     }
@@ -187,50 +187,50 @@ export class Postings implements Occurrences {
   }
 
   /** The index of the first posting from `start` that is of interest, or else of the chunk's last. */
-  #firstOver(bar: Bar, start: number): number {
+  #firstReaching(threshold: ScoreThreshold, start: number): number {
     if (this.#decoded < DETAILS) this.#decodeDetails();
     const docs = this.#docs;
     const details = this.#details;
     const last = this.#chunk.count - 1;
-    const { until } = bar;
+    const { until } = threshold;
     let index = start;
     for (; index < last && docs[index] <= until; index++) {
-      if (bar.isClearedBy(docs[index], frequencyOf(details[index]), isInTitle(details[index]))) break;
+      if (threshold.isReachedBy(docs[index], frequencyOf(details[index]), isInTitle(details[index]))) break;
     }
     return index;
   }
 
   get #chunk(): Chunks {
-    return this.#chunks[this.#part] as Chunks;
+    return this.#chunks[this.#shard] as Chunks;
   }
 
   /** Makes ready the documents of the chunk that reaches `target`, or ends the postings. */
   #enter(target: number): boolean {
-    if (this.extremesFrom(target) === undefined) this.doc = END;
+    if (this.blockMaxFrom(target) === undefined) this.doc = END;
     else if (this.#decoded === HEADER) this.#decodeDocs();
     return this.doc !== END;
   }
 
   /** Moves to a chunk that may reach `target`, or else to the next part. */
   #advance(target: number): void {
-    const { list, base } = this.parts[this.#part];
-    const current = this.#chunks[this.#part];
+    const { list, base } = this.lists[this.#shard];
+    const current = this.#chunks[this.#shard];
     const chunk = current && list.seek(this.term, Math.max(0, target - base), current);
-    const extremes = this.#extremes;
-    this.#chunks[this.#part] = chunk;
+    const blockMax = this.#blockMax;
+    this.#chunks[this.#shard] = chunk;
     if (chunk?.lastDoc === END) this.#decodeDocs();
     else this.#decoded = HEADER;
     if (chunk !== undefined) {
-      extremes.until = chunk.lastDoc === END ? this.#docs[chunk.count - 1] : base + chunk.lastDoc;
-      extremes.maxFrequency = chunk.maxFrequency;
-      extremes.minRatio = chunk.minRatio;
-      extremes.minTitle = chunk.minTitle;
+      blockMax.until = chunk.lastDoc === END ? this.#docs[chunk.count - 1] : base + chunk.lastDoc;
+      blockMax.maxFrequency = chunk.maxFrequency;
+      blockMax.minRatio = chunk.minRatio;
+      blockMax.minTitle = chunk.minTitle;
     }
-    if (extremes.until < target) this.#part++;
+    if (blockMax.until < target) this.#shard++;
   }
 
   #decodeDocs(): void {
-    this.#chunk.decodeDocs(this.#codes, this.parts[this.#part].base, this.#docs);
+    this.#chunk.decodeDocs(this.#codes, this.lists[this.#shard].base, this.#docs);
     this.#decoded = DOCS;
     this.#index = 0;
   }

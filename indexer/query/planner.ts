@@ -1,33 +1,77 @@
+import { type Capture, isSuccess } from "../../page/capture.js";
 import { siteOf } from "../../page/url.js";
 import { sum } from "../../runtime/collections.js";
 import { quote, usageError } from "../../runtime/errors.js";
+import type { Snapshot } from "../../storage/read/snapshot.js";
+import type { Takedowns } from "../../storage/state/takedowns.js";
 import { END } from "../lists/format.js";
 import { Phrase } from "../lists/phrase.js";
-import { type ListPart, type Occurrences, Postings } from "../lists/postings.js";
-import { KIND } from "../shards/rows.js";
-import { knownSpelling, visitLinksTo } from "../view/links.js";
-import type { Counted } from "../view/tally.js";
-import type { View } from "../view/view.js";
+import { type Occurrences, Postings, type ShardList } from "../lists/postings.js";
+import { Ranks } from "../shards/ranks.js";
+import { KIND, redirectOf } from "../shards/schema.js";
+import { knownUrlVariant, linksFrom, visitLinksTo } from "../view/links.js";
+import { type IndexView, MAX_REDIRECTS } from "../view/view.js";
 import { FIELD, fromTerm, type Term } from "../words/terms.js";
-import { AndCursor, OrCursor } from "./boolean-cursors.js";
-import { type Cursor, ListCursor, TestCursor } from "./cursor.js";
+import type { DocCounts } from "./accumulator.js";
+import { AndCursor, type Cursor, ListCursor, OrCursor, PredicateCursor } from "./cursors.js";
 import {
+  leavesOf,
   MAX_EXPANSIONS,
   MAX_LISTED_PAGES,
   type PlacedTerm,
   type Prefix,
-  type Query,
+  type QueryNode,
   type Words,
 } from "./query.js";
 import type { Searcher } from "./searcher.js";
-import type { Surroundings } from "./surroundings.js";
 import { TextCursor } from "./text-cursor.js";
+
+/** What a plan needs from outside the shards. It is fetched first, so that planning and searching never wait. */
+export interface PlanInputs {
+  /** For each URL of a `linkedfrom:`, the URLs that its page links to. */
+  linksFrom: ReadonlyMap<string, readonly string[]>;
+  takedowns: Takedowns;
+  /** The snapshot's exact ranks, if the query has an `inlinks:`. */
+  ranks: Ranks;
+}
+
+export async function loadPlanInputs(
+  query: QueryNode,
+  searcher: Searcher,
+  snapshot: Snapshot,
+  takedowns: Takedowns,
+): Promise<PlanInputs> {
+  const linked = new Map<string, string[]>();
+  let ranks = Ranks.NONE;
+  for (const leaf of leavesOf(query)) {
+    if (leaf.kind === "inlinks") ranks = await searcher.ranks();
+    if (leaf.kind !== "linkedfrom" || linked.has(leaf.url)) continue;
+    const page = await pageAt(snapshot, leaf.url);
+    const links = page === undefined ? [] : linksFrom(searcher.view, page, takedowns);
+    linked.set(
+      leaf.url,
+      links.map(({ url }) => url),
+    );
+  }
+  return { linksFrom: linked, takedowns, ranks };
+}
+
+/** The page that a URL leads to, from storage and so whether it is indexed or not. */
+export async function pageAt(snapshot: Snapshot, url: string): Promise<Capture | undefined> {
+  let capture = await snapshot.get(url);
+  for (let hops = 0; capture !== undefined && hops <= MAX_REDIRECTS; hops++) {
+    if (isSuccess(capture.status)) return capture;
+    const next = redirectOf(capture);
+    capture = next === "" ? undefined : await snapshot.get(next, { exact: true });
+  }
+  return undefined;
+}
 
 /** The score of the very page whose URL was pasted: more than any mention of it earns. */
 const PASTED_URL_SCORE = 1000;
 /** A word in this many anchor texts is worth keeping by page. */
 const COMMON_WORD_LABELS = 128;
-const NONE: Counted = { docs: new Int32Array(0), counts: new Int32Array(0) };
+const NONE: DocCounts = { docs: new Int32Array(0), counts: new Int32Array(0) };
 
 function occurrences(
   postings: Postings[],
@@ -42,19 +86,19 @@ function occurrences(
 }
 
 /** Turns a query into a tree of cursors over one view. The cursors also stop at absent documents. */
-export class Planner {
-  readonly #view: View;
+export class QueryPlanner {
+  readonly #view: IndexView;
   #expansions = 0;
   #listed = 0;
 
   constructor(
     readonly searcher: Searcher,
-    readonly surroundings: Surroundings,
+    readonly inputs: PlanInputs,
   ) {
     this.#view = searcher.view;
   }
 
-  plan(query: Query): Cursor {
+  plan(query: QueryNode): Cursor {
     const view = this.#view;
     switch (query.kind) {
       case "words":
@@ -77,58 +121,58 @@ export class Planner {
       case "time":
         return this.#inRange(query, (doc) => view.columns.fetchedAt[doc]);
       case "inlinks": {
-        const { ranks } = this.surroundings;
+        const { ranks } = this.inputs;
         return this.#inRange(query, (doc) => ranks.inlinksOf(view.columns.key[doc]));
       }
       case "page":
         return new ListCursor(
-          this.#pagesAt([knownSpelling(view, query.url) ?? query.url]),
+          this.#pagesAt([knownUrlVariant(view, query.url) ?? query.url]),
           () => PASTED_URL_SCORE,
         );
       case "linkedfrom":
-        return new ListCursor(this.#pagesAt(this.surroundings.linksFrom.get(query.url) ?? []));
+        return new ListCursor(this.#pagesAt(this.inputs.linksFrom.get(query.url) ?? []));
       case "linksto":
         return new ListCursor(this.#linkingTo(query.url));
     }
   }
 
-  #and(clauses: readonly Query[]): Cursor {
+  #and(clauses: readonly QueryNode[]): Cursor {
     const required = clauses.flatMap((each) => (each.kind === "not" ? [] : [this.plan(each)]));
     const excluded = clauses.flatMap((each) => (each.kind === "not" ? [this.plan(each.query)] : []));
     return new AndCursor(
-      required.length > 0 ? required : [new TestCursor(this.#view.size, () => true)],
+      required.length > 0 ? required : [new PredicateCursor(this.#view.size, () => true)],
       excluded,
     );
   }
 
   #inRange({ min, max }: { min: number; max: number }, amount: (doc: number) => number): Cursor {
-    return new TestCursor(this.#view.size, (doc) => {
+    return new PredicateCursor(this.#view.size, (doc) => {
       const value = amount(doc);
       return value >= min && value <= max;
     });
   }
 
   #words({ field, terms, weight }: Words): Cursor {
-    const { view, scoring } = this.searcher;
+    const { view, scorer } = this.searcher;
     const mark = field === "url" ? FIELD.url : FIELD.text;
     const postings = terms.map(({ term }) => new Postings(view.textLists, mark + term));
     const pages = postings.map((each) => view.pagesWith(each));
-    const rarity = sum(pages, (count) => scoring.weight(count));
+    const rarity = sum(pages, (count) => scorer.idf(count));
     const own =
       field === "anchor" ? new Postings([], "") : occurrences(postings, terms, view.columns.titleLength);
     const linked = field === "any" || field === "anchor" ? this.#linked(terms) : NONE;
-    const cursor = new TextCursor(own, linked, field === "title", weight * rarity, scoring);
+    const cursor = new TextCursor(own, linked, field === "title", weight * rarity, scorer);
     if (own === postings[0] && field !== "title") cursor.knownPages = pages[0];
     return cursor;
   }
 
   /** The pages that links describe with a word or a phrase. */
-  #linked(terms: PlacedTerm[]): Counted {
-    const { view, anchors, tally, commonAnchorWords } = this.searcher;
+  #linked(terms: PlacedTerm[]): DocCounts {
+    const { view, anchors, accumulator, commonAnchorWords } = this.searcher;
     const known = terms.length === 1 ? commonAnchorWords.get(terms[0].term) : undefined;
     if (known !== undefined) return known;
     const postings = terms.map(({ term }) => new Postings(view.anchorLists, term));
-    const linked = this.#tallied(() => anchors.credit(occurrences(postings, terms, []), tally));
+    const linked = this.#accumulate(() => anchors.credit(occurrences(postings, terms, []), accumulator));
     if (terms.length === 1 && postings[0].cost >= COMMON_WORD_LABELS) {
       commonAnchorWords.set(terms[0].term, { docs: linked.docs.slice(), counts: linked.counts.slice() });
     }
@@ -137,34 +181,34 @@ export class Planner {
 
   /** A prefix scores as if all the words that it stands for were one. */
   #prefix(query: Prefix): Cursor {
-    const { view, scoring, anchors, tally } = this.searcher;
+    const { view, scorer, anchors, accumulator } = this.searcher;
     const { field } = query;
     const mark = field === "url" ? FIELD.url : FIELD.text;
     const inTitle = new Set<number>();
-    const own = this.#tallied(() => {
+    const own = this.#accumulate(() => {
       for (const postings of this.#expand(field === "anchor" ? [] : view.textLists, mark, query)) {
         for (let doc = postings.seek(0); doc !== END; doc = postings.seek(doc + 1)) {
           if (view.columns.kind[doc] !== KIND.page || (field === "title" && !postings.inTitle)) continue;
-          tally.add(doc, postings.frequency);
+          accumulator.add(doc, postings.frequency);
           if (postings.inTitle) inTitle.add(doc);
         }
       }
     });
-    const linked = this.#tallied(() => {
+    const linked = this.#accumulate(() => {
       const lists = field === "any" || field === "anchor" ? view.anchorLists : [];
-      for (const labels of this.#expand(lists, mark, query)) anchors.credit(labels, tally);
+      for (const labels of this.#expand(lists, mark, query)) anchors.credit(labels, accumulator);
     });
-    const weight = scoring.weight(own.docs.length);
+    const weight = scorer.idf(own.docs.length);
     return new OrCursor([
       new ListCursor(
         own.docs,
-        (i) => weight * scoring.text(own.docs[i], own.counts[i], inTitle.has(own.docs[i])),
+        (i) => weight * scorer.text(own.docs[i], own.counts[i], inTitle.has(own.docs[i])),
       ),
-      new ListCursor(linked.docs, (i) => weight * scoring.anchors(linked.counts[i])),
+      new ListCursor(linked.docs, (i) => weight * scorer.anchors(linked.counts[i])),
     ]);
   }
 
-  *#expand(lists: ListPart[], mark: string, { prefix, stems }: Prefix): Generator<Postings> {
+  *#expand(lists: ShardList[], mark: string, { prefix, stems }: Prefix): Generator<Postings> {
     const terms = new Set<Term>();
     for (const { list } of lists) {
       for (const term of list.terms(mark + prefix)) {
@@ -186,10 +230,10 @@ export class Planner {
 
   #withValue(field: string, matches: (value: string) => boolean): Int32Array {
     return this.#collect((add) => {
-      for (const part of this.#view.textLists) {
-        for (const term of part.list.terms(field)) {
+      for (const shardList of this.#view.textLists) {
+        for (const term of shardList.list.terms(field)) {
           if (!matches(term.slice(field.length))) continue;
-          const postings = new Postings([part], term);
+          const postings = new Postings([shardList], term);
           for (let doc = postings.seek(0); doc !== END; doc = postings.seek(doc + 1)) add(doc);
         }
       }
@@ -197,8 +241,8 @@ export class Planner {
   }
 
   #linkingTo(url: string): Int32Array {
-    const known = this.surroundings.takedowns.has(url) ? undefined : knownSpelling(this.#view, url);
-    if (known === undefined || this.surroundings.takedowns.has(known)) return NONE.docs;
+    const known = this.inputs.takedowns.has(url) ? undefined : knownUrlVariant(this.#view, url);
+    if (known === undefined || this.inputs.takedowns.has(known)) return NONE.docs;
     return this.#collect((add) => visitLinksTo(this.#view, known, add));
   }
 
@@ -208,8 +252,8 @@ export class Planner {
     });
   }
 
-  #tallied(fill: () => void): Counted {
-    const counted = this.searcher.tally.collect(fill);
+  #accumulate(fill: () => void): DocCounts {
+    const counted = this.searcher.accumulator.collect(fill);
     this.#listed += counted.docs.length;
     if (this.#listed <= MAX_LISTED_PAGES) return counted;
     const problem = `the query's filters, prefixes and anchor texts match more than ${MAX_LISTED_PAGES} pages in sum`;
@@ -217,7 +261,7 @@ export class Planner {
   }
 
   #collect(fill: (add: (doc: number) => void) => void): Int32Array {
-    const { tally } = this.searcher;
-    return this.#tallied(() => fill((doc) => tally.add(doc, 1))).docs;
+    const { accumulator } = this.searcher;
+    return this.#accumulate(() => fill((doc) => accumulator.add(doc, 1))).docs;
   }
 }

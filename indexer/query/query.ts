@@ -8,6 +8,22 @@ export const MAX_EXPANSIONS = 10_000;
 /** The pages that a query may hold in memory, summed over its filters, prefixes and anchor texts. */
 export const MAX_LISTED_PAGES = 2 ** 25;
 
+export const FIELD_NAMES = [
+  "title",
+  "anchor",
+  "url",
+  "site",
+  "lang",
+  "type",
+  "after",
+  "before",
+  "linksto",
+  "linkedfrom",
+  "inlinks",
+] as const;
+
+export type FieldName = (typeof FIELD_NAMES)[number];
+
 /** Where words are looked for. "any" is title, text and incoming anchor text. */
 export type TextField = "any" | "title" | "anchor" | "url";
 
@@ -33,21 +49,21 @@ export interface Prefix {
   stems: Term[];
 }
 
-export type Query =
+export type QueryNode =
   | Words
   | Prefix
-  | { kind: "and" | "or"; of: Query[] }
-  | { kind: "not"; query: Query }
+  | { kind: "and" | "or"; of: QueryNode[] }
+  | { kind: "not"; query: QueryNode }
   | { kind: "site"; matches: SiteMatcher; pathPrefix: string }
   | { kind: "lang" | "type"; matches(value: string): boolean }
   /** Both bounds are included. */
   | { kind: "time" | "inlinks"; min: number; max: number }
   | { kind: "page" | "linksto" | "linkedfrom"; url: string };
 
-export const NOTHING: Query = { kind: "or", of: [] };
+export const NOTHING: QueryNode = { kind: "or", of: [] };
 
 /** The query's leaves; with `wanted`, only those that a page gains by matching. */
-export function leavesOf(query: Query, wanted = false): Query[] {
+export function leavesOf(query: QueryNode, wanted = false): QueryNode[] {
   if ("of" in query) return query.of.flatMap((each) => leavesOf(each, wanted));
   if (query.kind === "not") return wanted ? [] : leavesOf(query.query);
   return [query];

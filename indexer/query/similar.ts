@@ -1,36 +1,35 @@
 import type { Content } from "../../page/content.js";
 import { coCited } from "../graph/cocitation.js";
 import { Postings } from "../lists/postings.js";
-import { MAX_TEXT_BYTES } from "../shards/indexed.js";
-import { KIND } from "../shards/rows.js";
+import { KIND, MAX_TEXT_BYTES } from "../shards/schema.js";
 import type { PageGraph } from "../view/page-graph.js";
-import { WordScanner } from "../words/scanner.js";
 import type { Term } from "../words/terms.js";
-import type { Planner } from "./planner.js";
+import { Tokenizer } from "../words/tokenizer.js";
+import type { QueryPlanner } from "./planner.js";
 import type { Words } from "./query.js";
 import type { Searcher } from "./searcher.js";
 import { type ScoredDoc, topHits } from "./top-hits.js";
 
 /** Of a page's most frequent terms, this many are weighed; the most telling of those stand for the page. */
 const WEIGHED_TERMS = 500;
-const TELLING_TERMS = 25;
+const DISTINCTIVE_TERMS = 25;
 /** Each side offers at least this many candidates, so that a page good on both is not missed. */
 const CANDIDATES = 200;
 
 function frequentTerms({ title, textBytes }: Content): [Term, number][] {
   const counts = new Map<number, number>();
-  const scanner = new WordScanner(
+  const tokenizer = new Tokenizer(
     Buffer.concat([Buffer.from(`${title}\n`), textBytes.subarray(0, MAX_TEXT_BYTES)]),
   );
-  while (scanner.next()) {
-    const { number, isStopWord } = scanner;
+  while (tokenizer.next()) {
+    const { number, isStopWord } = tokenizer;
     if (!isStopWord) counts.set(number, (counts.get(number) ?? 0) + 1);
   }
   const frequent = [...counts].sort((a, b) => b[1] - a[1]).slice(0, WEIGHED_TERMS);
-  return frequent.map(([number, count]) => [scanner.termOf(number), count]);
+  return frequent.map(([number, count]) => [tokenizer.termOf(number), count]);
 }
 
-function tellingWords({ view, scoring }: Searcher, content: Content): Words[] {
+function distinctiveWords({ view, scorer }: Searcher, content: Content): Words[] {
   return frequentTerms(content)
     .map(([term, count]) => ({
       term,
@@ -38,8 +37,8 @@ function tellingWords({ view, scoring }: Searcher, content: Content): Words[] {
       pages: view.pagesWith(new Postings(view.textLists, term)),
     }))
     .filter(({ pages }) => pages > 1)
-    .sort((a, b) => b.weight * scoring.weight(b.pages) - a.weight * scoring.weight(a.pages))
-    .slice(0, TELLING_TERMS)
+    .sort((a, b) => b.weight * scorer.idf(b.pages) - a.weight * scorer.idf(a.pages))
+    .slice(0, DISTINCTIVE_TERMS)
     .map(({ term, weight }) => ({ kind: "words", field: "any", terms: [{ term, offset: 0 }], weight }));
 }
 
@@ -48,7 +47,7 @@ function tellingWords({ view, scoring }: Searcher, content: Content): Words[] {
  * the two likenesses, each from 0 to 1. `doc` is undefined for a page that is not indexed yet.
  */
 export function similarPages(
-  planner: Planner,
+  planner: QueryPlanner,
   { graph, docOfNode, nodeOfDoc }: PageGraph,
   content: Content,
   doc: number | undefined,
@@ -57,8 +56,8 @@ export function similarPages(
   const { searcher } = planner;
   const { kind, key } = searcher.view.columns;
   const candidates = Math.max(CANDIDATES, limit + 1);
-  const cursor = planner.plan({ kind: "or", of: tellingWords(searcher, content) });
-  const { hits } = topHits(cursor, searcher.scoring, candidates, 0);
+  const cursor = planner.plan({ kind: "or", of: distinctiveWords(searcher, content) });
+  const { hits } = topHits(cursor, searcher.scorer, candidates, 0);
   const scores = new Map(hits.map((hit) => [hit.doc, hit.score / hits[0].score / 2]));
   if (doc !== undefined) {
     for (const { node, score } of coCited(graph, nodeOfDoc[doc], candidates)) {

@@ -1,9 +1,9 @@
 import type { Snippet } from "../../page/answers.js";
 import { getOrMake } from "../../runtime/collections.js";
-import { MAX_TEXT_BYTES } from "../shards/indexed.js";
-import { WordScanner } from "../words/scanner.js";
+import { MAX_TEXT_BYTES } from "../shards/schema.js";
 import type { Term } from "../words/terms.js";
-import { leavesOf, type Prefix, type Query, type Words } from "./query.js";
+import { Tokenizer } from "../words/tokenizer.js";
+import { leavesOf, type Prefix, type QueryNode, type Words } from "./query.js";
 
 const SNIPPET_TOKENS = 36;
 /** Characters of a script without spaces count as this part of a word. */
@@ -33,12 +33,12 @@ function canEndWith(clause: Words | Prefix, term: Term): boolean {
 }
 
 /** How many tokens match the clause, given that the last one can end it. */
-function matchLength(clause: Words | Prefix, numbers: readonly number[], scanner: WordScanner): number {
+function matchLength(clause: Words | Prefix, numbers: readonly number[], tokenizer: Tokenizer): number {
   if (clause.kind === "prefix") return 1;
   const length = clause.terms[clause.terms.length - 1].offset + 1;
   const first = numbers.length - length;
   return first >= 0 &&
-    clause.terms.every(({ term, offset }) => scanner.termOf(numbers[first + offset]) === term)
+    clause.terms.every(({ term, offset }) => tokenizer.termOf(numbers[first + offset]) === term)
     ? length
     : 0;
 }
@@ -47,27 +47,27 @@ function read(
   text: Uint8Array,
   clauses: (Words | Prefix)[],
 ): { tokens: Tokens; matches: Match[]; window: number } {
-  const scanner = new WordScanner(text);
+  const tokenizer = new Tokenizer(text);
   const tokens: Tokens = { terms: [], starts: [], ends: [] };
   const matches: Match[] = [];
   const ended = new Map<number, number[]>();
   const endedBy = (number: number): number[] =>
     getOrMake(ended, number, () => {
-      const term = scanner.termOf(number);
+      const term = tokenizer.termOf(number);
       return [...clauses.keys()].filter((i) => canEndWith(clauses[i], term));
     });
   let unspaced = 0;
   let stop = Number.POSITIVE_INFINITY;
-  while (tokens.terms.length < stop && scanner.next()) {
-    for (let gap = Number(scanner.apart); gap >= 0; gap--) {
-      tokens.terms.push(gap > 0 ? 0 : scanner.number);
-      tokens.starts.push(scanner.start);
-      tokens.ends.push(gap > 0 ? scanner.start : scanner.end);
+  while (tokens.terms.length < stop && tokenizer.next()) {
+    for (let gap = Number(tokenizer.apart); gap >= 0; gap--) {
+      tokens.terms.push(gap > 0 ? 0 : tokenizer.number);
+      tokens.starts.push(tokenizer.start);
+      tokens.ends.push(gap > 0 ? tokenizer.start : tokenizer.end);
     }
-    unspaced += Number(scanner.unspaced);
+    unspaced += Number(tokenizer.unspaced);
     const last = tokens.terms.length - 1;
     for (const clause of endedBy(tokens.terms[last])) {
-      const length = matchLength(clauses[clause], tokens.terms, scanner);
+      const length = matchLength(clauses[clause], tokens.terms, tokenizer);
       if (length > 0) matches.push({ first: last - length + 1, last, clause });
     }
     if (matches.length >= MAX_MATCHES || clauses.length === 0)
@@ -92,7 +92,7 @@ function bestPassage(matches: readonly Match[], window: number): Match | undefin
 }
 
 /** The passage of a page's text that shows the most of the query, or else its start. */
-export function snippetOf(textBytes: Uint8Array, query: Query): Snippet {
+export function snippetOf(textBytes: Uint8Array, query: QueryNode): Snippet {
   const text = Buffer.from(
     textBytes.buffer,
     textBytes.byteOffset,

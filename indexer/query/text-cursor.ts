@@ -1,21 +1,21 @@
 import { END } from "../lists/format.js";
-import type { Bar, Occurrences } from "../lists/postings.js";
-import type { Counted } from "../view/tally.js";
-import { Cursor } from "./cursor.js";
-import type { Scoring } from "./scoring.js";
+import type { Occurrences, ScoreThreshold } from "../lists/postings.js";
+import type { DocCounts } from "./accumulator.js";
+import type { Bm25Scorer } from "./bm25.js";
+import { Cursor } from "./cursors.js";
 
 /** A bound looks ahead over at most this many pages with anchor text. */
 const LINKED_PER_BOUND = 64;
 
 /** The least that a page's own text must earn, before any weight. */
-class TextBar implements Bar {
+class TextThreshold implements ScoreThreshold {
   until = -1;
-  least = 0;
+  minScore = 0;
 
-  constructor(readonly scoring: Scoring) {}
+  constructor(readonly scorer: Bm25Scorer) {}
 
-  isClearedBy(doc: number, frequency: number, inTitle: boolean): boolean {
-    return this.scoring.text(doc, frequency, inTitle) >= this.least;
+  isReachedBy(doc: number, frequency: number, inTitle: boolean): boolean {
+    return this.scorer.text(doc, frequency, inTitle) >= this.minScore;
   }
 }
 
@@ -27,70 +27,73 @@ export class TextCursor extends Cursor {
   #linkedDoc = -1;
   /** The bound for a page without anchor text, before the weight. */
   #textBound = 0;
-  /** It ends at `#floorUntil`, or before the next page with anchor text. */
-  readonly #bar: TextBar;
-  #floorUntil = -1;
+  /** It ends at `#minScoreUntil`, or before the next page with anchor text. */
+  readonly #threshold: TextThreshold;
+  #minScoreUntil = -1;
 
   constructor(
     readonly text: Occurrences,
-    readonly linked: Counted,
+    readonly linked: DocCounts,
     readonly titleOnly: boolean,
     readonly weight: number,
-    readonly scoring: Scoring,
+    readonly scorer: Bm25Scorer,
   ) {
     super();
     this.cost = text.cost + linked.docs.length;
-    this.#bar = new TextBar(scoring);
+    this.#threshold = new TextThreshold(scorer);
   }
 
   seek(target: number): number {
     if (target <= this.doc) return this.doc;
     if (this.#linkedDoc < target) this.#seekLinked(target);
     const { text } = this;
-    const bar = this.#bar;
-    bar.until = Math.min(this.#floorUntil, this.#linkedDoc - 1);
-    let doc = text.seek(this.#textBound < bar.least ? Math.max(target, bar.until + 1) : target, bar);
+    const threshold = this.#threshold;
+    threshold.until = Math.min(this.#minScoreUntil, this.#linkedDoc - 1);
+    let doc = text.seek(
+      this.#textBound < threshold.minScore ? Math.max(target, threshold.until + 1) : target,
+      threshold,
+    );
     if (this.titleOnly) while (doc !== END && !text.inTitle) doc = text.seek(doc + 1);
     this.doc = Math.min(doc, this.#linkedDoc);
     return this.doc;
   }
 
   override score(): number {
-    const { doc, text, scoring } = this;
-    const own = text.doc === doc ? scoring.text(doc, text.frequency, text.inTitle) : 0;
+    const { doc, text, scorer } = this;
+    const own = text.doc === doc ? scorer.text(doc, text.frequency, text.inTitle) : 0;
     if (this.#linkedDoc !== doc) return this.weight * own;
-    return this.weight * (own + scoring.anchors(this.linked.counts[this.#linkedIndex]));
+    return this.weight * (own + scorer.anchors(this.linked.counts[this.#linkedIndex]));
   }
 
   override bound(from: number): number {
-    this.#floorUntil = -1;
+    this.#minScoreUntil = -1;
     if (this.#linkedDoc < from) this.#seekLinked(from);
-    const extremes = this.text.extremesFrom(from);
+    const blockMax = this.text.blockMaxFrom(from);
     const { docs, counts } = this.linked;
-    this.until = extremes?.until ?? END;
+    this.until = blockMax?.until ?? END;
     let links = 0;
     for (let i = this.#linkedIndex; i < docs.length && docs[i] <= this.until; i++) {
       if (i - this.#linkedIndex === LINKED_PER_BOUND) this.until = docs[i] - 1;
       else if (counts[i] > links) links = counts[i];
     }
-    this.#textBound = extremes === undefined ? 0 : this.scoring.textBound(extremes);
-    return this.weight * (this.#textBound + this.scoring.anchors(links));
+    this.#textBound = blockMax === undefined ? 0 : this.scorer.textBound(blockMax);
+    return this.weight * (this.#textBound + this.scorer.anchors(links));
   }
 
-  override ignoreBelow(floor: number, until: number): void {
-    this.#bar.least = floor / this.weight;
-    this.#floorUntil = floor > 0 ? until : -1;
+  override setMinScore(minScore: number, until: number): void {
+    this.#threshold.minScore = minScore / this.weight;
+    this.#minScoreUntil = minScore > 0 ? until : -1;
   }
 
   #seekLinked(target: number): void {
     const { docs, counts } = this.linked;
-    const lacking = this.#bar.least - this.#textBound;
+    const lacking = this.#threshold.minScore - this.#textBound;
     let index = this.#linkedIndex;
     while (index < docs.length && docs[index] < target) index++;
     while (
       index < docs.length &&
-      docs[index] <= this.#floorUntil &&
-      this.scoring.anchors(counts[index]) < lacking
+      docs[index] <= this.#minScoreUntil &&
+      this.scorer.anchors(counts[index]) < lacking
     )
       index++;
     this.#linkedIndex = index;

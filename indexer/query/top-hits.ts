@@ -1,8 +1,8 @@
 import { Heap } from "../../runtime/heap.js";
 import { END } from "../lists/format.js";
-import { KIND } from "../shards/rows.js";
-import type { Cursor } from "./cursor.js";
-import { MAX_PRIOR, type Scoring } from "./scoring.js";
+import { KIND } from "../shards/schema.js";
+import { type Bm25Scorer, MAX_PRIOR } from "./bm25.js";
+import type { Cursor } from "./cursors.js";
 
 /** Matches are counted up to here. Past it, those that cannot be among the best are skipped unseen. */
 const COUNTED_MATCHES = 1000;
@@ -23,31 +23,31 @@ export interface TopHits {
 }
 
 /** The best documents so far. Equal scores are ordered by URL key, which is the same in any shard. */
-class Best {
+class TopKCollector {
   /** A match whose own score is lower cannot enter, whatever its PageRank. */
-  floor = 0;
+  minScore = 0;
   readonly #worstFirst: Heap<ScoredDoc>;
   #worstScore = 0;
 
   constructor(
     readonly wanted: number,
-    readonly scoring: Scoring,
+    readonly scorer: Bm25Scorer,
   ) {
-    const { key } = scoring.view.columns;
+    const { key } = scorer.view.columns;
     this.#worstFirst = new Heap((a, b) => (a.score - b.score || key[b.doc] - key[a.doc]) < 0);
-    if (wanted === 0) this.floor = Number.POSITIVE_INFINITY;
+    if (wanted === 0) this.minScore = Number.POSITIVE_INFINITY;
   }
 
-  offer(doc: number, ownScore: number): void {
-    if (ownScore < this.floor) return;
-    const score = (ownScore + FILTER_SCORE) * this.scoring.prior(doc);
+  collect(doc: number, ownScore: number): void {
+    if (ownScore < this.minScore) return;
+    const score = (ownScore + FILTER_SCORE) * this.scorer.prior(doc);
     if (score < this.#worstScore) return;
     const hits = this.#worstFirst;
     hits.push({ doc, score });
     if (hits.size > this.wanted) hits.pop();
     if (hits.size < this.wanted) return;
     this.#worstScore = hits.peek()?.score ?? 0;
-    this.floor = this.#worstScore / (MAX_PRIOR * BOUND_SLACK) - FILTER_SCORE;
+    this.minScore = this.#worstScore / (MAX_PRIOR * BOUND_SLACK) - FILTER_SCORE;
   }
 
   /** Best first. */
@@ -61,21 +61,21 @@ class Best {
 /** Exactly the `wanted` best pages of a full scan, best first. */
 export function topHits(
   cursor: Cursor,
-  scoring: Scoring,
+  scorer: Bm25Scorer,
   wanted: number,
   counted = COUNTED_MATCHES,
 ): TopHits {
-  const best = new Best(wanted, scoring);
+  const collector = new TopKCollector(wanted, scorer);
   const most = Math.max(counted, wanted);
-  const total = cursor.knownPages > most ? most : offerFirst(cursor, best, most);
+  const total = cursor.knownPages > most ? most : collectAndCount(cursor, collector, most);
   const totalIsLowerBound = cursor.doc !== END;
-  offerRest(cursor, best);
-  return { hits: best.take(), total, totalIsLowerBound };
+  collectWithPruning(cursor, collector);
+  return { hits: collector.take(), total, totalIsLowerBound };
 }
 
 /** Counts up to `most` matches, and leaves the cursor at the next. */
-function offerFirst(cursor: Cursor, best: Best, most: number): number {
-  const { kind } = best.scoring.view.columns;
+function collectAndCount(cursor: Cursor, collector: TopKCollector, most: number): number {
+  const { kind } = collector.scorer.view.columns;
   let total = 0;
   for (let doc = cursor.seek(0), until = -1, bound = 0; doc !== END; doc = cursor.seek(doc + 1)) {
     if (kind[doc] !== KIND.page) continue;
@@ -85,21 +85,21 @@ function offerFirst(cursor: Cursor, best: Best, most: number): number {
       bound = cursor.bound(doc);
       until = cursor.until;
     }
-    if (bound >= best.floor) best.offer(doc, cursor.score());
+    if (bound >= collector.minScore) collector.collect(doc, cursor.score());
   }
   return total;
 }
 
 /** Takes a window at a time, and passes over most of them by their bound alone. */
-function offerRest(cursor: Cursor, best: Best): void {
-  const { kind } = best.scoring.view.columns;
+function collectWithPruning(cursor: Cursor, collector: TopKCollector): void {
+  const { kind } = collector.scorer.view.columns;
   for (let doc = Math.max(0, cursor.doc); doc < kind.length; ) {
     const bound = cursor.bound(doc);
     const until = Math.min(cursor.until, kind.length - 1);
-    if (bound >= best.floor) {
-      cursor.ignoreBelow(best.floor, until);
+    if (bound >= collector.minScore) {
+      cursor.setMinScore(collector.minScore, until);
       for (doc = cursor.seek(doc); doc <= until; doc = cursor.seek(doc + 1)) {
-        if (kind[doc] === KIND.page) best.offer(doc, cursor.score());
+        if (kind[doc] === KIND.page) collector.collect(doc, cursor.score());
       }
     }
     doc = Math.max(doc, until + 1);

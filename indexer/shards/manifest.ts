@@ -1,5 +1,6 @@
 import { hostname } from "node:os";
 import { newerFormat } from "../../page/block.js";
+import type { Disk } from "../../runtime/disk.js";
 import { liveHolders } from "../../storage/coordinator/lock.js";
 import type { Store } from "../../storage/store.js";
 import { SharedIndexFiles } from "../cluster/shared-files.js";
@@ -57,12 +58,13 @@ export function filesOf({ shards, ranks }: Manifest): IndexFile[] {
   return [...shardFiles, ...ranks.map(({ file }) => file)];
 }
 
-export function indexFiles(store: Store): IndexFiles {
+export function indexFiles(store: Store, disk?: Disk): IndexFiles {
   const directory = store.localPath("index");
-  if (!store.isCluster) return new IndexFiles(directory);
-  return new SharedIndexFiles(store, directory, async () => {
+  if (!store.isCluster) return new IndexFiles(directory, disk);
+  const inUse = async (): Promise<IndexFile[] | undefined> => {
     const { manifest } = await readManifest(store);
     const holders = [...(await liveHolders(store.coordinator, INDEX_LOCK)).values()];
     return holders.some(({ host }) => host === hostname()) ? undefined : filesOf(manifest);
-  });
+  };
+  return new SharedIndexFiles(store, directory, inUse, disk);
 }

@@ -4,16 +4,15 @@ import { readContent } from "../../page/content.js";
 import { urlVariants } from "../../page/url.js";
 import { compareText } from "../../runtime/collections.js";
 import type { Takedowns } from "../../storage/state/takedowns.js";
-import { clip, MAX_ANCHOR_LENGTH } from "../shards/indexed.js";
-import { KIND } from "../shards/rows.js";
-import { MAX_REDIRECTS, type View } from "./view.js";
+import { clip, KIND, MAX_ANCHOR_LENGTH } from "../shards/schema.js";
+import { type IndexView, MAX_REDIRECTS } from "./view.js";
 
 /** `url` and every URL whose redirects lead to it. */
-function aliasesOf(view: View, url: string): Set<string> {
+function aliasesOf(view: IndexView, url: string): Set<string> {
   const aliases = new Set([url]);
   let nearest = [url];
   for (let hops = 0; hops < MAX_REDIRECTS && nearest.length > 0; hops++) {
-    const redirects = view.parts.flatMap(({ shard, base }) =>
+    const redirects = view.shards.flatMap(({ shard, base }) =>
       nearest.flatMap((each) => shard.node(each)?.[4] ?? []).map((doc) => base + doc),
     );
     nearest = redirects
@@ -25,11 +24,15 @@ function aliasesOf(view: View, url: string): Set<string> {
 }
 
 /** Visits the links from other pages that end where a link to `url` does. That need not be a stored page. */
-export function visitLinksTo(view: View, url: string, visit: (source: number, anchor: string) => void): void {
+export function visitLinksTo(
+  view: IndexView,
+  url: string,
+  visit: (source: number, anchor: string) => void,
+): void {
   const end = view.follow(url);
   const endless = end.doc === undefined && view.docOf(end.url) !== undefined;
   for (const alias of endless ? [url] : aliasesOf(view, end.url)) {
-    for (const { shard, base } of view.parts) {
+    for (const { shard, base } of view.shards) {
       const [, first = 0, labels = 0] = shard.node(alias) ?? [];
       for (let label = first; label < first + labels; label++) {
         const anchor = shard.anchors.get(label);
@@ -42,7 +45,7 @@ export function visitLinksTo(view: View, url: string, visit: (source: number, an
 }
 
 /** As in lookups, a URL that is neither stored nor linked to stands for its other scheme or trailing slash. */
-export function knownSpelling(view: View, url: string): string | undefined {
+export function knownUrlVariant(view: IndexView, url: string): string | undefined {
   return [url, ...urlVariants(url)].find((each) => {
     let known = view.docOf(each) !== undefined;
     if (!known) {
@@ -55,7 +58,7 @@ export function knownSpelling(view: View, url: string): string | undefined {
 }
 
 /** Each distinct pair of linking page and anchor text, in URL order. */
-export function linksTo(view: View, url: string): Neighbour[] {
+export function linksTo(view: IndexView, url: string): Neighbour[] {
   const links: Neighbour[] = [];
   visitLinksTo(view, url, (source, anchor) => links.push({ url: view.row(source)[0], anchor }));
   const compare = (a: Neighbour, b: Neighbour): number =>
@@ -67,7 +70,7 @@ export function linksTo(view: View, url: string): Neighbour[] {
  * Each distinct pair of other URL and anchor text on a page, in the page's order. They are read from
  * the page itself, which costs less than a second copy of every link would.
  */
-export function linksFrom(view: View, page: Capture, takedowns: Takedowns): Neighbour[] {
+export function linksFrom(view: IndexView, page: Capture, takedowns: Takedowns): Neighbour[] {
   const links = new Map<string, Neighbour>();
   for (const link of readContent(page, { links: true }).links) {
     const { url } = view.follow(link.url);

@@ -1,11 +1,11 @@
-import { compareText, getOrMake } from "../../runtime/collections.js";
+import { compareText, firstIndex, getOrMake } from "../../runtime/collections.js";
 import { mergeSorted } from "../../runtime/merge-sorted.js";
 import { Adjacency } from "../graph/adjacency.js";
 import { GraphBuilder, LinkGraph } from "../graph/graph.js";
 import { pageRank } from "../graph/pagerank.js";
 import { Ranks } from "../shards/ranks.js";
-import { KIND, type NodeRow } from "../shards/rows.js";
-import type { Part, View } from "./view.js";
+import { KIND, type NodeRow } from "../shards/schema.js";
+import type { IndexView, ViewShard } from "./view.js";
 
 /**
  * The links between a snapshot's pages, through redirects. Nodes are numbered in URL order, so
@@ -34,11 +34,14 @@ interface Targets {
   redirected: Map<number, Ranges>;
 }
 
-function* nodesOf({ shard }: Part, part: number): Generator<{ node: NodeRow; part: number }> {
-  for (const node of shard.nodes) yield { node, part };
+function* nodesOf(
+  { shard }: ViewShard,
+  shardIndex: number,
+): Generator<{ node: NodeRow; shardIndex: number }> {
+  for (const node of shard.nodes) yield { node, shardIndex };
 }
 
-function findTargets(view: View): Targets {
+function findTargets(view: IndexView): Targets {
   const targets: Targets = { docs: [], ranges: [], ends: [], redirected: new Map() };
   let url = "";
   let doc: number | undefined;
@@ -54,25 +57,25 @@ function findTargets(view: View): Targets {
     doc = undefined;
     ranges = [];
   };
-  for (const { node, part } of mergeSorted(view.parts.map(nodesOf), (a, b) =>
+  for (const { node, shardIndex } of mergeSorted(view.shards.map(nodesOf), (a, b) =>
     compareText(a.node[0], b.node[0]),
   )) {
     const [nodeUrl, firstLabel, labels, docs] = node;
     if (nodeUrl !== url) endUrl();
     url = nodeUrl;
-    const { base } = view.parts[part];
+    const { base } = view.shards[shardIndex];
     for (const each of docs) if (view.columns.kind[base + each] !== KIND.absent) doc = base + each;
-    if (labels > 0) ranges.push(part, firstLabel, labels);
+    if (labels > 0) ranges.push(shardIndex, firstLabel, labels);
   }
   endUrl();
   return targets;
 }
 
 /** The nodes that these labels' links come from, other than `target`. */
-function sourcesOf(view: View, ranges: Ranges, nodeOfDoc: Int32Array, target: number): number[] {
+function sourcesOf(view: IndexView, ranges: Ranges, nodeOfDoc: Int32Array, target: number): number[] {
   const nodes: number[] = [];
   for (let at = 0; at < ranges.length; at += 3) {
-    const { shard, base } = view.parts[ranges[at]];
+    const { shard, base } = view.shards[ranges[at]];
     for (let label = ranges[at + 1]; label < ranges[at + 1] + ranges[at + 2]; label++) {
       for (const source of shard.sources.inOrder(label).sources) {
         const node = nodeOfDoc[base + source];
@@ -84,7 +87,7 @@ function sourcesOf(view: View, ranges: Ranges, nodeOfDoc: Int32Array, target: nu
 }
 
 /** Reads every link, so it is done on demand, or seldom. */
-export function readPageGraph(view: View): PageGraph {
+export function readPageGraph(view: IndexView): PageGraph {
   const { docs, ranges, ends, redirected } = findTargets(view);
   const nodeOfDoc = new Int32Array(view.size).fill(-1);
   for (const [node, doc] of docs.entries()) nodeOfDoc[doc] = node;
@@ -109,5 +112,36 @@ export function revivePageGraph({ graph, ranks, ...arrays }: PageGraph): PageGra
     ...arrays,
     graph: new LinkGraph(graph.linkCount, forward, backward),
     ranks: new Ranks(ranks.keys, ranks.pageranks, ranks.inlinks),
+  };
+}
+
+/** A snapshot's pages as the nodes of a graph, in URL order. It needs no open file. */
+export interface SnapshotGraph {
+  graph: LinkGraph;
+  pageranks: Float64Array;
+  urlOf(node: number): string;
+  /** Follows redirects. */
+  nodeOf(url: string): number | undefined;
+}
+
+/** Copies the URLs out of the shards, which may be merged away while an analysis runs. */
+export function detachGraph(view: IndexView, { graph, nodeOfDoc, pageranks }: PageGraph): SnapshotGraph {
+  const urls: string[] = new Array(graph.nodeCount).fill("");
+  const redirects = new Map<string, number>();
+  for (let doc = 0; doc < view.size; doc++) {
+    if (view.columns.kind[doc] === KIND.absent) continue;
+    const [url] = view.row(doc);
+    const end = view.isPage(doc) ? doc : view.follow(url).doc;
+    if (end === doc) urls[nodeOfDoc[doc]] = url;
+    else if (end !== undefined) redirects.set(url, nodeOfDoc[end]);
+  }
+  return {
+    graph,
+    pageranks,
+    urlOf: (node) => urls[node],
+    nodeOf(url) {
+      const node = firstIndex(urls, (each) => each >= url);
+      return urls[node] === url ? node : redirects.get(url);
+    },
   };
 }

@@ -1,23 +1,27 @@
 import { LRUCache } from "lru-cache";
 import { firstIndex, sum } from "../../runtime/collections.js";
+import type { Snapshot } from "../../storage/read/snapshot.js";
+import type { Takedowns } from "../../storage/state/takedowns.js";
 import { END } from "../lists/format.js";
-import { type ListPart, Postings } from "../lists/postings.js";
-import type { Ranks } from "../shards/ranks.js";
-import { COLUMN_NAMES, type Columns, emptyColumns, KIND, type PageRow } from "../shards/rows.js";
-import type { Shard } from "../shards/shard.js";
+import { Postings, type ShardList } from "../lists/postings.js";
+import type { Manifest, ShardEntry } from "../shards/manifest.js";
+import { Ranks } from "../shards/ranks.js";
+import { COLUMN_NAMES, type Columns, emptyColumns, KIND, type PageRow } from "../shards/schema.js";
+import type { OpenShards, Shard } from "../shards/shard.js";
+import { NEVER, Tombstones, takenDownDocs, visitOutdated } from "../shards/tombstones.js";
 import type { Term } from "../words/terms.js";
 
 export const MAX_REDIRECTS = 20;
 const COUNTED_TERMS = 10_000;
 
-export interface ShardView {
+export interface ShardAtSnapshot {
   shard: Shard;
   /** The shard's `kind` column, with `absent` for the documents that the snapshot lacks. */
   kinds: Uint8Array;
 }
 
 /** A shard's documents and labels are numbered after those of the shards before it. */
-export interface Part {
+export interface ViewShard {
   shard: Shard;
   base: number;
   labelBase: number;
@@ -27,10 +31,10 @@ export interface Part {
  * What the shards hold of one snapshot. Its statistics count that snapshot's pages only, so a score
  * depends neither on how pages are spread over shards nor on what else those hold.
  */
-export class View {
-  readonly parts: Part[] = [];
-  readonly textLists: ListPart[];
-  readonly anchorLists: ListPart[];
+export class IndexView {
+  readonly shards: ViewShard[] = [];
+  readonly textLists: ShardList[];
+  readonly anchorLists: ShardList[];
   /** Documents, absent ones included. */
   readonly size: number;
   readonly columns: Columns;
@@ -44,19 +48,19 @@ export class View {
   readonly #hasAbsent: boolean[];
   readonly #pageCounts = new LRUCache<Term, number>({ max: COUNTED_TERMS });
 
-  constructor(shards: readonly ShardView[], ranks: Ranks) {
+  constructor(shards: readonly ShardAtSnapshot[], ranks: Ranks) {
     this.size = sum(shards, ({ kinds }) => kinds.length);
     this.columns = emptyColumns(this.size);
     let [base, labelBase] = [0, 0];
     for (const { shard, kinds } of shards) {
-      this.parts.push({ shard, base, labelBase });
+      this.shards.push({ shard, base, labelBase });
       for (const name of COLUMN_NAMES)
         this.columns[name].set(name === "kind" ? kinds : shard.columns[name], base);
       base += kinds.length;
       labelBase += shard.sources.count;
     }
-    this.textLists = this.parts.map(({ shard, base }) => ({ list: shard.text, base }));
-    this.anchorLists = this.parts.map(({ shard, labelBase }) => ({
+    this.textLists = this.shards.map(({ shard, base }) => ({ list: shard.text, base }));
+    this.anchorLists = this.shards.map(({ shard, labelBase }) => ({
       list: shard.anchorText,
       base: labelBase,
     }));
@@ -86,13 +90,13 @@ export class View {
   }
 
   row(doc: number): PageRow {
-    const { shard, base } = this.parts[firstIndex(this.parts, (part) => part.base > doc) - 1];
+    const { shard, base } = this.shards[firstIndex(this.shards, (index) => index.base > doc) - 1];
     return shard.pages.get(doc - base);
   }
 
   /** The page or the redirect at exactly this URL. */
   docOf(url: string): number | undefined {
-    for (const { shard, base } of this.parts) {
+    for (const { shard, base } of this.shards) {
       const doc = shard.node(url)?.[3].find((each) => this.columns.kind[base + each] !== KIND.absent);
       if (doc !== undefined) return base + doc;
     }
@@ -112,10 +116,11 @@ export class View {
   /** How many of the snapshot's pages have the term. A shard's own count serves unless it has absent pages. */
   pagesWith({ term, counts }: Postings): number {
     let total = 0;
-    let uncertain: ListPart[] | undefined;
-    for (let part = 0; part < counts.length; part++) {
-      if (this.#hasAbsent[part] && counts[part] > 0) uncertain = [...(uncertain ?? []), this.textLists[part]];
-      else total += counts[part];
+    let uncertain: ShardList[] | undefined;
+    for (let index = 0; index < counts.length; index++) {
+      if (this.#hasAbsent[index] && counts[index] > 0)
+        uncertain = [...(uncertain ?? []), this.textLists[index]];
+      else total += counts[index];
     }
     if (uncertain === undefined) return total;
     const counted = this.#pageCounts.get(term) ?? this.#countPages(new Postings(uncertain, term));
@@ -130,4 +135,73 @@ export class View {
     }
     return count;
   }
+}
+
+export interface OpenedView {
+  view: IndexView;
+  /** The snapshot's own number, or an earlier one if it has pages that are not indexed yet. */
+  indexedSnapshot: number;
+  /** The stored ranks, if they were computed on exactly these pages. */
+  exactRanks: Ranks | undefined;
+}
+
+const takenDown = new WeakMap<Shard, { takedowns: number; docs: number[] }>();
+
+/** Remembered, because it reads every URL and a server opens a view for each snapshot. */
+function takenDownIn(shard: Shard, takedowns: Takedowns): number[] {
+  let known = takenDown.get(shard);
+  if (known?.takedowns !== takedowns.size) {
+    known = { takedowns: takedowns.size, docs: takenDownDocs(shard, takedowns) };
+    takenDown.set(shard, known);
+  }
+  return known.docs;
+}
+
+async function shardAtSnapshot(
+  shards: OpenShards,
+  entry: ShardEntry,
+  snapshot: number,
+  takedowns: Takedowns | undefined,
+): Promise<ShardAtSnapshot> {
+  const shard = await shards.get(entry);
+  const ends = (await Tombstones.read(shards.files, entry)).snapshots;
+  const { kind, firstSnapshot } = shard.columns;
+  const kinds = kind.map((each, doc) =>
+    firstSnapshot[doc] <= snapshot && (ends[doc] === NEVER || ends[doc] > snapshot) ? each : KIND.absent,
+  );
+  if (takedowns !== undefined && takedowns.size > entry.takedowns) {
+    for (const doc of takenDownIn(shard, takedowns)) kinds[doc] = KIND.absent;
+  }
+  return { shard, kinds };
+}
+
+/** Where the index lags, the view lacks the snapshot's new pages, but also those that it superseded or dropped. */
+export async function openView(
+  shards: OpenShards,
+  manifest: Manifest,
+  snapshot: Snapshot,
+  takedowns?: Takedowns,
+): Promise<OpenedView> {
+  const { number } = snapshot;
+  const opened: ShardAtSnapshot[] = [];
+  for (const entry of manifest.shards) opened.push(await shardAtSnapshot(shards, entry, number, takedowns));
+  let hidAny = false;
+  const hide = (index: number, doc: number): void => {
+    hidAny = true;
+    opened[index].kinds[doc] = KIND.absent;
+  };
+  const all = opened.map(({ shard }) => shard);
+  const lags = number > manifest.snapshot && (await visitOutdated(snapshot, manifest.snapshot, all, hide));
+  const entry = manifest.ranks.findLast((each) => each.snapshot <= number);
+  const ranks = await Ranks.read(shards.files, entry?.file);
+  const unchanged =
+    entry?.snapshot === number ||
+    (number >= manifest.snapshot && manifest.unranked === 0 && !lags && !hidAny);
+  const exact = unchanged && (takedowns === undefined || takedowns.size === entry?.takedowns);
+  const present = opened.filter(({ kinds }) => kinds.some((kind) => kind !== KIND.absent));
+  return {
+    view: new IndexView(present, ranks),
+    indexedSnapshot: lags ? manifest.snapshot : number,
+    exactRanks: exact ? ranks : undefined,
+  };
 }

@@ -2,8 +2,7 @@
 import { randomInt } from "node:crypto";
 import { type Address, type Flag, type Instance, kernelAt } from "../../runtime/webassembly.js";
 import { HANGUL, LETTER, MARK, SEPARATOR, UNSPACED } from "./constants.js";
-import { STOP_WORDS } from "./stop-words.js";
-import { foldWord, wordTerm } from "./terms.js";
+import { foldWord, STOP_WORDS, wordTerm } from "./terms.js";
 
 /** The kernel has one text, one vocabulary and one run of documents. Each call is described where ./kernel defines it. */
 interface Calls {
@@ -50,7 +49,7 @@ function classify(codePoint: number): number {
 const FIRST_BYTES = 8 * 2 ** 20;
 const instantiate = kernelAt<Calls>(new URL("./kernel.wasm", import.meta.url));
 
-export class Kernel {
+export class TokenizerKernel {
   readonly calls: Calls;
   readonly #instance: Instance<Calls>;
 

@@ -5,7 +5,7 @@ import { expect, onTestFinished } from "vitest";
 import { QueryEngine } from "#indexer/engine";
 import { paddedCopy } from "#indexer/files/bytes";
 import { ShardFile } from "#indexer/files/shard-file";
-import { WordScanner } from "#indexer/words/scanner";
+import { Tokenizer } from "#indexer/words/tokenizer";
 import { compress, decompress } from "#runtime/zstd";
 import { at, indexed, page, redirect } from "../indexer/support";
 import { fuzz, unlessRefused } from "./support/fuzz";
@@ -49,10 +49,10 @@ fuzz(
   "words: tokens ascend and stay inside any bytes",
   mutated(["O’Reilly's C++17 naï\u0308ve 東京で 패키지 تَثْبِيتُ 😀"]),
   (bytes) => {
-    const scanner = new WordScanner(bytes);
-    for (let end = 0; scanner.next(); end = scanner.end) {
-      if (!(end <= scanner.start && scanner.start < scanner.end && scanner.end <= bytes.length))
-        expect.unreachable(`a token from ${scanner.start} to ${scanner.end} follows one up to ${end}`);
+    const tokenizer = new Tokenizer(bytes);
+    for (let end = 0; tokenizer.next(); end = tokenizer.end) {
+      if (!(end <= tokenizer.start && tokenizer.start < tokenizer.end && tokenizer.end <= bytes.length))
+        expect.unreachable(`a token from ${tokenizer.start} to ${tokenizer.end} follows one up to ${end}`);
     }
   },
   { runs: 400 },

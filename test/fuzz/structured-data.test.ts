@@ -32,13 +32,25 @@ const element = fc.oneof(
   json.map((text) => `<script type="application/ld+json">${text}</script>`),
 );
 
-fuzz("structured data: each line is a valid quad", fc.array(element, { maxLength: 4 }), async (parts) => {
-  const html = parts.join("");
-  const { quads } = await structuredData(new Page(capture(PAGE, html), Buffer.from(html)));
-  expect(
-    quads
-      .split("\n")
-      .slice(0, -1)
-      .filter((line) => !QUAD.test(line)),
-  ).toEqual([]);
-});
+/** One statement in each syntax. Whatever follows them, all three must come out. */
+const SOUND = [
+  `<script type="application/ld+json">${thing({ "@id": "http://c/json", name: "sound" })}</script>`,
+  '<p about="http://c/rdfa" property="http://schema.org/name" content="sound"></p>',
+  '<p itemscope itemid="http://c/microdata"><meta itemprop="http://schema.org/name" content="sound"></p>',
+].join("");
+const SOUND_QUADS = ["json", "rdfa", "microdata"].map(
+  (name) => `<http://c/${name}> <http://schema.org/name> "sound" <${PAGE}> .`,
+);
+
+fuzz(
+  "structured data: each line is a valid quad, and bad markup costs no sound statement before it",
+  fc.array(element, { maxLength: 4 }),
+  async (parts) => {
+    const html = SOUND + parts.join("");
+    const { quads } = await structuredData(new Page(capture(PAGE, html), Buffer.from(html)));
+    const lines = quads.split("\n");
+    expect(lines.pop()).toBe("");
+    expect(lines.filter((line) => !QUAD.test(line))).toEqual([]);
+    expect(lines).toEqual(expect.arrayContaining(SOUND_QUADS));
+  },
+);

@@ -1,10 +1,10 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { paddedCopy, paddedView } from "#indexer/files/bytes";
-import { CodeReader, CodeWriter } from "#indexer/lists/codes";
-import { firstStart, Slot } from "#indexer/lists/kernel";
-import { WordScanner } from "#indexer/words/scanner";
+import { CodeReader, GolombWriter } from "#indexer/lists/codes";
+import { firstCandidate, PositionSlot } from "#indexer/lists/kernel";
 import { foldWord, wordTerm } from "#indexer/words/terms";
+import { Tokenizer } from "#indexer/words/tokenizer";
 
 const seriesOf = (mostBits) => {
   const value = fc.nat(mostBits).chain((bits) => fc.nat(2 ** bits));
@@ -12,7 +12,7 @@ const seriesOf = (mostBits) => {
 };
 
 function encoded(all) {
-  const writer = new CodeWriter();
+  const writer = new GolombWriter();
   for (const values of all) writer.series(Int32Array.from(values), values.length);
   writer.align();
   return paddedCopy(writer.drain());
@@ -32,11 +32,11 @@ test("series of any magnitude are read back", () => {
 
 test("the phrases' kernel skips to any code of a series, and reads it", () => {
   const property = fc.property(seriesOf(30), fc.integer({ min: 1, max: 40 }), (values, stride) => {
-    const slot = new Slot();
+    const slot = new PositionSlot();
     slot.fill([encoded([values])], values.length);
     for (let at = values.length % stride; at < values.length; at += stride) {
-      slot.calls.takeStarts(slot.number, at, 1);
-      expect(firstStart()).toBe(values[at]);
+      slot.calls.loadCandidates(slot.number, at, 1);
+      expect(firstCandidate()).toBe(values[at]);
     }
   });
   fc.assert(property, { numRuns: 500 });
@@ -48,10 +48,10 @@ test("the vocabulary gives each token the term that its string would get", () =>
   const property = fc.property(fc.string({ unit, maxLength: 300, size: "max" }), (text) => {
     const bytes = Buffer.from(text);
     const [byTable, byString] = [[], []];
-    for (const scanner = new WordScanner(bytes); scanner.next(); ) {
-      numbers.add(scanner.number);
-      byTable.push(scanner.termOf(scanner.number));
-      byString.push(wordTerm(foldWord(bytes, scanner.start, scanner.end)));
+    for (const tokenizer = new Tokenizer(bytes); tokenizer.next(); ) {
+      numbers.add(tokenizer.number);
+      byTable.push(tokenizer.termOf(tokenizer.number));
+      byString.push(wordTerm(foldWord(bytes, tokenizer.start, tokenizer.end)));
     }
     expect(byTable).toEqual(byString);
   });
@@ -64,16 +64,16 @@ test("ASCII text has the tokens that a regular expression finds", () => {
   const unit = fc.constantFrom(..."aCcfgZ09+#@[`{/: \n", "abcdefghijklmno", " ".repeat(15));
   const property = fc.property(fc.string({ unit, maxLength: 60, size: "max" }), (text) => {
     const found = [];
-    for (const scanner = new WordScanner(Buffer.from(text)); scanner.next(); )
-      found.push([scanner.start, text.slice(scanner.start, scanner.end)]);
+    for (const tokenizer = new Tokenizer(Buffer.from(text)); tokenizer.next(); )
+      found.push([tokenizer.start, text.slice(tokenizer.start, tokenizer.end)]);
     expect(found).toEqual(Array.from(text.matchAll(token), (match) => [match.index, match[0]]));
   });
   fc.assert(property, { numRuns: 1000 });
 });
 
 test("a million possessives in a row are skipped", () => {
-  const scanner = new WordScanner(Buffer.from(`Ann${"'s".repeat(1_000_000)} chair`));
+  const tokenizer = new Tokenizer(Buffer.from(`Ann${"'s".repeat(1_000_000)} chair`));
   const terms = [];
-  while (scanner.next()) terms.push(scanner.termOf(scanner.number));
+  while (tokenizer.next()) terms.push(tokenizer.termOf(tokenizer.number));
   expect(terms).toEqual(["ann", "chair"]);
 });

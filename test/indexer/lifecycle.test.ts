@@ -6,7 +6,7 @@ import { QueryEngine } from "#indexer/engine";
 import { IndexFiles } from "#indexer/files/index-file";
 import { checkIndex, indexBytes, purgeIndex } from "#indexer/maintain";
 import { filesOf, MANIFEST_KEY, readManifest } from "#indexer/shards/manifest";
-import { OpenShards } from "#indexer/shards/open-shards";
+import { OpenShards } from "#indexer/shards/shard";
 import { updateIndex } from "#indexer/update";
 import { compact } from "#storage/maintain/compact";
 import { expunge } from "#storage/maintain/expunge";

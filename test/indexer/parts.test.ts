@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { planParts } from "#indexer/cluster/parts";
+import { planRanges } from "#indexer/cluster/parts";
 import { MAX_SHARD_DOCUMENTS } from "#indexer/update/merge";
 
 test("parts cover each new record once, and each fits in a shard", () => {
@@ -23,7 +23,7 @@ test("parts cover each new record once, and each fits in a shard", () => {
           }
           return count;
         };
-        const parts = planParts({ number: 5, manifest }, since, builders);
+        const parts = planRanges({ number: 5, manifest }, since, builders);
         const sizes = parts.map(({ start, stop }) => newBetween(start, stop));
         expect(parts.slice(1).map(({ start }) => start)).toEqual(parts.slice(0, -1).map(({ stop }) => stop));
         expect(sizes.reduce((a, b) => a + b, 0)).toBe(newBetween(0));

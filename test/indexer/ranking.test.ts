@@ -1,8 +1,8 @@
 import fc from "fast-check";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { parseQuery } from "#indexer/query/parser";
-import { Planner } from "#indexer/query/planner";
-import { Searchers } from "#indexer/query/searchers";
+import { QueryPlanner } from "#indexer/query/planner";
+import { SearcherManager } from "#indexer/query/searcher";
 import { topHits } from "#indexer/query/top-hits";
 import { readPageGraph } from "#indexer/view/page-graph";
 import { indexed, openIndexed, page } from "./support.js";
@@ -44,22 +44,22 @@ describe("a corpus whose lists span many chunks, values and shards", async () =>
     const leaf = fc.oneof(
       { weight: 6, arbitrary: word },
       fc.tuple(word, word).map(([a, b]) => `"${a} ${b}"`),
-      fc.tuple(fc.constantFrom("title:", "anchor:", "-"), word).map((parts) => parts.join("")),
+      fc.tuple(fc.constantFrom("title:", "anchor:", "-"), word).map((shards) => shards.join("")),
       fc.constantFrom("w2*", "all", "inlinks:>=1"),
     );
     const join = (part) =>
       fc
         .tuple(fc.array(part, { minLength: 1, maxLength: 4 }), fc.constantFrom(" ", " OR "))
-        .map(([parts, by]) => `(${parts.join(by)})`);
+        .map(([shards, by]) => `(${shards.join(by)})`);
     const snapshot = await repository.store.snapshot();
     const takedowns = await snapshot.takedowns();
-    const searchers = new Searchers(repository.store);
+    const searchers = new SearcherManager(repository.store);
     let skipped = 0;
     await searchers.use(snapshot, takedowns, async (searcher) => {
       const ranks = await searcher.ranks();
-      expect(searcher.view.parts).toHaveLength(3);
+      expect(searcher.view.shards).toHaveLength(3);
       const top = (text, wanted, counted) => {
-        const cursor = new Planner(searcher, { linksFrom: new Map(), takedowns, ranks }).plan(
+        const cursor = new QueryPlanner(searcher, { linksFrom: new Map(), takedowns, ranks }).plan(
           parseQuery(text),
         );
         const { score } = cursor;
@@ -68,7 +68,7 @@ describe("a corpus whose lists span many chunks, values and shards", async () =>
           scored++;
           return score.call(cursor);
         };
-        return { hits: topHits(cursor, searcher.scoring, wanted, counted).hits, scored };
+        return { hits: topHits(cursor, searcher.scorer, wanted, counted).hits, scored };
       };
       const property = fc.property(
         fc.oneof(leaf, join(leaf), join(join(leaf))),
@@ -87,7 +87,7 @@ describe("a corpus whose lists span many chunks, values and shards", async () =>
 
   test("a graph that another thread reads is the one that this thread would", async () => {
     const snapshot = await repository.store.snapshot();
-    const searchers = new Searchers(repository.store);
+    const searchers = new SearcherManager(repository.store);
     await searchers.use(snapshot, undefined, async (searcher) => {
       let turns = 0;
       const timer = setInterval(() => turns++, 1);

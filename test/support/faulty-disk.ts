@@ -2,6 +2,7 @@ import {
   appendFileSync,
   existsSync,
   mkdirSync,
+  readdirSync,
   readFileSync,
   renameSync,
   rmSync,
@@ -9,7 +10,7 @@ import {
   truncateSync,
   writeFileSync,
 } from "node:fs";
-import { dirname } from "node:path";
+import { dirname, join } from "node:path";
 import { directoryBackend } from "#storage/backend";
 
 /**
@@ -25,6 +26,9 @@ export class FaultyDisk {
   #synced = new Map();
   /** How to undo each change to a directory that has not been synced, oldest first. */
   #unsynced = [];
+  /** The directory given to `watch`, and the paths in it that are accounted for. */
+  #watched;
+  #seen = new Set();
 
   constructor(fault, failAt) {
     this.fault = fault;
@@ -35,7 +39,31 @@ export class FaultyDisk {
     return this.steps > this.failAt;
   }
 
+  /**
+   * From now on, a file that appears in `directory` counts as unsynced in name and content, whoever wrote it.
+   * This covers LMDB, which does its own writing.
+   */
+  watch(directory) {
+    this.#watched = directory;
+    this.#seen = new Set(this.#watchedFiles());
+  }
+
+  #watchedFiles() {
+    if (this.#watched === undefined || !existsSync(this.#watched)) return [];
+    const entries = readdirSync(this.#watched, { withFileTypes: true });
+    return entries.filter((entry) => entry.isFile()).map(({ name }) => join(this.#watched, name));
+  }
+
+  #noticeNewFiles() {
+    for (const path of this.#watchedFiles().filter((each) => !this.#seen.has(each))) {
+      this.#seen.add(path);
+      if (!this.#synced.has(path)) this.#synced.set(path, 0);
+      this.#unsynced.push({ directory: this.#watched, undo: () => rmSync(path, { force: true }) });
+    }
+  }
+
   #step({ freesSpace = false } = {}) {
+    this.#noticeNewFiles();
     this.steps++;
     if (!this.failed || (this.fault === "full" && freesSpace)) return;
     throw Object.assign(new Error(`injected ${this.fault}`), {
@@ -76,6 +104,11 @@ export class FaultyDisk {
     return first;
   }
 
+  async syncFile(path) {
+    this.#step();
+    this.#synced.set(path, statSync(path).size);
+  }
+
   async syncDirectory(path) {
     this.#step();
     this.#unsynced = this.#unsynced.filter(({ directory }) => directory !== path);
@@ -96,6 +129,17 @@ export class FaultyDisk {
     this.#unsynced.push({ directory: dirname(path), undo: () => writeFileSync(path, content) });
   }
 
+  async removeTree(path) {
+    if (!statSync(path, { throwIfNoEntry: false })?.isDirectory()) return this.remove(path);
+    this.#step({ freesSpace: true });
+    rmSync(path, { recursive: true });
+    const undo = () => {
+      mkdirSync(path, { recursive: true });
+      writeFileSync(join(path, "remnant"), "");
+    };
+    this.#unsynced.push({ directory: dirname(path), undo });
+  }
+
   /** A repository in `directory` that writes through this disk. */
   backend(directory) {
     const backend = directoryBackend(directory, this);
@@ -111,6 +155,7 @@ export class FaultyDisk {
 
   reboot() {
     if (this.fault === "full") return;
+    this.#noticeNewFiles();
     if (this.fault === "power") for (const { undo } of this.#unsynced.reverse()) undo();
     for (const [path, length] of this.#synced) if (existsSync(path)) truncateSync(path, length);
   }

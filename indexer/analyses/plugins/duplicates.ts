@@ -3,9 +3,8 @@ import { readContent } from "../../../page/content.js";
 import { compareText } from "../../../runtime/collections.js";
 import { WebBaseError } from "../../../runtime/errors.js";
 import type { Analysis } from "../analysis.js";
-import { clusterSketches } from "../clusters.js";
 import type { Corpus } from "../corpus.js";
-import { SKETCH_BYTES, sketchOf } from "../sketch.js";
+import { clusterSketches, SKETCH_BYTES, sketchOf } from "../minhash.js";
 
 /** A page without words is like only those with the same body. */
 function pageSketch(page: Capture): Uint8Array {

@@ -1,6 +1,6 @@
 import { siteOf } from "../../../page/url.js";
 import { type Hits, hits } from "../../graph/hits.js";
-import type { SnapshotGraph } from "../../view/snapshot-graph.js";
+import type { SnapshotGraph } from "../../view/page-graph.js";
 import type { Analysis } from "../analysis.js";
 
 const ROOT_PAGES = 200;

@@ -2,9 +2,9 @@ import { isHtml } from "../../../page/content.js";
 import { type Document, type Element, walk } from "../../../page/html/dom.js";
 import type { Page } from "../../../page/page.js";
 import { errorMessage } from "../../../runtime/errors.js";
-import { readAttributes, type Syntax, syntaxOf } from "./attributes.js";
 import { JsonLdReader } from "./json-ld.js";
 import { PageQuads } from "./quads.js";
+import { readAttributes, type Syntax, syntaxOf } from "./rdfa-microdata.js";
 
 const MAX_STRUCTURED_PAGE_BYTES = 8 * 2 ** 20;
 const MAX_JSON_LD_SCRIPTS = 1000;

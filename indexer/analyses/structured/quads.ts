@@ -3,7 +3,7 @@ import type { Page } from "../../../page/page.js";
 const MAX_PAGE_OUTPUT_CHARACTERS = 16 * 2 ** 20;
 
 /** The part of the RDF/JS data model that the parsers' results are read through. */
-export interface Term {
+export interface RdfTerm {
   termType: string;
   value: string;
   language?: string;
@@ -11,9 +11,9 @@ export interface Term {
 }
 
 export interface Statement {
-  subject: Term;
-  predicate: Term;
-  object: Term;
+  subject: RdfTerm;
+  predicate: RdfTerm;
+  object: RdfTerm;
 }
 
 const XSD_STRING = "http://www.w3.org/2001/XMLSchema#string";
@@ -32,7 +32,7 @@ function iri(value: string): string | undefined {
   return ABSOLUTE.test(text) ? `<${text.replace(/[\p{Cc}\s<>"{}|^`\\]/gu, encodeURIComponent)}>` : undefined;
 }
 
-function literal({ value, language = "", datatype }: Term): string {
+function literal({ value, language = "", datatype }: RdfTerm): string {
   const escaped = value.replace(
     /["\\\p{Cc}\u2028\u2029]/gu,
     (character) =>
@@ -77,7 +77,7 @@ export class PageQuads {
     return [...this.#lines].join("");
   }
 
-  #resource(scope: string, { termType, value }: Term): string | undefined {
+  #resource(scope: string, { termType, value }: RdfTerm): string | undefined {
     if (termType !== "BlankNode") return termType === "NamedNode" ? iri(value) : undefined;
     const key = `${scope} ${value}`;
     if (!this.#blanks.has(key)) this.#blanks.set(key, this.#blankPrefix + this.#blanks.size);

@@ -8,7 +8,7 @@ const slots = new Vector<Series>();
 for (let slot = 0; slot < SLOTS; slot++) slots.push(new Series());
 const incoming = new Vector<u8>();
 /** The positions of a phrase's rarest word that the words so far agree with. */
-const starts = new Vector<i32>();
+const candidates = new Vector<i32>();
 const others = new Vector<i32>();
 
 export function roomForSeries(bytes: i32): usize {
@@ -22,27 +22,27 @@ export function openSeries(slot: i32, count: i32): void {
 }
 
 /** The starts become the positions that are `count` codes of a slot, from number `first`. */
-export function takeStarts(slot: i32, first: i32, count: i32): void {
-  slots.get(slot).read(first, count, 0, i32.MAX_VALUE, starts);
+export function loadCandidates(slot: i32, first: i32, count: i32): void {
+  slots.get(slot).read(first, count, 0, i32.MAX_VALUE, candidates);
 }
 
 /** Keeps the starts that have one of these positions at `distance` after them, and tells how many. There must be some. */
-export function keepAgreeing(slot: i32, first: i32, count: i32, distance: i32): i32 {
-  if (!slots.get(slot).read(first, count, -distance, starts.get(starts.length - 1), others)) return 0;
+export function filterCandidates(slot: i32, first: i32, count: i32, distance: i32): i32 {
+  if (!slots.get(slot).read(first, count, -distance, candidates.get(candidates.length - 1), others)) return 0;
   let kept = 0;
   // No processor can guess which list is behind, so no branch asks.
-  for (let i = 0, j = 0; i < starts.length && j < others.length; ) {
-    const start = starts.get(i);
-    const difference = start - others.get(j);
-    starts.set(kept, start);
+  for (let i = 0, j = 0; i < candidates.length && j < others.length; ) {
+    const candidate = candidates.get(i);
+    const difference = candidate - others.get(j);
+    candidates.set(kept, candidate);
     kept += (difference === 0) as i32;
     i += (difference <= 0) as i32;
     j += (difference >= 0) as i32;
   }
-  starts.length = kept;
+  candidates.length = kept;
   return kept;
 }
 
-export function firstStart(): i32 {
-  return starts.get(0);
+export function firstCandidate(): i32 {
+  return candidates.get(0);
 }

@@ -30,13 +30,13 @@ export function addWords(length: i32, ofUrl: bool): i32 {
     keys.push(folded.addressOf(start) as i32);
     keys.push(end - start);
     places.push(tokens.length - 1);
-    if (places.length === BATCH_KEYS) words += settleWords(vocabulary);
+    if (places.length === BATCH_KEYS) words += lookUpBatch(vocabulary);
   }
-  return words + settleWords(vocabulary);
+  return words + lookUpBatch(vocabulary);
 }
 
 /** Numbers the words that wait, and tells how many were not stop words. */
-function settleWords(vocabulary: Vocabulary): i32 {
+function lookUpBatch(vocabulary: Vocabulary): i32 {
   let words = 0;
   vocabulary.spellings.prefetch(keys);
   for (let i = 0; i < places.length; i++) {

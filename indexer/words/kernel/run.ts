@@ -11,7 +11,7 @@ const MAX_VARINT_BYTES = 5;
 /** A term's entries are, for each document that has it, the document's number complemented and then the positions. */
 const entries = new Vector<i32>();
 /** Two numbers a term, side by side for the cache's sake: where its entries end, and its last document plus one. */
-const tallies = new Vector<i32>();
+const counters = new Vector<i32>();
 /** The terms that occur, in order, and how many of them are encoded. */
 const used = new Vector<i32>();
 let encoded = 0;
@@ -19,10 +19,10 @@ const postings = new Vector<u8>();
 export const frame = new Vector<u8>();
 
 export function sortRun(): void {
-  tallies.resetToZeros(2 * terms.size);
+  counters.resetToZeros(2 * terms.size);
   for (let doc = 0; doc < ends.length; doc++) count(doc);
   used.length = 0;
-  for (let term = 1; term < terms.size; term++) if (tallies.get(2 * term) > 0) used.push(term);
+  for (let term = 1; term < terms.size; term++) if (counters.get(2 * term) > 0) used.push(term);
   sortByKey(used, terms);
   let total = allot(0, 0);
   for (let i = 0; i < used.length; i++) total = allot(used.get(i), total);
@@ -33,9 +33,9 @@ export function sortRun(): void {
 
 /** Turns a term's count into the place where its entries start, and gives the place after them. */
 function allot(term: i32, start: i32): i32 {
-  const end = start + tallies.get(2 * term);
-  tallies.set(2 * term, start);
-  tallies.set(2 * term + 1, 0);
+  const end = start + counters.get(2 * term);
+  counters.set(2 * term, start);
+  counters.set(2 * term + 1, 0);
   return end;
 }
 
@@ -44,22 +44,22 @@ function allot(term: i32, start: i32): i32 {
 
 function count(doc: i32): void {
   for (let i = startOf(doc), end = ends.get(doc); i < end; i++) {
-    const tally = tallies.addressOf(2 * tokens.get(i));
-    store<i32>(tally, load<i32>(tally) + 1 + ((load<i32>(tally, 4) <= doc) as i32));
-    store<i32>(tally, doc + 1, 4);
+    const counter = counters.addressOf(2 * tokens.get(i));
+    store<i32>(counter, load<i32>(counter) + 1 + ((load<i32>(counter, 4) <= doc) as i32));
+    store<i32>(counter, doc + 1, 4);
   }
 }
 
 function place(doc: i32): void {
   const start = startOf(doc);
   for (let i = start, end = ends.get(doc); i < end; i++) {
-    const tally = tallies.addressOf(2 * tokens.get(i));
-    const free = load<i32>(tally);
-    const next = free + ((load<i32>(tally, 4) <= doc) as i32);
+    const counter = counters.addressOf(2 * tokens.get(i));
+    const free = load<i32>(counter);
+    const next = free + ((load<i32>(counter, 4) <= doc) as i32);
     entries.set(free, ~doc);
     entries.set(next, i - start);
-    store<i32>(tally, next + 1);
-    store<i32>(tally, doc + 1, 4);
+    store<i32>(counter, next + 1);
+    store<i32>(counter, doc + 1, 4);
   }
 }
 
@@ -67,7 +67,7 @@ function place(doc: i32): void {
 export function nextFrame(): i32 {
   for (frame.length = 0; encoded < used.length && frame.length < FRAME_BYTES; encoded++) {
     const term = used.get(encoded);
-    encodePostings(tallies.get(encoded === 0 ? 0 : 2 * used.get(encoded - 1)), tallies.get(2 * term));
+    encodePostings(counters.get(encoded === 0 ? 0 : 2 * used.get(encoded - 1)), counters.get(2 * term));
     frame.reserve(2 * MAX_VARINT_BYTES);
     const header = frame.addressOf(frame.length);
     frame.length += (putVarint(putVarint(header, terms.lengthOf(term)), postings.length) - header) as i32;

@@ -1,8 +1,8 @@
 // Builds the index of the full crawl, beside Lucene with jsoup on the same pages.
 import { indexBytes } from "../../../indexer/maintain.js";
 import { indexFiles, readManifest } from "../../../indexer/shards/manifest.js";
-import { OpenShards } from "../../../indexer/shards/open-shards.js";
-import { KIND } from "../../../indexer/shards/rows.js";
+import { KIND } from "../../../indexer/shards/schema.js";
+import { OpenShards } from "../../../indexer/shards/shard.js";
 import { localBytes } from "../../../runtime/local-files.js";
 import { Store } from "../../../storage/store.js";
 import { compare, type Trial, timed } from "../compare.js";

@@ -2,7 +2,7 @@
 // each query and keep no results. Ours also ranks by title, anchor text and PageRank, and gives URLs and titles.
 // Times are of the fastest pass, by which ours has resolved the anchor lists of common words and kept them.
 import { QueryEngine } from "../../../indexer/engine.js";
-import { STOP_WORDS } from "../../../indexer/words/stop-words.js";
+import { STOP_WORDS } from "../../../indexer/words/terms.js";
 import { readContent } from "../../../page/content.js";
 import { feed } from "../../../storage/read/feeder.js";
 import type { Snapshot } from "../../../storage/read/snapshot.js";

@@ -1,6 +1,5 @@
 import { expect, test } from "vitest";
-import { clusterSketches } from "#indexer/analyses/clusters";
-import { mix, SKETCH_BYTES, sketchOf } from "#indexer/analyses/sketch";
+import { clusterSketches, mix, SKETCH_BYTES, sketchOf } from "#indexer/analyses/minhash";
 
 const words = (count, seed) => Array.from({ length: count }, (_, i) => `w${mix(seed * 100_003 + i) >>> 18}`);
 const sketch = (list, separator = " ") => sketchOf(Buffer.from(list.join(separator)));

@@ -1,8 +1,8 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { BitReader, BitWriter } from "#indexer/graph/bits";
 import { coCited, MAX_CITER_LINKS, MAX_CITERS } from "#indexer/graph/cocitation";
 import { bowTie, strongComponents } from "#indexer/graph/components";
+import { BitReader, BitWriter } from "#indexer/graph/elias-gamma";
 import { GraphBuilder } from "#indexer/graph/graph";
 import { hits } from "#indexer/graph/hits";
 import { pageRank } from "#indexer/graph/pagerank";

@@ -1,8 +1,8 @@
 import { firstIndex } from "../../runtime/collections.js";
 import { END } from "../lists/format.js";
 import type { Occurrences } from "../lists/postings.js";
-import type { Tally } from "./tally.js";
-import type { View } from "./view.js";
+import type { IndexView } from "../view/view.js";
+import type { Accumulator } from "./accumulator.js";
 
 const PAGE_BITS = 8;
 const PAGE_LABELS = 2 ** PAGE_BITS;
@@ -15,19 +15,19 @@ const NO_LINKS = -1;
  * Credits anchor text to the pages that it describes. A link is indexed in the shard of the page
  * that it is on, so which page it leads to, and whether it still exists, is settled here, per snapshot.
  */
-export class Anchors {
+export class AnchorTextResolver {
   #pages: (Int32Array | undefined)[] = [];
   #pageCount = 0;
 
-  constructor(readonly view: View) {}
+  constructor(readonly view: IndexView) {}
 
   /** Adds to each page the number of links to it among these labels. */
-  credit(labels: Pick<Occurrences, "seek">, tally: Tally): void {
+  credit(labels: Pick<Occurrences, "seek">, accumulator: Accumulator): void {
     for (let label = labels.seek(0); label !== END; label = labels.seek(label + 1)) {
       const page = this.#pages[label >> PAGE_BITS] ?? this.#newPage(label >> PAGE_BITS);
       const at = 2 * (label & (PAGE_LABELS - 1));
       if (page[at + 1] === 0) page.set(this.#resolve(label), at);
-      if (page[at + 1] !== NO_LINKS) tally.add(page[at], page[at + 1]);
+      if (page[at + 1] !== NO_LINKS) accumulator.add(page[at], page[at + 1]);
     }
   }
 
@@ -41,9 +41,9 @@ export class Anchors {
   #resolve(label: number): [target: number, links: number] {
     const { view } = this;
     const { shard, base, labelBase } =
-      view.parts[firstIndex(view.parts, (part) => part.labelBase > label) - 1];
+      view.shards[firstIndex(view.shards, (each) => each.labelBase > label) - 1];
     const { node, doc, sources } = shard.sources.get(label - labelBase);
-    if (doc < 0 && view.parts.length === 1) return [0, NO_LINKS];
+    if (doc < 0 && view.shards.length === 1) return [0, NO_LINKS];
     const target =
       doc >= 0 && view.isPage(base + doc) ? base + doc : view.follow(shard.nodes.get(node)[0]).doc;
     if (target === undefined) return [0, NO_LINKS];

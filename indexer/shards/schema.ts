@@ -1,7 +1,39 @@
-// What a shard holds about pages and links, beside its two mixed lists. See docs/formats/index.md.
 import { hash } from "node:crypto";
+import { unescape as decodeEscapes } from "node:querystring";
+import { type CaptureRecord, isSuccess } from "../../page/capture.js";
+import { headerValue } from "../../page/headers.js";
+import { normalizeUrl } from "../../page/url.js";
 import { ByteReader, ByteWriter } from "../files/bytes.js";
 import { jsonRows, type RowCodec } from "../files/table.js";
+
+// What of a capture the index holds. Builds and queries must agree on it.
+
+export const MAX_TEXT_BYTES = 16 * 2 ** 20;
+export const MAX_TITLE_LENGTH = 1000;
+export const MAX_ANCHOR_LENGTH = 500;
+
+/** Pages are indexed for their text and links, and redirects so that links can be followed through them. */
+export function isIndexed(record: CaptureRecord): boolean {
+  return isSuccess(record.status) || redirectOf(record) !== "";
+}
+
+/** Where a redirect leads; "" for any other capture. */
+export function redirectOf({ url, status, headers }: CaptureRecord): string {
+  const location = status >= 300 && status < 400 ? headerValue(headers, "location") : undefined;
+  return location === undefined ? "" : (normalizeUrl(location, url) ?? "");
+}
+
+/** What `url:` searches: the URL without its scheme, as people read it. */
+export function readableUrl(url: string): string {
+  return decodeEscapes(url.replace(/^https?:\/\//i, ""));
+}
+
+/** The start of a text, never ending in half a character. */
+export function clip(text: string, length: number): string {
+  return text.length <= length ? text : text.slice(0, length).replace(/[\ud800-\udbff]$/, "");
+}
+
+// What a shard holds about pages and links, beside its two mixed lists. See docs/formats/index.md.
 
 /** What a document is. `absent` is never stored: it is what a document is to a snapshot that lacks it. */
 export const KIND = { absent: 0, page: 1, noindex: 2, redirect: 3 } as const;
@@ -12,7 +44,7 @@ export const COLUMN_TYPES = {
   key: Float64Array,
   fetchedAt: Float64Array,
   /** The first snapshot that has it. */
-  born: Uint32Array,
+  firstSnapshot: Uint32Array,
   /** Words of title and text, without stop words. */
   length: Uint32Array,
   /** The positions that the title takes; the text follows. */
@@ -37,7 +69,7 @@ export function urlKey(url: string): number {
 export type PageRow = [url: string, title: string, redirect: string];
 
 /** One version of a page or of a redirect. */
-export interface Document extends Record<ColumnName, number> {
+export interface ShardDocument extends Record<ColumnName, number> {
   row: PageRow;
 }
 

@@ -1,5 +1,5 @@
-import type { Extremes } from "../lists/postings.js";
-import type { View } from "../view/view.js";
+import type { BlockMax } from "../lists/postings.js";
+import type { IndexView } from "../view/view.js";
 
 /** BM25's saturation and length normalisation, at their textbook values. */
 const K1 = 1.2;
@@ -15,13 +15,13 @@ const PRIOR_WEIGHT = 0.1;
 export const MAX_PRIOR = 1 + PRIOR_WEIGHT;
 
 /** BM25 over text, title and anchor text, with one snapshot's statistics. Each part comes with its bound. */
-export class Scoring {
+export class Bm25Scorer {
   readonly #perWord: number;
   readonly #perTitleWord: number;
   readonly #lengths: Uint32Array;
   readonly #titleLengths: Uint16Array;
 
-  constructor(readonly view: View) {
+  constructor(readonly view: IndexView) {
     this.#perWord = (K1 * B) / view.averageLength;
     this.#perTitleWord = (K1 * B) / view.averageTitleLength;
     this.#lengths = view.columns.length;
@@ -29,7 +29,7 @@ export class Scoring {
   }
 
   /** What the parts below are multiplied by, for a term that this many pages have. */
-  weight(pages: number): number {
+  idf(pages: number): number {
     return (K1 + 1) * Math.log(1 + (this.view.pages - pages + 0.5) / (pages + 0.5));
   }
 
@@ -38,7 +38,7 @@ export class Scoring {
     return inTitle ? body + this.#title(this.#titleLengths[doc]) : body;
   }
 
-  textBound({ maxFrequency, minRatio, minTitle }: Extremes): number {
+  textBound({ maxFrequency, minRatio, minTitle }: BlockMax): number {
     const body = 1 / (1 + (K1 * (1 - B)) / maxFrequency + this.#perWord * minRatio);
     return minTitle > 0 ? body + this.#title(minTitle) : body;
   }

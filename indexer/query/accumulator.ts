@@ -1,13 +1,13 @@
 import { pooledIntegers } from "../files/bytes.js";
 
 /** Ascending documents, each with a positive count. */
-export interface Counted {
+export interface DocCounts {
   docs: Int32Array;
   counts: Int32Array;
 }
 
 /** Adds up counts that arrive in any order of documents. It is reused, so that a short list costs little. */
-export class Tally {
+export class Accumulator {
   readonly #counts: Int32Array;
   /** A bit for each document that has a count. Reading these in order is quicker than sorting. */
   readonly #present: Int32Array;
@@ -27,14 +27,14 @@ export class Tally {
   }
 
   /** What `fill` adds. */
-  collect(fill: () => void): Counted {
+  collect(fill: () => void): DocCounts {
     // A fill that threw has left counts behind.
     if (this.#size > 0) this.#drain();
     fill();
     return this.#drain();
   }
 
-  #drain(): Counted {
+  #drain(): DocCounts {
     const [present, all] = [this.#present, this.#counts];
     const docs = pooledIntegers(this.#size);
     const counts = pooledIntegers(this.#size);

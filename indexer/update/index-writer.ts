@@ -1,3 +1,4 @@
+import type { Disk } from "../../runtime/disk.js";
 import { applyLocked, type Lock } from "../../storage/coordinator/lock.js";
 import type { Store } from "../../storage/store.js";
 import type { IndexFiles } from "../files/index-file.js";
@@ -10,13 +11,13 @@ import {
   type Manifest,
   PUBLISHED_KEY,
 } from "../shards/manifest.js";
-import { OpenShards } from "../shards/open-shards.js";
+import { OpenShards } from "../shards/shard.js";
 
 /** Builds run one at a time, and a later one waits this long for its turn. */
 const LOCK_WAIT_MS = 3_600_000;
 
 /** The next manifest, in the hands of the one process that may change the index. Readers see none of it until `publish`. */
-export class Draft {
+export class IndexWriter {
   manifest: Manifest = emptyManifest();
   readonly files: IndexFiles;
   readonly shards: OpenShards;
@@ -24,8 +25,9 @@ export class Draft {
   constructor(
     readonly store: Store,
     readonly lock: Lock,
+    disk: Disk,
   ) {
-    this.files = indexFiles(store);
+    this.files = indexFiles(store, disk);
     this.shards = new OpenShards(this.files);
   }
 
@@ -40,27 +42,32 @@ export class Draft {
     await applyLocked(this.store.coordinator, this.lock, {
       put: { [MANIFEST_KEY]: this.manifest, [PUBLISHED_KEY]: true },
     });
-    await this.sweep();
+    await this.deleteUnlistedFiles();
   }
 
   /** Deletes what the manifest does not list: replaced files, and whatever a killed build left. */
-  async sweep(): Promise<void> {
+  async deleteUnlistedFiles(): Promise<void> {
     await this.shards.keepOnly(this.manifest.shards);
     await this.files.keepOnly(filesOf(this.manifest), this.lock);
   }
 }
 
 /** Lends `work` an empty draft, under the index's lock. */
-export async function withDraft<T>(
+export async function withIndexWriter<T>(
   store: Store,
+  disk: Disk,
   purpose: string,
-  work: (draft: Draft) => Promise<T>,
+  work: (writer: IndexWriter) => Promise<T>,
 ): Promise<T> {
-  const draft = new Draft(store, await store.lock(INDEX_LOCK, purpose, { waitMs: LOCK_WAIT_MS }));
+  const writer = new IndexWriter(
+    store,
+    await store.lock(INDEX_LOCK, purpose, { waitMs: LOCK_WAIT_MS }),
+    disk,
+  );
   try {
-    return await work(draft);
+    return await work(writer);
   } finally {
-    await draft.shards.keepOnly([]);
-    await draft.lock.release();
+    await writer.shards.keepOnly([]);
+    await writer.lock.release();
   }
 }

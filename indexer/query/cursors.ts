@@ -1,8 +1,90 @@
-// Both cursors add scores in the order of the query, whatever order they seek in: rounding must not
-// depend on the shards.
 import { sum } from "../../runtime/collections.js";
 import { END } from "../lists/format.js";
-import { Cursor } from "./cursor.js";
+
+/** Steps through the documents that match part of a query. A query is a tree of these. */
+export abstract class Cursor {
+  /** -1 at first, `END` at last. */
+  doc = -1;
+  /** Set by `bound`. */
+  until = END;
+  /** Roughly how many documents match. */
+  abstract readonly cost: number;
+  /** So many pages are known to match, without a look at any. */
+  knownPages = 0;
+
+  /** Moves to the first match that is not before `target`, never backwards, and gives it. */
+  abstract seek(target: number): number;
+
+  /** Of the current document; below a floor that was set, it may be any lower number. */
+  score(): number {
+    return 0;
+  }
+
+  /**
+   * Chooses `until`, and gives a score that no match from `from` to there exceeds. It decodes no
+   * postings. No later seek may be to before `from`.
+   */
+  bound(_from: number): number {
+    return 0;
+  }
+
+  /** After `bound`: matches up to `until`, which is not past its own, may be skipped if they score below `minScore`. */
+  setMinScore(_floor: number, _until: number): void {}
+}
+
+/** Documents that are known beforehand, and their scores if they have any. */
+export class ListCursor extends Cursor {
+  readonly cost: number;
+  #index = 0;
+
+  constructor(
+    readonly docs: Int32Array,
+    readonly scoreAt?: (index: number) => number,
+  ) {
+    super();
+    this.cost = docs.length;
+  }
+
+  seek(target: number): number {
+    const { docs } = this;
+    let index = this.#index;
+    while (index < docs.length && docs[index] < target) index++;
+    this.#index = index;
+    this.doc = index < docs.length ? docs[index] : END;
+    return this.doc;
+  }
+
+  override score(): number {
+    return this.scoreAt === undefined ? 0 : this.scoreAt(this.#index);
+  }
+
+  override bound(from: number): number {
+    if (this.seek(from) === END) this.until = END;
+    else if (this.scoreAt !== undefined) this.until = this.doc;
+    return this.doc === END ? 0 : this.score();
+  }
+}
+
+/** Every document that passes a test. */
+export class PredicateCursor extends Cursor {
+  constructor(
+    readonly cost: number,
+    readonly passes: (doc: number) => boolean,
+  ) {
+    super();
+  }
+
+  seek(target: number): number {
+    if (target <= this.doc) return this.doc;
+    let doc = target;
+    while (doc < this.cost && !this.passes(doc)) doc++;
+    this.doc = doc < this.cost ? doc : END;
+    return this.doc;
+  }
+}
+
+// Both cursors add scores in the order of the query, whatever order they seek in: rounding must not
+// depend on the shards.
 
 /** Documents that match every required cursor, of which there is at least one, and no excluded cursor. */
 export class AndCursor extends Cursor {
@@ -56,8 +138,8 @@ export class AndCursor extends Cursor {
   }
 
   /** The rarest leads, so what it skips the others never look for. */
-  override ignoreBelow(floor: number, until: number): void {
-    this.#rarestFirst[0].ignoreBelow(floor - (this.#bound - this.#rarestBound), until);
+  override setMinScore(minScore: number, until: number): void {
+    this.#rarestFirst[0].setMinScore(minScore - (this.#bound - this.#rarestBound), until);
   }
 
   #isExcluded(doc: number): boolean {
@@ -70,11 +152,11 @@ export class AndCursor extends Cursor {
 export class OrCursor extends Cursor {
   readonly cost: number;
   readonly #bounds: { cursor: Cursor; bound: number }[];
-  /** Up to `#floorUntil`, a match of interest matches one of these. */
+  /** Up to `#minScoreUntil`, a match of interest matches one of these. */
   #essential: readonly Cursor[];
   #bound = 0;
-  #floor = 0;
-  #floorUntil = -1;
+  #minScore = 0;
+  #minScoreUntil = -1;
 
   constructor(readonly options: readonly Cursor[]) {
     super();
@@ -87,9 +169,9 @@ export class OrCursor extends Cursor {
   seek(target: number): number {
     if (target <= this.doc) return this.doc;
     let doc = firstOf(this.#essential, target);
-    if (doc > this.#floorUntil && this.#essential !== this.options) {
+    if (doc > this.#minScoreUntil && this.#essential !== this.options) {
       this.#essential = this.options;
-      doc = firstOf(this.options, Math.max(target, this.#floorUntil + 1));
+      doc = firstOf(this.options, Math.max(target, this.#minScoreUntil + 1));
     }
     this.doc = doc;
     return doc;
@@ -97,7 +179,7 @@ export class OrCursor extends Cursor {
 
   override score(): number {
     const { doc } = this;
-    if (this.#essential !== this.options && !this.#mayReachFloor()) return 0;
+    if (this.#essential !== this.options && !this.#mayReachMinScore()) return 0;
     let score = 0;
     for (const cursor of this.options) if (cursor.seek(doc) === doc) score += cursor.score();
     return score;
@@ -118,25 +200,25 @@ export class OrCursor extends Cursor {
     return this.#bound;
   }
 
-  override ignoreBelow(floor: number, until: number): void {
+  override setMinScore(minScore: number, until: number): void {
     const bounds = this.#bounds.sort((a, b) => b.bound - a.bound);
     let count = bounds.length;
-    for (let total = 0; count > 0 && total + bounds[count - 1].bound < floor; count--)
+    for (let total = 0; count > 0 && total + bounds[count - 1].bound < minScore; count--)
       total += bounds[count - 1].bound;
     const essential = bounds.slice(0, count);
-    for (const { cursor, bound } of essential) cursor.ignoreBelow(floor - (this.#bound - bound), until);
+    for (const { cursor, bound } of essential) cursor.setMinScore(minScore - (this.#bound - bound), until);
     if (count < bounds.length) this.#essential = essential.map(({ cursor }) => cursor);
-    this.#floor = floor;
-    this.#floorUntil = until;
+    this.#minScore = minScore;
+    this.#minScoreUntil = until;
   }
 
   /** Puts scores in place of bounds, largest first, so that the long lists of common words are seldom read. */
-  #mayReachFloor(): boolean {
+  #mayReachMinScore(): boolean {
     const { doc } = this;
     let most = this.#bound;
     for (const { cursor, bound } of this.#bounds) {
       most -= cursor.seek(doc) === doc ? bound - cursor.score() : bound;
-      if (most < this.#floor) return false;
+      if (most < this.#minScore) return false;
     }
     return true;
   }

@@ -1,21 +1,21 @@
-import { Kernel } from "./kernel.js";
+import { TokenizerKernel } from "./kernel.js";
 import type { Term } from "./terms.js";
 
 /** Past this, the next scan starts with an empty vocabulary. */
 const KEPT_VOCABULARY_BYTES = 8 * 2 ** 20;
 
 /** Shared between scans, since most words of a page have been met before. */
-let shared: Kernel | undefined;
+let shared: TokenizerKernel | undefined;
 
 /**
  * Steps through the tokens of UTF-8 text, as indexing finds them. Making a scanner ends the use of
  * the one before, and of its term numbers.
  */
-export class WordScanner {
-  readonly #kernel: Kernel;
+export class Tokenizer {
+  readonly #kernel: TokenizerKernel;
 
   constructor(bytes: Uint8Array) {
-    shared ??= new Kernel();
+    shared ??= new TokenizerKernel();
     const { calls } = shared;
     if (calls.vocabularyBytes() > KEPT_VOCABULARY_BYTES) calls.forgetTerms();
     calls.open(shared.load(bytes));

@@ -1,5 +1,5 @@
 import { hash } from "node:crypto";
-import { type Header, mimeType } from "./headers.js";
+import { type Header, headerValue, mimeType } from "./headers.js";
 import { type PageId, pageId } from "./id.js";
 
 export const MAX_BODY_BYTES = 256 * 2 ** 20;
@@ -122,4 +122,16 @@ export function formatDigest(digest: Uint8Array): string {
     spelling[at] = BASE32[(window >> (11 - (bit & 7))) & 31];
   }
   return spelling.toString("latin1");
+}
+
+export function conversionHeaders(headers: readonly Header[]): Header[] {
+  const type = headerValue(headers, "content-type") ?? "text/plain";
+  return [
+    ["Content-Type", type === "text/plain" ? "text/plain; charset=utf-8" : type],
+    ["WARC-Type", "conversion"],
+  ];
+}
+
+export function isConversion(record: CaptureRecord): boolean {
+  return record.imported && headerValue(record.headers, "warc-type") === "conversion";
 }

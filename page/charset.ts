@@ -1,7 +1,7 @@
 import { isAscii, isUtf8 } from "node:buffer";
 import { onDemand } from "../runtime/on-demand.js";
+import type { Tag } from "./html/kernel.js";
 import { Scanner } from "./html/scanner.js";
-import type { Tag } from "./html/tag.js";
 
 type Encodings = typeof import("@exodus/bytes/encoding.js");
 type Sniffer = (bytes: Uint8Array, options: { defaultEncoding: string }) => string;
@@ -9,7 +9,6 @@ type Sniffer = (bytes: Uint8Array, options: { defaultEncoding: string }) => stri
 const sniffer = onDemand<Sniffer>("html-encoding-sniffer");
 const labels = onDemand<Encodings>("@exodus/bytes/encoding-lite.js");
 export const decoders = onDemand<Encodings>("@exodus/bytes/encoding.js");
-const urlEncoder = onDemand<typeof import("@exodus/bytes/whatwg.js")>("@exodus/bytes/whatwg.js");
 
 const UTF8 = "utf-8";
 const DEFAULT_ENCODING = "windows-1252";
@@ -19,7 +18,7 @@ const CHARSET_IN_META = /charset\s*=\s*(?:"([^"]*)"|'([^']*)'|([^\s;"'][^\s;]*)|
 const XML_DECLARATION = /^<\?xml[^>]*?encoding\s*=\s*["']([^"'>]+)["']/;
 const NOT_ASCII_COMPATIBLE = /^(?:utf-16|iso-2022-jp|replacement)/;
 
-export interface Decoded {
+export interface DecodedText {
   /** Valid UTF-8 without a byte-order mark; a view of the body where that needed no change. */
   bytes: Buffer;
   /** What the body was written in, by its lower-case WHATWG name. */
@@ -91,7 +90,7 @@ function guessedEncoding(bytes: Buffer): string {
  * Decodes as a browser does. The first of these decides: a byte-order mark, the Content-Type header,
  * a meta tag, an XML declaration, text that reads as UTF-8, and last windows-1252.
  */
-export function decodeBody(body: Uint8Array, contentType = ""): Decoded {
+export function decodeBody(body: Uint8Array, contentType = ""): DecodedText {
   const bytes = Buffer.from(body.buffer, body.byteOffset, body.length);
   const marked = markedEncoding(bytes);
   const encoding =
@@ -105,15 +104,4 @@ export function decodeBody(body: Uint8Array, contentType = ""): Decoded {
   }
   if (isAscii(bytes) && !NOT_ASCII_COMPATIBLE.test(encoding)) return { bytes, encoding };
   return { bytes: Buffer.from(decoders().legacyHookDecode(bytes, encoding)), encoding };
-}
-
-/** Browsers send a link's query in the encoding of the page that holds it, and the rest in UTF-8. */
-export function encodeQuery(href: string, encoding: string): string {
-  if (encoding === UTF8 || /^(?:utf-16|replacement)/.test(encoding)) return href;
-  const [, start, query] = /^([^?#]*\?)([^#]*)/.exec(href) ?? [];
-  if (query === undefined || !/[^\0-\x7f]/.test(query)) return href;
-  decoders(); // Loading them also provides the multi-byte encoders.
-  const rest = href.slice(start.length + query.length);
-  const cleaned = (rest === "" ? query.replace(/(?<![\0- ])[\0- ]+$/, "") : query).replace(/[\t\n\r]/g, "");
-  return start + urlEncoder().percentEncodeAfterEncoding(encoding, cleaned, ` "#'<>`) + rest;
 }

@@ -1,10 +1,14 @@
-import type { Transform } from "node:stream";
+// HTTP content codings (RFC 9110, section 8.4.1), for the crawler and for archives. Each coding can be
+// removed in two ways: at once, which is fastest for a sound body, or as a stream, which leaves the
+// event loop free and keeps what comes before any damage.
 import {
   brotliDecompressSync,
   createBrotliDecompress,
   createInflate,
   createInflateRaw,
   gunzipSync,
+  inflateRawSync,
+  inflateSync,
 } from "node:zlib";
 import zstd from "zstd-napi/binding.js";
 
@@ -22,28 +26,70 @@ export interface Decoded {
   cut?: "length" | "unspecified";
 }
 
-type Decoder = (input: Buffer) => AsyncIterable<Buffer> | Iterable<Buffer>;
+/** As in zlib, output past `maxOutputLength` throws ERR_BUFFER_TOO_LARGE. */
+interface SyncOptions {
+  maxOutputLength: number;
+  /** zlib's option. With Z_SYNC_FLUSH, gzip or deflate data may end early. */
+  finishFlush?: number;
+}
 
-function* unzstd(input: Buffer): Generator<Buffer> {
-  const context = new zstd.DCtx();
-  context.setParameter(zstd.DParameter.windowLogMax, ZSTD_WINDOW_LOG);
+interface Coding {
+  /** Throws on any damage. */
+  sync(input: Buffer, options: SyncOptions): Buffer;
+  /** Yields what it can decode, and then throws if there was damage. */
+  stream(input: Buffer): AsyncIterable<Buffer> | Iterable<Buffer>;
+}
+
+type ZstdContext = InstanceType<typeof zstd.DCtx>;
+
+/** Decodes frames that need not state their size. `nextOutput` supplies the memory for each chunk. */
+function* unzstd(input: Buffer, context: ZstdContext, nextOutput: () => Buffer): Generator<Buffer> {
   for (let rest = input; ; ) {
-    const output = Buffer.allocUnsafe(chunkSize);
+    const output = nextOutput();
     const [wanted, produced, consumed] = context.decompressStream(output, rest);
     rest = rest.subarray(consumed);
     yield output.subarray(0, produced);
     if (rest.length > 0) continue;
     if (wanted === 0) return;
-    if (produced < chunkSize) throw new RangeError("the frame ends early");
+    if (produced < output.length) throw new RangeError("the frame ends early");
   }
 }
 
-/** RFC 1952: ten bytes, then the extra field, name, comment and checksum that the flags announce. */
-function gzipHeaderBytes(member: Buffer): number {
+function unzstdStream(input: Buffer): Generator<Buffer> {
+  const context = new zstd.DCtx();
+  context.setParameter(zstd.DParameter.windowLogMax, ZSTD_WINDOW_LOG);
+  return unzstd(input, context, () => Buffer.allocUnsafe(chunkSize));
+}
+
+/** Synchronous calls cannot overlap, so they share a context, which costs more to make than a page does to decode. */
+let shared: { context: ZstdContext; output: Buffer } | undefined;
+
+export function unzstdSync(input: Buffer, { maxOutputLength }: SyncOptions): Buffer {
+  shared ??= { context: new zstd.DCtx(), output: Buffer.allocUnsafeSlow(2 ** 20) };
+  const { context, output } = shared;
+  context.reset(zstd.ResetDirective.sessionOnly);
+  const chunks: Buffer[] = [];
+  let size = 0;
+  for (const chunk of unzstd(input, context, () => output)) {
+    size += chunk.length;
+    if (size > maxOutputLength)
+      throw Object.assign(new RangeError("it is too large"), { code: "ERR_BUFFER_TOO_LARGE" });
+    chunks.push(Buffer.from(chunk));
+  }
+  return chunks.length === 1 ? chunks[0] : Buffer.concat(chunks);
+}
+
+const [HEADER_CRC, EXTRA, NAME, COMMENT] = [2, 4, 8, 16];
+
+/**
+ * The length of a gzip member's header (RFC 1952): ten bytes, then the extra field, name, comment and
+ * checksum that the flags announce. It exceeds the member's length if the header is incomplete.
+ */
+export function gzipHeaderLength(member: Buffer): number {
   const flags = member[3];
-  let end = flags & 4 ? 12 + member.readUInt16LE(10) : 10;
-  for (const text of [8, 16]) if (flags & text) end = member.indexOf(0, end) + 1 || member.length;
-  return flags & 2 ? end + 2 : end;
+  let end = flags & EXTRA ? 12 + member.readUInt16LE(10) : 10;
+  for (const text of [NAME, COMMENT]) if (flags & text) end = member.indexOf(0, end) + 1 || Infinity;
+  return flags & HEADER_CRC ? end + 2 : end;
 }
 
 /** Like a browser and unlike zlib, it keeps the text when a server appends a stray line to it. */
@@ -52,7 +98,7 @@ async function* gunzip(input: Buffer): AsyncGenerator<Buffer> {
   for (let members = 0; members === 0 || (rest[0] === 0x1f && rest[1] === 0x8b); members++) {
     if (rest.readUInt16BE(0) !== 0x1f8b || members === MAX_GZIP_MEMBERS)
       throw new RangeError("it is not gzip");
-    const data = rest.subarray(gzipHeaderBytes(rest));
+    const data = rest.subarray(gzipHeaderLength(rest));
     const stream = createInflateRaw({ chunkSize }).end(data);
     yield* stream;
     rest = data.subarray(stream.bytesWritten + 8);
@@ -60,42 +106,52 @@ async function* gunzip(input: Buffer): AsyncGenerator<Buffer> {
 }
 
 /** Servers send "deflate" both with and without the zlib header. */
-function inflate(input: Buffer): Transform {
-  const wrapped = input.length > 1 && (input[0] & 15) === 8 && input.readUInt16BE(0) % 31 === 0;
-  return (wrapped ? createInflate({ chunkSize }) : createInflateRaw({ chunkSize })).end(input);
+function hasZlibHeader(input: Buffer): boolean {
+  return input.length > 1 && (input[0] & 15) === 8 && input.readUInt16BE(0) % 31 === 0;
 }
 
-const DECODERS = new Map<string, Decoder>([
-  ["gzip", gunzip],
-  ["x-gzip", gunzip],
-  ["deflate", inflate],
-  ["br", (input) => createBrotliDecompress({ chunkSize }).end(input)],
-  ["zstd", unzstd],
-]);
+const GZIP: Coding = { sync: gunzipSync, stream: gunzip };
+const CODINGS = new Map<string, Coding>(
+  Object.entries<Coding>({
+    gzip: GZIP,
+    "x-gzip": GZIP,
+    deflate: {
+      sync: (input, options) => (hasZlibHeader(input) ? inflateSync : inflateRawSync)(input, options),
+      stream: (input) => (hasZlibHeader(input) ? createInflate : createInflateRaw)({ chunkSize }).end(input),
+    },
+    br: { sync: brotliDecompressSync, stream: (input) => createBrotliDecompress({ chunkSize }).end(input) },
+    zstd: { sync: unzstdSync, stream: unzstdStream },
+  }),
+);
 
-async function decodeOnce(decoder: Decoder, input: Buffer, maxBytes: number): Promise<Decoded> {
+/** Removes one coding, named in lower case, on the calling thread. Undefined for an unknown name; throws on damage. */
+export function decodeSync(input: Buffer, coding: string, options: SyncOptions): Buffer | undefined {
+  return CODINGS.get(coding)?.sync(input, options);
+}
+
+async function decodeStream(coding: Coding, input: Buffer, maxBytes: number): Promise<Decoded> {
   const chunks: Buffer[] = [];
   let size = 0;
   try {
-    for await (const chunk of decoder(input)) {
+    for await (const chunk of coding.stream(input)) {
       if (chunk.length > 0) chunks.push(chunk);
       size += chunk.length;
       if (size > maxBytes) return { body: Buffer.concat(chunks, maxBytes), cut: "length" };
     }
     return { body: Buffer.concat(chunks) };
   } catch {
-    // A body that yields nothing only claimed to be coded.
+    // If nothing could be decoded, the header was wrong and the body is not coded.
     return size === 0 ? { body: input } : { body: Buffer.concat(chunks), cut: "unspecified" };
   }
 }
 
-/** Removes the codings that a Content-Encoding header lists, keeping at most `maxBytes` and all that damage spares. */
+/** Removes the codings that a Content-Encoding header lists, keeping at most `maxBytes`. Of damaged data it keeps the part before the damage. */
 export async function decodeContent(input: Buffer, codings: string, maxBytes: number): Promise<Decoded> {
   let result: Decoded = { body: input };
-  for (const coding of codings.toLowerCase().split(",").reverse().slice(0, MAX_CODINGS)) {
-    const decoder = DECODERS.get(coding.trim());
-    if (decoder === undefined || result.body.length === 0) continue;
-    const { body, cut } = await decodeOnce(decoder, result.body, maxBytes);
+  for (const name of codings.toLowerCase().split(",").reverse().slice(0, MAX_CODINGS)) {
+    const coding = CODINGS.get(name.trim());
+    if (coding === undefined || result.body.length === 0) continue;
+    const { body, cut } = await decodeStream(coding, result.body, maxBytes);
     result = { body, cut: result.cut ?? cut };
   }
   return result;
@@ -105,8 +161,7 @@ export async function decodeContent(input: Buffer, codings: string, maxBytes: nu
 export function decodeQuickly(input: Buffer, coding: string, maxBytes: number): Buffer | undefined {
   const options = { maxOutputLength: Math.min(maxBytes, MAX_QUICK_BYTES) };
   try {
-    if (coding === "gzip") return gunzipSync(input, options);
-    return coding === "br" ? brotliDecompressSync(input, options) : undefined;
+    return coding === "gzip" || coding === "br" ? decodeSync(input, coding, options) : undefined;
   } catch {
     return undefined;
   }

@@ -1,9 +1,8 @@
 import { type Capture, NO_BODY } from "./capture.js";
-import { type Decoded, decodeBody } from "./charset.js";
+import { type DecodedText, decodeBody } from "./charset.js";
 import { type Header, headerValue } from "./headers.js";
 import { refreshTarget } from "./html/head.js";
-import type { Link } from "./html/link-list.js";
-import { LinkResolver } from "./html/resolver.js";
+import { type Link, LinkResolver } from "./html/links.js";
 import { Scanner, type ScanOptions } from "./html/scanner.js";
 import { simplify } from "./html/simplify.js";
 
@@ -52,7 +51,7 @@ export function isHtml({ type, body }: Pick<Capture, "type" | "body">): boolean 
 }
 
 /** The body as UTF-8, and the encoding that it had. */
-export function decodeCapture(capture: Readable): Decoded {
+export function decodeCapture(capture: Readable): DecodedText {
   const parameters = /;.*/.exec(headerValue(capture.headers, "content-type") ?? "")?.[0] ?? "";
   return decodeBody(capture.body, capture.type + parameters);
 }

@@ -1,10 +1,19 @@
 // Raw deflate, a step at a time. Node's public calls cannot both stream and say at once where the data ends.
 import { constants, createInflateRaw, deflateRawSync } from "node:zlib";
 import { onDemand } from "../../runtime/on-demand.js";
-import type { Codec } from "./codec.js";
 
-/** A step has `ended` at the end of the deflate data, or at the latest when a byte follows that. */
-export type Inflater = Pick<Codec, "reset" | "step">;
+/** What one call of a decoder did, in bytes. */
+export interface DecodeStep {
+  consumed: number;
+  produced: number;
+  ended: boolean;
+}
+
+export interface Inflater {
+  reset(): void;
+  /** A step has `ended` at the end of the deflate data, or at the latest when a byte follows that. */
+  step(input: Buffer, output: Buffer): DecodeStep;
+}
 
 /** The native half of a zlib stream, which Node does not document. */
 interface NativeStream {
@@ -60,7 +69,7 @@ export function portableInflater(): Inflater {
 }
 
 /** Whether an inflater reads a known stream as it should. */
-export function passesTrial(create: () => Inflater): boolean {
+export function passesSelfTest(create: () => Inflater): boolean {
   const [data, output] = [deflateRawSync("trial"), Buffer.alloc(16)];
   try {
     const inflater = create();
@@ -75,6 +84,6 @@ export function passesTrial(create: () => Inflater): boolean {
 let chosen: (() => Inflater) | undefined;
 
 export function createInflater(): Inflater {
-  chosen ??= passesTrial(nativeInflater) ? nativeInflater : portableInflater;
+  chosen ??= passesSelfTest(nativeInflater) ? nativeInflater : portableInflater;
   return chosen();
 }

@@ -1,8 +1,7 @@
-import { setTimeout as sleep } from "node:timers/promises";
 import { Agent, type Dispatcher, interceptors, request } from "undici";
 import { errorCode, errorMessage } from "../../runtime/errors.js";
-import type { ByteSource } from "./source.js";
-import { InputError } from "./source.js";
+import { Backoff } from "../../runtime/retry.js";
+import { type ByteSource, InputError } from "./source.js";
 
 /** Counted since the last new byte. */
 const MAX_ATTEMPTS = 10;
@@ -50,7 +49,16 @@ export class RemoteSource implements ByteSource {
 
   async *read(start: number): AsyncGenerator<Buffer> {
     let position = start;
-    for (let failures = 0; position !== this.size; ) {
+    let attempts = 0;
+    const backoff = new Backoff({
+      firstDelayMs: this.firstWaitMs,
+      maxDelayMs: MAX_WAIT_MS,
+      retryForMs: (error, failures) => {
+        attempts = failures;
+        return failures < this.#maxAttempts(error) ? Infinity : 0;
+      },
+    });
+    while (position !== this.size) {
       let waitMs = 0;
       let response: Response | undefined;
       try {
@@ -64,16 +72,19 @@ export class RemoteSource implements ByteSource {
           at += chunk.length;
           if (fresh.length === 0) continue;
           position = at;
-          failures = 0;
+          backoff.reset();
           yield fresh;
         }
         if (position >= (this.size ?? 0)) return;
         throw new Error("the transfer ended early");
       } catch (error) {
         response?.body.on("error", () => {}).destroy();
-        this.#giveUpOn(error, ++failures);
+        if (error instanceof InputError) throw error;
+        await backoff.wait(error, waitMs).catch((cause) => {
+          const message = `${errorMessage(cause)} (attempt ${attempts}); run the import again to resume`;
+          throw new InputError("unavailable", "download_failed", message, { cause });
+        });
       }
-      await sleep(Math.min(MAX_WAIT_MS, Math.max(waitMs, this.firstWaitMs * 2 ** (failures - 1))));
     }
   }
 
@@ -103,11 +114,8 @@ export class RemoteSource implements ByteSource {
     return start;
   }
 
-  #giveUpOn(error: unknown, failures: number): void {
-    if (error instanceof InputError) throw error;
-    const hopeless = errorCode(error) === "ENOTFOUND" && !this.#answered;
-    if (!hopeless && failures < (this.#answered ? MAX_ATTEMPTS : MAX_FIRST_CONTACTS)) return;
-    const message = `${errorMessage(error)} (attempt ${failures}); run the import again to resume`;
-    throw new InputError("unavailable", "download_failed", message, { cause: error });
+  #maxAttempts(error: unknown): number {
+    if (this.#answered) return MAX_ATTEMPTS;
+    return errorCode(error) === "ENOTFOUND" ? 1 : MAX_FIRST_CONTACTS;
   }
 }

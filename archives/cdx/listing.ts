@@ -7,7 +7,7 @@ import type { IndexRow, UrlIndex } from "./url-index.js";
 export const MAX_ENTRIES = 100;
 const MAX_LISTED_ROWS = 100_000;
 
-export interface Listing {
+export interface PrefixListing {
   /** A folder that reaches past `next` comes again in the next listing, with the rest of its count. */
   folders: { prefix: string; urls: number }[];
   /** The current captures of the URLs that are in no folder. */
@@ -43,10 +43,10 @@ export async function listPrefix(
   prefix: string,
   start: Buffer,
   maxRows = MAX_LISTED_ROWS,
-): Promise<Listing> {
+): Promise<PrefixListing> {
   const folders = new Map<string, number>();
   const rows: IndexRow[] = [];
-  const listing = (next?: Buffer): Listing => ({
+  const listing = (next?: Buffer): PrefixListing => ({
     folders: Array.from(folders, ([folder, urls]) => ({ prefix: folder, urls })),
     rows,
     next,

@@ -7,7 +7,7 @@ export type Schema = ConstructorParameters<typeof ParquetWriter>[0]["schema"];
 type Element = Schema[number];
 
 /** One column of a table: its schema elements, depth first, and its value in a row. */
-export interface Column<Row> {
+export interface ParquetColumn<Row> {
   schema: Schema;
   value(row: Row): unknown;
 }
@@ -22,12 +22,12 @@ export function column<Row>(
   name: string,
   type: Omit<Element, "name">,
   value: (row: Row) => unknown,
-): Column<Row> {
+): ParquetColumn<Row> {
   return { schema: [{ name, repetition_type: "OPTIONAL", ...type }], value };
 }
 
 /** A list of structs whose members are all text. */
-function listColumn<Row>(name: string, members: string[], value: (row: Row) => object[]): Column<Row> {
+function listColumn<Row>(name: string, members: string[], value: (row: Row) => object[]): ParquetColumn<Row> {
   const schema: Schema = [
     { name, repetition_type: "OPTIONAL", converted_type: "LIST", num_children: 1 },
     { name: "list", repetition_type: "REPEATED", num_children: 1 },
@@ -37,7 +37,7 @@ function listColumn<Row>(name: string, members: string[], value: (row: Row) => o
   return { schema, value };
 }
 
-export function pageColumn(field: Field): Column<Page> {
+export function pageColumn(field: Field): ParquetColumn<Page> {
   switch (field) {
     case "fetchedAt": {
       const instant = { type: "TIMESTAMP", isAdjustedToUTC: true, unit: "MILLIS" } as const;
@@ -77,7 +77,7 @@ function weight(value: unknown): number {
 /** A Parquet file, a row group at a time. */
 export async function* parquetChunks<Row>(
   rows: AsyncIterable<Row> | Iterable<Row>,
-  columns: readonly Column<Row>[],
+  columns: readonly ParquetColumn<Row>[],
 ): AsyncGenerator<Uint8Array> {
   const writer = new ByteWriter();
   const parquet = new ParquetWriter({

@@ -25,7 +25,7 @@ interface Resource {
 }
 
 /** Each method makes one file, and may use what the files before it have gathered. */
-class Package {
+class WaczPackage {
   readonly #index: Sorter<string>;
   /** Kept in the order of arrival, on disk if there are many. */
   readonly #pageList: Sorter<string>;
@@ -120,7 +120,7 @@ class Package {
 }
 
 export async function* waczChunks(pages: AsyncIterable<Page>, scratch: string): AsyncGenerator<Uint8Array> {
-  const parts = new Package(scratch);
+  const parts = new WaczPackage(scratch);
   const files = {
     [`archive/${WARC_NAME}`]: parts.warc(pages),
     [`indexes/${INDEX_NAME}`]: parts.index(),

@@ -1,6 +1,9 @@
-import { readdirSync, realpathSync, type Stats, statSync } from "node:fs";
+import { readdirSync, readFileSync, realpathSync, type Stats, statSync } from "node:fs";
 import { sep } from "node:path";
+import { type Capture, createCapture } from "../../page/capture.js";
+import { normalizeUrl } from "../../page/url.js";
 import { errorMessage } from "../../runtime/errors.js";
+import { onDemand } from "../../runtime/on-demand.js";
 
 /** File names are bytes, and need not be UTF-8. Here each character of a path stands for one byte. */
 export type BytePath = string;
@@ -18,15 +21,18 @@ export type FolderEntry = { path: BytePath; names: BytePath[] } & (
   | { reason: "outside-link" | "unreadable"; message: string }
 );
 
-export interface WalkOptions {
+export interface FolderWalkOptions {
   /** A folder to leave out: the repository itself. */
   except: string;
   /** Whether symbolic links may lead out of the folder. */
-  leave: boolean;
+  followLinksOut: boolean;
 }
 
 /** Every file under `root`, in name order. */
-export function* walkFolder(root: string, { except, leave }: WalkOptions): Generator<FolderEntry> {
+export function* walkFolder(
+  root: string,
+  { except, followLinksOut }: FolderWalkOptions,
+): Generator<FolderEntry> {
   const real = (path: BytePath): BytePath => realpathSync.native(pathBytes(path), "latin1");
   const top = real(bytePath(root));
   const excepted = statSync(except, { throwIfNoEntry: false });
@@ -41,7 +47,7 @@ export function* walkFolder(root: string, { except, leave }: WalkOptions): Gener
   ): Generator<FolderEntry> {
     try {
       const stats = statSync(pathBytes(path), { throwIfNoEntry: !isLink });
-      if (stats === undefined || (isLink && !leave && !isInside(path))) {
+      if (stats === undefined || (isLink && !followLinksOut && !isInside(path))) {
         yield { path, names, reason: "outside-link", message: "" };
       } else if (stats.isFile()) {
         yield { path, names, stats };
@@ -60,4 +66,45 @@ export function* walkFolder(root: string, { except, leave }: WalkOptions): Gener
     }
   }
   yield* visit(bytePath(root).replace(/(?<=.)\/+$/, ""), [], false, excepted ? [excepted] : []);
+}
+
+const mime = onDemand<typeof import("mime")>("mime");
+
+export interface MirrorFile {
+  path: BytePath;
+  url: string;
+  size: number;
+  /** It serves as the capture time, so that importing the folder again adds nothing. */
+  modifiedAt: number;
+}
+
+const LOOKS_LIKE_HTML =
+  /^(?:\xef\xbb\xbf)?\s*(?:<\?xml[^>]*>\s*)?<(?:!doctype html|!--|(?:html|head|body|title|h1|div|p)[\s>])/i;
+const BINARY = /[^\t\n\f\r\x20-\xff]/;
+
+/** `base` ends in a slash. Undefined if the URL would be too long. */
+export function mirrorUrl(base: string, names: readonly BytePath[]): string | undefined {
+  const escaped = (byte: string): string => `%${byte.charCodeAt(0).toString(16).padStart(2, "0")}`;
+  return normalizeUrl(base + names.map((name) => name.replace(/[^!-~]|[%?#\\]/g, escaped)).join("/"));
+}
+
+/** Mirrors keep a generated page under the name of its script, or under none, so content decides then. */
+function typeOf(path: BytePath, body: Buffer): string {
+  const named = /\.(?:php\d?|aspx?|jsp|cgi|pl)$/i.test(path) ? null : mime().default.getType(path);
+  if (named !== null) return named;
+  const start = body.toString("latin1", 0, 1024);
+  if (LOOKS_LIKE_HTML.test(start)) return "text/html";
+  return BINARY.test(start) ? "application/octet-stream" : "text/plain";
+}
+
+export function readMirrorFile({ path, url, modifiedAt }: MirrorFile): Capture {
+  const body = readFileSync(pathBytes(path));
+  return createCapture({
+    url,
+    fetchedAt: modifiedAt,
+    status: 200,
+    headers: [["Content-Type", typeOf(path, body)]],
+    body,
+    imported: true,
+  });
 }

@@ -3,14 +3,13 @@ import { normalizeUrl } from "../../page/url.js";
 import { quote, usageError } from "../../runtime/errors.js";
 import type { Store } from "../../storage/store.js";
 import type { CommitSummary } from "../../storage/update/commit.js";
-import type { ImportEvent } from "./job-run.js";
-import { type Job, jobBytes, planJobs } from "./jobs.js";
-import { runJobs } from "./pool.js";
-import { addCounts, type Counts, type ImportProblem, type SkipReason } from "./reasons.js";
-import { settleRevisits } from "./revisits.js";
-import { Runner } from "./runner.js";
-import { OpenRecords } from "./segments.js";
-import { ThreadRunner } from "./thread.js";
+import { LocalJobRunner } from "./job-runner.js";
+import { type ImportJob, jobBytes, planJobs } from "./jobs.js";
+import { runJobs, startImportThread } from "./pool.js";
+import { addCounts, type ImportCounts, type ImportProblem, type SkipReason } from "./reasons.js";
+import type { ImportEvent } from "./record-importer.js";
+import { resolveRevisits } from "./revisits.js";
+import { SegmentAssembler } from "./segmented-records.js";
 
 const MAX_DEFAULT_WORKERS = 8;
 const DELETE_BATCH = 10_000;
@@ -58,10 +57,10 @@ export function parseBaseUrl(text: string): string {
 
 /** A commit, and another if it brought the originals that revisits were waiting for. */
 export async function commitWithRevisits(store: Store): Promise<CommitSummary> {
-  await settleRevisits(store);
+  await resolveRevisits(store);
   const first = await store.commit();
-  const { settled, waiting } = await settleRevisits(store);
-  if (settled === 0) return { ...first, waiting: first.waiting + waiting };
+  const { resolved, waiting } = await resolveRevisits(store);
+  if (resolved === 0) return { ...first, waiting: first.waiting + waiting };
   const second = await store.commit();
   const total = { ...second, waiting: second.waiting + waiting };
   for (const key of ["captures", "added", "changed", "unchanged", "ended", "duplicates", "refused"] as const)
@@ -87,23 +86,23 @@ export async function importArchives(
       options.onProgress?.({ ...progress });
     }
   };
-  function* planned(): Generator<Job> {
+  function* planned(): Generator<ImportJob> {
     for (const job of planJobs(inputs, { baseUrl, repository: store.location })) {
       progress.totalBytes += jobBytes(job);
       yield job;
     }
   }
 
-  const counts: Counts = {};
-  const local = new Runner(store, baseUrl, emit);
-  const segmented = new OpenRecords(local.joiner(counts));
+  const counts: ImportCounts = {};
+  const local = new LocalJobRunner(store, baseUrl, emit);
+  const segmented = new SegmentAssembler(local.assemblyListener(counts));
   const keys: string[] = [];
   const outcome = { resumed: false, failed: false };
   const increments = commit ? store.commitContinuously() : undefined;
   await runJobs(planned(), {
     local,
     size: workers,
-    startThread: () => new ThreadRunner({ location: store.location, baseUrl }, emit),
+    startThread: () => startImportThread({ location: store.location, baseUrl }, emit),
     signal: options.signal,
     onResult(result): void {
       addCounts(counts, result.counts);
@@ -115,7 +114,7 @@ export async function importArchives(
   segmented.close();
 
   const committed = commit ? await commitWithRevisits(store) : undefined;
-  const { waiting } = committed ?? (await settleRevisits(store));
+  const { waiting } = committed ?? (await resolveRevisits(store));
   while (!outcome.failed && keys.length > 0)
     await store.coordinator.apply({ delete: keys.splice(-DELETE_BATCH) });
   const { captures = 0, flawed = 0, ...skipped } = counts;

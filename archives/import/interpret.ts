@@ -1,26 +1,30 @@
 // What one archive record means to the repository.
 import { hash } from "node:crypto";
 import { isIP } from "node:net";
-import { type Capture, createCapture, MAX_BODY_BYTES, NO_BODY, type Truncation } from "../../page/capture.js";
-import { conversionHeaders } from "../../page/conversion.js";
+import {
+  type Capture,
+  conversionHeaders,
+  createCapture,
+  MAX_BODY_BYTES,
+  NO_BODY,
+  type Truncation,
+} from "../../page/capture.js";
 import { type Header, headerValue, mimeType } from "../../page/headers.js";
 import { normalizeUrl } from "../../page/url.js";
 import { quote } from "../../runtime/errors.js";
 import { formatSize } from "../../runtime/units.js";
 import { MAX_HEAD_BYTES } from "../limits.js";
-import type { Fields } from "../read/dialects.js";
-import type { ArchiveRecord } from "../read/records.js";
 import { decodePayload } from "../warc/codings.js";
 import { parseArchiveDate } from "../warc/date.js";
 import { type Digest, isDigestOf, parseDigest } from "../warc/digest.js";
-import { headEnd, parseHead, statusOf } from "../warc/http-message.js";
-import { REWRITTEN_FIELD, undoRewrites } from "../warc/rewritten-headers.js";
+import { headEnd, parseHead, REWRITTEN_FIELD, statusOf, undoRewrites } from "../warc/http-message.js";
+import type { ArchiveRecord, WarcFields } from "../warc/reader.js";
 import type { SkipReason } from "./reasons.js";
 import { digestName, type Revisit } from "./revisits.js";
 
 export type WholeRecord = Pick<ArchiveRecord, "fields" | "block" | "repaired">;
 
-export type Meaning =
+export type Interpretation =
   /** `alias` is the digest by which revisits will name this body, where that is not ours. */
   | { kind: "capture"; capture: Capture; alias?: string; flaw?: string }
   | { kind: "revisit"; revisit: Revisit }
@@ -54,11 +58,11 @@ function skip(reason: SkipReason, message = ""): Skip {
 }
 
 /** wget writes a URI in angle brackets. */
-function uriField(fields: Fields, name: string): string {
+function uriField(fields: WarcFields, name: string): string {
   return fields.get(name)?.replace(/^<(.*)>$/, "$1") ?? "";
 }
 
-function readTarget(fields: Fields): Target | Skip {
+function readTarget(fields: WarcFields): Target | Skip {
   const uri = uriField(fields, "warc-target-uri");
   const url = normalizeUrl(uri);
   if (url === undefined) {
@@ -73,14 +77,14 @@ function readTarget(fields: Fields): Target | Skip {
 }
 
 /** A block that is the payload itself. */
-function bareMessage(fields: Fields, payload: Buffer): Message {
+function bareMessage(fields: WarcFields, payload: Buffer): Message {
   const type = fields.get("content-type") ?? "";
   const named = type.includes("/") && !type.startsWith("application/http");
   return { status: 200, headers: named ? [["Content-Type", type]] : [], payload };
 }
 
 /** The final response in a block. One with no status line is HTTP/0.9. */
-function httpMessage(fields: Fields, block: Buffer): Message | Skip {
+function httpMessage(fields: WarcFields, block: Buffer): Message | Skip {
   for (let rest = block; ; ) {
     const status = statusOf(rest);
     if (status === undefined) {
@@ -101,7 +105,11 @@ function httpMessage(fields: Fields, block: Buffer): Message | Skip {
   }
 }
 
-function truncation(fields: Fields, { status, headers }: Message, partial: boolean): Truncation | undefined {
+function truncation(
+  fields: WarcFields,
+  { status, headers }: Message,
+  partial: boolean,
+): Truncation | undefined {
   const stated = fields.get("warc-truncated")?.toLowerCase();
   if (stated !== undefined) return TRUNCATIONS.find((each) => each === stated) ?? "unspecified";
   const range =
@@ -110,7 +118,11 @@ function truncation(fields: Fields, { status, headers }: Message, partial: boole
   return partial || fragment ? "unspecified" : undefined;
 }
 
-function readCapture({ fields, block, repaired }: WholeRecord, target: Target, message: Message): Meaning {
+function readCapture(
+  { fields, block, repaired }: WholeRecord,
+  target: Target,
+  message: Message,
+): Interpretation {
   const { status, payload } = message;
   const decoded = decodePayload(payload, message.headers, fields.has("warc-truncated"));
   if (decoded === undefined || decoded.body.length > MAX_BODY_BYTES) {
@@ -149,7 +161,7 @@ function readCapture({ fields, block, repaired }: WholeRecord, target: Target, m
   return { kind: "capture", capture, alias: declared && !isOurs ? digestName(declared) : undefined, flaw };
 }
 
-function readRevisit(fields: Fields, target: Target, message: Message | undefined): Meaning {
+function readRevisit(fields: WarcFields, target: Target, message: Message | undefined): Interpretation {
   const notModified = message?.status === 304 || fields.get("warc-profile")?.endsWith("server-not-modified");
   const declared = parseDigest(fields.get("warc-payload-digest"));
   const empty = declared !== undefined && isDigestOf(declared, NO_BODY);
@@ -173,7 +185,7 @@ function readRevisit(fields: Fields, target: Target, message: Message | undefine
   return { kind: "revisit", revisit };
 }
 
-function readSegment({ fields, block }: WholeRecord): Meaning {
+function readSegment({ fields, block }: WholeRecord): Interpretation {
   const number = Number(fields.get("warc-segment-number"));
   const origin = fields.get(number === 1 ? "warc-record-id" : "warc-segment-origin-id");
   if (origin === undefined || !Number.isSafeInteger(number) || number < 1)
@@ -184,7 +196,7 @@ function readSegment({ fields, block }: WholeRecord): Meaning {
   return { kind: "segment", origin, number };
 }
 
-export function interpret(record: WholeRecord): Meaning {
+export function interpret(record: WholeRecord): Interpretation {
   const { fields, block } = record;
   const type = fields.get("warc-type")?.toLowerCase();
   if (type === undefined) return skip("damaged", "the record has no type");

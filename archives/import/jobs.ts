@@ -6,8 +6,7 @@ import { sum } from "../../runtime/collections.js";
 import { errorCode, errorMessage } from "../../runtime/errors.js";
 import { formatSize } from "../../runtime/units.js";
 import type { FileRange } from "../bytes/source.js";
-import { pathBytes, walkFolder } from "./folder.js";
-import { type MirrorFile, mirrorUrl } from "./mirror.js";
+import { type MirrorFile, mirrorUrl, pathBytes, walkFolder } from "./folder.js";
 import type { SkipReason } from "./reasons.js";
 
 const MIRROR_BATCH_FILES = 512;
@@ -21,7 +20,7 @@ export type ArchiveJob = { name: string; nested?: boolean } & (
   | { kind: "stream"; path?: string }
 );
 
-export type Job =
+export type ImportJob =
   | ArchiveJob
   | { kind: "mirror"; name: string; files: MirrorFile[] }
   | { kind: "skip"; name: string; reason: SkipReason; message: string };
@@ -32,16 +31,19 @@ export interface PlanOptions {
   repository: string;
 }
 
-function fileJob(name: string, { size, mtimeMs, ino }: { size: number; mtimeMs: number; ino: number }): Job {
+function fileJob(
+  name: string,
+  { size, mtimeMs, ino }: { size: number; mtimeMs: number; ino: number },
+): ImportJob {
   const identity = `${resolve(name)} ${ino} ${size} ${mtimeMs}`;
   return { kind: "file", name, range: { path: name, start: 0, end: size, identity } };
 }
 
-function* folderJobs(folder: string, { baseUrl, repository }: PlanOptions): Generator<Job> {
+function* folderJobs(folder: string, { baseUrl, repository }: PlanOptions): Generator<ImportJob> {
   let files: MirrorFile[] = [];
   let bytes = 0;
   // A mirror's link could otherwise put any file of this machine into the corpus.
-  for (const entry of walkFolder(folder, { except: repository, leave: baseUrl === undefined })) {
+  for (const entry of walkFolder(folder, { except: repository, followLinksOut: baseUrl === undefined })) {
     const name = pathBytes(entry.path).toString();
     if ("reason" in entry) yield { kind: "skip", name, reason: entry.reason, message: entry.message };
     else if (baseUrl === undefined) yield fileJob(name, entry.stats);
@@ -70,7 +72,7 @@ function* folderJobs(folder: string, { baseUrl, repository }: PlanOptions): Gene
   if (files.length > 0) yield { kind: "mirror", name: folder, files };
 }
 
-function* pathJobs(name: string, options: PlanOptions): Generator<Job> {
+function* pathJobs(name: string, options: PlanOptions): Generator<ImportJob> {
   try {
     const stats = statSync(name);
     if (stats.isDirectory()) yield* folderJobs(name, options);
@@ -82,7 +84,7 @@ function* pathJobs(name: string, options: PlanOptions): Generator<Job> {
 }
 
 /** The jobs for the inputs that a user named. Folders are walked as the jobs are taken. */
-export function* planJobs(inputs: readonly string[], options: PlanOptions): Generator<Job> {
+export function* planJobs(inputs: readonly string[], options: PlanOptions): Generator<ImportJob> {
   for (const name of new Set(inputs)) {
     if (name === "-") yield { kind: "stream", name: "standard input" };
     else if (!/^[a-z][a-z0-9+.-]+:\/\//i.test(name)) yield* pathJobs(name, options);
@@ -98,8 +100,8 @@ export function* planJobs(inputs: readonly string[], options: PlanOptions): Gene
 }
 
 /** The jobs for the lines of a path list. None leads away from the base URL. */
-export function listedJobs(list: string, paths: readonly string[], baseUrl: string): Job[] {
-  return paths.map((path): Job => {
+export function listedJobs(list: string, paths: readonly string[], baseUrl: string): ImportJob[] {
+  return paths.map((path): ImportJob => {
     const url = URL.parse(path.replace(/^\/+/, ""), baseUrl)?.href;
     if (url?.startsWith(baseUrl)) return { kind: "url", name: url, url };
     return { kind: "skip", name: list, reason: "invalid-url", message: `${path} is not under ${baseUrl}` };
@@ -107,7 +109,7 @@ export function listedJobs(list: string, paths: readonly string[], baseUrl: stri
 }
 
 /** The stored bytes that a job will read, as far as that is known before it runs. */
-export function jobBytes(job: Job): number {
+export function jobBytes(job: ImportJob): number {
   if (job.kind === "mirror") return sum(job.files, ({ size }) => size);
   if (job.kind !== "file") return 0;
   return job.part ? job.part.to - job.part.from : job.range.end - job.range.start;

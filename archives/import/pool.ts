@@ -1,14 +1,57 @@
+// Spreads an import's jobs over the calling thread and, once the work proves large, over worker threads.
+
 import { setTimeout as sleep } from "node:timers/promises";
-import { MIN_PART_BYTES } from "../read/split.js";
-import { type Job, jobBytes } from "./jobs.js";
-import type { JobResult } from "./runner.js";
+import { WebBaseError } from "../../runtime/errors.js";
+import { WorkerThread } from "../../runtime/threads.js";
+import { workAlone } from "../../runtime/zstd-threads/pool.js";
+import { MIN_PART_BYTES } from "../warc/split.js";
+import type { JobResult } from "./job-runner.js";
+import { type ImportJob, jobBytes } from "./jobs.js";
+import type { ImportEvent } from "./record-importer.js";
 
 export interface JobRunner {
-  run(job: Job): Promise<JobResult>;
+  run(job: ImportJob): Promise<JobResult>;
   close(): Promise<void>;
 }
 
-export interface PoolOptions {
+export interface ThreadSetup {
+  location: string;
+  baseUrl: string | undefined;
+}
+
+/** Starts a thread that runs jobs, and passes their events to `emit` on the calling thread. */
+export function startImportThread(workerData: ThreadSetup, emit: (event: ImportEvent) => void): JobRunner {
+  // While import threads use the cores, further threads for zstd would only compete with them.
+  const allowZstdThreads = workAlone();
+  // The thread does not wait for `emit`, so its failures are kept, and thrown when the job ends.
+  const emitFailures: unknown[] = [];
+  const thread = new WorkerThread<JobRunner>(new URL("./worker.js", import.meta.url), {
+    workerData,
+    callbacks: {
+      emit(event: ImportEvent): void {
+        try {
+          emit(event);
+        } catch (error) {
+          emitFailures[0] ??= error;
+        }
+      },
+    },
+    explain: (cause, ended) => (ended ? cause : new WebBaseError("failed", "import_failed", cause.message)),
+  });
+  return {
+    async run(job) {
+      const result = await thread.call("run", job);
+      if (emitFailures.length > 0) throw emitFailures[0];
+      return result;
+    },
+    close() {
+      allowZstdThreads();
+      return thread.call("close").finally(() => thread.terminate());
+    },
+  };
+}
+
+interface PoolOptions {
   /** Runs on the calling thread, which alone can read standard input. */
   local: JobRunner;
   /** The most runners, the local one included. */
@@ -25,17 +68,17 @@ const THREAD_AFTER_MS = 50;
  * Runs the jobs and those that they give rise to, then closes every runner. After a failure no
  * further job is started, and it is thrown once the running ones have ended.
  */
-export async function runJobs(planned: Iterator<Job>, options: PoolOptions): Promise<void> {
+export async function runJobs(planned: Iterator<ImportJob>, options: PoolOptions): Promise<void> {
   const { local, size, startThread, onResult, signal } = options;
   const runners = [local];
   const busy = new Map<JobRunner, Promise<void>>();
   /** A stack, so that a file's parts are read before the next file is opened. */
-  const next: Job[] = [];
+  const next: ImportJob[] = [];
   const failures: unknown[] = [];
   const mayGrow = sleep(THREAD_AFTER_MS).then(() => true);
   let growing = false;
 
-  const runnerFor = (job: Job): JobRunner | undefined => {
+  const runnerFor = (job: ImportJob): JobRunner | undefined => {
     // A large file will soon come back in parts, and by then a thread can be ready for them.
     if (runners.length === 1 && size > 1 && jobBytes(job) > 2 * MIN_PART_BYTES) runners.push(startThread());
     if (job.kind === "stream") return busy.has(local) ? undefined : local;
@@ -43,7 +86,7 @@ export async function runJobs(planned: Iterator<Job>, options: PoolOptions): Pro
     if (idle !== undefined || runners.length >= size || !growing) return idle;
     return runners[runners.push(startThread()) - 1];
   };
-  const run = async (runner: JobRunner, job: Job): Promise<void> => {
+  const run = async (runner: JobRunner, job: ImportJob): Promise<void> => {
     try {
       const result = await runner.run(job);
       onResult(result);
@@ -55,7 +98,7 @@ export async function runJobs(planned: Iterator<Job>, options: PoolOptions): Pro
   };
 
   for (;;) {
-    const job: Job | undefined =
+    const job: ImportJob | undefined =
       failures.length > 0 || signal?.aborted ? undefined : (next.pop() ?? planned.next().value);
     const runner = job && runnerFor(job);
     if (job !== undefined && runner !== undefined) busy.set(runner, run(runner, job));

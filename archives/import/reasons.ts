@@ -19,10 +19,10 @@ export const REASONS = {
 export type SkipReason = keyof typeof REASONS;
 
 /** `captures` were read, `flawed` counts those among them that were kept despite a flaw, and the rest were not. */
-export type Counts = Partial<Record<SkipReason | "captures" | "flawed", number>>;
+export type ImportCounts = Partial<Record<SkipReason | "captures" | "flawed", number>>;
 
-export function addCounts(total: Counts, more: Counts): void {
-  for (const [key, count] of Object.entries(more) as [keyof Counts, number][]) {
+export function addCounts(total: ImportCounts, more: ImportCounts): void {
+  for (const [key, count] of Object.entries(more) as [keyof ImportCounts, number][]) {
     total[key] = (total[key] ?? 0) + count;
   }
 }

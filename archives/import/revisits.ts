@@ -5,11 +5,11 @@ import {
   type Capture,
   type CaptureRecord,
   createCapture,
+  isConversion,
   isSuccess,
   NO_BODY,
   reviseCapture,
 } from "../../page/capture.js";
-import { isConversion } from "../../page/conversion.js";
 import { type Header, headerValue } from "../../page/headers.js";
 import type { Entry } from "../../storage/coordinator/coordinator.js";
 import { feed } from "../../storage/read/feeder.js";
@@ -55,7 +55,7 @@ export function waitingEntry(revisit: Revisit): [key: string, value: Revisit] {
 }
 
 /** The revisit as a commit takes it, if it says enough. `digest` is known to be of the decoded body. */
-function restate(revisit: Revisit, digest: string | undefined): Capture | undefined {
+function toCommitRevisit(revisit: Revisit, digest: string | undefined): Capture | undefined {
   const { status = 304, originalUrl } = revisit;
   if (originalUrl === undefined || !digest?.startsWith(SHA1)) return undefined;
   const bytes = Buffer.from(digest.slice(SHA1.length), "hex");
@@ -66,7 +66,7 @@ function restate(revisit: Revisit, digest: string | undefined): Capture | undefi
 /** The capture for a revisit that need not wait: its response had no coding, so its digest is that of the body. */
 export function plainRevisit(revisit: Revisit): Capture | undefined {
   const coded = revisit.headers.some(([name]) => /^(?:content|transfer)-encoding$/i.test(name));
-  return coded || revisit.status === undefined ? undefined : restate(revisit, revisit.digest);
+  return coded || revisit.status === undefined ? undefined : toCommitRevisit(revisit, revisit.digest);
 }
 
 function revisitOf(original: CaptureRecord, revisit: Revisit): Capture {
@@ -137,33 +137,33 @@ async function findByDigest(
   return found;
 }
 
-async function settleBatch(store: Store, snapshot: Snapshot, entries: Entry<Revisit>[]): Promise<number> {
+async function resolveBatch(store: Store, snapshot: Snapshot, entries: Entry<Revisit>[]): Promise<number> {
   const ingest = store.ingest();
-  const settled: string[] = [];
-  const settle = (key: string, capture: Capture): void => {
+  const resolved: string[] = [];
+  const resolve = (key: string, capture: Capture): void => {
     ingest.add(capture);
-    settled.push(key);
+    resolved.push(key);
   };
-  const homeless: { key: string; revisit: Revisit; digest: string }[] = [];
+  const withoutUrl: { key: string; revisit: Revisit; digest: string }[] = [];
   for (const { key, value: revisit } of entries) {
     const alias = revisit.digest && (await store.coordinator.get<string>(ALIASES + revisit.digest))?.value;
     const digest = alias || revisit.digest;
     const original = await findOriginal(snapshot, revisit, digest);
-    const capture = original ? revisitOf(original, revisit) : restate(revisit, alias);
-    if (capture !== undefined) settle(key, capture);
+    const capture = original ? revisitOf(original, revisit) : toCommitRevisit(revisit, alias);
+    if (capture !== undefined) resolve(key, capture);
     else if (revisit.originalUrl === undefined && digest?.startsWith(SHA1))
-      homeless.push({ key, revisit, digest });
+      withoutUrl.push({ key, revisit, digest });
   }
-  const since = Math.min(...homeless.map(({ revisit }) => revisit.searched ?? 0));
-  const found = await findByDigest(snapshot, new Set(homeless.map(({ digest }) => digest)), since);
+  const since = Math.min(...withoutUrl.map(({ revisit }) => revisit.searched ?? 0));
+  const found = await findByDigest(snapshot, new Set(withoutUrl.map(({ digest }) => digest)), since);
   const put: Record<string, Revisit> = {};
-  for (const { key, revisit, digest } of homeless) {
+  for (const { key, revisit, digest } of withoutUrl) {
     const original = found.get(digest);
-    if (original !== undefined) settle(key, revisitOf(original, revisit));
+    if (original !== undefined) resolve(key, revisitOf(original, revisit));
     else put[key] = { ...revisit, searched: snapshot.number };
   }
-  await ingest.flush({ delete: settled, put });
-  return settled.length;
+  await ingest.flush({ delete: resolved, put });
+  return resolved.length;
 }
 
 async function* waitingBatches(store: Store): AsyncGenerator<Entry<Revisit>[]> {
@@ -176,13 +176,13 @@ async function* waitingBatches(store: Store): AsyncGenerator<Entry<Revisit>[]> {
 }
 
 /** Hands the next commit every waiting revisit whose original is known by now. */
-export async function settleRevisits(store: Store): Promise<{ settled: number; waiting: number }> {
+export async function resolveRevisits(store: Store): Promise<{ resolved: number; waiting: number }> {
   const snapshot = await store.snapshot();
-  const result = { settled: 0, waiting: 0 };
+  const result = { resolved: 0, waiting: 0 };
   for await (const entries of waitingBatches(store)) {
-    const settled = await settleBatch(store, snapshot, entries);
-    result.settled += settled;
-    result.waiting += entries.length - settled;
+    const resolved = await resolveBatch(store, snapshot, entries);
+    result.resolved += resolved;
+    result.waiting += entries.length - resolved;
   }
   return result;
 }

@@ -1,22 +1,23 @@
 import { weightOf } from "../../page/block.js";
 import type { Capture } from "../../page/capture.js";
+import { awaitedLater } from "../../runtime/errors.js";
 import type { Store } from "../../storage/store.js";
 import type { Ingest } from "../../storage/update/ingest.js";
-import { Slabs } from "../bytes/slabs.js";
+import { BufferPool } from "../bytes/buffered-input.js";
 
 const FLUSH_BYTES = 16 * 2 ** 20;
 /** Bodies are views of the reader's buffers, which they keep alive however small they are. */
 const FLUSH_READ_BYTES = 64 * 2 ** 20;
-const FLUSH_NOTES = 10_000;
+const FLUSH_ENTRIES = 10_000;
 const FLUSH_INTERVAL_MS = 1000;
 
-/** Takes captures, and notes for the coordinator that become durable together with the captures before them. */
-export class Sink {
+/** Takes captures, and entries for the coordinator that become durable together with the captures before them. */
+export class ImportSink {
   /** Bodies may be views of these: they are recycled once a flush has packed what was added. */
-  readonly slabs = new Slabs();
+  readonly pool = new BufferPool();
   readonly #ingest: Ingest;
   readonly #timer = setInterval(() => this.#flushIfIdle(), FLUSH_INTERVAL_MS).unref();
-  #notes = new Map<string, unknown>();
+  #entries = new Map<string, unknown>();
   #addedBytes = 0;
   #readBytes = 0;
   #flushing: Promise<void> | undefined;
@@ -31,17 +32,17 @@ export class Sink {
   }
 
   /** The value must not change afterwards. */
-  note(key: string, value: unknown): void {
-    this.#notes.set(key, value);
+  putWithFlush(key: string, value: unknown): void {
+    this.#entries.set(key, value);
   }
 
   /** Call it after each record. One flush runs while the next fills; this waits if that one is full too. */
-  async pace(readBytes: number): Promise<void> {
+  async flushIfFull(readBytes: number): Promise<void> {
     this.#readBytes += readBytes;
     if (
       this.#addedBytes < FLUSH_BYTES &&
       this.#readBytes < FLUSH_READ_BYTES &&
-      this.#notes.size < FLUSH_NOTES
+      this.#entries.size < FLUSH_ENTRIES
     )
       return;
     await this.#flushing;
@@ -57,16 +58,17 @@ export class Sink {
   }
 
   #flushIfIdle(): void {
-    if (this.#flushing !== undefined || this.#addedBytes + this.#notes.size === 0) return;
-    const put = Object.fromEntries(this.#notes);
-    this.#notes = new Map();
+    if (this.#flushing !== undefined || this.#addedBytes + this.#entries.size === 0) return;
+    const put = Object.fromEntries(this.#entries);
+    this.#entries = new Map();
     this.#addedBytes = 0;
     this.#readBytes = 0;
-    this.#flushing = this.#ingest.flush({ put }).then(() => {
-      this.#flushing = undefined;
-    });
-    this.slabs.recycle();
-    // A failed flush stays in place, and the next wait throws its error.
-    this.#flushing.catch(() => {});
+    // A failed flush stays in `#flushing`, and the next wait throws its error.
+    this.#flushing = awaitedLater(
+      this.#ingest.flush({ put }).then(() => {
+        this.#flushing = undefined;
+      }),
+    );
+    this.pool.recycle();
   }
 }

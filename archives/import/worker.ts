@@ -1,28 +1,17 @@
-// The entry point of an import thread: a Runner that takes its calls as messages.
-import { parentPort, workerData } from "node:worker_threads";
-import { errorMessage, WebBaseError } from "../../runtime/errors.js";
+// The entry file of an import thread, which runs the jobs that pool.ts gives it.
+import { workerData } from "node:worker_threads";
+import { serveOwner } from "../../runtime/threads.js";
 import { workAlone } from "../../runtime/zstd-threads/pool.js";
 import { Store } from "../../storage/store.js";
-import type { Job } from "./jobs.js";
-import { Runner } from "./runner.js";
-import type { ThreadMessage, ThreadSetup } from "./thread.js";
+import { LocalJobRunner } from "./job-runner.js";
+import type { JobRunner, ThreadSetup } from "./pool.js";
+import type { ImportEvent } from "./record-importer.js";
 
 const { location, baseUrl } = workerData as ThreadSetup;
-const send = (message: ThreadMessage): void => parentPort?.postMessage(message);
 workAlone();
 const store = await Store.open(location);
-const runner = new Runner(store, baseUrl, send);
-
-async function close(): Promise<undefined> {
-  await runner.close().finally(() => store.close());
-}
-
-parentPort?.on("message", async (job: Job | undefined) => {
-  try {
-    send({ type: "done", result: await (job === undefined ? close() : runner.run(job)) });
-  } catch (error) {
-    const { kind, code } =
-      error instanceof WebBaseError ? error : ({ kind: "failed", code: "import_failed" } as const);
-    send({ type: "failed", kind, code, message: errorMessage(error) });
-  }
-});
+const runner: LocalJobRunner = new LocalJobRunner(store, baseUrl, (event) => owner.notify("emit", event));
+const owner = serveOwner<{ emit(event: ImportEvent): void }>({
+  run: (job) => runner.run(job),
+  close: () => runner.close().finally(() => store.close()),
+} satisfies JobRunner);

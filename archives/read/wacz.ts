@@ -3,9 +3,9 @@ import { closeSync, fstatSync, openSync, readSync } from "node:fs";
 import { promisify } from "node:util";
 import yauzl from "yauzl";
 import { errorMessage } from "../../runtime/errors.js";
-import type { FileRange } from "../bytes/source.js";
-import { InputError } from "../bytes/source.js";
-import { ARCHIVE_NAME } from "./path-list.js";
+import { type FileRange, InputError } from "../bytes/source.js";
+
+export const ARCHIVE_NAME = /\.(?:warc|wet|wat|arc|wacz)(?:\.gz|\.zstd?)?$/i;
 
 const MAX_ZIP_ARCHIVES = 100_000;
 const DEFLATED = 8;

@@ -1,9 +1,11 @@
-// Archives hold responses as they came over the wire, or decoded under the original headers. Only the bytes tell which.
-import { brotliDecompressSync, constants, gunzipSync, inflateRawSync, inflateSync } from "node:zlib";
+// Gets the body out of an archived HTTP payload. Archives hold responses either as they came over the wire,
+// or decoded under the original headers, so a coding is removed only if the bytes really have it.
+
+import { constants } from "node:zlib";
 import { MAX_BODY_BYTES } from "../../page/capture.js";
+import { decodeSync } from "../../page/content-coding.js";
 import type { Header } from "../../page/headers.js";
 import { errorCode } from "../../runtime/errors.js";
-import { inflateZstd } from "../bytes/zstd.js";
 import { FREE_INFLATION_BYTES, MAX_INFLATION } from "../limits.js";
 
 const MAX_CODINGS = 4;
@@ -18,13 +20,13 @@ export interface DecodedPayload {
   partial: boolean;
 }
 
-type Decoded = { bytes: Buffer; partial: boolean } | undefined;
+type Unwrapped = { bytes: Buffer; partial: boolean } | undefined;
 
 /** Undefined if the payload is not chunked. `cut` says that it is known to end early. */
-function dechunk(payload: Buffer, cut: boolean): Decoded {
+function dechunk(payload: Buffer, cut: boolean): Unwrapped {
   const joined = Buffer.allocUnsafe(payload.length);
   let size = 0;
-  const result = (partial: boolean): Decoded => ({ bytes: joined.subarray(0, size), partial });
+  const result = (partial: boolean): Unwrapped => ({ bytes: joined.subarray(0, size), partial });
   for (let at = 0; ; ) {
     const lineEnd = payload.indexOf("\n", at) + 1;
     if (lineEnd === 0) return size > 0 ? result(true) : undefined;
@@ -45,33 +47,16 @@ function dechunk(payload: Buffer, cut: boolean): Decoded {
   }
 }
 
-type Inflate = (bytes: Buffer, maxOutputLength: number) => Buffer;
-
-const finishFlush = constants.Z_SYNC_FLUSH;
-const gunzip: Inflate[] = [(bytes, maxOutputLength): Buffer => gunzipSync(bytes, { maxOutputLength })];
-const WHOLE: Record<string, Inflate[]> = {
-  gzip: gunzip,
-  "x-gzip": gunzip,
-  deflate: [
-    (bytes, maxOutputLength): Buffer => inflateSync(bytes, { maxOutputLength }),
-    (bytes, maxOutputLength): Buffer => inflateRawSync(bytes, { maxOutputLength }),
-  ],
-  br: [(bytes, maxOutputLength): Buffer => brotliDecompressSync(bytes, { maxOutputLength })],
-  zstd: [inflateZstd],
-};
-
-/** Only gzip's header is distinct enough to trust a stream that has no end. */
-const gunzipPart: Inflate = (bytes, maxOutputLength) => gunzipSync(bytes, { maxOutputLength, finishFlush });
-
-function inflate(coding: string, bytes: Buffer, maxBytes: number): Decoded {
-  const ways = Object.hasOwn(WHOLE, coding) ? WHOLE[coding] : [];
-  for (const way of ways === gunzip ? [...ways, gunzipPart] : ways) {
+/** Undefined if the bytes are not in that coding. Throws if they inflate past `maxOutputLength`. */
+function inflate(coding: string, bytes: Buffer, maxOutputLength: number): Unwrapped {
+  // Only gzip's header is distinct enough to trust a stream that has no end.
+  for (const partial of coding.endsWith("gzip") ? [false, true] : [false]) {
     try {
-      const inflated = way(bytes, maxBytes);
+      const finishFlush = partial ? constants.Z_SYNC_FLUSH : undefined;
+      const inflated = decodeSync(bytes, coding, { maxOutputLength, finishFlush });
+      if (inflated === undefined) return undefined;
       // Some text happens to begin like an empty stream.
-      if (inflated.length > 0 || (way !== gunzipPart && bytes.length <= 32)) {
-        return { bytes: inflated, partial: way === gunzipPart };
-      }
+      if (inflated.length > 0 || (!partial && bytes.length <= 32)) return { bytes: inflated, partial };
     } catch (error) {
       if (errorCode(error) === "ERR_BUFFER_TOO_LARGE") throw error;
     }

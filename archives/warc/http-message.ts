@@ -55,3 +55,20 @@ export function statusOf(message: Buffer): number | undefined {
   const match = STATUS_LINE.exec(message.toString("latin1", 0, 32));
   return match === null ? undefined : Number(match[1]);
 }
+
+export const REWRITTEN_FIELD = "WebBase-Rewritten-Headers";
+const PREFIX = "X-Crawler-";
+
+/** The positions in `exported` of the headers that were renamed or added, such as "3 9"; "" for none. */
+export function listRewritten(received: readonly Header[], exported: readonly Header[]): string {
+  return exported.flatMap(([name], index) => (name === received[index]?.[0] ? [] : [index])).join(" ");
+}
+
+export function undoRewrites(exported: Header[], list: string | undefined): Header[] {
+  if (list === undefined) return exported;
+  const positions = new Set(list.split(" ").map(Number));
+  return exported.flatMap(([name, value], index): Header[] => {
+    if (!positions.has(index)) return [[name, value]];
+    return name.startsWith(PREFIX) ? [[name.slice(PREFIX.length), value]] : [];
+  });
+}

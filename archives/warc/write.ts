@@ -2,8 +2,7 @@
 import { createHash, hash, randomUUID } from "node:crypto";
 import { type CaptureRecord, formatDigest } from "../../page/capture.js";
 import { type Header, headersForDecodedBody, mimeType } from "../../page/headers.js";
-import { formatHead, formatResponseHead } from "./http-message.js";
-import { listRewritten, REWRITTEN_FIELD } from "./rewritten-headers.js";
+import { formatHead, formatResponseHead, listRewritten, REWRITTEN_FIELD } from "./http-message.js";
 
 const RECORD_END = Buffer.from("\r\n\r\n");
 

@@ -10,7 +10,7 @@ export const MAX_ANCHOR_BYTES = 1024;
 /** Its tags separate words. */
 export const BLOCK = 1;
 /** Its tags are for the scanner to see. */
-export const NOTABLE = 2;
+export const NEEDS_SCANNER = 2;
 export const ANCHOR = 4;
 /** Its tags can end an anchor that was left open. */
 export const TABLE_PART = 8;

@@ -46,7 +46,7 @@ function boundedParser({ Parser, Token, html }: Parse5): (text: string) => Docum
   return (text) => BoundedParser.parse<DefaultTreeAdapterMap>(text, { scriptingEnabled: false });
 }
 
-export interface Visitor {
+export interface TreeVisitor {
   /** Answers whether to go on to the element's children and to `leave`. */
   enter(element: Element): boolean;
   leave(element: Element): void;
@@ -54,7 +54,7 @@ export interface Visitor {
 }
 
 /** Visits a tree in document order, without recursion. Template contents are not part of it. */
-export function walk(root: ParentNode, visitor: Visitor): void {
+export function walk(root: ParentNode, visitor: TreeVisitor): void {
   const path = [{ parent: root, next: 0 }];
   while (path.length > 0) {
     const step = path[path.length - 1];

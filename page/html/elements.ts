@@ -1,4 +1,4 @@
-import { ANCHOR, BLOCK, NOTABLE, TABLE, TABLE_PART } from "./constants.js";
+import { ANCHOR, BLOCK, NEEDS_SCANNER, TABLE, TABLE_PART } from "./constants.js";
 
 /** What the scanner has to know about an element name. */
 export interface ElementType {
@@ -13,7 +13,8 @@ export const BLOCKS =
   `address article aside blockquote br button caption center dd details dialog dir div dl dt fieldset
   figcaption figure footer form h1 h2 h3 h4 h5 h6 header hgroup hr legend li listing main menu nav ol optgroup
   option p plaintext pre rp rt search section select summary table td textarea th tr ul xmp`.split(/\s+/);
-const NOTABLES = `area base col frame frameset html iframe link math meta noembed noframes plaintext script
+const SCANNER_ELEMENTS =
+  `area base col frame frameset html iframe link math meta noembed noframes plaintext script
   select style svg template textarea title xmp`.split(/\s+/);
 const END_FOREIGN =
   `b big blockquote body br center code dd div dl dt em embed h1 h2 h3 h4 h5 h6 head hr i img
@@ -21,7 +22,7 @@ const END_FOREIGN =
 
 const TRAITS: [trait: number, names: string[]][] = [
   [BLOCK, BLOCKS],
-  [NOTABLE, NOTABLES],
+  [NEEDS_SCANNER, SCANNER_ELEMENTS],
   [ANCHOR, ["a"]],
   [TABLE_PART, ["table", "tr", "td", "th"]],
   [TABLE, ["table"]],
@@ -34,7 +35,7 @@ function describe(name: string): ElementType {
 
 // Used as keys, names become interned strings, which compare with literals by address.
 const names = Object.keys(
-  Object.fromEntries(["a", ...BLOCKS, ...NOTABLES, ...END_FOREIGN].map((name) => [name, 0])),
+  Object.fromEntries(["a", ...BLOCKS, ...SCANNER_ELEMENTS, ...END_FOREIGN].map((name) => [name, 0])),
 );
 
 /** By number; 0 is every unknown element. */

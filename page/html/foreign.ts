@@ -1,4 +1,4 @@
-import type { Tag } from "./tag.js";
+import type { Tag } from "./kernel.js";
 
 /** SVG and MathML elements whose text is not shown. */
 export const HIDDEN_FOREIGN = new Set(
@@ -12,7 +12,7 @@ const MAX_DEPTH = 256;
  * What a tag inside SVG or MathML turned out to be: part of it, HTML that ends it, or something
  * that depends on the tree around it.
  */
-export type Verdict = "foreign" | "html" | "undecided";
+export type ForeignTagKind = "foreign" | "html" | "undecided";
 
 /** The open SVG and MathML elements. Among them no element has raw text, and CDATA sections count. */
 export class ForeignContent {
@@ -31,7 +31,7 @@ export class ForeignContent {
     return INTEGRATION_POINTS.has(this.open.at(-1) ?? "");
   }
 
-  startTag(tag: Tag): Verdict {
+  startTag(tag: Tag): ForeignTagKind {
     const name = tag.name();
     const { open } = this;
     if (this.isAtIntegrationPoint || name === "font" || open.length === MAX_DEPTH) {
@@ -45,16 +45,16 @@ export class ForeignContent {
     return "foreign";
   }
 
-  endTag(tag: Tag): Verdict {
+  endTag(tag: Tag): ForeignTagKind {
     const index = this.open.lastIndexOf(tag.name());
     if (index < 0) return this.leave("undecided");
     this.closeFrom(index);
     return "foreign";
   }
 
-  private leave(verdict: Verdict): Verdict {
+  private leave(kind: ForeignTagKind): ForeignTagKind {
     this.closeFrom(0);
-    return verdict;
+    return kind;
   }
 
   private closeFrom(index: number): void {

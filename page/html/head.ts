@@ -1,4 +1,4 @@
-import type { Tag } from "./tag.js";
+import type { Tag } from "./kernel.js";
 
 const MAX_FEEDS = 100;
 const FEED_TYPE = /^\s*application\/(?:rss|atom)\+xml\s*(?:;|$)/i;
@@ -15,7 +15,7 @@ export function refreshTarget(value: string): string | undefined {
 }
 
 /** What a page declares about itself. URLs are as written. Where a page repeats itself, the first word counts. */
-export class Head {
+export class PageMetadata {
   title: string | undefined;
   base: string | undefined;
   lang: string | undefined;

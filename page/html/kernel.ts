@@ -1,8 +1,7 @@
-// Loads the WebAssembly that is built from ./kernel, and lays out its memory.
 import { type Address, type Flag, kernelAt } from "../../runtime/webassembly.js";
 import { CACHED_LINKS, LINK_INTEGERS, MAX_ATTRIBUTES, MAX_LINKS } from "./constants.js";
-import { ELEMENTS } from "./elements.js";
-import { decodeText } from "./references.js";
+import { ELEMENTS, type ElementType } from "./elements.js";
+import { decodeAttribute, decodeText, startsWithIgnoringCase } from "./syntax.js";
 
 /** Each is described where ./kernel defines it. */
 interface Calls {
@@ -14,7 +13,7 @@ interface Calls {
   startScan(wantedText: number, xml: boolean): void;
 
   advance(from: number): number;
-  setSurroundings(ordinary: boolean, visible: boolean): void;
+  setScanMode(ordinary: boolean, visible: boolean): void;
 
   elementNumber(): number;
   isEndTag(): Flag;
@@ -50,9 +49,9 @@ const SPARE_BYTES = 32;
 const TEXT_PER_INPUT_BYTE = 1.2;
 
 const instantiate = kernelAt<Calls>(new URL("./kernel.wasm", import.meta.url));
-let shared: Kernel | undefined;
+let shared: ScannerKernel | undefined;
 
-export class Kernel {
+export class ScannerKernel {
   readonly calls: Calls;
   /** Four positions an attribute: the start and end of its name, then of its value. */
   readonly attributes: Int32Array;
@@ -85,9 +84,9 @@ export class Kernel {
   }
 
   /** A kernel that holds the page. Whatever it held before is lost. */
-  static holding(page: Uint8Array): Kernel {
-    shared ??= new Kernel(SHARED_INPUT_BYTES);
-    const kernel = page.length <= SHARED_INPUT_BYTES ? shared : new Kernel(page.length);
+  static forPage(page: Uint8Array): ScannerKernel {
+    shared ??= new ScannerKernel(SHARED_INPUT_BYTES);
+    const kernel = page.length <= SHARED_INPUT_BYTES ? shared : new ScannerKernel(page.length);
     kernel.#memory.set(page, kernel.#input);
     kernel.calls.setInput(kernel.#input, page.length);
     kernel.calls.startText(kernel.#text);
@@ -104,5 +103,47 @@ export class Kernel {
   anchors(): string[] {
     const end = this.#anchors + this.calls.writeAnchors(this.#anchors);
     return this.#memory.toString("utf8", this.#anchors, end).split("\n");
+  }
+}
+
+/** The tag that the kernel read last. It makes no string until asked. */
+export class Tag {
+  constructor(
+    private readonly bytes: Buffer,
+    private readonly kernel: ScannerKernel,
+  ) {}
+
+  get element(): ElementType {
+    return ELEMENTS[this.kernel.calls.elementNumber()];
+  }
+
+  get isEnd(): boolean {
+    return this.kernel.calls.isEndTag() === 1;
+  }
+
+  get selfClosing(): boolean {
+    return this.kernel.calls.isSelfClosing() === 1;
+  }
+
+  /** In lower case; `element.name` is cheaper where it will do. */
+  name(): string {
+    const { calls } = this.kernel;
+    return (
+      this.element.name || this.bytes.toString("utf8", calls.tagNameStart(), calls.tagNameEnd()).toLowerCase()
+    );
+  }
+
+  /** The value of the first attribute with this lower-case name. */
+  attribute(name: string): string | undefined {
+    const { attributes, calls } = this.kernel;
+    for (let at = 0, end = 4 * calls.countAttributes(); at < end; at += 4) {
+      if (
+        attributes[at + 1] - attributes[at] === name.length &&
+        startsWithIgnoringCase(this.bytes, attributes[at], name)
+      ) {
+        return decodeAttribute(this.bytes, attributes[at + 2], attributes[at + 3]);
+      }
+    }
+    return undefined;
   }
 }

@@ -1,11 +1,17 @@
 import { ANCHOR, ANCHOR_TEXT, NO_TEXT, PAGE_TEXT, TABLE_PART } from "./constants.js";
-import { ForeignContent, type Verdict } from "./foreign.js";
-import { Head } from "./head.js";
-import { Kernel } from "./kernel.js";
-import { LinkList } from "./link-list.js";
-import { decodeText, lineOf } from "./references.js";
-import { commentEnd, find, rawTextEnd, scriptEnd, standsAt } from "./syntax.js";
-import { Tag } from "./tag.js";
+import { ForeignContent, type ForeignTagKind } from "./foreign.js";
+import { PageMetadata } from "./head.js";
+import { ScannerKernel, Tag } from "./kernel.js";
+import { LinkList } from "./links.js";
+import {
+  commentEnd,
+  decodeText,
+  find,
+  lineOf,
+  rawTextEnd,
+  scriptEnd,
+  startsWithIgnoringCase,
+} from "./syntax.js";
 
 const MAX_TITLE_BYTES = 1024;
 /** A title that is never closed runs to the end of the page. */
@@ -34,12 +40,12 @@ export interface ScanOptions {
  * links lie in its memory, so take what you need before the next scan.
  */
 export class Scanner {
-  readonly head = new Head();
+  readonly head = new PageMetadata();
   readonly links: LinkList;
   /** It met markup whose meaning depends on the tree, and guessed. */
   undecided = false;
-  private readonly kernel: Kernel;
-  private readonly calls: Kernel["calls"];
+  private readonly kernel: ScannerKernel;
+  private readonly calls: ScannerKernel["calls"];
   private readonly tag: Tag;
   private readonly foreign = new ForeignContent();
   private templateDepth = 0;
@@ -49,7 +55,7 @@ export class Scanner {
     private readonly bytes: Buffer,
     private readonly options: ScanOptions,
   ) {
-    this.kernel = Kernel.holding(bytes);
+    this.kernel = ScannerKernel.forPage(bytes);
     this.calls = this.kernel.calls;
     this.links = new LinkList(bytes, this.kernel);
     this.tag = new Tag(bytes, this.kernel);
@@ -59,7 +65,7 @@ export class Scanner {
     const { bytes, calls, options } = this;
     calls.startScan(WANTED_TEXT[options.text], options.xml);
     for (let stop = calls.advance(0); ~stop !== bytes.length; ) {
-      stop = calls.advance(stop < 0 ? this.notATag(~stop) : this.notableTag(stop));
+      stop = calls.advance(stop < 0 ? this.readNonTag(~stop) : this.readScannerTag(stop));
     }
     calls.closeAnchor();
     return this;
@@ -69,9 +75,9 @@ export class Scanner {
     return this.kernel.text();
   }
 
-  private notATag(start: number): number {
+  private readNonTag(start: number): number {
     const { bytes } = this;
-    if (standsAt(bytes, start, "<!--")) return commentEnd(bytes, start);
+    if (startsWithIgnoringCase(bytes, start, "<!--")) return commentEnd(bytes, start);
     if (
       (this.foreign.isOpen || this.options.xml) &&
       CDATA.equals(bytes.subarray(start, start + CDATA.length))
@@ -91,7 +97,7 @@ export class Scanner {
     return end;
   }
 
-  private notableTag(after: number): number {
+  private readScannerTag(after: number): number {
     const { isEnd } = this.tag;
     let next = after;
     if (this.inSelect) this.tagInSelect(isEnd);
@@ -101,7 +107,7 @@ export class Scanner {
     }
     const { foreign } = this;
     const inTemplate = this.templateDepth > 0;
-    this.calls.setSurroundings(
+    this.calls.setScanMode(
       !foreign.isOpen && !this.inSelect && !inTemplate,
       !inTemplate && !foreign.hidesText,
     );
@@ -115,14 +121,14 @@ export class Scanner {
     this.undecided ||= !(isEnd && name === "select");
   }
 
-  private foreignTag(isEnd: boolean): Verdict {
+  private foreignTag(isEnd: boolean): ForeignTagKind {
     const { tag, calls } = this;
-    const verdict = isEnd ? this.foreign.endTag(tag) : this.foreign.startTag(tag);
-    this.undecided ||= verdict === "undecided";
-    if (verdict !== "foreign" || this.templateDepth > 0) return verdict;
+    const kind = isEnd ? this.foreign.endTag(tag) : this.foreign.startTag(tag);
+    this.undecided ||= kind === "undecided";
+    if (kind !== "foreign" || this.templateDepth > 0) return kind;
     if (tag.element.name === "a") calls.followAnchors(true);
     else if (calls.isCollecting() && tag.name() === "text") calls.breakLine();
-    return verdict;
+    return kind;
   }
 
   private endTag(): void {

@@ -1,5 +1,4 @@
-// The parts of the HTML tokenizer that only look for where something ends.
-// https://html.spec.whatwg.org/multipage/parsing.html#tokenization
+import { onDemand } from "../../runtime/on-demand.js";
 
 const BANG = 0x21;
 const DASH = 0x2d;
@@ -20,7 +19,7 @@ export function find(bytes: Buffer, byte: number, from: number): number {
 }
 
 /** Whether `text`, in lower case, stands at `at` in either case. */
-export function standsAt(bytes: Buffer, at: number, text: string): boolean {
+export function startsWithIgnoringCase(bytes: Buffer, at: number, text: string): boolean {
   if (at + text.length > bytes.length) return false;
   for (let i = 0; i < text.length; i++) {
     const byte = bytes[at + i];
@@ -31,7 +30,7 @@ export function standsAt(bytes: Buffer, at: number, text: string): boolean {
 
 function isNameAt(bytes: Buffer, at: number, name: string): boolean {
   const end = at + name.length;
-  return end < bytes.length && standsAt(bytes, at, name) && NAME_ENDS.has(bytes[end]);
+  return end < bytes.length && startsWithIgnoringCase(bytes, at, name) && NAME_ENDS.has(bytes[end]);
 }
 
 function isEndTagAt(bytes: Buffer, at: number, name: string): boolean {
@@ -60,7 +59,11 @@ export function rawTextEnd(bytes: Buffer, from: number, name: string): number {
 export function scriptEnd(bytes: Buffer, from: number): number {
   let at = find(bytes, LESS_THAN, from);
   while (at < bytes.length && !isEndTagAt(bytes, at, "script")) {
-    at = find(bytes, LESS_THAN, standsAt(bytes, at, "<!--") ? escapeEnd(bytes, at + 4) : at + 1);
+    at = find(
+      bytes,
+      LESS_THAN,
+      startsWithIgnoringCase(bytes, at, "<!--") ? escapeEnd(bytes, at + 4) : at + 1,
+    );
   }
   return at;
 }
@@ -77,4 +80,27 @@ function escapeEnd(bytes: Buffer, from: number): number {
     }
   }
   return bytes.length;
+}
+
+const entities = onDemand<typeof import("entities/decode")>("entities/decode");
+
+export function decodeText(bytes: Buffer, start: number, end: number): string {
+  const text = bytes.toString("utf8", start, end);
+  return text.includes("&") ? entities().decodeHTML(text) : text;
+}
+
+export function decodeAttribute(bytes: Buffer, start: number, end: number): string {
+  const value = bytes.toString("utf8", start, end);
+  return value.includes("&") ? entities().decodeHTMLAttribute(value) : value;
+}
+
+/** A text as one line of at most `maxBytes`, cut between characters. */
+export function lineOf(text: string, maxBytes: number): string {
+  const line = text
+    .replaceAll("\0", "")
+    .replace(/[\t\n\f\r ]+/g, " ")
+    .replace(/^ | $/g, "");
+  if (3 * line.length <= maxBytes) return line;
+  const kept = Buffer.allocUnsafe(maxBytes);
+  return kept.toString("utf8", 0, kept.write(line));
 }

@@ -2,13 +2,13 @@
 // captures that they displace are class A, and all others are class B.
 import {
   type CaptureRecord,
+  isConversion,
   isSuccess,
   isTransient,
   NO_BODY,
   reviseCapture,
   sameDigest,
 } from "../../page/capture.js";
-import { isConversion } from "../../page/conversion.js";
 import { type Header, headerValue } from "../../page/headers.js";
 import { CURRENT, EARLIER, HIDDEN, type Mark } from "../state/marks.js";
 import type { Settings } from "../state/settings.js";

@@ -1,8 +1,8 @@
 import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { GzipCodec } from "#archives/bytes/gzip";
-import { nativeInflater, passesTrial, portableInflater } from "#archives/bytes/inflater";
+import { GzipCodec } from "#archives/bytes/codecs";
+import { nativeInflater, passesSelfTest, portableInflater } from "#archives/bytes/inflater";
 
 /** The content of each member, with the input arriving and the output taken `step` bytes at a time. */
 function members(codec, file, step) {
@@ -25,7 +25,7 @@ function members(codec, file, step) {
 }
 
 describe.each([nativeInflater, portableInflater])("%o", (create) => {
-  test("works on this Node", () => expect(passesTrial(create)).toBe(true));
+  test("works on this Node", () => expect(passesSelfTest(create)).toBe(true));
 
   test("finds every member, whatever the size of a step", () => {
     const texts = fc.array(fc.tuple(fc.string(), fc.nat(50)).map(([text, times]) => text.repeat(times)));
@@ -46,8 +46,8 @@ describe.each([nativeInflater, portableInflater])("%o", (create) => {
 });
 
 test("an inflater that throws or misreads fails the trial", () => {
-  expect(passesTrial(() => ({}))).toBe(false);
-  expect(passesTrial(() => ({ reset() {}, step: () => ({ consumed: 0, produced: 0, ended: true }) }))).toBe(
-    false,
-  );
+  expect(passesSelfTest(() => ({}))).toBe(false);
+  expect(
+    passesSelfTest(() => ({ reset() {}, step: () => ({ consumed: 0, produced: 0, ended: true }) })),
+  ).toBe(false);
 });

@@ -6,7 +6,7 @@ import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from "node:
 import { describe, expect, test } from "vitest";
 import yazl from "yazl";
 import zstd from "zstd-napi/binding.js";
-import { findCuts } from "#archives/read/split";
+import { findSplitPoints } from "#archives/warc/split";
 import { compress } from "#runtime/zstd";
 import {
   chunked,
@@ -216,7 +216,7 @@ describe("a large .warc.gz", () => {
     const members = bodies.map((body, i) => gzipSync(response(pageUrl(i), body), { level: 0 }));
     const path = fileOf(concat(members));
     const starts = members.map((_, i) => members.slice(0, i).reduce((sum, { length }) => sum + length, 0));
-    const cuts = await findCuts({ path, start: 0, end: starts[239] + members[239].length });
+    const cuts = await findSplitPoints({ path, start: 0, end: starts[239] + members[239].length });
     expect(cuts.length).toBeGreaterThan(1);
     expect(starts).toEqual(expect.arrayContaining(cuts));
 

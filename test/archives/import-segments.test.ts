@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { importArchives } from "#archives/import/import";
-import { OpenRecords } from "#archives/import/segments";
+import { SegmentAssembler } from "#archives/import/segmented-records";
 import { concat, fileOf, http, imported, noise, pages, record, sha1 } from "../support/archives";
 import { newStore } from "../support/stores";
 
@@ -74,7 +74,7 @@ test("whatever segments come, only an unbroken run from the first to a last of t
   fc.assert(
     fc.property(fc.array(segment, { maxLength: 12 }), (all) => {
       const told = new Set();
-      const open = new OpenRecords({
+      const open = new SegmentAssembler({
         onJoined({ origin }, _fields, block) {
           told.add(origin);
           expect(block.toString()).toBe("1234".slice(0, block.length));

@@ -2,17 +2,16 @@ import { writeFileSync } from "node:fs";
 import { deflateRawSync, gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { expect, onTestFinished } from "vitest";
-import { Content } from "#archives/bytes/content";
-import { Input } from "#archives/bytes/input";
+import { BufferedInput } from "#archives/bytes/buffered-input";
+import { Decompressor } from "#archives/bytes/decompressor";
 import { streamSource } from "#archives/bytes/source";
 import { parseCdxQuery } from "#archives/cdx/query";
 import { surt } from "#archives/cdx/surt";
 import { interpret } from "#archives/import/interpret";
+import { LocalJobRunner } from "#archives/import/job-runner";
 import { listedJobs } from "#archives/import/jobs";
-import { Runner } from "#archives/import/runner";
-import { ARC, WARC } from "#archives/read/dialects";
-import { readPathList } from "#archives/read/path-list";
-import { RecordReader } from "#archives/read/records";
+import { readPathList } from "#archives/import/path-list";
+import { ARC, WARC, WarcReader } from "#archives/warc/reader";
 import { normalizeUrl } from "#page/url";
 import { compress } from "#runtime/zstd";
 import { chunked, concat, fileOf, http, noise, pageUrl, record, response } from "../support/archives";
@@ -30,14 +29,14 @@ const RECORDS = NUMBERS.map((i) =>
   i % 2 ? response(pageUrl(i), chunked(gzipSync(bodyOf(i)), 50), CODED) : response(pageUrl(i), bodyOf(i)),
 );
 
-const contentOf = (bytes, size) => Content.open(new Input(streamSource(inPieces(bytes, size))));
+const contentOf = (bytes, size) => Decompressor.open(new BufferedInput(streamSource(inPieces(bytes, size))));
 
-async function capturesIn(bytes, dialect, size = 9999) {
-  const reader = new RecordReader(await contentOf(bytes, size), dialect);
+async function capturesIn(bytes, format, size = 9999) {
+  const reader = new WarcReader(await contentOf(bytes, size), format);
   const found = { captures: new Map(), problems: 0 };
   for (let item = await reader.next(); item !== undefined; item = await reader.next()) {
-    const meaning = "reason" in item ? item : interpret(item);
-    if (meaning.kind === "capture") found.captures.set(meaning.capture.url, meaning.capture.body.toString());
+    const result = "reason" in item ? item : interpret(item);
+    if (result.kind === "capture") found.captures.set(result.capture.url, result.capture.body.toString());
     else found.problems++;
   }
   return found;
@@ -127,7 +126,7 @@ fuzz(
   {
     runs: 100,
     async given() {
-      const runner = new Runner(await newStore(), undefined, () => {});
+      const runner = new LocalJobRunner(await newStore(), undefined, () => {});
       onTestFinished(() => runner.close());
       return { runner, path: fileOf("") };
     },

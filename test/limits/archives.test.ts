@@ -3,10 +3,10 @@ import { dirname } from "node:path";
 import { Readable } from "node:stream";
 import { gzipSync } from "node:zlib";
 import { expect } from "vitest";
-import { Content } from "#archives/bytes/content";
-import { Input } from "#archives/bytes/input";
+import { BufferedInput } from "#archives/bytes/buffered-input";
+import { Decompressor } from "#archives/bytes/decompressor";
 import { streamSource } from "#archives/bytes/source";
-import { readPathList } from "#archives/read/path-list";
+import { readPathList } from "#archives/import/path-list";
 import { archivesInZip } from "#archives/read/wacz";
 import { compress } from "#runtime/zstd";
 import { concat, fileOf, http, imported, noise, pages, pageUrl, record, response } from "../support/archives";
@@ -168,8 +168,8 @@ limit("A path list", {
   async under(options) {
     const list = padded(64 * MiB, "a.warc\n#", `${"x".repeat(99)}\n#`, "\nb.warc");
     expect((await imported(list, options)).urls).toEqual([pageUrl(0), pageUrl(1)]);
-    const longest = await Content.open(
-      new Input(streamSource(Readable.from([Buffer.from("a.warc\n".repeat(1e6))]))),
+    const longest = await Decompressor.open(
+      new BufferedInput(streamSource(Readable.from([Buffer.from("a.warc\n".repeat(1e6))]))),
     );
     expect(await readPathList(longest)).toHaveLength(1e6);
   },

@@ -7,11 +7,11 @@ import { linkCount } from "./links";
 import { attributeCount, attributes, element, isEnd, nameEnd, nameStart, selfClosing } from "./tag";
 import { appendBytes, endsInSpace, textLength } from "./text";
 
+export { advance, isCollecting, setScanMode, startScan } from "./advance";
 export { defineElement } from "./elements";
 export { setInput } from "./input";
 export { setContexts, slotOf } from "./link-cache";
 export { addArea, addFrame, closeAnchor, followAnchors, startLinks, writeAnchors } from "./links";
-export { advance, isCollecting, setSurroundings, startScan } from "./scan";
 export { appendDecoded, breakLine, startText } from "./text";
 
 /** The kernel uses no memory from here on but what it is given. */

@@ -1,17 +1,13 @@
 import { errorMessage } from "../../runtime/errors.js";
 import { FREE_INFLATION_BYTES, MAX_INFLATION, MAX_WHOLE_FILE_INFLATION } from "../limits.js";
-import { type Codec, PLAIN } from "./codec.js";
-import { GZIP_MAGIC, GzipCodec } from "./gzip.js";
-import type { Input } from "./input.js";
-import type { Slabs } from "./slabs.js";
-import { ByteWindow } from "./window.js";
-import { isZstd, openZstd } from "./zstd.js";
+import { type BufferedInput, type BufferPool, ByteWindow } from "./buffered-input.js";
+import { type Codec, GZIP_MAGIC, GzipCodec, isZstd, openZstd, PLAIN } from "./codecs.js";
 
 const STEP_BYTES = 2 ** 16;
 const MAX_MEMBERS_AHEAD = 2 ** 16;
 
 /** A place in an archive: the offset of a member in the file, and how far into its content. */
-export interface Place {
+export interface ArchivePosition {
   offset: number;
   inner: number;
 }
@@ -23,18 +19,18 @@ interface Member {
 }
 
 /** Why a member could not be read to its end. */
-export interface Fault extends Member {
+export interface MemberError extends Member {
   kind: "cut" | "corrupt" | "bomb";
   message: string;
 }
 
 /**
- * An archive's bytes without their compression, wherever its members begin and end. A fault ends
+ * An archive's bytes without their compression, wherever its members begin and end. A error ends
  * the content until `recover` moves on to the next member.
  */
-export class Content {
+export class Decompressor {
   readonly window: ByteWindow;
-  fault: Fault | undefined;
+  error: MemberError | undefined;
   /** The members that the window overlaps. */
   #members: Member[] = [];
   #betweenMembers = true;
@@ -42,23 +38,23 @@ export class Content {
   #record = { offset: 0, position: 0, maxInflation: MAX_INFLATION };
 
   constructor(
-    readonly input: Input,
+    readonly input: BufferedInput,
     readonly codec: Codec,
-    slabs?: Slabs,
+    pool?: BufferPool,
   ) {
-    this.window = new ByteWindow(slabs);
+    this.window = new ByteWindow(pool);
   }
 
   /** Judges the compression by the first bytes. */
-  static async open(input: Input, slabs?: Slabs): Promise<Content> {
+  static async open(input: BufferedInput, pool?: BufferPool): Promise<Decompressor> {
     await input.fill(8);
     const { bytes } = input.window;
-    if (isZstd(bytes)) return new Content(input, await openZstd(input), slabs);
-    return new Content(input, GZIP_MAGIC.equals(bytes.subarray(0, 3)) ? new GzipCodec() : PLAIN, slabs);
+    if (isZstd(bytes)) return new Decompressor(input, await openZstd(input), pool);
+    return new Decompressor(input, GZIP_MAGIC.equals(bytes.subarray(0, 3)) ? new GzipCodec() : PLAIN, pool);
   }
 
   /** Where the window starts. */
-  get place(): Place {
+  get place(): ArchivePosition {
     const { position } = this.window;
     while (this.#members.length > 1 && this.#members[1].position <= position) this.#members.shift();
     const [member = { offset: this.input.window.position, position }] = this.#members;
@@ -68,10 +64,10 @@ export class Content {
       : { offset: member.offset, inner };
   }
 
-  /** Decodes until the window holds `count` bytes. False if the input ends first, or has a fault. */
+  /** Decodes until the window holds `count` bytes. False if the input ends first, or has a error. */
   async fill(count: number): Promise<boolean> {
     let starved = false;
-    while (this.window.length < count && this.fault === undefined) {
+    while (this.window.length < count && this.error === undefined) {
       const { length } = this.input.window;
       if (starved && !(await this.input.fill(length + 1))) {
         if (!this.#betweenMembers && this.codec !== PLAIN) this.#fail("cut", "the file ends inside");
@@ -92,14 +88,14 @@ export class Content {
   }
 
   /** Drops what is in the window, and goes on with the next thing that looks like a member. */
-  async recover({ offset }: Fault): Promise<void> {
+  async recover({ offset }: MemberError): Promise<void> {
     await this.input.seek(offset + 1);
     await this.input.find(this.codec.magic);
     this.#restart();
   }
 
   /** Goes forward to a place that an earlier reading of the same bytes gave. */
-  async seek({ offset, inner }: Place): Promise<void> {
+  async seek({ offset, inner }: ArchivePosition): Promise<void> {
     if (offset > this.place.offset) {
       await this.input.seek(offset);
       if (this.input.window.position !== offset) return;
@@ -117,7 +113,7 @@ export class Content {
 
   #restart(): void {
     this.window.skip(this.window.length);
-    this.fault = undefined;
+    this.error = undefined;
     this.#members = [];
     this.#betweenMembers = true;
     this.beginRecord();
@@ -164,8 +160,8 @@ export class Content {
     if (this.#end - position > limit) this.#fail("bomb", `a record inflates over ${maxInflation} times in`);
   }
 
-  #fail(kind: Fault["kind"], cause: string): void {
+  #fail(kind: MemberError["kind"], cause: string): void {
     const member = this.#members[this.#members.length - 1];
-    this.fault = { ...member, kind, message: `${cause} a ${this.codec.name} member` };
+    this.error = { ...member, kind, message: `${cause} a ${this.codec.name} member` };
   }
 }

@@ -1,5 +1,5 @@
 // Passes over text and over the tags that need no more than a line break or a link.
-import { ANCHOR, ANCHOR_TEXT, BLOCK, NO_TEXT, NOTABLE, PAGE_TEXT, TABLE_PART } from "../constants";
+import { ANCHOR, ANCHOR_TEXT, BLOCK, NEEDS_SCANNER, NO_TEXT, PAGE_TEXT, TABLE_PART } from "../constants";
 import { traitsOf } from "./elements";
 import { byteAt, find, inputEnd, isLetter } from "./input";
 import { followAnchors, open } from "./links";
@@ -18,10 +18,10 @@ let visible = true;
 export function startScan(wantedText: i32, isXml: bool): void {
   wanted = wantedText;
   xml = isXml;
-  setSurroundings(true, true);
+  setScanMode(true, true);
 }
 
-export function setSurroundings(isOrdinary: bool, isVisible: bool): void {
+export function setScanMode(isOrdinary: bool, isVisible: bool): void {
   ordinary = isOrdinary;
   visible = isVisible;
 }
@@ -46,7 +46,7 @@ export function advance(from: i32): i32 {
     if (at < 0) break;
     const traits = traitsOf(element);
     if (collecting && traits & BLOCK) breakLine();
-    if (traits & NOTABLE || !ordinary) return at;
+    if (traits & NEEDS_SCANNER || !ordinary) return at;
     if (traits & (ANCHOR | TABLE_PART)) followAnchors(xml);
   }
   return ~inputEnd;

@@ -1,11 +1,10 @@
 // Common Crawl publishes each crawl as lists such as warc.paths.gz, one relative path a line.
 
 import { formatSize } from "../../runtime/units.js";
-import type { Content } from "../bytes/content.js";
+import type { Decompressor } from "../bytes/decompressor.js";
 import { InputError } from "../bytes/source.js";
 import { MAX_LISTED_PATHS, MAX_PATH_LIST_BYTES } from "../limits.js";
-
-export const ARCHIVE_NAME = /\.(?:warc|wet|wat|arc|wacz)(?:\.gz|\.zstd?)?$/i;
+import { ARCHIVE_NAME } from "../read/wacz.js";
 
 function* pathsIn(bytes: Buffer): Generator<string> {
   const utf16 = bytes[0] === 0xff && bytes[1] === 0xfe;
@@ -23,10 +22,10 @@ export function isPathList(start: Buffer): boolean {
   return ARCHIVE_NAME.test(first) && !/[\s\p{Cc}]/u.test(first);
 }
 
-export async function readPathList(content: Content): Promise<string[]> {
+export async function readPathList(content: Decompressor): Promise<string[]> {
   if (await content.fill(MAX_PATH_LIST_BYTES + 1))
     throw unreadable(`it is over ${formatSize(MAX_PATH_LIST_BYTES)}; split it`);
-  if (content.fault !== undefined) throw unreadable(content.fault.message);
+  if (content.error !== undefined) throw unreadable(content.error.message);
   const paths: string[] = [];
   for (const path of pathsIn(content.window.bytes)) {
     if (paths.push(path) > MAX_LISTED_PATHS)

@@ -1,19 +1,38 @@
+import { hash } from "node:crypto";
 import { setImmediate as yieldToOthers } from "node:timers/promises";
+import { newerFormat } from "../../page/block.js";
 import type { Capture } from "../../page/capture.js";
 import { sum } from "../../runtime/collections.js";
 import { errorMessage } from "../../runtime/errors.js";
 import type { Store } from "../../storage/store.js";
-import type { Content, Place } from "../bytes/content.js";
-import type { Dialect } from "../read/dialects.js";
-import { RecordReader } from "../read/records.js";
-import { CHECKPOINT_VERSION, type Checkpoint, checkpointKey, readCheckpoint } from "./checkpoint.js";
-import { pathBytes } from "./folder.js";
+import type { ArchivePosition, Decompressor } from "../bytes/decompressor.js";
+import { type RecordFormat, WarcReader } from "../warc/reader.js";
+import { type MirrorFile, pathBytes, readMirrorFile } from "./folder.js";
 import { interpret, type WholeRecord } from "./interpret.js";
-import { type MirrorFile, readMirrorFile } from "./mirror.js";
-import { type Counts, type ImportProblem, REASONS } from "./reasons.js";
+import { type ImportCounts, type ImportProblem, REASONS } from "./reasons.js";
 import { aliasEntry, plainRevisit, waitingEntry } from "./revisits.js";
-import type { Segment } from "./segments.js";
-import type { Sink } from "./sink.js";
+import type { RecordSegment } from "./segmented-records.js";
+import type { ImportSink } from "./sink.js";
+
+const CHECKPOINT_VERSION = 1;
+
+/** How far a job has come. It is kept until the whole import has succeeded. */
+interface ImportCheckpoint {
+  version: number;
+  /** Unset once the job is done. */
+  next?: ArchivePosition;
+  counts: ImportCounts;
+}
+
+function checkpointKey(identity: string): string {
+  return `import/job/${hash("sha256", identity)}`;
+}
+
+async function readCheckpoint(store: Store, key: string): Promise<ImportCheckpoint | undefined> {
+  const checkpoint = (await store.coordinator.get<ImportCheckpoint>(key))?.value;
+  if (checkpoint === undefined || checkpoint.version <= CHECKPOINT_VERSION) return checkpoint;
+  throw newerFormat("an interrupted import's checkpoint", checkpoint.version, CHECKPOINT_VERSION);
+}
 
 const REPORT_BYTES = 2 ** 18;
 
@@ -21,17 +40,17 @@ const REPORT_BYTES = 2 ** 18;
 export type ImportEvent =
   | { type: "progress"; bytes: number; captures: number }
   | { type: "problem"; problem: ImportProblem }
-  | { type: "segment"; segment: Segment };
+  | { type: "segment"; segment: RecordSegment };
 
-export interface RunContext {
+export interface ImportContext {
   store: Store;
-  sink: Sink;
+  sink: ImportSink;
   emit(event: ImportEvent): void;
 }
 
 /** Reads one archive, part of an archive, or batch of mirrored files into the sink, from where it last stopped. */
-export class JobRun {
-  counts: Counts = {};
+export class RecordImporter {
+  counts: ImportCounts = {};
   /** Of its checkpoint, if it has one. */
   key: string | undefined;
   /** An earlier run did some or all of the work. */
@@ -41,12 +60,12 @@ export class JobRun {
   #reported = { bytes: 0, captures: 0 };
 
   constructor(
-    readonly context: RunContext,
+    readonly context: ImportContext,
     readonly name: string,
   ) {}
 
-  /** Counts something that was not imported, or was flawed, and reports it unless it is routine. */
-  count(reason: ImportProblem["reason"], message: string, place?: Place, input = this.name): void {
+  /** ImportCounts something that was not imported, or was flawed, and reports it unless it is routine. */
+  count(reason: ImportProblem["reason"], message: string, place?: ArchivePosition, input = this.name): void {
     this.counts[reason] = (this.counts[reason] ?? 0) + 1;
     if (reason !== "flawed" && !REASONS[reason].loss) return;
     const where = place && { offset: place.offset, ...(place.inner > 0 && { innerOffset: place.inner }) };
@@ -54,50 +73,50 @@ export class JobRun {
   }
 
   /** `from` is where the job starts in its file. */
-  async readArchive(content: Content, dialect: Dialect, from = 0): Promise<void> {
+  async readArchive(content: Decompressor, format: RecordFormat, from = 0): Promise<void> {
     const { identity, size = 0 } = content.input.source;
     const saved = await this.#resume(identity && `${identity} ${from} ${size}`);
     if (saved?.next !== undefined) await content.seek(saved.next);
     if (saved === undefined || saved.next !== undefined) {
-      const records = new RecordReader(content, dialect);
+      const records = new WarcReader(content, format);
       for (let record = await records.next(); record !== undefined; record = await records.next()) {
         if ("reason" in record) {
           this.count(record.reason, record.message, record.place);
           continue;
         }
-        this.take(record, record.place);
-        this.#save(record.next);
+        this.importRecord(record, record.place);
+        this.#saveCheckpoint(record.next);
         if (record.next.offset - from - this.#reported.bytes > REPORT_BYTES)
-          this.#report(record.next.offset - from);
-        await this.context.sink.pace(record.block.length);
+          this.#reportProgress(record.next.offset - from);
+        await this.context.sink.flushIfFull(record.block.length);
       }
-      this.#save(undefined);
+      this.#saveCheckpoint(undefined);
     }
     content.window.close();
-    this.#report(Math.max(size, content.input.window.position) - from);
+    this.#reportProgress(Math.max(size, content.input.window.position) - from);
   }
 
   async readMirror(files: readonly MirrorFile[]): Promise<void> {
     if ((await this.#resume(JSON.stringify(files))) === undefined) {
       for (const file of files) {
-        this.#takeFile(file);
-        await this.context.sink.pace(file.size);
+        this.#importFile(file);
+        await this.context.sink.flushIfFull(file.size);
         await yieldToOthers();
       }
-      this.#save(undefined);
+      this.#saveCheckpoint(undefined);
     }
-    this.#report(sum(files, ({ size }) => size));
+    this.#reportProgress(sum(files, ({ size }) => size));
   }
 
-  take(record: WholeRecord, place: Place): void {
+  importRecord(record: WholeRecord, place: ArchivePosition): void {
     const { sink } = this.context;
-    const meaning = interpret(record);
-    if (meaning.kind === "skip") {
-      this.count(meaning.reason, meaning.message, place);
+    const result = interpret(record);
+    if (result.kind === "skip") {
+      this.count(result.reason, result.message, place);
       return;
     }
-    if (meaning.kind === "segment") {
-      const { origin, number } = meaning;
+    if (result.kind === "segment") {
+      const { origin, number } = result;
       const segment = { input: this.name, place, origin, number, fields: record.fields };
       // Copied, since the reader reuses its buffers.
       this.context.emit({ type: "segment", segment: { ...segment, block: new Uint8Array(record.block) } });
@@ -105,18 +124,18 @@ export class JobRun {
       return;
     }
     this.counts.captures = (this.counts.captures ?? 0) + 1;
-    if (meaning.kind === "capture") {
-      sink.add(meaning.capture);
-      if (meaning.alias !== undefined) sink.note(...aliasEntry(meaning.alias, meaning.capture));
-      if (meaning.flaw !== undefined) this.count("flawed", meaning.flaw, place);
+    if (result.kind === "capture") {
+      sink.add(result.capture);
+      if (result.alias !== undefined) sink.putWithFlush(...aliasEntry(result.alias, result.capture));
+      if (result.flaw !== undefined) this.count("flawed", result.flaw, place);
       return;
     }
-    const capture = plainRevisit(meaning.revisit);
+    const capture = plainRevisit(result.revisit);
     if (capture !== undefined) sink.add(capture);
-    else sink.note(...waitingEntry(meaning.revisit));
+    else sink.putWithFlush(...waitingEntry(result.revisit));
   }
 
-  #takeFile(file: MirrorFile): void {
+  #importFile(file: MirrorFile): void {
     let capture: Capture;
     try {
       capture = readMirrorFile(file);
@@ -128,7 +147,7 @@ export class JobRun {
     this.counts.captures = (this.counts.captures ?? 0) + 1;
   }
 
-  async #resume(identity: string | undefined): Promise<Checkpoint | undefined> {
+  async #resume(identity: string | undefined): Promise<ImportCheckpoint | undefined> {
     if (identity === undefined) return undefined;
     this.key = checkpointKey(identity);
     const saved = await readCheckpoint(this.context.store, this.key);
@@ -137,13 +156,13 @@ export class JobRun {
     return saved;
   }
 
-  #save(next: Place | undefined): void {
+  #saveCheckpoint(next: ArchivePosition | undefined): void {
     if (this.key === undefined || this.#hasSegment) return;
-    const checkpoint: Checkpoint = { version: CHECKPOINT_VERSION, next, counts: { ...this.counts } };
-    this.context.sink.note(this.key, checkpoint);
+    const checkpoint: ImportCheckpoint = { version: CHECKPOINT_VERSION, next, counts: { ...this.counts } };
+    this.context.sink.putWithFlush(this.key, checkpoint);
   }
 
-  #report(bytes: number): void {
+  #reportProgress(bytes: number): void {
     const { captures = 0 } = this.counts;
     const before = this.#reported;
     this.context.emit({

@@ -1,0 +1,302 @@
+import { headerValue } from "../../page/headers.js";
+import { formatSize } from "../../runtime/units.js";
+import type { ArchivePosition, Decompressor, MemberError } from "../bytes/decompressor.js";
+import { MAX_BLOCK_BYTES, MAX_HEAD_BYTES } from "../limits.js";
+import { isDigestOf, parseDigest } from "./digest.js";
+import { headEnd, parseHead, statusOf } from "./http-message.js";
+
+/** A record's WARC headers by lower-case name. An ARC record's are given the same names. */
+export type WarcFields = Map<string, string>;
+
+/** How one kind of archive frames its records. */
+export interface RecordFormat {
+  /** How many bytes `startsRecord` needs to see. */
+  readonly lookAhead: number;
+  /** The text between a block and the next record. */
+  readonly separator: string;
+  startsRecord(bytes: Buffer, at: number): boolean;
+  /** The first offset from `from` on where a record starts, or -1. */
+  findRecord(bytes: Buffer, from: number): number;
+  /** The length of the head that the bytes start with, or -1 if it is incomplete. */
+  headLength(bytes: Buffer): number;
+  parseFields(head: Buffer): WarcFields;
+}
+
+const WARC_START = /^WARC\/[01]\.\d\d? ?\r?\n/;
+
+export const WARC: RecordFormat = {
+  lookAhead: 12,
+  separator: "\r\n\r\n",
+  startsRecord: (bytes, at) => WARC_START.test(bytes.toString("latin1", at, at + WARC.lookAhead)),
+  findRecord(bytes, from): number {
+    let at = bytes.indexOf("WARC/", from);
+    while (at >= 0 && !WARC.startsRecord(bytes, at)) at = bytes.indexOf("WARC/", at + 1);
+    return at;
+  },
+  headLength: headEnd,
+  parseFields(head): WarcFields {
+    const fields: WarcFields = new Map();
+    for (const header of parseHead(head).headers) fields.set(header[0].toLowerCase(), header[1]);
+    return fields;
+  },
+};
+
+/** URL (which may hold spaces), address, date, and then the type, the fields of version 2, and the length. */
+const ARC_LINE =
+  /^([a-z][a-z0-9+.-]*:.*?) ([\d.]+|[\da-f]*:[\da-f:.]+|-) (\d{8,18}) (\S+)(?: .*)? (\S+)\r?\n/is;
+
+function arcLine(bytes: Buffer, at: number): Buffer {
+  const ahead = bytes.subarray(at, at + ARC.lookAhead);
+  return ahead.subarray(0, ahead.indexOf("\n") + 1);
+}
+
+export const ARC: RecordFormat = {
+  lookAhead: 10_000,
+  separator: "\n",
+  startsRecord: (bytes, at) => ARC_LINE.test(arcLine(bytes, at).toString("latin1")),
+  findRecord(bytes, from): number {
+    for (let at = from; at < bytes.length; at = bytes.indexOf("\n", at) + 1 || bytes.length) {
+      if (ARC.startsRecord(bytes, at)) return at;
+    }
+    return -1;
+  },
+  headLength: (bytes) => arcLine(bytes, 0).length || -1,
+  parseFields(head): WarcFields {
+    const [, url = "", address = "", date = "", type = "", length = ""] =
+      ARC_LINE.exec(head.toString("latin1")) ?? [];
+    return new Map([
+      ["warc-type", url.startsWith("filedesc:") ? "warcinfo" : "response"],
+      ["warc-target-uri", url.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16)}`)],
+      ["warc-ip-address", address],
+      ["warc-date", date.slice(0, 14)],
+      ["content-type", type],
+      ["content-length", length],
+    ]);
+  },
+};
+
+/** The format of an archive that starts with these bytes. A WARC's first record may be damaged, or missing its start. */
+export function detectFormat(start: Buffer): RecordFormat | undefined {
+  if (start.toString("latin1", 0, 9) === "filedesc:" || ARC.startsRecord(start, 0)) return ARC;
+  return /(?:^|\n|\xef\xbb\xbf)WARC\/[01]\.\d\d? ?\r?\n[\w-]+:/.test(start.toString("latin1"))
+    ? WARC
+    : undefined;
+}
+
+/** How far past its declared end the true end of a record is looked for. */
+const REPAIR_BYTES = 4096;
+const MAX_SEPARATOR_BYTES = 16;
+
+export interface ArchiveRecord {
+  place: ArchivePosition;
+  fields: WarcFields;
+  block: Buffer;
+  /** Its declared length was wrong, and a digest or the HTTP length confirms the block that was found. */
+  repaired: boolean;
+  /** Where to resume after this record. */
+  next: ArchivePosition;
+}
+
+/** A record, or a stretch of bytes, that could not be read. */
+export interface DamagedRecord {
+  place: ArchivePosition;
+  reason: "damaged" | "too-large";
+  message: string;
+}
+
+function skipNewlines(bytes: Buffer, from: number, limit = bytes.length): number {
+  let at = from;
+  while (at < limit && (bytes[at] === 10 || bytes[at] === 13)) at++;
+  return at;
+}
+
+/** Whether the record's own digests vouch for this block; undefined if it has none. */
+function matchesDigests(fields: WarcFields, block: Buffer): boolean | undefined {
+  const whole = parseDigest(fields.get("warc-block-digest"));
+  const payload = parseDigest(fields.get("warc-payload-digest"));
+  if (whole === undefined && payload === undefined) return undefined;
+  return (
+    (whole !== undefined && isDigestOf(whole, block)) ||
+    (payload !== undefined && isDigestOf(payload, block.subarray(Math.max(0, headEnd(block)))))
+  );
+}
+
+/** Whether the block is an HTTP response whose payload is as long as its headers say. */
+function isWholeResponse(block: Buffer): boolean {
+  const end = statusOf(block) === undefined ? -1 : headEnd(block.subarray(0, MAX_HEAD_BYTES));
+  if (end < 0) return false;
+  return (
+    headerValue(parseHead(block.subarray(0, end)).headers, "content-length") === String(block.length - end)
+  );
+}
+
+/** Cuts content into records. After damage it goes on with the next thing that looks like a record. */
+export class WarcReader {
+  /** DamagedRecord was reported, and no record has started since. */
+  #resyncing = false;
+  /** Decompressor before this position lay inside a record with a wrong length, and is not hashed on trial again. */
+  #hashedUntil = 0;
+
+  constructor(
+    readonly content: Decompressor,
+    readonly format: RecordFormat,
+  ) {}
+
+  /** Undefined at the end. */
+  async next(): Promise<ArchiveRecord | DamagedRecord | undefined> {
+    const { content, format } = this;
+    const { window } = content;
+    for (;;) {
+      const more = window.length >= format.lookAhead || (await content.fill(format.lookAhead));
+      const blank = skipNewlines(window.bytes, 0);
+      window.skip(blank);
+      if (blank > 0) continue;
+      if (format.startsRecord(window.bytes, 0)) return this.#readRecord();
+      const { error } = content;
+      if (window.length === 0 && error === undefined) return undefined;
+      const damage = this.#resyncing
+        ? undefined
+        : this.#damage(content.place, "no record starts here", window.length);
+      const found = format.findRecord(window.bytes, 1);
+      if (found < 0 && error !== undefined) await content.recover(error);
+      else window.skip(found >= 0 ? found : window.length - (more ? format.lookAhead - 1 : 0));
+      if (damage !== undefined) return damage;
+    }
+  }
+
+  async #readRecord(): Promise<ArchiveRecord | DamagedRecord> {
+    const { content, format } = this;
+    const { window, place } = content;
+    content.beginRecord();
+    const start = await this.#headLength();
+    if (start < 0) {
+      const tooLong = window.length >= MAX_HEAD_BYTES;
+      const cause = tooLong ? `headers are over ${formatSize(MAX_HEAD_BYTES)}` : "headers have no end";
+      const skip = this.#lastRecordStartIn(window.bytes.subarray(0, MAX_HEAD_BYTES)) || 1;
+      return this.#skipDamaged(place, `the record's ${cause}`, skip, tooLong ? "too-large" : "damaged");
+    }
+    const head = window.bytes.subarray(0, start);
+    const nextRecord = this.#nextRecordInHead(head);
+    if (nextRecord > 0) return this.#skipDamaged(place, "the record's headers have no end", nextRecord);
+    const fields = format.parseFields(head);
+    const declared = fields.get("content-length") ?? "";
+    if (!/^\d+$/.test(declared)) return this.#skipDamaged(place, "the record has no valid length", start);
+    if (Number(declared) > MAX_BLOCK_BYTES) {
+      return this.#skipDamaged(
+        place,
+        `the record is over ${formatSize(MAX_BLOCK_BYTES)}`,
+        start,
+        "too-large",
+      );
+    }
+    const declaredEnd = start + Number(declared);
+    const endsCleanly = await this.#endsAt(declaredEnd);
+    const end = endsCleanly ? declaredEnd : await this.#findEnd(fields, start, declaredEnd);
+    if (end < 0 || this.#startsCorruptMember(endsCleanly)) {
+      const cause =
+        window.length < declaredEnd ? "the file ends inside a record" : "the record's length is wrong";
+      return this.#skipDamaged(place, cause, start, "damaged", declaredEnd);
+    }
+    const block = window.bytes.subarray(start, end);
+    window.skip(skipNewlines(window.bytes, end));
+    this.#resyncing = false;
+    return { place, fields, block, repaired: end !== declaredEnd, next: content.place };
+  }
+
+  async #headLength(): Promise<number> {
+    const { window } = this.content;
+    for (;;) {
+      const length = this.format.headLength(window.bytes.subarray(0, MAX_HEAD_BYTES));
+      if (length >= 0 || window.length >= MAX_HEAD_BYTES) return length;
+      if (!(await this.content.fill(window.length + 1))) return -1;
+    }
+  }
+
+  /** A record that was cut inside its headers runs into the next one, which starts at the offset given; else -1. */
+  #nextRecordInHead(head: Buffer): number {
+    const at = this.format.findRecord(head, head.indexOf(10) + 1);
+    return at > 0 && this.format.parseFields(head.subarray(at)).has("warc-target-uri")
+      ? this.#lastRecordStartIn(head)
+      : -1;
+  }
+
+  /** Of the records that start in one head, only the last can be whole. Trying each would take quadratic time. */
+  #lastRecordStartIn(head: Buffer): number {
+    let last = 0;
+    for (let at = 0; at >= 0; at = this.format.findRecord(head, at + 1)) last = at;
+    return last;
+  }
+
+  /** Whether the next record, or nothing, follows. Looking that far also checks the member's checksum. */
+  async #endsAt(end: number): Promise<boolean> {
+    const { content, format } = this;
+    await content.fill(end + MAX_SEPARATOR_BYTES + format.lookAhead);
+    const { bytes } = content.window;
+    if (bytes.length < end) return false;
+    const next = skipNewlines(bytes, end, end + MAX_SEPARATOR_BYTES);
+    return next === bytes.length || format.startsRecord(bytes, next);
+  }
+
+  /** The end of a block that no record follows: either junk does, or its length is wrong. -1 if nothing proves which. */
+  async #findEnd(fields: WarcFields, start: number, declaredEnd: number): Promise<number> {
+    const { content, format } = this;
+    const { separator } = format;
+    const more = await content.fill(declaredEnd + REPAIR_BYTES);
+    const { bytes, position } = content.window;
+    if (position >= this.#hashedUntil && bytes.length >= declaredEnd) {
+      const separated = bytes.toString("latin1", declaredEnd, declaredEnd + separator.length) === separator;
+      const declared = bytes.subarray(start, declaredEnd);
+      // A record that was cut may seem to end where the headers of the next one do.
+      if (matchesDigests(fields, declared) ?? (separated && format.findRecord(declared, 0) < 0))
+        return declaredEnd;
+      this.#hashedUntil = position + declaredEnd;
+    }
+    const next = format.findRecord(bytes, start);
+    const end = (next < 0 && !more ? bytes.length : next) - separator.length;
+    if (end < start) return -1;
+    const block = bytes.subarray(start, end);
+    return (matchesDigests(fields, block) ?? isWholeResponse(block)) ? end : -1;
+  }
+
+  /**
+   * No digest covers a record's own headers, so only the member's checksum can. A corrupt member may
+   * never reach its checksum, but inflate to junk until the file ends.
+   */
+  #startsCorruptMember(endsCleanly: boolean): boolean {
+    const { error, window } = this.content;
+    return error?.position === window.position && (error.kind === "corrupt" || !endsCleanly);
+  }
+
+  #skipDamaged(
+    place: ArchivePosition,
+    message: string,
+    skip: number,
+    reason?: DamagedRecord["reason"],
+    extent = this.content.window.length,
+  ): DamagedRecord {
+    const damage = this.#damage(place, message, extent, reason);
+    this.content.window.skip(skip);
+    return damage;
+  }
+
+  /** A error within the `extent` bytes that were read is the deeper cause. */
+  #damage(
+    place: ArchivePosition,
+    message: string,
+    extent: number,
+    reason: DamagedRecord["reason"] = "damaged",
+  ): DamagedRecord {
+    const { error, window } = this.content;
+    this.#resyncing = true;
+    if (error === undefined || error.position > window.position + extent) return { place, reason, message };
+    return damageOfMember(error, place);
+  }
+}
+
+function damageOfMember({ kind, message, offset }: MemberError, place: ArchivePosition): DamagedRecord {
+  return {
+    place: offset === place.offset ? place : { offset, inner: 0 },
+    reason: kind === "bomb" ? "too-large" : "damaged",
+    message,
+  };
+}

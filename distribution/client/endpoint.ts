@@ -1,4 +1,5 @@
 import { errorCode, errorMessage, quote, usageError, WebBaseError } from "../../runtime/errors.js";
+import type { ServerContact } from "../protocol/channel.js";
 import { asInteger } from "../protocol/values.js";
 
 export interface ConnectOptions {
@@ -28,7 +29,7 @@ function parseServerUrl(text: string | URL): URL {
 }
 
 /** A server's address, with the settings and the errors that HTTP and WebSocket share. */
-export class Endpoint {
+export class Endpoint implements ServerContact {
   /** Ends in a slash. It has a path if a proxy mounts the server there. */
   readonly base: URL;
   readonly headers: Record<string, string>;
@@ -36,6 +37,7 @@ export class Endpoint {
   readonly heartbeatMs: number;
   readonly retryMs: number;
   readonly maxMessageBytes: number;
+  wasReached = false;
 
   constructor(url: string | URL, options: ConnectOptions) {
     const token = options.token?.trim() ?? "";

@@ -108,6 +108,7 @@ export class HttpClient {
       let answered = false;
       request.on("response", (response) => {
         answered = true;
+        this.endpoint.wasReached = true;
         resolve(response);
       });
       request.on("timeout", () => request.destroy(this.endpoint.lost(`silent for ${timeout} ms`)));

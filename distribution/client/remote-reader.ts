@@ -51,7 +51,7 @@ export class RemoteReader implements Reader {
   constructor(private readonly endpoint: Endpoint) {
     this.#http = new HttpClient(endpoint);
     this.#transport = {
-      retryMs: endpoint.retryMs,
+      server: endpoint,
       // With two, the second is taken by the network, V8 and often the server.
       hasSpareCore: availableParallelism() > 2,
       closed: this.#closing.signal,

@@ -1,12 +1,12 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { errorCode } from "../../runtime/errors.js";
+import { pause } from "../../runtime/retry.js";
 import { LinkedAbort } from "../../runtime/signals.js";
 import type { Snapshot } from "../../storage/read/snapshot.js";
 import type { Store } from "../../storage/store.js";
 import { type Channel, closedError, type StreamEvent } from "../protocol/channel.js";
 import { formatCursor, type Place, summaryOf } from "../protocol/cursor.js";
 import type { StreamRequest } from "../protocol/request.js";
-import { pause } from "../protocol/retry.js";
 import type { Release, SnapshotKeeper } from "./keeper.js";
 import { withSnapshot } from "./lookup.js";
 import { expiredError, firstPlace, followingPlace, resumedPlace } from "./places.js";

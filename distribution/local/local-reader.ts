@@ -66,7 +66,7 @@ export class LocalReader implements Reader {
       indexed: (snapshot, request) => this.#indexed(snapshot, request),
     };
     this.#transport = {
-      retryMs: 0,
+      server: { retryMs: 0, wasReached: true },
       hasSpareCore: availableParallelism() > 1,
       closed: this.#closing.signal,
       open: async (request, signal) => this.openChannel(request, signal),

@@ -51,10 +51,18 @@ export interface Channel {
   close(): Promise<void>;
 }
 
-export interface Transport {
-  open(request: StreamRequest, signal: AbortSignal): Promise<Channel>;
+/** What a reader knows about its server. All of the reader's calls, streams and group members share one. */
+export interface ServerContact {
   /** How long to keep trying after a connection was lost. */
   readonly retryMs: number;
+  /** Whether the server has ever accepted a connection from this reader. */
+  wasReached: boolean;
+}
+
+/** Opens the channels of one reader. */
+export interface Transport {
+  open(request: StreamRequest, signal: AbortSignal): Promise<Channel>;
+  readonly server: ServerContact;
   /** Whether a core is likely to be free for inflating blocks ahead of the reader. */
   readonly hasSpareCore: boolean;
   /** Aborts when the reader is closed. */

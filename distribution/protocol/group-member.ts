@@ -1,11 +1,12 @@
 import { randomBytes } from "node:crypto";
 import type { Page } from "../../page/page.js";
 import { errorMessage } from "../../runtime/errors.js";
+import { Backoff, pause } from "../../runtime/retry.js";
 import type { Transport } from "./channel.js";
 import { type Failure, type GroupOptions, type GroupService, type Lease, MAX_ERROR_LENGTH } from "./group.js";
 import { PageStream } from "./page-stream.js";
 import { parseRequest } from "./request.js";
-import { Backoff, pause } from "./retry.js";
+import { ReconnectPolicy } from "./retry.js";
 import { asName } from "./values.js";
 
 const POLL_MS = 250;
@@ -76,15 +77,12 @@ export async function* joinGroup(
     claimAfterMs,
     maxDeliveries,
   };
-  const backoff = new Backoff({ retryMs: transport.retryMs, signal, onRetry });
-  // The server has answered by the time a batch is read, so its stream may wait out a restart.
-  const patient: Transport = {
-    ...transport,
-    open: (...args) => backoff.retry(() => transport.open(...args)),
-  };
+  const policy = new ReconnectPolicy(transport.server, { signal, onRetry });
+  const backoff = new Backoff(policy);
   for (;;) {
     signal?.throwIfAborted();
     const { batch: lease, finished } = await backoff.retry(() => service.claim(group, request));
+    policy.isEstablished = true;
     if (finished) return;
     if (lease === null) {
       await pause(POLL_MS, signal);
@@ -95,7 +93,8 @@ export async function* joinGroup(
     const renew = (): Promise<void> => service.renew(group, receipt).catch(() => {});
     const renewal = setInterval(renew, lease.claimAfterMs / 3).unref();
     try {
-      const stream = new PageStream(patient, { ...selection, cursor: lease.cursor, bodies, signal, onRetry });
+      const batchOptions = { ...selection, cursor: lease.cursor, bodies, signal, onRetry };
+      const stream = new PageStream(transport, batchOptions, true);
       yield new Batch(lease, stream, (failures) =>
         backoff.retry(() => service.acknowledge(group, { ...receipt, failures })),
       );

@@ -11,9 +11,14 @@ export class PageStream implements AsyncIterable<Page> {
   #running = false;
   readonly #transport: Transport;
   readonly #options: StreamOptions;
+  readonly #isEstablished: boolean;
 
-  /** @internal */
-  constructor(transport: Transport, options: StreamOptions) {
+  /**
+   * `isEstablished` is for a group's batch: the server has just handed it out, so a restart is worth waiting for.
+   * @internal
+   */
+  constructor(transport: Transport, options: StreamOptions, isEstablished = false) {
+    this.#isEstablished = isEstablished;
     this.#transport = transport;
     this.#options = options;
   }
@@ -72,7 +77,12 @@ export class PageStream implements AsyncIterable<Page> {
       throw usageError("stream_in_use", "this stream is already being read; open another one");
     const { signal, onProgress, onRemoved, onRetry, ...options } = this.#options;
     const request = parseRequest({ ...options, cursor: this.cursor });
-    this.#session = new Session(this.#transport, request, { signal, onRetry }, inflate);
+    this.#session = new Session(this.#transport, request, {
+      signal,
+      onRetry,
+      inflate,
+      isEstablished: this.#isEstablished,
+    });
     this.#running = true;
     return this.#session;
   }

@@ -1,4 +1,5 @@
 import { errorCode, WebBaseError } from "../../runtime/errors.js";
+import { Backoff } from "../../runtime/retry.js";
 import { LinkedAbort } from "../../runtime/signals.js";
 import type { Channel, EndEvent, PagesEvent, StreamEvent, Transport } from "./channel.js";
 import { formatCursor, type Place, parseCursor, summaryOf } from "./cursor.js";
@@ -7,13 +8,17 @@ import { InflatingChannel } from "./inflating-channel.js";
 import type { StreamOptions, StreamProgress, StreamSummary } from "./options.js";
 import { protocolError } from "./problem.js";
 import type { StreamRequest } from "./request.js";
-import { Backoff } from "./retry.js";
+import { ReconnectPolicy } from "./retry.js";
 
 /** How long a reader may go without looking for a takedown. */
 const STALE_CHECK_MS = 5;
 
-/** The transports on which a stream has started: their server is worth waiting for. */
-const answered = new WeakSet<Transport>();
+interface SessionOptions extends Pick<StreamOptions, "signal" | "onRetry"> {
+  /** Whether the reader wants bodies decompressed ahead of time. */
+  inflate: boolean;
+  /** Whether the server has accepted this request before; see `ReconnectPolicy`. */
+  isEstablished: boolean;
+}
 
 /**
  * A stream's place, and the channels that carry it on from there. The place moves only when the
@@ -23,6 +28,8 @@ export class Session {
   summary: StreamSummary | undefined;
   readonly signal: AbortSignal;
   readonly #abort: LinkedAbort;
+  readonly #policy: ReconnectPolicy;
+  readonly #inflate: boolean;
   readonly #backoff: Backoff;
   #channel: Channel | undefined;
   #place: Place | undefined;
@@ -34,17 +41,15 @@ export class Session {
   constructor(
     private readonly transport: Transport,
     readonly request: StreamRequest,
-    { signal, onRetry }: Pick<StreamOptions, "signal" | "onRetry">,
-    private readonly inflate = false,
+    { signal, onRetry, inflate, isEstablished }: SessionOptions,
   ) {
+    this.#inflate = inflate;
     this.#abort = new LinkedAbort(signal, transport.closed);
     this.signal = this.#abort.signal;
-    this.#backoff = new Backoff({
-      retryMs: transport.retryMs,
-      signal: this.signal,
-      onRetry,
-      addressIsLikely: request.cursor !== undefined || answered.has(transport),
-    });
+    const hasCursor = request.cursor !== undefined;
+    this.#policy = new ReconnectPolicy(transport.server, { signal: this.signal, onRetry, hasCursor });
+    this.#policy.isEstablished = isEstablished;
+    this.#backoff = new Backoff(this.#policy);
   }
 
   get cursor(): string | undefined {
@@ -106,7 +111,7 @@ export class Session {
 
   async #openChannel(): Promise<Channel> {
     const channel = await this.transport.open({ ...this.request, cursor: this.cursor }, this.signal);
-    return this.inflate && this.request.bodies && this.transport.hasSpareCore
+    return this.#inflate && this.request.bodies && this.transport.hasSpareCore
       ? new InflatingChannel(channel)
       : channel;
   }
@@ -120,7 +125,8 @@ export class Session {
   #accept(event: StreamEvent): void {
     if (event.type === "start") {
       const place = parseCursor(event.cursor);
-      answered.add(this.transport);
+      this.transport.server.wasReached = true;
+      this.#policy.isEstablished = true;
       // A server that only ever gets as far as `start` is still failing.
       if (this.#place === undefined) this.#backoff.reset();
       else this.#verify(summaryOf(place));

@@ -1,8 +1,8 @@
 import type { FastifyBaseLogger } from "fastify";
 import { errorCode, WebBaseError } from "../../../runtime/errors.js";
+import { pause } from "../../../runtime/retry.js";
 import type { Store } from "../../../storage/store.js";
 import { TAKEDOWN_CHECK_MS } from "../../protocol/channel.js";
-import { pause } from "../../protocol/retry.js";
 import { type Client, type Gate, unauthorized } from "../access/gate.js";
 import { logFailure } from "../failures.js";
 import type { Metrics } from "../metrics.js";

@@ -1,113 +1,122 @@
 // A worker thread: it inflates blocks and gives their pages to its own copy of each handler.
 import { basename } from "node:path";
 import { deserialize, serialize } from "node:v8";
-import { parentPort, workerData } from "node:worker_threads";
+import { workerData } from "node:worker_threads";
 import { Block } from "../../page/block.js";
 import { Page } from "../../page/page.js";
-import { errorMessage, WebBaseError } from "../../runtime/errors.js";
+import { errorMessage } from "../../runtime/errors.js";
+import { serveOwner } from "../../runtime/threads.js";
 import type { Failure } from "../protocol/group.js";
-import { toProblem } from "../protocol/problem.js";
-import { callHandler, describeThrown, handlerError, type LoadedHandler, loadHandler } from "./modules.js";
+import {
+  callHandler,
+  describeThrown,
+  handlerError,
+  type LoadedHandler,
+  loadHandler,
+} from "./handler-module.js";
 
 /** One worker's saved states, by handler, in V8's serialisation. */
-export type States = Uint8Array[];
+export type HandlerStates = Uint8Array[];
 
 export interface WorkerData {
   paths: readonly string[];
   stopOnError: boolean;
-  /** Shared: which page of its task the worker is on, so that a crash can name it. */
-  current: Int32Array;
+  /** Shared memory from which a crash is traced to its page: the `process` calls completed, then the pages completed in the next. */
+  progress: Int32Array;
 }
 
-export interface Abilities {
+/** Which of the optional methods a handler has. */
+export interface HandlerMethods {
   save: boolean;
   merge: boolean;
 }
 
-const { paths, stopOnError, current } = workerData as WorkerData;
+const { paths, stopOnError, progress } = workerData as WorkerData;
 const handlers: LoadedHandler[] = [];
-let held: { block: Block; bodies: Buffer[] } | undefined;
+let current: { block: Block; bodies: Buffer[] } | undefined;
 
 async function load(): Promise<void> {
   for (const path of paths) handlers.push(await loadHandler(path));
 }
 
-const TASKS = {
-  async start(states: States | undefined): Promise<Abilities[]> {
-    await load();
-    for (const [i, each] of handlers.entries())
-      await callHandler(each, "init", states && deserialize(states[i]));
-    return handlers.map(({ handler }) => ({
-      save: handler.save !== undefined,
-      merge: handler.merge !== undefined,
-    }));
-  },
+async function start(states: HandlerStates | undefined): Promise<HandlerMethods[]> {
+  await load();
+  for (const [i, each] of handlers.entries())
+    await callHandler(each, "init", states && deserialize(states[i]));
+  return handlers.map(({ handler }) => ({
+    save: handler.save !== undefined,
+    merge: handler.merge !== undefined,
+  }));
+}
 
-  /** Without `bytes`, the pages are in the same block as the last ones. */
-  async process(task: { bytes?: Uint8Array; indexes: number[]; ranks?: number[] }): Promise<Failure[]> {
-    const block = task.bytes && new Block(task.bytes);
-    if (block !== undefined) held = { block, bodies: block.bodies() };
-    const failures: Failure[] = [];
-    for (const [i, index] of task.indexes.entries()) {
-      if (held === undefined) throw new Error("no block was sent");
-      current[0] = i;
-      const page = new Page(held.block.records[index], held.bodies[index], task.ranks?.[i]);
-      for (const { path, handler } of handlers) {
-        try {
-          await handler.process(page);
-        } catch (thrown) {
-          const error = `${basename(path)} failed on ${page.url}: ${describeThrown(path, thrown)}`;
-          if (stopOnError) throw handlerError(`${error}; fix it, or go on with --on-error skip`);
-          failures.push({ url: page.url, error });
-        }
-      }
-    }
-    return failures;
-  },
-
-  async save(): Promise<States> {
-    const states: States = [];
-    for (const each of handlers) {
-      const state = await callHandler(each, "save");
+/** Without `bytes`, the pages are in the same block as the last ones. */
+async function processPages(task: {
+  bytes?: Uint8Array;
+  indexes: number[];
+  ranks?: number[];
+}): Promise<Failure[]> {
+  const block = task.bytes && new Block(task.bytes);
+  if (block !== undefined) current = { block, bodies: block.bodies() };
+  const failures: Failure[] = [];
+  for (const [i, index] of task.indexes.entries()) {
+    if (current === undefined) throw new Error("no block was sent");
+    progress[1] = i;
+    const page = new Page(current.block.records[index], current.bodies[index], task.ranks?.[i]);
+    for (const { path, handler } of handlers) {
       try {
-        states.push(serialize(state));
-      } catch (error) {
-        throw handlerError(
-          `save() of ${basename(each.path)} gave more than plain data: ${errorMessage(error)}`,
-        );
+        await handler.process(page);
+      } catch (thrown) {
+        const error = `${basename(path)} failed on ${page.url}: ${describeThrown(path, thrown)}`;
+        if (stopOnError) throw handlerError(`${error}; fix it, or go on with --on-error skip`);
+        failures.push({ url: page.url, error });
       }
     }
-    return states;
-  },
+  }
+  progress[1] = 0;
+  progress[0]++;
+  return failures;
+}
 
-  /** Finishes the handlers that cannot merge. */
-  async finish(): Promise<unknown[]> {
-    const results = [];
-    for (const each of handlers) results.push(merges(each) ? undefined : await callHandler(each, "finish"));
-    return results;
-  },
-
-  /** In a new thread, in place of `start`: merges and finishes the handlers that can. */
-  async merge(workers: States[]): Promise<unknown[]> {
-    await load();
-    const results = [];
-    for (const [i, each] of handlers.entries()) {
-      results.push(
-        merges(each)
-          ? await mergeAndFinish(
-              each,
-              workers.map((states) => deserialize(states[i])),
-            )
-          : undefined,
+async function save(): Promise<HandlerStates> {
+  const states: HandlerStates = [];
+  for (const each of handlers) {
+    const state = await callHandler(each, "save");
+    try {
+      states.push(serialize(state));
+    } catch (error) {
+      throw handlerError(
+        `save() of ${basename(each.path)} gave more than plain data: ${errorMessage(error)}`,
       );
     }
-    return results;
-  },
-};
+  }
+  return states;
+}
 
-export type Tasks = typeof TASKS;
+/** Finishes the handlers that cannot merge. */
+async function finish(): Promise<unknown[]> {
+  const results = [];
+  for (const each of handlers) results.push(canMerge(each) ? undefined : await callHandler(each, "finish"));
+  return results;
+}
 
-function merges({ handler }: LoadedHandler): boolean {
+/** In a new thread, in place of `start`: canMerge and finishes the handlers that can. */
+async function merge(workers: HandlerStates[]): Promise<unknown[]> {
+  await load();
+  const results = [];
+  for (const [i, each] of handlers.entries()) {
+    results.push(
+      canMerge(each)
+        ? await mergeAndFinish(
+            each,
+            workers.map((states) => deserialize(states[i])),
+          )
+        : undefined,
+    );
+  }
+  return results;
+}
+
+function canMerge({ handler }: LoadedHandler): boolean {
   return handler.merge !== undefined && handler.save !== undefined;
 }
 
@@ -125,21 +134,30 @@ async function flushOutput(): Promise<void> {
   }
 }
 
-/** False once a task has failed: the state is then not to be trusted, so nothing more is done. */
-async function perform(name: keyof Tasks, argument: never): Promise<boolean> {
-  try {
-    const result = await TASKS[name](argument).finally(flushOutput);
-    parentPort?.postMessage({ result });
-    return true;
-  } catch (error) {
-    parentPort?.postMessage({
-      problem: toProblem(error instanceof WebBaseError ? error : handlerError(errorMessage(error))),
-    });
-    return false;
-  }
+let lastTask: Promise<unknown> = Promise.resolve();
+
+/**
+ * Makes a method wait for the calls before it. Once one has failed, the handlers' state cannot be
+ * trusted, so each later call fails with the same error and does not run.
+ */
+function queued<Args extends unknown[], Result>(
+  task: (...args: Args) => Promise<Result>,
+): (...args: Args) => Promise<Result> {
+  return (...args) => {
+    const result = lastTask.then(() => task(...args).finally(flushOutput));
+    lastTask = result;
+    return result;
+  };
 }
 
-let healthy = Promise.resolve(true);
-parentPort?.on("message", ({ name, argument }) => {
-  healthy = healthy.then((ok) => ok && perform(name, argument as never));
-});
+const api = {
+  start: queued(start),
+  process: queued(processPages),
+  save: queued(save),
+  finish: queued(finish),
+  merge: queued(merge),
+};
+
+export type HandlerWorkerApi = typeof api;
+
+serveOwner(api);

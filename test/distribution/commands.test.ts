@@ -1,12 +1,13 @@
-import { spawn } from "node:child_process";
+import { execFile, spawn } from "node:child_process";
 import { once } from "node:events";
 import { appendFileSync, openSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { promisify } from "node:util";
 import { expect, test, vi } from "vitest";
 import { capture, commitCaptures } from "../support/captures";
 import { cli, jsonLines, MAIN, startCli } from "../support/cli";
 import { scratch } from "../support/scratch";
-import { served } from "../support/served";
+import { collect, served } from "../support/served";
 import { corpus, LATER, moduleFile, PATIENTLY, pageUrl, sortedUrls } from "./corpus";
 
 const PAGES = corpus(60);
@@ -149,6 +150,52 @@ test("a handler's failure names the page, and either stops or skips", async () =
   });
   expect(skipped).toMatchObject({ status: 1, stdout: "59\n", stderr: expect.stringContaining(pageUrl(7)) });
   expect(exited).toMatchObject({ status: 3, stderr: oneLine(`${pageUrl(7)}.*status 9`) });
+});
+
+test("a thread gives a handler one page at a time, and none after a failure", async () => {
+  const { repo } = await served(corpus(60, 10));
+  const log = newFile("log");
+  // The first page is slow, so that later tasks are waiting in the thread by the time the 20th fails.
+  const handler = moduleFile(`
+    import { appendFileSync } from "node:fs";
+    import { setTimeout } from "node:timers/promises";
+    let pages = 0;
+    export default async () => {
+      const page = ++pages;
+      appendFileSync(${JSON.stringify(log)}, "<");
+      await setTimeout(page === 1 ? 100 : 0);
+      if (page === 20) throw new Error("boom");
+      appendFileSync(${JSON.stringify(log)}, ">");
+    };`);
+  expect(await cli(["run", handler, "--repo", repo])).toMatchObject({ status: 3, stderr: oneLine("boom") });
+  expect(readFileSync(log, "utf8")).toBe(`${"<>".repeat(19)}<`);
+});
+
+test("a crash in a later task names its own page", async () => {
+  const { repo, local } = await served(corpus(60, 10));
+  const { url } = (await collect(local.stream()))[37];
+  const handler = moduleFile(`export default ({ url }) => url === "${url}" && process.exit(9);`);
+  expect((await cli(["run", handler, "--repo", repo])).stderr).toEqual(oneLine(` on ${url}: .*status 9`));
+});
+
+test("handlers get the host's flags, and all that they print arrives", async () => {
+  const { repo } = await served(PAGES.slice(0, 1));
+  const handler = moduleFile(`export default {
+    process() {},
+    finish() { for (let i = 0; i < 2000; i++) console.log(process.execArgv.join()); },
+  };`);
+  const args = ["--no-deprecation", MAIN, "run", handler, "--repo", repo];
+  const { stdout } = await promisify(execFile)(process.execPath, args);
+  expect(stdout).toBe("--no-deprecation\n".repeat(2000));
+});
+
+test("a result that cannot leave its thread is the handler's failure", async () => {
+  const { repo } = await served(PAGES.slice(0, 1));
+  const handler = moduleFile("export default { process() {}, finish: () => () => {} };");
+  expect(await cli(["run", handler, "--repo", repo])).toMatchObject({
+    status: 3,
+    stderr: expect.stringMatching(/\nwebbase: .*could not be cloned/),
+  });
 });
 
 test("a checkpointed handler that keeps being killed counts each page once, with any number of workers", async () => {

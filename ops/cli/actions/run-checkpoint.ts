@@ -1,6 +1,6 @@
 import { basename } from "node:path";
-import type { DoneBatch } from "../../../distribution/handlers/feed-group.js";
-import type { States } from "../../../distribution/handlers/worker.js";
+import type { CheckpointedBatch } from "../../../distribution/handlers/dispatch.js";
+import type { HandlerStates } from "../../../distribution/handlers/worker.js";
 import { isCount, isObject } from "../../../distribution/protocol/values.js";
 import { CheckpointFile } from "../checkpoint-file.js";
 
@@ -8,7 +8,7 @@ import { CheckpointFile } from "../checkpoint-file.js";
 export interface RunPlace {
   cursor?: string;
   member?: string;
-  done?: DoneBatch;
+  done?: CheckpointedBatch;
   /** Pages that a handler failed on. */
   skipped?: number;
 }
@@ -34,7 +34,7 @@ function isSound(saved: Record<string, unknown>): boolean {
 /** The handlers' states and the place that they belong to, in one file. */
 export class RunCheckpoint {
   readonly place: RunPlace;
-  readonly states: States[];
+  readonly states: HandlerStates[];
   readonly #file: CheckpointFile<Saved>;
   readonly #identity: Pick<Saved, "handlers" | "group">;
 
@@ -50,7 +50,7 @@ export class RunCheckpoint {
     this.states = saved.states.map((states) => states.map((state) => Buffer.from(state, "base64")));
   }
 
-  write(place: RunPlace, workers: States[]): void {
+  write(place: RunPlace, workers: HandlerStates[]): void {
     const states = workers.map((each) => each.map((state) => Buffer.from(state).toString("base64")));
     this.#file.write({ ...this.#identity, ...place, states }, true);
   }

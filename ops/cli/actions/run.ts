@@ -1,6 +1,5 @@
 import { resolve } from "node:path";
-import { feedGroup } from "../../../distribution/handlers/feed-group.js";
-import { feedStream } from "../../../distribution/handlers/feed-stream.js";
+import { dispatchGroup, dispatchStream } from "../../../distribution/handlers/dispatch.js";
 import { HandlerPool } from "../../../distribution/handlers/pool.js";
 import { randomMemberName } from "../../../distribution/protocol/group-member.js";
 import type { Reader } from "../../../distribution/protocol/reader.js";
@@ -47,7 +46,7 @@ async function runOnStream({ reader, flags, pool, file, signal, progress }: Run)
     signal,
     onRetry,
   };
-  const summary = await feedStream(reader, options, pool, {
+  const summary = await dispatchStream(reader, options, pool, {
     checkpoint: file && ((cursor, states) => file.write({ cursor, skipped }, states)),
     onFailure({ error }) {
       skipped++;
@@ -78,7 +77,7 @@ async function runInGroup(name: string, { reader, flags, pool, file, signal, pro
     onRetry,
   };
   let pages = 0;
-  await feedGroup(reader, name, options, pool, {
+  await dispatchGroup(reader, name, options, pool, {
     done: file?.place.done,
     checkpoint: file && ((done, states) => file.write({ member, done }, states)),
     onFailure: ({ error }) => warn(`handed back: ${error}`),

@@ -9,22 +9,20 @@ import type { Coordinator } from "./coordinator/coordinator.js";
 import { acquireLock, type Lock } from "./coordinator/lock.js";
 import { isPostgres, withoutSecrets } from "./locations.js";
 import { Nodes } from "./nodes/nodes.js";
-import type { Parts } from "./parts.js";
 import { Catalog } from "./read/catalog.js";
 import type { Snapshot } from "./read/snapshot.js";
 import { Snapshots } from "./read/snapshots.js";
 import { SegmentFiles } from "./segment/files.js";
 import { Segments } from "./segment/segments.js";
 import {
+  KEYS,
   type PendingFile,
   REPOSITORY_FORMAT,
   type RepositoryInfo,
   type SegmentInfo,
 } from "./state/entries.js";
-import { HeadWatcher } from "./state/head.js";
-import { KEYS } from "./state/keys.js";
 import type { InitSettings, Settings } from "./state/settings.js";
-import type { Takedowns } from "./state/takedowns.js";
+import { HeadWatcher, type Takedowns } from "./state/takedowns.js";
 import type { CommitOptions, CommitSummary } from "./update/commit.js";
 import { Ingest } from "./update/ingest.js";
 
@@ -52,13 +50,11 @@ function noRepository(location: string): WebBaseError {
 
 /** Loaded on demand, as are commits: a lookup should not wait for code that only writers run. */
 async function createRepository(backend: Backend, settings: Partial<InitSettings>): Promise<boolean> {
-  return (await import("./create.js")).createRepository(backend, settings);
+  return (await import("./update/create-repository.js")).createRepository(backend, settings);
 }
 
 /** An open repository. Any number of processes and threads may each have one open. */
 export class Store {
-  /** For the modules of storage only. */
-  readonly parts: Parts;
   readonly snapshots: Snapshots;
   readonly location: string;
   /** Whether other machines may be using it. If so, `localPath` holds only copies and scratch files. */
@@ -68,6 +64,14 @@ export class Store {
   /** Other layers keep their small state here, each under a key prefix of its own. */
   readonly coordinator: Coordinator;
   readonly counters: { blockReads: number };
+  readonly nodes: Nodes;
+  // The remaining fields are for the modules of storage/maintain.
+  readonly backend: Backend;
+  readonly files: SegmentFiles;
+  readonly segments: Segments;
+  readonly catalog: Catalog;
+  /** The folder into which sorts spill. */
+  readonly scratch: string;
 
   private constructor(backend: Backend, { id, settings }: RepositoryInfo) {
     const { coordinator } = backend;
@@ -76,26 +80,20 @@ export class Store {
     this.id = id;
     this.settings = settings;
     this.coordinator = coordinator;
-    const local = backend.localDirectory(id);
-    const nodes = new Nodes(backend, id);
-    const files = new SegmentFiles(nodes);
-    const segments = new Segments(coordinator, files);
-    const catalog = new Catalog(join(local, "catalog"), segments);
-    const head = new HeadWatcher(coordinator);
-    this.parts = {
-      id,
-      settings,
-      backend,
-      coordinator,
-      head,
-      nodes,
-      files,
-      segments,
-      catalog,
-      scratch: join(local, "scratch"),
-    };
-    this.snapshots = new Snapshots(this.parts);
-    this.counters = files.counters;
+    this.backend = backend;
+    this.scratch = this.localPath("scratch");
+    this.nodes = new Nodes(backend, id);
+    this.files = new SegmentFiles(this.nodes);
+    this.counters = this.files.counters;
+    this.segments = new Segments(coordinator, this.files);
+    this.catalog = new Catalog(this.localPath("catalog"), this.segments);
+    const sources = { segments: this.segments, head: new HeadWatcher(coordinator), scratch: this.scratch };
+    this.snapshots = new Snapshots(settings, this.catalog, sources);
+  }
+
+  /** @deprecated Use the store's own fields. */
+  get parts(): this {
+    return this;
   }
 
   /** With `create`, a missing repository is made with the defaults. */
@@ -128,7 +126,7 @@ export class Store {
       if (info.format > REPOSITORY_FORMAT)
         throw newerFormat(backend.location, info.format, REPOSITORY_FORMAT);
       const store = new Store(backend, info);
-      await store.parts.nodes.refresh();
+      await store.nodes.refresh();
       return store;
     } catch (error) {
       await backend.coordinator.close();
@@ -138,30 +136,28 @@ export class Store {
 
   /** A path on this machine for derived or scratch files. */
   localPath(folder: (typeof LOCAL_FOLDERS)[number], ...names: string[]): string {
-    return join(this.parts.backend.localDirectory(this.id), folder, ...names);
+    return join(this.backend.localDirectory(this.id), folder, ...names);
   }
 
   /** Keeps up to this much of what is read from S3 nodes on this machine's disk, until `close`. */
   cacheRemoteReads(maxBytes: number): void {
-    this.parts.nodes.cacheRemoteReads(this.parts.scratch, maxBytes);
+    this.nodes.cacheRemoteReads(this.scratch, maxBytes);
   }
 
   ingest(): Ingest {
-    return new Ingest(this.parts);
+    return new Ingest(this.settings, this.coordinator, this.nodes);
   }
 
   /** Publishes everything that has been flushed, as one new snapshot. */
   async commit(options?: CommitOptions): Promise<CommitSummary> {
     const { commit } = await import("./update/commit.js");
-    return commit(this.snapshots, options);
+    return commit(this, options);
   }
 
   /** On an incremental repository, commits every second until `stop`. On a batch one, does nothing. */
   commitContinuously(): { stop(): Promise<void> } {
     if (this.settings.update === "batch") return { stop: async () => {} };
-    const started = import("./update/incremental.js").then((loaded) =>
-      loaded.commitContinuously(this.snapshots),
-    );
+    const started = import("./update/commit.js").then((loaded) => loaded.commitContinuously(this));
     return { stop: async () => (await started).stop() };
   }
 
@@ -177,7 +173,7 @@ export class Store {
 
   /** Lookups and feeds apply these themselves; crawlers and indexes must ask. */
   async takedowns(): Promise<Takedowns> {
-    return (await this.parts.head.now()).takedowns;
+    return (await this.snapshots.head.now()).takedowns;
   }
 
   async status(name?: number | string): Promise<StoreStatus> {
@@ -189,15 +185,15 @@ export class Store {
       pages: snapshot.pages,
       captures: snapshot.captures,
       sites: (await snapshot.sites()).filter(({ pages }) => pages > 0).length,
-      storedBytes: sum(files, ({ value }) => value.bytes) + localBytes(this.parts.catalog.path),
+      storedBytes: sum(files, ({ value }) => value.bytes) + localBytes(this.catalog.path),
       pendingCaptures: sum(pending, ({ value }) => value.records),
     };
   }
 
   async close(): Promise<void> {
-    this.parts.files.close();
-    await this.parts.catalog.close();
-    await this.parts.nodes.close();
+    this.files.close();
+    await this.catalog.close();
+    await this.nodes.close();
     await this.coordinator.close();
   }
 }

@@ -111,7 +111,7 @@ export class UrlIndex {
       for (const row of rows.slice(0, READ_ROWS)) {
         const entry = entries.get(row.location.segment);
         if (entry === undefined || takedowns.has(row.url)) continue;
-        if ((await snapshot.parts.segments.marks(entry)).get(row.location.ordinal) >= least) yield row;
+        if ((await snapshot.segments.marks(entry)).get(row.location.ordinal) >= least) yield row;
       }
       if (rows.length <= READ_ROWS) return;
       start = rows[READ_ROWS].key;

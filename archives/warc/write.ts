@@ -1,7 +1,9 @@
 // WARC 1.1 records, uncompressed. Concatenated, they are a WARC file.
+
 import { createHash, hash, randomUUID } from "node:crypto";
 import { type CaptureRecord, formatDigest } from "../../page/capture.js";
 import { type Header, headersForDecodedBody, mimeType } from "../../page/headers.js";
+import { joinedLength } from "../../runtime/zstd.js";
 import { formatHead, formatResponseHead, listRewritten, REWRITTEN_FIELD } from "./http-message.js";
 
 const RECORD_END = Buffer.from("\r\n\r\n");
@@ -13,7 +15,7 @@ function warcRecord(fields: Header[], ...block: Uint8Array[]): Buffer {
   const head = formatHead("WARC/1.1", [
     ...fields.filter(([, value]) => value !== ""),
     ["WARC-Block-Digest", formatDigest(digest.digest())],
-    ["Content-Length", String(block.reduce((sum, part) => sum + part.length, 0))],
+    ["Content-Length", String(joinedLength(block))],
   ]);
   return Buffer.concat([head, ...block, RECORD_END]);
 }

@@ -4,12 +4,11 @@ import type { Coordinator, Entry } from "../coordinator/coordinator.js";
 import { acquireLock, applyLocked, LOCK_KEYS, type Lock } from "../coordinator/lock.js";
 import { isS3 } from "../locations.js";
 import { readLabel, requireUnused, withVolume, writeLabel } from "../nodes/label.js";
-import type { Head, NodeInfo, RepositoryInfo, StoredFile } from "../state/entries.js";
-import { KEYS } from "../state/keys.js";
+import { type Head, KEYS, type NodeInfo, type RepositoryInfo, type StoredFile } from "../state/entries.js";
 import { Store } from "../store.js";
 import { WRITER_LOCK } from "../update/draft.js";
 import type { OnProgress } from "./progress.js";
-import { copyVerified, sweep } from "./stored-files.js";
+import { copyVerified, deleteOrphans } from "./stored-files.js";
 
 /** Entries that describe one copy's processes or derived files. Each copy keeps its own. */
 const LOCAL_KEYS = [LOCK_KEYS, "index/", "crawl/", KEYS.backup];
@@ -33,7 +32,7 @@ export interface BackupSummary {
 }
 
 /** What the last backup left in a copy, to tell whether anyone has written to it since. */
-interface Stamp {
+interface BackupMarker {
   snapshot: number;
   pending: string[];
 }
@@ -46,7 +45,7 @@ function isFile(entry: Entry): entry is Entry<StoredFile> {
   return entry.key.startsWith(KEYS.segments) || entry.key.startsWith(KEYS.pending);
 }
 
-function stampOf(state: readonly Entry[]): Stamp {
+function backupMarkerOf(state: readonly Entry[]): BackupMarker {
   const head = state.find(({ key }) => key === KEYS.head)?.value as Head | undefined;
   return {
     snapshot: head?.snapshot ?? 0,
@@ -57,7 +56,7 @@ function stampOf(state: readonly Entry[]): Stamp {
 async function requireOverwritable(store: Store, target: Backend, state: readonly Entry[]): Promise<void> {
   const existing = (await target.coordinator.get<RepositoryInfo>(KEYS.repository))?.value;
   if (existing === undefined) return;
-  const stamp = (await target.coordinator.get<Stamp>(KEYS.backup))?.value;
+  const stamp = (await target.coordinator.get<BackupMarker>(KEYS.backup))?.value;
   if (existing.id !== store.id || stamp === undefined) {
     throw usageError(
       "not_a_backup",
@@ -65,7 +64,7 @@ async function requireOverwritable(store: Store, target: Backend, state: readonl
     );
   }
   const behind = (await store.snapshot()).number < stamp.snapshot;
-  if (behind || JSON.stringify(stamp) !== JSON.stringify(stampOf(state))) {
+  if (behind || JSON.stringify(stamp) !== JSON.stringify(backupMarkerOf(state))) {
     throw usageError(
       "backup_diverged",
       `${target.location} holds changes that this repository lacks; choose an empty directory`,
@@ -80,7 +79,7 @@ async function prepareNode(store: Store, target: Backend, typed: string | undefi
     existing?.location ??
     (typed === undefined ? target.defaultNodeLocation("read-1") : target.nodeLocation(typed));
   const node: NodeInfo = { name: "read-1", location, role: "read" };
-  if (isS3(location) && store.parts.nodes.list.some((own) => own.location === location))
+  if (isS3(location) && store.nodes.list.some((own) => own.location === location))
     throw usageError("node_in_use", `${location} is a node of this repository; give the copy another prefix`);
   const label = await withVolume(target, location, readLabel);
   if (label?.id === store.id && label.backup) return node;
@@ -108,7 +107,7 @@ function copyFiles(
       let complete = true;
       for (const [done, { key, version, value: file }] of wanted.entries()) {
         try {
-          await copyVerified(store.parts, file, volume);
+          await copyVerified(store.nodes, file, volume);
           present.set(file.name, file.bytes);
           summary.copied++;
           summary.copiedBytes += file.bytes;
@@ -142,7 +141,7 @@ async function copyInto(
   const put = Object.fromEntries(
     state.map((entry) => [entry.key, isFile(entry) ? { ...entry.value, node: node.name } : entry.value]),
   );
-  const stamp = stampOf(state);
+  const stamp = backupMarkerOf(state);
   const change = {
     delete: before.map(({ key }) => key),
     put: { ...put, [KEYS.nodes]: [node], [KEYS.backup]: stamp },
@@ -169,7 +168,7 @@ export async function backup(
     lock = await acquireLock(target.coordinator, WRITER_LOCK, "a backup");
     const summary = await copyInto(store, target, lock, options);
     copy = await Store.over(target);
-    await sweep(copy.parts, lock);
+    await deleteOrphans(copy, lock);
     return summary;
   } finally {
     await lock?.release();

@@ -1,15 +1,124 @@
-import { sum } from "../../runtime/collections.js";
+import { isDeepStrictEqual } from "node:util";
+import type { CaptureRecord } from "../../page/capture.js";
+import { compareText, runsOf, sum } from "../../runtime/collections.js";
 import { errorMessage } from "../../runtime/errors.js";
+import { Sorter } from "../../runtime/sorter.js";
 import type { Entry } from "../coordinator/coordinator.js";
-import type { Parts } from "../parts.js";
+import type { Nodes } from "../nodes/nodes.js";
+import { type Catalog, rangeHolds } from "../read/catalog.js";
 import type { Snapshot } from "../read/snapshot.js";
-import type { StoredFile } from "../state/entries.js";
-import { KEYS } from "../state/keys.js";
+import { KEYS, type ManifestEntry, type StoredFile } from "../state/entries.js";
+import { CURRENT, EARLIER, HIDDEN, Marks, type SiteCounts } from "../state/marks.js";
 import type { Store } from "../store.js";
-import { SnapshotCheck } from "./check-snapshot.js";
 import { type Inspection, inspectFile, type Problem } from "./inspect-file.js";
 import type { OnProgress } from "./progress.js";
 import { storedFiles } from "./stored-files.js";
+
+type HistoryItem = [url: string, current: boolean, revisit: boolean, digest: string];
+
+function* recordsOf({ directory, records }: Inspection): Generator<[ordinal: number, record: CaptureRecord]> {
+  for (const [number, { first }] of directory.blocks.entries()) {
+    for (const [index, record] of records[number]?.entries() ?? []) yield [first + index, record];
+  }
+}
+
+/** The marks of the records that can still be read, counted afresh. */
+export function survivingMarks(inspection: Inspection, marks: Marks): Marks {
+  const recounted = new Marks(inspection.urls.length);
+  for (const [ordinal, record] of recordsOf(inspection)) recounted.set(ordinal, record, marks.get(ordinal));
+  return recounted;
+}
+
+function sameCounts(a: SiteCounts[], b: SiteCounts[]): boolean {
+  const bySite = (counts: SiteCounts[]): SiteCounts[] =>
+    counts.toSorted((x, y) => compareText(x.site, y.site));
+  return isDeepStrictEqual(bySite(a), bySite(b));
+}
+
+/** Checks that a snapshot agrees with its files: counts, catalog or buckets, and each URL's history. */
+class SnapshotCheck {
+  readonly problems: Problem[] = [];
+  /** URLs without exactly one current capture, or with a revisit whose body is gone. */
+  readonly brokenHistories: string[] = [];
+  readonly #histories: Sorter<HistoryItem>;
+
+  constructor(
+    readonly snapshot: Snapshot,
+    readonly catalog: Catalog,
+  ) {
+    this.#histories = new Sorter((a, b) => compareText(a[0], b[0]), { directory: snapshot.scratch });
+  }
+
+  async addSegment(entry: ManifestEntry, inspection: Inspection): Promise<void> {
+    const marks = await this.snapshot.segments.marks(entry);
+    const shown = [...recordsOf(inspection)].filter(([ordinal]) => marks.get(ordinal) !== HIDDEN);
+    for (const [ordinal, { url, revisitOf, digest }] of shown) {
+      this.#histories.add([
+        url,
+        marks.get(ordinal) === CURRENT,
+        revisitOf !== undefined,
+        Buffer.from(digest).toString("base64"),
+      ]);
+    }
+    if (inspection.problems.length > 0) return;
+    this.#checkCounts(entry, inspection, marks);
+    const unreachable = await this.#unreachable(entry, shown);
+    if (unreachable.length > 0)
+      this.#report(
+        `lookups cannot find ${unreachable.length} captures of segment ${entry.segment}`,
+        unreachable,
+      );
+  }
+
+  /** `whole` is false if a file was unreadable: histories then have holes that are reported already. */
+  finish(whole: boolean): void {
+    for (const history of whole ? runsOf(this.#histories.sorted(), ([url]) => url) : []) {
+      const bodies = new Set(history.filter(([, , revisit]) => !revisit).map(([, , , digest]) => digest));
+      const sound =
+        history.filter(([, current]) => current).length === 1 &&
+        history.every(([, , , digest]) => bodies.has(digest));
+      if (!sound) this.brokenHistories.push(history[0][0]);
+    }
+    if (this.brokenHistories.length > 0)
+      this.#report("some URLs lack a current capture, or a revisit's body", this.brokenHistories);
+  }
+
+  /** Deletes its scratch files. */
+  close(): void {
+    this.#histories.close();
+  }
+
+  #checkCounts(entry: ManifestEntry, inspection: Inspection, marks: Marks): void {
+    const lost = inspection.directory.blocks.filter(
+      ({ bytes, first, count }) => bytes === 0 && marks.some(first, count, EARLIER),
+    );
+    const sites = survivingMarks(inspection, marks).sites();
+    if (lost.length > 0) {
+      const urls = lost.flatMap(({ first, count }) =>
+        inspection.urls.slice(first, first + count).filter(Boolean),
+      );
+      this.#report(`segment ${entry.segment} still shows a block that was set aside`, urls);
+    } else if (!sameCounts(sites, marks.sites()) || entry.pages !== sum(sites, ({ pages }) => pages)) {
+      this.#report(`the counts of segment ${entry.segment} do not match its records`, []);
+    }
+  }
+
+  async #unreachable({ segment, range }: ManifestEntry, shown: [number, CaptureRecord][]): Promise<string[]> {
+    const { catalog } = this;
+    if (range === undefined) await catalog.include([segment]);
+    const reachable = ([ordinal, { id }]: [number, CaptureRecord], index: number): boolean =>
+      range === undefined
+        ? catalog
+            .locations(id)
+            .some((location) => location.segment === segment && location.ordinal === ordinal)
+        : rangeHolds(range, id) && (index === 0 || shown[index - 1][1].id <= id);
+    return shown.filter((each, index) => !reachable(each, index)).map(([, { url }]) => url);
+  }
+
+  #report(message: string, urls: string[]): void {
+    this.problems.push({ message: `snapshot ${this.snapshot.number}: ${message}`, urls });
+  }
+}
 
 export interface CheckOptions {
   /** Counts captures. */
@@ -24,16 +133,19 @@ export interface CheckReport {
 }
 
 /** What a repair needs to know too. */
-export interface Findings extends CheckReport {
+export interface DetailedCheckReport extends CheckReport {
   damagedFiles: Entry<StoredFile>[];
   brokenHistories: string[];
 }
 
 /** Follows a file that a writer replaces meanwhile. Undefined if it is no longer needed. */
-async function inspectListed(parts: Parts, first: Entry<StoredFile>): Promise<Inspection | undefined> {
+async function inspectListed(
+  { coordinator, nodes }: Pick<Store, "coordinator" | "nodes">,
+  first: Entry<StoredFile>,
+): Promise<Inspection | undefined> {
   for (let listed: Entry<StoredFile> | undefined = first; listed !== undefined; ) {
-    const inspection = await inspectFile(parts.nodes, listed.value);
-    const now: Entry<StoredFile> | undefined = await parts.coordinator.get<StoredFile>(listed.key);
+    const inspection = await inspectFile(nodes, listed.value);
+    const now: Entry<StoredFile> | undefined = await coordinator.get<StoredFile>(listed.key);
     if (inspection.problems.length === 0 || now?.version === listed.version) return inspection;
     listed = now;
   }
@@ -66,11 +178,11 @@ async function checkReferences(store: Store): Promise<Problem[]> {
   return problems;
 }
 
-async function missingNodes({ nodes }: Parts): Promise<Map<string, Problem>> {
+async function missingNodes(nodes: Nodes): Promise<Map<string, Problem>> {
   await nodes.refresh();
   const missing = new Map<string, Problem>();
   for (const { name } of nodes.list) {
-    const fault = await nodes.fault(name);
+    const fault = await nodes.whyUnavailable(name);
     if (fault !== undefined) missing.set(name, { message: fault.message, urls: [] });
   }
   return missing;
@@ -81,19 +193,18 @@ export async function examine(
   store: Store,
   newest: Snapshot,
   { onProgress }: CheckOptions,
-): Promise<Findings> {
-  const { parts } = store;
-  const missing = await missingNodes(parts);
+): Promise<DetailedCheckReport> {
+  const missing = await missingNodes(store.nodes);
   const problems = [...missing.values(), ...(await checkReferences(store))];
-  const files = (await storedFiles(parts)).filter(({ value }) => !missing.has(value.node));
+  const files = (await storedFiles(store.coordinator)).filter(({ value }) => !missing.has(value.node));
   const total = sum(files, ({ value }) => value.records);
   const entries = new Map(newest.manifest.map((entry) => [KEYS.segment(entry.segment), entry]));
-  const crossCheck = new SnapshotCheck(newest);
+  const crossCheck = new SnapshotCheck(newest, store.catalog);
   const damagedFiles: Entry<StoredFile>[] = [];
   let captures = 0;
   try {
     for (const listed of files) {
-      const inspection = await inspectListed(parts, listed);
+      const inspection = await inspectListed(store, listed);
       const entry = entries.get(listed.key);
       captures += listed.value.records;
       onProgress?.({ done: captures, total });

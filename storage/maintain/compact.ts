@@ -1,20 +1,19 @@
 import { sum } from "../../runtime/collections.js";
+import type { Coordinator } from "../coordinator/coordinator.js";
 import { clearDeadLocks, type Lock } from "../coordinator/lock.js";
 import { distribution } from "../nodes/distribution.js";
-import { withStaged } from "../nodes/staging.js";
-import type { Parts } from "../parts.js";
+import { withLocalCopies } from "../nodes/nodes.js";
 import type { SnapshotSummary } from "../read/snapshots.js";
-import type { ManifestEntry } from "../state/entries.js";
-import { KEYS } from "../state/keys.js";
+import { KEYS, type ManifestEntry } from "../state/entries.js";
 import type { Store } from "../store.js";
 import { asWriter, Draft } from "../update/draft.js";
-import { dropSnapshots, isKept } from "../update/drop.js";
+import { dropSnapshots, isKept } from "../update/drop-snapshots.js";
 import { itemSorter, itemsOf } from "../update/items.js";
 import { ORGANIZATIONS } from "../update/organizations.js";
 import { SEGMENT_BYTES, SEGMENT_RECORDS, SegmentWriter } from "../update/segment-writer.js";
 import type { OnProgress } from "./progress.js";
-import { scrub } from "./scrub.js";
-import { bytesOf, storedFiles, sweep } from "./stored-files.js";
+import { eraseTakenDown } from "./remove.js";
+import { bytesOf, deleteOrphans, storedFiles } from "./stored-files.js";
 
 const COMPACT_LEVEL = 11;
 
@@ -39,7 +38,7 @@ export interface CompactSummary {
 
 /** The segments worth rewriting: none, once a compaction has run and nothing has changed since. */
 async function plan(draft: Draft, layout: string): Promise<ManifestEntry[]> {
-  const { segments, settings } = draft.parts;
+  const { segments, settings } = draft;
   const stale = new Set<ManifestEntry>();
   for (const entry of draft.entries) {
     if (entry.captures < entry.records || (await segments.info(entry.segment)).compactedFor !== layout)
@@ -59,16 +58,16 @@ async function rewrite(
   layout: string,
   { onProgress }: CompactOptions,
 ): Promise<void> {
-  const { parts } = draft;
-  const { compactKey } = ORGANIZATIONS[parts.settings.organization];
-  const nodes = distribution(parts.settings.distribution, await parts.nodes.writable("read"));
+  const { settings, segments } = draft;
+  const { compactKey } = ORGANIZATIONS[settings.organization];
+  const nodes = distribution(settings.distribution, await draft.nodes.writable("read"));
   const total = sum(entries, ({ captures }) => captures);
-  const sorter = itemSorter(parts);
+  const sorter = itemSorter(draft.base);
   try {
     for (const entry of entries) {
       for await (const { items, bytes } of itemsOf(
-        parts,
-        await parts.segments.info(entry.segment),
+        segments,
+        await segments.info(entry.segment),
         await draft.marks(entry),
       )) {
         const nodeOf = nodes.forBlock(bytes);
@@ -92,17 +91,21 @@ async function rewrite(
   }
 }
 
-async function pageFileBytes(parts: Parts): Promise<number> {
-  return bytesOf(await storedFiles(parts));
+async function pageFileBytes(coordinator: Coordinator): Promise<number> {
+  return bytesOf(await storedFiles(coordinator));
 }
 
-async function reclaim({ parts, snapshots }: Store, lock: Lock): Promise<number[]> {
-  const { snapshots: dropped } = await dropSnapshots(snapshots, lock, (snapshot) => !isKept(snapshot));
-  await sweep(parts, lock);
+async function reclaim(store: Store, lock: Lock): Promise<number[]> {
+  const { snapshots: dropped } = await dropSnapshots(store, lock, (snapshot) => !isKept(snapshot));
+  await deleteOrphans(store, lock);
   return dropped;
 }
 
-async function pruneCatalog({ coordinator, catalog, settings }: Parts): Promise<void> {
+async function pruneCatalog({
+  coordinator,
+  catalog,
+  settings,
+}: Pick<Store, "coordinator" | "catalog" | "settings">): Promise<void> {
   if (settings.organization === "hash") return;
   const last = (await coordinator.get<number>(KEYS.lastSegment))?.value ?? 0;
   const live = new Set((await coordinator.list(KEYS.segments)).map(({ key }) => key));
@@ -118,14 +121,14 @@ function numbersOf(snapshots: readonly SnapshotSummary[]): number[] {
  * that nothing keeps, and erases what was taken down. Readers and ingests go on meanwhile.
  */
 export function compact(store: Store, options: CompactOptions = {}): Promise<CompactSummary> {
-  const { parts, snapshots } = store;
-  return asWriter(parts, "a compaction", async (lock) => {
-    const draft = await Draft.begin(snapshots, lock);
-    const layout = (await parts.nodes.writable("read")).join(" ");
+  const { coordinator, nodes, segments, snapshots } = store;
+  return asWriter(store, "a compaction", async (lock) => {
+    const draft = await Draft.begin(store, lock);
+    const layout = (await nodes.writable("read")).join(" ");
     const entries = await plan(draft, layout);
     const before = {
       rewritten: sum(entries, ({ captures }) => captures),
-      bytesBefore: await pageFileBytes(parts),
+      bytesBefore: await pageFileBytes(coordinator),
     };
     if (options.dryRun) {
       const older = (await snapshots.list()).slice(0, entries.length > 0 ? undefined : -1);
@@ -141,15 +144,21 @@ export function compact(store: Store, options: CompactOptions = {}): Promise<Com
     // Freeing space first lets a compaction succeed on a disk that old snapshots or a crash have filled.
     const dropped = await reclaim(store, lock);
     if (entries.length > 0) {
-      const files = await Promise.all(entries.map(({ segment }) => parts.segments.info(segment)));
-      await withStaged(parts, files, () => rewrite(draft, entries, layout, options));
+      const files = await Promise.all(entries.map(({ segment }) => segments.info(segment)));
+      await withLocalCopies(nodes, store.scratch, files, () => rewrite(draft, entries, layout, options));
       await draft.publish("compact");
       dropped.push(...(await reclaim(store, lock)));
     }
-    await scrub(parts, lock);
-    await pruneCatalog(parts);
-    await clearDeadLocks(parts.coordinator);
+    await eraseTakenDown(store, lock);
+    await pruneCatalog(store);
+    await clearDeadLocks(coordinator);
     const kept = numbersOf(await snapshots.list());
-    return { snapshot: kept.pop() ?? 0, ...before, dropped, kept, bytesAfter: await pageFileBytes(parts) };
+    return {
+      snapshot: kept.pop() ?? 0,
+      ...before,
+      dropped,
+      kept,
+      bytesAfter: await pageFileBytes(coordinator),
+    };
   });
 }

@@ -1,9 +1,7 @@
 import { quote, usageError, WebBaseError } from "../../runtime/errors.js";
 import type { Entry } from "../coordinator/coordinator.js";
 import { applyLocked, type Lock } from "../coordinator/lock.js";
-import { deleteFiles } from "../nodes/delete-files.js";
-import { labelName } from "../nodes/nodes.js";
-import type { Parts } from "../parts.js";
+import { labelName, type Nodes } from "../nodes/nodes.js";
 import type { NodeInfo, StoredFile } from "../state/entries.js";
 import type { Store } from "../store.js";
 import { asWriter } from "../update/draft.js";
@@ -12,10 +10,10 @@ import { saveNodes } from "./manage-nodes.js";
 import type { OnProgress } from "./progress.js";
 import { bytesOf, copyVerified, filesOn, storedFiles } from "./stored-files.js";
 
-function nodeNamed({ nodes, backend }: Parts, typed: string): NodeInfo {
+function nodeNamed(nodes: Nodes, typed: string): NodeInfo {
   const node =
     nodes.list.find(({ name }) => name === typed) ??
-    nodes.list.find(({ location }) => location === backend.nodeLocation(typed));
+    nodes.list.find(({ location }) => location === nodes.backend.nodeLocation(typed));
   if (node === undefined)
     throw new WebBaseError(
       "not-found",
@@ -42,64 +40,60 @@ export interface DrainSummary {
 
 /** Each file goes to the node that holds least. */
 async function moveFiles(
-  parts: Parts,
+  { coordinator, nodes }: Pick<Store, "coordinator" | "nodes">,
   lock: Lock,
   node: NodeInfo,
   all: readonly Entry<StoredFile>[],
   { lost, onProgress }: DrainOptions,
 ): Promise<void> {
   const own = filesOn(node.name, all);
-  const loads = (await parts.nodes.writable(node.role)).map((name) => ({
+  const loads = (await nodes.writable(node.role)).map((name) => ({
     name,
     bytes: bytesOf(filesOn(name, all)),
   }));
   for (const [done, { key, value: file }] of own.entries()) {
     const target = loads.reduce((least, load) => (load.bytes < least.bytes ? load : least));
     target.bytes += file.bytes;
-    if (!lost) await copyVerified(parts, file, await parts.nodes.available(target.name));
-    await applyLocked(parts.coordinator, lock, { put: { [key]: { ...file, node: target.name } } });
-    await deleteFiles(parts, [file]);
+    if (!lost) await copyVerified(nodes, file, await nodes.available(target.name));
+    await applyLocked(coordinator, lock, { put: { [key]: { ...file, node: target.name } } });
+    await nodes.deleteFiles([file]);
     onProgress?.({ done: done + 1, total: own.length });
   }
 }
 
 /** A cluster's index files are not listed in its state, and may be on any read node. */
-async function moveIndexFiles({ nodes }: Parts, node: NodeInfo): Promise<void> {
+async function moveIndexFiles(nodes: Nodes, node: NodeInfo): Promise<void> {
   const volume = await nodes.volume(node.name);
-  const [heir] = await nodes.writable(node.role);
+  const [successor] = await nodes.writable(node.role);
   for (const file of await volume.list(INDEX_FILES)) {
-    await (await nodes.available(heir)).create(file.name, contentOf(volume, file));
+    await (await nodes.available(successor)).create(file.name, contentOf(volume, file));
     await volume.delete(file.name);
   }
 }
 
 /** Moves a node's files to the others and takes it off the list. Readers follow each file; run it again after a crash. */
-export function drainNode(
-  { parts }: Store,
-  typed: string,
-  options: DrainOptions = {},
-): Promise<DrainSummary> {
-  const { nodes } = parts;
-  return asWriter(parts, "draining a node", async (lock) => {
-    const node = nodeNamed(parts, typed);
-    const fault = await nodes.fault(node.name);
+export function drainNode(store: Store, typed: string, options: DrainOptions = {}): Promise<DrainSummary> {
+  const { coordinator, nodes } = store;
+  return asWriter(store, "draining a node", async (lock) => {
+    const node = nodeNamed(nodes, typed);
+    const fault = await nodes.whyUnavailable(node.name);
     if (options.lost && fault === undefined)
       throw usageError("node_present", `${node.name} is not missing; drain it without --lost`);
-    const holdsFiles = filesOn(node.name, await storedFiles(parts)).length > 0;
+    const holdsFiles = filesOn(node.name, await storedFiles(coordinator)).length > 0;
     if (fault !== undefined && holdsFiles && !options.lost) throw fault;
     const marked = nodes.list.map((each) => (each.name === node.name ? { ...node, draining: true } : each));
-    if (!options.dryRun) await saveNodes(parts, lock, marked);
+    if (!options.dryRun) await saveNodes(store, lock, marked);
     // Listed again, since no ingest can add a file to the node from here on.
-    const all = await storedFiles(parts);
+    const all = await storedFiles(coordinator);
     const own = filesOn(node.name, all);
     const summary = { node: node.name, files: own.length, bytes: bytesOf(own) };
     if (options.dryRun) return summary;
-    await moveFiles(parts, lock, node, all, options);
-    if (fault === undefined) await moveIndexFiles(parts, node);
+    await moveFiles(store, lock, node, all, options);
+    if (fault === undefined) await moveIndexFiles(nodes, node);
     const volume = await nodes.volume(node.name);
     const others = nodes.list.filter(({ name }) => name !== node.name);
-    await saveNodes(parts, lock, others);
-    if (fault === undefined) await volume.delete(labelName(parts.id, node.name));
+    await saveNodes(store, lock, others);
+    if (fault === undefined) await volume.delete(labelName(store.id, node.name));
     return summary;
   });
 }

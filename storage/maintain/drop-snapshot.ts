@@ -1,10 +1,10 @@
 import { sum } from "../../runtime/collections.js";
 import { usageError } from "../../runtime/errors.js";
+import { unknownSnapshot } from "../read/snapshot.js";
 import type { SnapshotSummary } from "../read/snapshots.js";
-import { unknownSnapshot } from "../state/head.js";
 import type { Store } from "../store.js";
 import { asWriter } from "../update/draft.js";
-import { dropSnapshots, planDrop } from "../update/drop.js";
+import { dropSnapshots, planDrop } from "../update/drop-snapshots.js";
 
 export interface DropOptions {
   dryRun?: boolean;
@@ -30,12 +30,12 @@ export function dropSnapshot(
   name: number | string,
   { dryRun, force }: DropOptions = {},
 ): Promise<DropSummary> {
-  const { parts, snapshots } = store;
-  return asWriter(parts, "a drop", async (lock) => {
+  const { snapshots } = store;
+  return asWriter(store, "a drop", async (lock) => {
     const { number } = await snapshots.open(name);
     const choose = (each: SnapshotSummary): boolean =>
       each.number === number && obstacle(each, force) === undefined;
-    const plan = await (dryRun ? planDrop(snapshots, choose) : dropSnapshots(snapshots, lock, choose));
+    const plan = await (dryRun ? planDrop(store, choose) : dropSnapshots(store, lock, choose));
     if (plan.snapshots.length > 0)
       return { snapshot: number, freedBytes: sum(plan.files, ({ bytes }) => bytes) };
     const all = await snapshots.list();

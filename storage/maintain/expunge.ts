@@ -1,4 +1,4 @@
-import { KEYS } from "../state/keys.js";
+import { KEYS } from "../state/entries.js";
 import type { Store } from "../store.js";
 import { asWriter, Draft } from "../update/draft.js";
 import { expiredBy } from "./lifetime.js";
@@ -24,8 +24,8 @@ export function expunge(
   store: Store,
   { now = Date.now(), dryRun, onUrl }: DeleteOptions & { now?: number } = {},
 ): Promise<DeleteSummary> {
-  return asWriter(store.parts, "an expunge", async (lock) => {
-    const draft = await Draft.begin(store.snapshots, lock);
+  return asWriter(store, "an expunge", async (lock) => {
+    const draft = await Draft.begin(store, lock);
     const summary = { snapshot: draft.base.number, urls: 0, captures: 0 };
     const verdicts: string[] = [];
     for await (const { url, gone, history } of expiredBy(store, draft.base, now)) {

@@ -7,7 +7,7 @@ import type { Nodes } from "../nodes/nodes.js";
 import type { BlockEntry, Directory } from "../segment/directory.js";
 import { originOf, parseBlock } from "../segment/files.js";
 import { decodeDirectory, decodeUrls, encodeTrailer, MAGIC, TRAILER_BYTES } from "../segment/format.js";
-import { summarize } from "../segment/pack.js";
+import { summarize } from "../segment/write.js";
 import type { StoredFile } from "../state/entries.js";
 import { isErased } from "../update/reconcile.js";
 

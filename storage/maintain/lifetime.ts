@@ -3,17 +3,16 @@ import { type CaptureRecord, isSuccess } from "../../page/capture.js";
 import { siteMatcher } from "../../page/site-pattern.js";
 import { siteOf } from "../../page/url.js";
 import { update } from "../coordinator/coordinator.js";
-import { scan } from "../read/scan.js";
+import { selectBlocks } from "../read/select-blocks.js";
 import type { Found, Snapshot } from "../read/snapshot.js";
-import type { Lifetimes } from "../state/entries.js";
-import { KEYS } from "../state/keys.js";
+import { KEYS, type Lifetimes } from "../state/entries.js";
 import type { Store } from "../store.js";
 import { isGone } from "../update/reconcile.js";
 
 /** A page that could not be verified lives on for a tenth of its lifetime, and at most this long. */
 const MAX_EXTENSION_MS = 86_400_000;
 
-export interface Verdict {
+export interface RecrawlResult {
   url: string;
   verdict: "disallowed" | "unverified";
   at: number;
@@ -50,7 +49,7 @@ export async function setLifetime(
 }
 
 /** Records what a recrawl learned without getting a capture. A 200, 304, 404 or 410 is simply ingested. */
-export async function reportVerdicts(store: Store, verdicts: readonly Verdict[]): Promise<void> {
+export async function reportVerdicts(store: Store, verdicts: readonly RecrawlResult[]): Promise<void> {
   if (verdicts.length === 0) return;
   await store.coordinator.apply({
     put: Object.fromEntries(verdicts.map(({ url, verdict, at }) => [KEYS.verdict(url), { verdict, at }])),
@@ -70,7 +69,7 @@ function expiryOf(
   current: CaptureRecord,
   history: Found[],
   lifetimeMs: number,
-  reported?: Omit<Verdict, "url">,
+  reported?: Omit<RecrawlResult, "url">,
 ): Expiry | undefined {
   const records = history.map(({ record }) => record);
   const lastGood = records.findLastIndex(({ status }) => isSuccess(status));
@@ -88,12 +87,12 @@ function expiryOf(
 /** The URLs whose lifetime is up by `time`, whether they are still pages or gone. */
 export async function* expiredBy(store: Store, snapshot: Snapshot, time: number): AsyncGenerator<Expiry> {
   const lifetimeOf = await lifetimeLookup(store);
-  for await (const { block, indexes } of scan(snapshot, { status: "all" })) {
+  for await (const { block, indexes } of selectBlocks(snapshot, { status: "all" })) {
     for (const record of indexes.map((index) => block.records[index])) {
       const lifetimeMs = lifetimeOf(record.url);
       const mayBeUp = isSuccess(record.status) ? record.fetchedAt + lifetimeMs <= time : record.status >= 400;
       if (!mayBeUp || lifetimeMs === Number.POSITIVE_INFINITY) continue;
-      const verdict = await store.coordinator.get<Omit<Verdict, "url">>(KEYS.verdict(record.url));
+      const verdict = await store.coordinator.get<Omit<RecrawlResult, "url">>(KEYS.verdict(record.url));
       const expiry = expiryOf(record, await snapshot.history(record.url), lifetimeMs, verdict?.value);
       if (expiry !== undefined && expiry.expiresAt <= time) yield expiry;
     }

@@ -3,24 +3,22 @@ import { sum } from "../../runtime/collections.js";
 import { quote, usageError } from "../../runtime/errors.js";
 import { applyLocked, type Lock } from "../coordinator/lock.js";
 import { requireUnused, writeLabel } from "../nodes/label.js";
-import type { Parts } from "../parts.js";
 import type { Snapshot } from "../read/snapshot.js";
-import { type NodeInfo, type NodeRole, REPOSITORY_FORMAT } from "../state/entries.js";
-import { KEYS } from "../state/keys.js";
+import { KEYS, type NodeInfo, type NodeRole, REPOSITORY_FORMAT } from "../state/entries.js";
 import type { Store } from "../store.js";
 import { asWriter } from "../update/draft.js";
 import { bytesOf, filesOn, storedFiles } from "./stored-files.js";
 
 export async function listNodes(store: Store, snapshot?: Snapshot): Promise<NodeStatus[]> {
-  const { nodes } = store.parts;
+  const { nodes } = store;
   await nodes.refresh();
   const shown = new Map(
     (snapshot ?? (await store.snapshot())).manifest.map((entry) => [KEYS.segment(entry.segment), entry]),
   );
-  const files = await storedFiles(store.parts);
+  const files = await storedFiles(store.coordinator);
   const describe = async ({ name, role, draining }: NodeInfo): Promise<NodeStatus> => {
     const volume = await nodes.volume(name);
-    const down = (await nodes.fault(name)) !== undefined;
+    const down = (await nodes.whyUnavailable(name)) !== undefined;
     const own = filesOn(name, files);
     const bytes = bytesOf(own);
     const spent = sum(own, ({ key, value }) =>
@@ -42,7 +40,7 @@ export async function listNodes(store: Store, snapshot?: Snapshot): Promise<Node
 }
 
 export async function saveNodes(
-  { coordinator, nodes }: Parts,
+  { coordinator, nodes }: Pick<Store, "coordinator" | "nodes">,
   lock: Lock,
   list: readonly NodeInfo[],
 ): Promise<void> {
@@ -51,10 +49,10 @@ export async function saveNodes(
 }
 
 /** The node takes its share of new pages at once, and of the stored ones at the next compaction. */
-export function addNode({ parts }: Store, typed: string, role: NodeRole = "read"): Promise<NodeInfo> {
-  const { backend, id, settings } = parts;
-  return asWriter(parts, "adding a node", async (lock) => {
-    const { list } = parts.nodes;
+export function addNode(store: Store, typed: string, role: NodeRole = "read"): Promise<NodeInfo> {
+  const { backend, id, settings } = store;
+  return asWriter(store, "adding a node", async (lock) => {
+    const { list } = store.nodes;
     const location = backend.nodeLocation(typed);
     const same = list.find((node) => node.location === location);
     if (same !== undefined) throw usageError("node_in_use", `${quote(typed)} is node ${same.name} already`);
@@ -65,7 +63,7 @@ export function addNode({ parts }: Store, typed: string, role: NodeRole = "read"
     );
     const node = { name: `${role}-${last + 1}`, location, role };
     await writeLabel(backend, { format: REPOSITORY_FORMAT, id, settings, node, nodes: [...list, node] });
-    await saveNodes(parts, lock, [...list, node]);
+    await saveNodes(store, lock, [...list, node]);
     return node;
   });
 }

@@ -7,11 +7,10 @@ import { usageError } from "../../runtime/errors.js";
 import { type Backend, openBackend } from "../backend.js";
 import { type Label, readLabel, withVolume, writeLabel } from "../nodes/label.js";
 import { decodeDirectory, TRAILER_BYTES } from "../segment/format.js";
-import { SEGMENT_FILES, UPDATE_FILES, uniqueName } from "../segment/pack.js";
-import { type Lifetimes, type PendingFile, REPOSITORY_FORMAT } from "../state/entries.js";
-import { KEYS } from "../state/keys.js";
+import { uniqueName } from "../segment/write.js";
+import { KEYS, type Lifetimes, type PendingFile, REPOSITORY_FORMAT } from "../state/entries.js";
 import { Store } from "../store.js";
-import type { Volume, VolumeFile } from "../volume/volume.js";
+import { SEGMENT_FILES, UPDATE_FILES, type Volume, type VolumeFile } from "../volume/volume.js";
 
 /** Follows each label to the nodes that it names. */
 async function findLabels(backend: Backend, locations: readonly string[]): Promise<Label[]> {

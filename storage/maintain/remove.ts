@@ -1,17 +1,24 @@
+import { type Capture, NO_BODY, reviseCapture } from "../../page/capture.js";
 import { siteMatcher } from "../../page/site-pattern.js";
 import { requireUrl, urlVariants } from "../../page/url.js";
 import { quote, usageError } from "../../runtime/errors.js";
-import { scan } from "../read/scan.js";
+import type { Entry } from "../coordinator/coordinator.js";
+import { applyLocked, type Lock } from "../coordinator/lock.js";
+import { selectBlocks } from "../read/select-blocks.js";
 import type { Found, Snapshot } from "../read/snapshot.js";
-import type { Takedown } from "../state/entries.js";
+import type { PackedBlock } from "../segment/directory.js";
+import { packBlock } from "../segment/write.js";
+import type { StoredFile, Takedown } from "../state/entries.js";
+import type { Takedowns } from "../state/takedowns.js";
 import type { Store } from "../store.js";
 import { asWriter, Draft } from "../update/draft.js";
 import type { DeleteOptions, DeleteSummary } from "./expunge.js";
+import { copyOfBlock, replaceFile, storedFiles } from "./stored-files.js";
 
 async function* capturesUnder(snapshot: Snapshot, target: Takedown): AsyncGenerator<Found> {
   if ("url" in target) return yield* await snapshot.history(target.url);
   const filter = { sites: [target.site], status: "all", allCaptures: true } as const;
-  for await (const { indexes, segment, first } of scan(snapshot, filter)) {
+  for await (const { indexes, segment, first } of selectBlocks(snapshot, filter)) {
     for (const index of indexes) {
       const found = await snapshot.at({ segment, ordinal: first + index });
       if (found !== undefined) yield found;
@@ -42,8 +49,8 @@ export async function remove(
   { dryRun, onUrl }: DeleteOptions = {},
 ): Promise<DeleteSummary> {
   if ("site" in given) siteMatcher([given.site]);
-  return asWriter(store.parts, "a removal", async (lock) => {
-    const draft = await Draft.begin(store.snapshots, lock);
+  return asWriter(store, "a removal", async (lock) => {
+    const draft = await Draft.begin(store, lock);
     const target =
       "url" in given ? { url: await storedSpelling(draft.base, given.url) } : { site: given.site };
     const summary = { snapshot: draft.base.number, urls: 0, captures: 0 };
@@ -58,4 +65,54 @@ export async function remove(
     if (!dryRun) summary.snapshot = await draft.publish("remove");
     return summary;
   });
+}
+
+/** A gap keeps what filters and orders read (URL, time, status and type), so that no cursor moves. */
+function tombstone(capture: Capture): Capture {
+  return reviseCapture(capture, {
+    headers: [],
+    size: 0,
+    digest: new Uint8Array(20),
+    address: "",
+    revisitOf: undefined,
+    body: NO_BODY,
+  });
+}
+
+async function eraseInFile(
+  store: Pick<Store, "coordinator" | "nodes" | "files">,
+  lock: Lock,
+  listed: Entry<StoredFile>,
+  takedowns: Takedowns,
+): Promise<void> {
+  const { files, coordinator } = store;
+  const { key, value: file } = listed;
+  const urls = await files.urls(file);
+  const removed = (url: string): boolean => takedowns.has(url);
+  if (!urls.some(removed))
+    return applyLocked(coordinator, lock, { put: { [key]: { ...file, scrubbed: takedowns.size } } });
+  const directory = await files.directory(file);
+  const blocks: PackedBlock[] = [];
+  for (const entry of directory.blocks) {
+    const block = entry.bytes === 0 ? undefined : await files.block(file, entry, true);
+    const same = copyOfBlock(directory, entry, urls, block?.bytes ?? NO_BODY);
+    if (block === undefined || !same.urls.some(removed)) blocks.push(same);
+    else
+      blocks.push(
+        await packBlock(
+          block.captures().map((capture) => (removed(capture.url) ? tombstone(capture) : capture)),
+          undefined,
+          same.born,
+        ),
+      );
+  }
+  await replaceFile(store, lock, listed, blocks, takedowns.size);
+}
+
+/** Erases what was taken down from the files that kept snapshots and pending commits still need. */
+export async function eraseTakenDown(store: Store, lock: Lock): Promise<void> {
+  const takedowns = await store.takedowns();
+  for (const listed of await storedFiles(store.coordinator)) {
+    if (listed.value.scrubbed < takedowns.size) await eraseInFile(store, lock, listed, takedowns);
+  }
 }

@@ -3,23 +3,21 @@ import { isTransient, NO_BODY } from "../../page/capture.js";
 import type { Sorter } from "../../runtime/sorter.js";
 import type { Entry } from "../coordinator/coordinator.js";
 import type { Lock } from "../coordinator/lock.js";
-import type { Parts } from "../parts.js";
 import type { Found } from "../read/snapshot.js";
-import { uniqueName } from "../segment/pack.js";
 import { showsLostBlock } from "../segment/segments.js";
+import { uniqueName } from "../segment/write.js";
 import type { StoredFile } from "../state/entries.js";
 import { CURRENT, HIDDEN } from "../state/marks.js";
 import type { Store } from "../store.js";
 import { asWriter, Draft } from "../update/draft.js";
-import { type Item, itemSorter, sourceAt } from "../update/items.js";
+import { itemSorter, sourceAt, type WriteItem } from "../update/items.js";
 import { ORGANIZATIONS } from "../update/organizations.js";
 import { holdsBodyOf, withOriginal } from "../update/reconcile.js";
-import { type CheckOptions, type CheckReport, examine } from "./check.js";
-import { survivingMarks } from "./check-snapshot.js";
+import { type CheckOptions, type CheckReport, examine, survivingMarks } from "./check.js";
 import { inspectFile, type Problem } from "./inspect-file.js";
-import { carriedOver, replaceFile } from "./stored-files.js";
+import { copyOfBlock, replaceFile } from "./stored-files.js";
 
-const SET_ASIDE_FILES = "damaged/";
+const QUARANTINE_FILES = "damaged/";
 
 export interface RepairReport extends CheckReport {
   /** What was wrong. `problems` is what still is. */
@@ -27,9 +25,13 @@ export interface RepairReport extends CheckReport {
 }
 
 /** Writes the file anew without its damaged blocks, whose bytes are kept apart for salvage by hand. */
-async function setAside(parts: Parts, lock: Lock, listed: Entry<StoredFile>): Promise<void> {
+async function quarantineDamagedBlocks(
+  store: Pick<Store, "coordinator" | "nodes">,
+  lock: Lock,
+  listed: Entry<StoredFile>,
+): Promise<void> {
   const file = listed.value;
-  const { content, directory, urls, records } = await inspectFile(parts.nodes, file);
+  const { content, directory, urls, records } = await inspectFile(store.nodes, file);
   const bytesOf = ({ offset, bytes }: { offset: number; bytes: number }): Buffer =>
     content.subarray(offset, offset + bytes);
   const damaged = directory.blocks.filter((_, number) => records[number] === undefined).map(bytesOf);
@@ -37,20 +39,20 @@ async function setAside(parts: Parts, lock: Lock, listed: Entry<StoredFile>): Pr
     directory.urls.bytes === 0 ? [...damaged, content.subarray(directory.urls.offset)] : damaged,
   );
   if (remains.length > 0) {
-    await (await parts.nodes.available(file.node)).create(
-      `${SET_ASIDE_FILES}${uniqueName()}-of-${basename(file.name)}`,
+    await (await store.nodes.available(file.node)).create(
+      `${QUARANTINE_FILES}${uniqueName()}-of-${basename(file.name)}`,
       [remains],
     );
   }
   const blocks = directory.blocks.map((entry, number) =>
-    carriedOver(directory, entry, urls, records[number] ? bytesOf(entry) : NO_BODY),
+    copyOfBlock(directory, entry, urls, records[number] ? bytesOf(entry) : NO_BODY),
   );
-  await replaceFile(parts, lock, listed, blocks, file.scrubbed);
+  await replaceFile(store, lock, listed, blocks, file.scrubbed);
 }
 
 /** Publishes a snapshot without the records of blocks that were set aside. Older snapshots stay incomplete, and say so. */
 async function hideLost(draft: Draft): Promise<void> {
-  const { segments, nodes } = draft.parts;
+  const { segments, nodes } = draft;
   let changed = false;
   for (const entry of draft.entries) {
     const marks = await draft.marks(entry);
@@ -68,19 +70,25 @@ async function hideLost(draft: Draft): Promise<void> {
 }
 
 /** Hides revisits whose body is lost. If the current capture is lost, a copy of the newest one left takes its place. */
-async function mendHistory(draft: Draft, history: readonly Found[], copies: Sorter<Item>): Promise<void> {
+async function repairHistory(
+  draft: Draft,
+  history: readonly Found[],
+  copies: Sorter<WriteItem>,
+): Promise<void> {
   const originalOf = (found: Found): Found | undefined =>
     history.find(({ record }) => holdsBodyOf(record, found.record));
   const readable = history.filter(originalOf);
   for (const found of history) if (!readable.includes(found)) await draft.hide(found);
   if (readable.length === 0 || readable.some(({ current }) => current)) return;
-  const heir = readable.findLast(({ record }) => !isTransient(record)) ?? readable[readable.length - 1];
-  const original = originalOf(heir) as Found;
-  const source = await sourceAt(draft.parts, original.location);
+  const successor = readable.findLast(({ record }) => !isTransient(record)) ?? readable[readable.length - 1];
+  const original = originalOf(successor) as Found;
+  const source = await sourceAt(draft.segments, original.location);
   // A copy and not a new mark, because followers and indexes learn of a page by the snapshot that first shows its record.
   const record =
-    heir.record.revisitOf === undefined ? heir.record : withOriginal(heir.record, original.record);
-  const item: Item = {
+    successor.record.revisitOf === undefined
+      ? successor.record
+      : withOriginal(successor.record, original.record);
+  const item: WriteItem = {
     record,
     source,
     intact: false,
@@ -89,15 +97,15 @@ async function mendHistory(draft: Draft, history: readonly Found[], copies: Sort
     node: source.file.node,
     key: "",
   };
-  copies.add({ ...item, key: ORGANIZATIONS[draft.parts.settings.organization].key(item) });
-  await draft.hide(heir);
+  copies.add({ ...item, key: ORGANIZATIONS[draft.settings.organization].key(item) });
+  await draft.hide(successor);
 }
 
-async function mendHistories(draft: Draft, urls: readonly string[]): Promise<void> {
-  const copies = itemSorter(draft.parts);
+async function repairHistories(draft: Draft, urls: readonly string[]): Promise<void> {
+  const copies = itemSorter(draft.base);
   try {
-    for (const url of urls) await mendHistory(draft, await draft.base.history(url), copies);
-    await ORGANIZATIONS[draft.parts.settings.organization].write(draft, copies);
+    for (const url of urls) await repairHistory(draft, await draft.base.history(url), copies);
+    await ORGANIZATIONS[draft.settings.organization].write(draft, copies);
   } finally {
     copies.close();
   }
@@ -109,22 +117,22 @@ async function mendHistories(draft: Draft, urls: readonly string[]): Promise<voi
  * Each step can be run again after a crash. While a node is missing it does nothing, since the node may come back.
  */
 export function repair(store: Store, options: CheckOptions = {}): Promise<RepairReport> {
-  const { parts, snapshots } = store;
-  return asWriter(parts, "a repair", async (lock) => {
-    for (const { name } of parts.nodes.list) await parts.nodes.available(name);
-    await parts.catalog.discard();
+  const { snapshots } = store;
+  return asWriter(store, "a repair", async (lock) => {
+    for (const { name } of store.nodes.list) await store.nodes.available(name);
+    await store.catalog.discard();
     const examineNewest = async (): ReturnType<typeof examine> =>
       examine(store, await snapshots.open(), options);
     const before = await examineNewest();
     let after = before;
     if (before.problems.length > 0) {
-      for (const listed of before.damagedFiles) await setAside(parts, lock, listed);
-      parts.segments.forget();
-      await hideLost(await Draft.begin(snapshots, lock));
+      for (const listed of before.damagedFiles) await quarantineDamagedBlocks(store, lock, listed);
+      store.segments.forget();
+      await hideLost(await Draft.begin(store, lock));
       after = await examineNewest();
     }
     if (after.brokenHistories.length > 0) {
-      await mendHistories(await Draft.begin(snapshots, lock), after.brokenHistories);
+      await repairHistories(await Draft.begin(store, lock), after.brokenHistories);
       after = await examineNewest();
     }
     return {

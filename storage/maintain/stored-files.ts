@@ -1,18 +1,17 @@
 import { sum } from "../../runtime/collections.js";
 import { WebBaseError } from "../../runtime/errors.js";
-import type { Entry } from "../coordinator/coordinator.js";
+import type { Coordinator, Entry } from "../coordinator/coordinator.js";
 import { applyLocked, type Lock } from "../coordinator/lock.js";
-import { deleteFiles } from "../nodes/delete-files.js";
-import type { Parts } from "../parts.js";
+import type { Nodes } from "../nodes/nodes.js";
 import type { BlockEntry, Directory, PackedBlock } from "../segment/directory.js";
-import { SEGMENT_FILES, UPDATE_FILES, writeSegmentFile } from "../segment/pack.js";
-import type { StoredFile } from "../state/entries.js";
-import { KEYS } from "../state/keys.js";
-import { PARTIAL_FILES, type Volume } from "../volume/volume.js";
+import { writeSegmentFile } from "../segment/write.js";
+import { KEYS, type StoredFile } from "../state/entries.js";
+import type { Store } from "../store.js";
+import { PARTIAL_FILES, SEGMENT_FILES, UPDATE_FILES, type Volume } from "../volume/volume.js";
 import { inspectFile } from "./inspect-file.js";
 
 /** Every file that the repository lists. Pending ones are read first, so that a commit meanwhile hides nothing. */
-export async function storedFiles({ coordinator }: Parts): Promise<Entry<StoredFile>[]> {
+export async function storedFiles(coordinator: Coordinator): Promise<Entry<StoredFile>[]> {
   return [
     ...(await coordinator.list<StoredFile>(KEYS.pending)),
     ...(await coordinator.list<StoredFile>(KEYS.segments)),
@@ -28,7 +27,7 @@ export function bytesOf(files: readonly Entry<StoredFile>[]): number {
 }
 
 /** Copies a file to a volume, unless it is damaged: the copy may become the only one. */
-export async function copyVerified({ nodes }: Parts, file: StoredFile, target: Volume): Promise<void> {
+export async function copyVerified(nodes: Nodes, file: StoredFile, target: Volume): Promise<void> {
   const { content, problems } = await inspectFile(nodes, file);
   if (problems.length > 0)
     throw new WebBaseError("damage", "damaged_segment", `${problems[0].message}; run webbase check`);
@@ -36,7 +35,7 @@ export async function copyVerified({ nodes }: Parts, file: StoredFile, target: V
 }
 
 /** One block of a file, ready to go into another file. `urls` is the whole file's. */
-export function carriedOver(
+export function copyOfBlock(
   { born }: Directory,
   entry: BlockEntry,
   urls: readonly string[],
@@ -53,16 +52,16 @@ export function carriedOver(
 
 /** Puts a new file in the place of a listed one. Every record must keep its ordinal, so that marks and cursors hold. */
 export async function replaceFile(
-  parts: Parts,
+  { coordinator, nodes }: Pick<Store, "coordinator" | "nodes">,
   lock: Lock,
   { key, value: old }: Entry<StoredFile>,
   blocks: readonly PackedBlock[],
   scrubbed: number,
 ): Promise<void> {
   const folder = key.startsWith(KEYS.pending) ? UPDATE_FILES : SEGMENT_FILES;
-  const file = await writeSegmentFile(parts.nodes, { node: old.node, folder, scrubbed }, blocks);
-  await applyLocked(parts.coordinator, lock, { put: { [key]: { ...old, ...file } } });
-  await deleteFiles(parts, [old]);
+  const file = await writeSegmentFile(nodes, { node: old.node, folder, scrubbed }, blocks);
+  await applyLocked(coordinator, lock, { put: { [key]: { ...old, ...file } } });
+  await nodes.deleteFiles([old]);
 }
 
 /**
@@ -70,11 +69,14 @@ export async function replaceFile(
  * the node list's version is changed, after which no ingest can register one of them; and only then is
  * it settled which are orphans. On S3 young files are spared too, so that no upload under way is wasted.
  */
-export async function sweep(parts: Parts, lock: Lock, now = Date.now()): Promise<void> {
-  const { nodes, coordinator } = parts;
+export async function deleteOrphans(
+  { coordinator, nodes }: Pick<Store, "coordinator" | "nodes">,
+  lock: Lock,
+  now = Date.now(),
+): Promise<void> {
   const candidates: Pick<StoredFile, "node" | "name">[] = [];
   for (const { name: node } of nodes.list) {
-    if ((await nodes.fault(node)) !== undefined) continue;
+    if ((await nodes.whyUnavailable(node)) !== undefined) continue;
     const volume = await nodes.volume(node);
     for (const folder of [SEGMENT_FILES, UPDATE_FILES, PARTIAL_FILES]) {
       for (const { name, modifiedAt } of await volume.list(folder))
@@ -83,9 +85,6 @@ export async function sweep(parts: Parts, lock: Lock, now = Date.now()): Promise
     }
   }
   await applyLocked(coordinator, lock, { put: { [KEYS.nodes]: nodes.list } });
-  const listed = new Set((await storedFiles(parts)).map(({ value }) => `${value.node} ${value.name}`));
-  await deleteFiles(
-    parts,
-    candidates.filter(({ node, name }) => !listed.has(`${node} ${name}`)),
-  );
+  const listed = new Set((await storedFiles(coordinator)).map(({ value }) => `${value.node} ${value.name}`));
+  await nodes.deleteFiles(candidates.filter(({ node, name }) => !listed.has(`${node} ${name}`)));
 }

@@ -1,8 +1,7 @@
 import { usageError } from "../../runtime/errors.js";
 import type { Backend } from "../backend.js";
-import { SEGMENT_FILES, UPDATE_FILES } from "../segment/pack.js";
 import type { NodeInfo, RepositoryInfo } from "../state/entries.js";
-import { PARTIAL_FILES, type Volume } from "../volume/volume.js";
+import { PARTIAL_FILES, SEGMENT_FILES, UPDATE_FILES, type Volume } from "../volume/volume.js";
 import { LABEL_FILES, labelName } from "./nodes.js";
 
 /** What a node says about itself: enough to rebuild a repository whose state is lost. */

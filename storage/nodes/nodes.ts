@@ -1,9 +1,9 @@
-import { getOrMake } from "../../runtime/collections.js";
+import { mkdir, statfs } from "node:fs/promises";
+import { eachAtOnce, getOrMake, sum } from "../../runtime/collections.js";
 import { errorCode, errorMessage, WebBaseError } from "../../runtime/errors.js";
 import type { Backend } from "../backend.js";
 import { isS3 } from "../locations.js";
-import type { NodeInfo, NodeRole } from "../state/entries.js";
-import { KEYS } from "../state/keys.js";
+import { KEYS, type NodeInfo, type NodeRole, type StoredFile } from "../state/entries.js";
 import { RangeCache } from "../volume/range-cache.js";
 import type { Volume } from "../volume/volume.js";
 
@@ -22,7 +22,7 @@ export class Nodes {
   readonly #volumes = new Map<string, Promise<Volume>>();
   #cache: RangeCache | undefined;
   /** Where the files are, by name, that have local copies for the moment. */
-  readonly staged = new Map<string, RangeCache>();
+  readonly localCopies = new Map<string, RangeCache>();
 
   constructor(
     readonly backend: Backend,
@@ -59,7 +59,7 @@ export class Nodes {
   /** Those of `accepting` that are there. Throws `node_unavailable` if none is. */
   async writable(role: NodeRole): Promise<string[]> {
     const names = this.accepting(role);
-    const faults = await Promise.all(names.map((name) => this.fault(name)));
+    const faults = await Promise.all(names.map((name) => this.whyUnavailable(name)));
     if (faults.every(Boolean)) throw faults[0];
     return names.filter((_, index) => faults[index] === undefined);
   }
@@ -75,13 +75,13 @@ export class Nodes {
 
   /** The node's volume, once it has been seen to be there. */
   async available(name: string): Promise<Volume> {
-    const fault = await this.fault(name);
+    const fault = await this.whyUnavailable(name);
     if (fault !== undefined) throw fault;
     return this.volume(name);
   }
 
   /** Why the node cannot be used, if it cannot. */
-  async fault(name: string): Promise<WebBaseError | undefined> {
+  async whyUnavailable(name: string): Promise<WebBaseError | undefined> {
     const volume = await this.volume(name);
     let reason = "is missing; mount it, or give it up with webbase nodes drain --lost";
     try {
@@ -96,11 +96,20 @@ export class Nodes {
   async read(node: string, file: string, offset: number, length: number): Promise<Buffer> {
     const volume = await this.volume(node);
     try {
-      const cache = isS3(volume.location) ? (this.staged.get(file) ?? this.#cache) : undefined;
+      const cache = isS3(volume.location) ? (this.localCopies.get(file) ?? this.#cache) : undefined;
       return await (cache?.read(volume, file, offset, length) ?? volume.read(file, offset, length));
     } catch (error) {
-      throw (errorCode(error) === "file_missing" && (await this.fault(node))) || error;
+      throw (errorCode(error) === "file_missing" && (await this.whyUnavailable(node))) || error;
     }
+  }
+
+  /** For files that nothing lists any more. One that cannot be deleted now stays until `deleteOrphans` finds it. */
+  async deleteFiles(files: readonly Pick<StoredFile, "node" | "name">[]): Promise<void> {
+    await eachAtOnce(files, this.requestsAtOnce, ({ node, name }) =>
+      this.volume(node)
+        .then((volume) => volume.delete(name))
+        .catch(() => {}),
+    );
   }
 
   cacheRemoteReads(directory: string, maxBytes: number): void {
@@ -111,5 +120,49 @@ export class Nodes {
     this.#cache?.close();
     this.#cache = undefined;
     await Promise.allSettled([...this.#volumes.values()].map(async (volume) => (await volume).close()));
+  }
+}
+
+const MAX_LOCAL_COPY_BYTES = 64 * 2 ** 30;
+/** The rest is for sorting, and for the catalog. */
+const FREE_SPACE_SHARE = 0.5;
+
+/**
+ * Runs `work` with local copies of those files that are on S3, as many as fit. Commits and compactions
+ * read their input block by block in another order, which would cost a round trip for each.
+ */
+export async function withLocalCopies<T>(
+  nodes: Nodes,
+  scratch: string,
+  files: readonly StoredFile[],
+  work: () => Promise<T>,
+): Promise<T> {
+  const remote = files.filter(({ node }) => nodes.isRemote(node));
+  if (remote.length === 0) return work();
+  await mkdir(scratch, { recursive: true });
+  const { bavail, bsize } = await statfs(scratch);
+  let room = Math.min(MAX_LOCAL_COPY_BYTES, bavail * bsize * FREE_SPACE_SHARE);
+  const localCopies = remote.filter(({ bytes }) => {
+    room -= RangeCache.roomFor(bytes);
+    return room >= 0;
+  });
+  const cache = new RangeCache(
+    scratch,
+    sum(localCopies, ({ bytes }) => RangeCache.roomFor(bytes)),
+  );
+  try {
+    for (const { name } of localCopies) nodes.localCopies.set(name, cache);
+    // A file that cannot be read is reported when the work comes to it.
+    let failed = false;
+    await eachAtOnce(localCopies, nodes.requestsAtOnce, async ({ node, name, bytes }) => {
+      if (failed) return;
+      await nodes.read(node, name, 0, bytes).catch(() => {
+        failed = true;
+      });
+    });
+    return await work();
+  } finally {
+    for (const { name } of localCopies) nodes.localCopies.delete(name);
+    cache.close();
   }
 }

@@ -2,9 +2,12 @@ import { randomUUID } from "node:crypto";
 import { existsSync, renameSync, rmSync } from "node:fs";
 import type { Database, RootDatabase } from "lmdb";
 import { type PageId, pageId } from "../../page/id.js";
-import { compareText } from "../../runtime/collections.js";
+import { compareText, firstIndex } from "../../runtime/collections.js";
 import { explainingLmdb, openLmdb } from "../../runtime/lmdb.js";
+import { slotOf } from "../nodes/distribution.js";
 import type { Location, Segments } from "../segment/segments.js";
+import type { IdRange, ManifestEntry } from "../state/entries.js";
+import type { Settings } from "../state/settings.js";
 
 /** A location is a 32-bit segment number and a 24-bit ordinal. */
 const LOCATION_BYTES = 7;
@@ -126,4 +129,62 @@ export class Catalog {
   #write(action: () => void): void {
     explainingLmdb(this.path, () => this.#open().root.transactionSync(action));
   }
+}
+
+/** Gives every place in one snapshot's segments where a record with this id is, and perhaps others. */
+export type Locator = (id: PageId) => Promise<Location[]>;
+
+/** Log nodes: ask the catalog. */
+function byCatalog(catalog: Catalog, manifest: readonly ManifestEntry[]): Locator {
+  let complete: Promise<void> | undefined;
+  return async (id) => {
+    complete ??= catalog.include(manifest.map(({ segment }) => segment)).catch((error) => {
+      complete = undefined;
+      throw error;
+    });
+    await complete;
+    return catalog.locations(id);
+  };
+}
+
+export function rangeHolds({ first, last, slots }: IdRange, id: PageId): boolean {
+  return first <= id && id <= last && (slots[slotOf(id) >> 3] & (1 << (slotOf(id) & 7))) !== 0;
+}
+
+/** Hash nodes: the id's range picks a segment, its directory picks a bucket, and the bucket is sorted. */
+function byBucket(segments: Segments, manifest: readonly ManifestEntry[]): Locator {
+  return async (id) => {
+    const locations: Location[] = [];
+    for (const entry of manifest) {
+      if (entry.range === undefined || !rangeHolds(entry.range, id)) continue;
+      const { segment } = entry;
+      const { blocks } = await segments.directory(segment);
+      for (
+        let number = firstIndex(blocks, ({ lastId }) => lastId >= id);
+        blocks[number]?.firstId <= id;
+        number++
+      ) {
+        const { first, count, bytes } = blocks[number];
+        // A bucket that was set aside still counts for the snapshots that show its records.
+        const records =
+          bytes === 0
+            ? undefined
+            : (await segments.blockAt({ segment, ordinal: first }, false)).block.records;
+        let index = records === undefined ? 0 : firstIndex(records, (record) => record.id >= id);
+        for (; index < count && (records === undefined || records[index].id === id); index++) {
+          locations.push({ segment, ordinal: first + index });
+        }
+      }
+    }
+    return locations;
+  };
+}
+
+export function createLocator(
+  organization: Settings["organization"],
+  catalog: Catalog,
+  manifest: readonly ManifestEntry[],
+): Locator {
+  if (manifest.length === 0) return async () => [];
+  return organization === "log" ? byCatalog(catalog, manifest) : byBucket(catalog.segments, manifest);
 }

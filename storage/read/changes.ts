@@ -1,10 +1,10 @@
 import { type CaptureRecord, isSuccess, sameDigest } from "../../page/capture.js";
 import { errorCode, usageError } from "../../runtime/errors.js";
-import { KEYS } from "../state/keys.js";
-import { scan } from "./scan.js";
+import { KEYS } from "../state/entries.js";
+import { selectBlocks } from "./select-blocks.js";
 import type { Snapshot } from "./snapshot.js";
 
-const PARTS_AT_ONCE = 16;
+const ENTRIES_AT_ONCE = 16;
 
 export interface PageChange {
   change: "added" | "changed" | "removed";
@@ -25,12 +25,12 @@ export async function* removedSince(snapshot: Snapshot, since: number): AsyncGen
   const end = KEYS.endedIn(snapshot.number + 1, 0);
   let after = KEYS.endedIn(since + 1, 0).slice(0, -1);
   for (;;) {
-    const parts = await snapshot.parts.coordinator.list<string[]>(KEYS.ended, {
+    const entries = await snapshot.head.coordinator.list<string[]>(KEYS.ended, {
       after,
-      limit: PARTS_AT_ONCE,
+      limit: ENTRIES_AT_ONCE,
     });
-    if (parts.length === 0) return;
-    for (const { key, value: urls } of parts) {
+    if (entries.length === 0) return;
+    for (const { key, value: urls } of entries) {
       if (key >= end) return;
       after = key;
       for (const url of urls) {
@@ -50,7 +50,7 @@ export async function* diff(from: Snapshot, to: Snapshot): AsyncGenerator<PageCh
     );
   }
   const takedowns = await to.takedowns();
-  for await (const { block, indexes } of scan(to, { since: from.number })) {
+  for await (const { block, indexes } of selectBlocks(to, { since: from.number })) {
     for (const record of indexes.map((index) => block.records[index])) {
       if (takedowns.has(record.url)) continue;
       const before = await pageIn(from, record.url);

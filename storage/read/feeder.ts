@@ -5,7 +5,7 @@ import type { Filter } from "../../page/filter.js";
 import { compareText } from "../../runtime/collections.js";
 import { usageError } from "../../runtime/errors.js";
 import { Sorter } from "../../runtime/sorter.js";
-import { type Selection, scan } from "./scan.js";
+import { type SelectedBlock, selectBlocks } from "./select-blocks.js";
 import type { Snapshot } from "./snapshot.js";
 
 export { removedSince } from "./changes.js";
@@ -75,7 +75,11 @@ class Repacker {
   }
 }
 
-async function* repacked(snapshot: Snapshot, selection: Selection, bodies: boolean): AsyncGenerator<Batch> {
+async function* repacked(
+  snapshot: Snapshot,
+  selection: SelectedBlock,
+  bodies: boolean,
+): AsyncGenerator<Batch> {
   const { block, indexes, segment, first, position } = selection;
   const stored = bodies ? block.bodies() : undefined;
   const repacker = new Repacker(bodies);
@@ -98,7 +102,7 @@ async function* inStoredOrder(
   options: FeedOptions,
 ): AsyncGenerator<Batch> {
   const { start, stop = Number.POSITIVE_INFINITY, bodies = true, skipLost, select, signal } = options;
-  for await (const selection of scan(snapshot, filter, { start, bodies, skipLost })) {
+  for await (const selection of selectBlocks(snapshot, filter, { start, bodies, skipLost })) {
     signal?.throwIfAborted();
     const { block, position } = selection;
     if (position >= stop) return;
@@ -142,9 +146,9 @@ async function* inSortedOrder(
   const { start = 0, bodies = true, select, signal } = options;
   const keyOf = leadingKey(filter, options);
   const compare = (a: SortItem, b: SortItem): number => a[0] - b[0] || compareText(a[1], b[1]) || a[2] - b[2];
-  const sorter = new Sorter(compare, { directory: snapshot.parts.scratch });
+  const sorter = new Sorter(compare, { directory: snapshot.scratch });
   try {
-    for await (const { block, indexes, segment, first } of scan(snapshot, filter)) {
+    for await (const { block, indexes, segment, first } of selectBlocks(snapshot, filter)) {
       signal?.throwIfAborted();
       for (const index of indexes) {
         const record = block.records[index];

@@ -9,14 +9,11 @@ import { type PageId, pageId } from "../../page/id.js";
 import { urlVariants } from "../../page/url.js";
 import { compareText, getOrMake } from "../../runtime/collections.js";
 import { WebBaseError } from "../../runtime/errors.js";
-import type { Parts } from "../parts.js";
-import { type Location, showsLostBlock } from "../segment/segments.js";
-import type { ManifestEntry, SnapshotInfo } from "../state/entries.js";
-import { unknownSnapshot } from "../state/head.js";
-import { KEYS } from "../state/keys.js";
-import { CURRENT, EARLIER, type Mark, type SiteTally } from "../state/marks.js";
-import type { Takedowns } from "../state/takedowns.js";
-import { type Locator, locator } from "./locator.js";
+import { type Location, type Segments, showsLostBlock } from "../segment/segments.js";
+import { KEYS, type ManifestEntry, type SnapshotEntry } from "../state/entries.js";
+import { CURRENT, EARLIER, type Mark, type SiteCounts } from "../state/marks.js";
+import type { HeadWatcher, Takedowns } from "../state/takedowns.js";
+import type { Locator } from "./catalog.js";
 
 export type { Location };
 
@@ -38,11 +35,24 @@ export interface FindOptions {
   exact?: boolean;
 }
 
+export function unknownSnapshot(name: number | string): WebBaseError {
+  const message = `there is no snapshot ${JSON.stringify(name)}, or it was dropped; webbase snapshots lists those that are kept`;
+  return new WebBaseError("not-found", "unknown_snapshot", message);
+}
+
 /** Of one URL's captures, the one that a lookup gives. */
 function choose(captures: readonly Found[], at: number | undefined): Found | undefined {
   if (at === undefined) return captures.find(({ current, record }) => current && record.status < 400);
   const known = captures.filter(({ record }) => record.fetchedAt <= at);
   return known.findLast(({ record }) => !isTransient(record)) ?? known.at(-1);
+}
+
+/** What a snapshot reads through. */
+export interface SnapshotSources {
+  segments: Segments;
+  head: HeadWatcher;
+  /** The folder into which sorts spill. */
+  scratch: string;
 }
 
 /** An immutable view of the corpus. Only a takedown changes what it shows. */
@@ -51,23 +61,30 @@ export class Snapshot {
   readonly createdAt: number;
   readonly pages: number;
   readonly captures: number;
+  readonly segments: Segments;
+  readonly head: HeadWatcher;
+  readonly scratch: string;
   readonly #entries: Map<number, ManifestEntry>;
   readonly #locate: Locator;
   /** The head's version when this snapshot was last seen to be kept. */
   #keptAt = -1;
-  #sites: SiteTally[] | undefined;
+  #sites: SiteCounts[] | undefined;
 
   constructor(
-    readonly parts: Parts,
-    info: SnapshotInfo,
+    info: SnapshotEntry,
     readonly manifest: readonly ManifestEntry[],
+    locate: Locator,
+    { segments, head, scratch }: SnapshotSources,
   ) {
     this.number = info.number;
     this.createdAt = info.createdAt;
     this.pages = info.pages;
     this.captures = info.captures;
     this.#entries = new Map(manifest.map((entry) => [entry.segment, entry]));
-    this.#locate = locator(parts, manifest);
+    this.#locate = locate;
+    this.segments = segments;
+    this.head = head;
+    this.scratch = scratch;
   }
 
   /** The current capture of a normalised URL, if it is a page or a redirect. */
@@ -100,7 +117,7 @@ export class Snapshot {
     { aside }: BodyOptions = {},
   ): Promise<Capture> {
     const holder = record.revisitOf === undefined ? location : (await this.#original(record)).location;
-    const { block, first } = await this.parts.segments.blockAt(holder, true);
+    const { block, first } = await this.segments.blockAt(holder, true);
     const index = holder.ordinal - first;
     if (!sameDigest(block.records[index], record)) throw this.#gone(record);
     const body = aside ? await block.bodyAside(index) : block.body(index);
@@ -113,15 +130,15 @@ export class Snapshot {
     return found && (await this.takedowns()).has(found.record.url) ? undefined : found;
   }
 
-  async sites(): Promise<SiteTally[]> {
-    this.#sites ??= await this.#tallySites();
+  async sites(): Promise<SiteCounts[]> {
+    this.#sites ??= await this.#countSites();
     const takedowns = await this.takedowns();
     return this.#sites.filter(({ site }) => !takedowns.hasSite(site));
   }
 
   /** False if it shows records of a block that a repair set aside. Reads every segment's directory. */
   async isWhole(): Promise<boolean> {
-    const { segments } = this.parts;
+    const { segments } = this;
     for (const entry of this.manifest) {
       if (showsLostBlock(await segments.directory(entry.segment), await segments.marks(entry))) return false;
     }
@@ -135,7 +152,7 @@ export class Snapshot {
   /** Every record stored in the segment, whether this snapshot shows it or not, for derived indexes. */
   async *segmentRecords(segment: number): AsyncGenerator<Pick<Found, "record" | "location">[]> {
     const takedowns = await this.takedowns();
-    for await (const { block, first } of this.parts.segments.scan(segment, false, ({ bytes }) => bytes > 0)) {
+    for await (const { block, first } of this.segments.readBlocks(segment, false, ({ bytes }) => bytes > 0)) {
       const all = block.records.map((record, index) => ({
         record,
         location: { segment, ordinal: first + index },
@@ -146,9 +163,9 @@ export class Snapshot {
 
   /** The takedowns as of now. Throws `unknown_snapshot` once this snapshot has been dropped. */
   async takedowns(): Promise<Takedowns> {
-    const { head, version, takedowns } = await this.parts.head.now();
+    const { head, version, takedowns } = await this.head.now();
     if (version !== this.#keptAt && this.number !== head.snapshot && this.number !== 0) {
-      if ((await this.parts.coordinator.get(KEYS.snapshot(this.number))) === undefined)
+      if ((await this.head.coordinator.get(KEYS.snapshot(this.number))) === undefined)
         throw unknownSnapshot(this.number);
     }
     this.#keptAt = version;
@@ -185,9 +202,9 @@ export class Snapshot {
 
   async #load(location: Location, least: Mark, bodies: boolean): Promise<Found | undefined> {
     const entry = this.#entries.get(location.segment);
-    const mark = entry && (await this.parts.segments.marks(entry)).get(location.ordinal);
+    const mark = entry && (await this.segments.marks(entry)).get(location.ordinal);
     if (mark === undefined || mark < least) return undefined;
-    const { block, first } = await this.parts.segments.blockAt(location, bodies);
+    const { block, first } = await this.segments.blockAt(location, bodies);
     return { record: block.records[location.ordinal - first], location, current: mark === CURRENT };
   }
 
@@ -207,10 +224,10 @@ export class Snapshot {
     );
   }
 
-  async #tallySites(): Promise<SiteTally[]> {
-    const totals = new Map<string, SiteTally>();
+  async #countSites(): Promise<SiteCounts[]> {
+    const totals = new Map<string, SiteCounts>();
     for (const entry of this.manifest) {
-      for (const { site, pages, captures, bytes } of (await this.parts.segments.marks(entry)).sites()) {
+      for (const { site, pages, captures, bytes } of (await this.segments.marks(entry)).sites()) {
         const total = getOrMake(totals, site, () => ({ site, pages: 0, captures: 0, bytes: 0 }));
         total.pages += pages;
         total.captures += captures;

@@ -1,15 +1,15 @@
 import { randomUUID } from "node:crypto";
 import { LRUCache } from "lru-cache";
 import { errorCode, quote, usageError, WebBaseError } from "../../runtime/errors.js";
-import { update } from "../coordinator/coordinator.js";
+import { type Coordinator, update } from "../coordinator/coordinator.js";
 import { acquireLock, liveHolders } from "../coordinator/lock.js";
-import type { Parts } from "../parts.js";
-import type { ManifestEntry, SnapshotInfo } from "../state/entries.js";
-import { unknownSnapshot } from "../state/head.js";
-import { KEYS } from "../state/keys.js";
-import { Snapshot } from "./snapshot.js";
+import { KEYS, type ManifestEntry, type SnapshotEntry } from "../state/entries.js";
+import type { Settings } from "../state/settings.js";
+import type { HeadWatcher } from "../state/takedowns.js";
+import { type Catalog, createLocator } from "./catalog.js";
+import { Snapshot, type SnapshotSources, unknownSnapshot } from "./snapshot.js";
 
-const EMPTY: SnapshotInfo = { number: 0, createdAt: 0, reason: "commit", pages: 0, captures: 0 };
+const EMPTY: SnapshotEntry = { number: 0, createdAt: 0, reason: "commit", pages: 0, captures: 0 };
 const TAG = /^(?!\d+$)[\p{L}\p{N}][\p{L}\p{N}._:+/-]{0,99}$/u;
 const HOLD_LOCKS = "hold/";
 /** A pin is written again only when it would move by more than this share of its length. */
@@ -17,7 +17,7 @@ const PIN_SLACK = 0.001;
 
 export type Tags = [tag: string, snapshot: number][];
 
-export interface SnapshotSummary extends SnapshotInfo {
+export interface SnapshotSummary extends SnapshotEntry {
   tags: string[];
   /** Until when a stream's pin keeps it. */
   pinnedUntil: number | undefined;
@@ -28,29 +28,38 @@ export interface SnapshotSummary extends SnapshotInfo {
 /** Opens snapshots by name, and keeps them from being dropped. */
 export class Snapshots {
   readonly #open = new LRUCache<number, Snapshot>({ max: 16 });
+  readonly head: HeadWatcher;
+  readonly #coordinator: Coordinator;
 
-  constructor(readonly parts: Parts) {}
+  constructor(
+    private readonly settings: Settings,
+    private readonly catalog: Catalog,
+    private readonly sources: SnapshotSources,
+  ) {
+    this.head = sources.head;
+    this.#coordinator = sources.head.coordinator;
+  }
 
   /** By number or tag; without a name the newest, which before the first commit is the empty snapshot 0. */
   async open(name?: number | string): Promise<Snapshot> {
     for (;;) {
-      const { head } = await this.parts.head.now();
+      const { head } = await this.head.now();
       const number = name === undefined ? head.snapshot : await this.#numberOf(name);
       const snapshot = (number === head.snapshot && this.#open.get(number)) || (await this.#load(number));
       if (snapshot !== undefined) return snapshot;
-      if (name !== undefined || (await this.parts.head.now()).head.snapshot === number)
+      if (name !== undefined || (await this.head.now()).head.snapshot === number)
         throw unknownSnapshot(name ?? number);
     }
   }
 
   async list(): Promise<SnapshotSummary[]> {
-    const { coordinator } = this.parts;
+    const coordinator = this.#coordinator;
     const [tags, now] = [await this.#tags(), await coordinator.now()];
     const pins = new Map((await coordinator.list<number>(KEYS.pins)).map(({ key, value }) => [key, value]));
     const held = new Set(
       [...(await liveHolders(coordinator, HOLD_LOCKS)).keys()].map((name) => Number(name.split("/")[1])),
     );
-    return (await coordinator.list<SnapshotInfo>(KEYS.snapshots)).map(({ value: info }) => {
+    return (await coordinator.list<SnapshotEntry>(KEYS.snapshots)).map(({ value: info }) => {
       const until = pins.get(KEYS.pin(info.number)) ?? 0;
       return {
         ...info,
@@ -63,20 +72,17 @@ export class Snapshots {
 
   /** Keeps the snapshot for the repository's pin time from now. Cheap to call often. */
   async pin(number: number): Promise<void> {
-    const { coordinator, settings } = this.parts;
-    const until = (await coordinator.now()) + settings.pinMs;
+    const { pinMs } = this.settings;
+    const coordinator = this.#coordinator;
+    const until = (await coordinator.now()) + pinMs;
     const pinned = await coordinator.get<number>(KEYS.pin(number));
     if (pinned !== undefined && pinned.value >= until) return;
-    await this.#extendPin(number, until + Math.ceil(settings.pinMs * PIN_SLACK));
+    await this.#extendPin(number, until + Math.ceil(pinMs * PIN_SLACK));
   }
 
   /** Keeps the snapshot until `release`, or until this process ends. */
   async hold(number: number): Promise<{ release(): Promise<void> }> {
-    const lock = await acquireLock(
-      this.parts.coordinator,
-      `${HOLD_LOCKS}${number}/${randomUUID()}`,
-      "a reader",
-    );
+    const lock = await acquireLock(this.#coordinator, `${HOLD_LOCKS}${number}/${randomUUID()}`, "a reader");
     try {
       await this.#extendPin(number, 0);
     } catch (error) {
@@ -108,7 +114,7 @@ export class Snapshots {
     }
     if (number === 0) throw unknownSnapshot(0);
     const hold = await this.hold(number);
-    await update<Tags>(this.parts.coordinator, KEYS.tags, (tags = []) => {
+    await update<Tags>(this.#coordinator, KEYS.tags, (tags = []) => {
       const taken = tags.find(([name]) => name === tag)?.[1];
       if (taken === undefined) return [...tags, [tag, number]];
       if (taken === number) return tags;
@@ -117,7 +123,7 @@ export class Snapshots {
   }
 
   async untag(tag: string): Promise<void> {
-    await update<Tags>(this.parts.coordinator, KEYS.tags, (tags = []) => {
+    await update<Tags>(this.#coordinator, KEYS.tags, (tags = []) => {
       if (tags.some(([name]) => name === tag)) return tags.filter(([name]) => name !== tag);
       throw new WebBaseError(
         "not-found",
@@ -129,7 +135,7 @@ export class Snapshots {
 
   /** Always writes the pin: a drop expects the pin's version, and so fails if a reader came meanwhile. */
   async #extendPin(number: number, until: number): Promise<void> {
-    const { coordinator } = this.parts;
+    const coordinator = this.#coordinator;
     while (number !== 0) {
       const info = await coordinator.get(KEYS.snapshot(number));
       if (info === undefined) throw unknownSnapshot(number);
@@ -141,7 +147,7 @@ export class Snapshots {
   }
 
   async #tags(): Promise<Tags> {
-    return (await this.parts.coordinator.get<Tags>(KEYS.tags))?.value ?? [];
+    return (await this.#coordinator.get<Tags>(KEYS.tags))?.value ?? [];
   }
 
   async #numberOf(name: number | string): Promise<number> {
@@ -152,14 +158,15 @@ export class Snapshots {
   }
 
   async #load(number: number): Promise<Snapshot | undefined> {
-    const { coordinator } = this.parts;
-    const info = number === 0 ? EMPTY : (await coordinator.get<SnapshotInfo>(KEYS.snapshot(number)))?.value;
+    const coordinator = this.#coordinator;
+    const info = number === 0 ? EMPTY : (await coordinator.get<SnapshotEntry>(KEYS.snapshot(number)))?.value;
     if (info === undefined) return undefined;
     if (this.#open.has(number)) return this.#open.get(number);
     const manifest =
       number === 0 ? [] : (await coordinator.get<ManifestEntry[]>(KEYS.manifest(number)))?.value;
     if (manifest === undefined) return undefined;
-    const snapshot = new Snapshot(this.parts, info, manifest);
+    const locate = createLocator(this.settings.organization, this.catalog, manifest);
+    const snapshot = new Snapshot(info, manifest, locate, this.sources);
     this.#open.set(number, snapshot);
     return snapshot;
   }

@@ -27,7 +27,7 @@ export interface BlockEntry extends BlockSummary {
 }
 
 /** All that reading a block takes. */
-export type BlockPlace = Omit<BlockEntry, "sites" | "firstId" | "lastId">;
+export type BlockExtent = Omit<BlockEntry, "sites" | "firstId" | "lastId">;
 
 export interface Directory {
   blocks: BlockEntry[];

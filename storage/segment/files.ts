@@ -3,12 +3,12 @@ import { Block, damagedBlock, verifyBlock } from "../../page/block.js";
 import { WebBaseError } from "../../runtime/errors.js";
 import type { Nodes } from "../nodes/nodes.js";
 import type { StoredFile } from "../state/entries.js";
-import type { BlockEntry, BlockPlace, Directory } from "./directory.js";
+import type { BlockEntry, BlockExtent, Directory } from "./directory.js";
 import { decodeDirectory, decodeUrls, TRAILER_BYTES } from "./format.js";
 
 const BLOCK_CACHE_BYTES = 64 * 2 ** 20;
 /** For a scan that no other could share blocks with. They are then dropped while the garbage collector finds it cheap. */
-const PASSING_CACHE_BYTES = 4 * 2 ** 20;
+const SINGLE_SCAN_CACHE_BYTES = 4 * 2 ** 20;
 const DIRECTORY_CACHE_BYTES = 32 * 2 ** 20;
 /** Unused entries expire, or a server would fill its caches with files that compactions have deleted. */
 const EXPIRY = { ttl: 20_000, ttlResolution: 1000, updateAgeOnGet: true };
@@ -18,7 +18,7 @@ const RECORD_BYTES = 800;
 const NOT_AS_LISTED = "it is not the block that the directory lists";
 
 /** Caches the promise, so that simultaneous readers share one read. A failure is not kept. */
-export function remember<T>(
+export function cachePromise<T>(
   cache: LRUCache<string, Promise<T>>,
   key: string,
   size: number,
@@ -29,7 +29,7 @@ export function remember<T>(
   return value;
 }
 
-export function originOf(file: StoredFile, entry?: BlockPlace): string {
+export function originOf(file: StoredFile, entry?: BlockExtent): string {
   return `${entry ? `the block at byte ${entry.offset} of ` : ""}${file.name} on node ${file.node}`;
 }
 
@@ -46,7 +46,7 @@ function memoryOf(entry: BlockEntry, bodies: boolean): number {
 }
 
 /** Verifies what was read for a block: all of it, or its records alone. */
-export function parseBlock(file: StoredFile, entry: BlockPlace, bytes: Buffer, bodies: boolean): Block {
+export function parseBlock(file: StoredFile, entry: BlockExtent, bytes: Buffer, bodies: boolean): Block {
   const origin = originOf(file, entry);
   if (entry.bytes === 0) {
     const message = `a damaged block of ${originOf(file)} was set aside, so this snapshot is incomplete; read a later one`;
@@ -67,9 +67,12 @@ export class SegmentFiles {
     ...EXPIRY,
   });
   readonly #blocks = new LRUCache<string, Promise<Block>>({ maxSize: BLOCK_CACHE_BYTES, ...EXPIRY });
-  readonly #passing = new LRUCache<string, Promise<Block>>({ maxSize: PASSING_CACHE_BYTES, ...EXPIRY });
+  readonly #singleScan = new LRUCache<string, Promise<Block>>({
+    maxSize: SINGLE_SCAN_CACHE_BYTES,
+    ...EXPIRY,
+  });
   readonly #purging = setInterval(() => {
-    for (const cache of [this.#directories, this.#blocks, this.#passing]) cache.purgeStale();
+    for (const cache of [this.#directories, this.#blocks, this.#singleScan]) cache.purgeStale();
   }, EXPIRY.ttl / 2).unref();
 
   constructor(readonly nodes: Nodes) {}
@@ -80,7 +83,7 @@ export class SegmentFiles {
     const length = 2 * file.directoryBytes;
     const read = this.nodes.read(file.node, file.name, file.bytes - TRAILER_BYTES - length, length);
     const directory = read.then((copies) => decodeDirectory(copies, file.directoryBytes, originOf(file)));
-    return remember(this.#directories, file.name, 8 * (length + file.records), directory);
+    return cachePromise(this.#directories, file.name, 8 * (length + file.records), directory);
   }
 
   /** With `bodies` false, the block may lack them. */
@@ -89,7 +92,7 @@ export class SegmentFiles {
   }
 
   /** A whole block to be copied: verified, but neither decoded nor cached. */
-  async blockBytes(file: StoredFile, entry: BlockPlace): Promise<Buffer> {
+  async blockBytes(file: StoredFile, entry: BlockExtent): Promise<Buffer> {
     const bytes = await this.nodes.read(file.node, file.name, entry.offset, entry.bytes);
     const origin = originOf(file, entry);
     if (verifyBlock(bytes, origin) === entry.metadataBytes && bytes.length === entry.bytes) return bytes;
@@ -97,7 +100,7 @@ export class SegmentFiles {
   }
 
   /** Every body of a block that is being rewritten, and so is not worth caching. */
-  async bodies(file: StoredFile, entry: BlockPlace): Promise<Buffer[]> {
+  async bodies(file: StoredFile, entry: BlockExtent): Promise<Buffer[]> {
     return parseBlock(
       file,
       entry,
@@ -120,7 +123,7 @@ export class SegmentFiles {
       else runs.push([entry]);
       end = entry.offset + lengthOf(entry, bodies);
     }
-    for (const run of runs) this.#load(file, run, bodies, this.scans > 1 ? this.#blocks : this.#passing);
+    for (const run of runs) this.#load(file, run, bodies, this.scans > 1 ? this.#blocks : this.#singleScan);
   }
 
   /** Every record's URL, by ordinal. */
@@ -144,11 +147,11 @@ export class SegmentFiles {
   }
 
   #has(key: string): boolean {
-    return this.#blocks.has(key) || this.#passing.has(key);
+    return this.#blocks.has(key) || this.#singleScan.has(key);
   }
 
   #get(key: string): Promise<Block> | undefined {
-    return this.#blocks.get(key) ?? this.#passing.get(key);
+    return this.#blocks.get(key) ?? this.#singleScan.get(key);
   }
 
   #cached(file: StoredFile, entry: BlockEntry, bodies: boolean): Promise<Block> | undefined {
@@ -175,7 +178,7 @@ export class SegmentFiles {
       const block = read.then((bytes) =>
         parseBlock(file, entry, bytes.subarray(from, from + lengthOf(entry, bodies)), bodies),
       );
-      return remember(cache, blockKey(file, entry, bodies), memoryOf(entry, bodies), block);
+      return cachePromise(cache, blockKey(file, entry, bodies), memoryOf(entry, bodies), block);
     });
   }
 }

@@ -3,11 +3,10 @@ import type { Block } from "../../page/block.js";
 import { firstIndex } from "../../runtime/collections.js";
 import { errorCode, WebBaseError } from "../../runtime/errors.js";
 import type { Coordinator } from "../coordinator/coordinator.js";
-import type { ManifestEntry, SegmentInfo } from "../state/entries.js";
-import { KEYS } from "../state/keys.js";
+import { KEYS, type ManifestEntry, type SegmentInfo } from "../state/entries.js";
 import { EARLIER, Marks, type StoredMarks } from "../state/marks.js";
 import type { BlockEntry, Directory } from "./directory.js";
-import { remember, type SegmentFiles } from "./files.js";
+import { cachePromise, type SegmentFiles } from "./files.js";
 
 const MARKS_CACHE_BYTES = 32 * 2 ** 20;
 /** Reading an entry again is cheap, and a server should not fill up with those of dropped snapshots. */
@@ -64,7 +63,8 @@ export class Segments {
   marks(entry: ManifestEntry): Promise<Marks> {
     const key = KEYS.marks(entry.segment, entry.marksAt);
     return (
-      this.#marks.get(key) ?? remember(this.#marks, key, 1000 + 2 * entry.records, this.copyOfMarks(entry))
+      this.#marks.get(key) ??
+      cachePromise(this.#marks, key, 1000 + 2 * entry.records, this.copyOfMarks(entry))
     );
   }
 
@@ -93,7 +93,7 @@ export class Segments {
   }
 
   /** The blocks that `wanted` chooses, in order, reading ahead. */
-  async *scan(
+  async *readBlocks(
     segment: number,
     bodies: boolean,
     wanted: (entry: BlockEntry) => boolean,

@@ -9,7 +9,7 @@ export const EARLIER = 1;
 export const CURRENT = 2;
 export type Mark = typeof HIDDEN | typeof EARLIER | typeof CURRENT;
 
-export interface SiteTally {
+export interface SiteCounts {
   site: string;
   pages: number;
   captures: number;
@@ -36,7 +36,7 @@ function inflateMarks(frame: Uint8Array, records: number): Uint8Array {
 /** One segment's marks in one snapshot, with totals by site so that counting reads no page file. */
 export class Marks {
   readonly #marks: Uint8Array;
-  readonly #sites = new Map<string, SiteTally>();
+  readonly #sites = new Map<string, SiteCounts>();
 
   /** Every record starts hidden, unless `stored` says otherwise. */
   constructor(records: number, stored?: StoredMarks) {
@@ -63,7 +63,7 @@ export class Marks {
     this.#marks[ordinal] = mark;
   }
 
-  sites(): SiteTally[] {
+  sites(): SiteCounts[] {
     return [...this.#sites.values()].filter(({ captures }) => captures > 0);
   }
 
@@ -77,11 +77,11 @@ export class Marks {
   #count(record: CaptureRecord, mark: Mark, sign: 1 | -1): void {
     if (mark === HIDDEN) return;
     const site = siteOf(record.url);
-    const tally = this.#sites.get(site) ?? { site, pages: 0, captures: 0, bytes: 0 };
-    this.#sites.set(site, tally);
-    tally.captures += sign;
+    const counts = this.#sites.get(site) ?? { site, pages: 0, captures: 0, bytes: 0 };
+    this.#sites.set(site, counts);
+    counts.captures += sign;
     if (mark !== CURRENT || !isSuccess(record.status)) return;
-    tally.pages += sign;
-    tally.bytes += sign * record.size;
+    counts.pages += sign;
+    counts.bytes += sign * record.size;
   }
 }

@@ -1,6 +1,7 @@
 import { type SiteMatcher, siteMatcher } from "../../page/site-pattern.js";
 import { siteOf } from "../../page/url.js";
-import type { Takedown } from "./entries.js";
+import type { Coordinator } from "../coordinator/coordinator.js";
+import { type Head, KEYS, type Takedown } from "./entries.js";
 
 /** The URLs and sites that `remove` has taken down. The list only grows. */
 export class Takedowns {
@@ -20,5 +21,30 @@ export class Takedowns {
 
   hasSite(site: string): boolean {
     return this.#sites(site);
+  }
+}
+
+interface HeadState {
+  head: Head;
+  /** Changes whenever a snapshot is published or dropped. */
+  version: number;
+  takedowns: Takedowns;
+}
+
+/** Follows the head, at the cost of one coordinator read while nothing changes. */
+export class HeadWatcher {
+  #takedowns = new Takedowns([]);
+
+  constructor(readonly coordinator: Coordinator) {}
+
+  async now(): Promise<HeadState> {
+    const entry = await this.coordinator.get<Head>(KEYS.head);
+    const head = entry?.value ?? { snapshot: 0, takedowns: 0 };
+    if (head.takedowns > this.#takedowns.size) {
+      const listed = await this.coordinator.list<Takedown>(KEYS.takedowns);
+      if (listed.length > this.#takedowns.size)
+        this.#takedowns = new Takedowns(listed.map(({ value }) => value));
+    }
+    return { head, version: entry?.version ?? 0, takedowns: this.#takedowns };
   }
 }

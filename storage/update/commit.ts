@@ -1,24 +1,24 @@
-// The batch update: pending captures move from the update nodes to the read nodes, into a new snapshot.
+import { setTimeout as sleep } from "node:timers/promises";
 import { isSuccess, NO_BODY, reviseCapture } from "../../page/capture.js";
 import { runsOf, sum } from "../../runtime/collections.js";
+import { awaitedLater, WebBaseError } from "../../runtime/errors.js";
 import type { Sorter } from "../../runtime/sorter.js";
-import type { Change, Entry } from "../coordinator/coordinator.js";
+import type { Change, Coordinator, Entry } from "../coordinator/coordinator.js";
 import { applyLocked } from "../coordinator/lock.js";
-import { deleteFiles } from "../nodes/delete-files.js";
 import { type Distribution, distribution } from "../nodes/distribution.js";
-import { withStaged } from "../nodes/staging.js";
-import type { Parts } from "../parts.js";
+import { withLocalCopies } from "../nodes/nodes.js";
 import type { Found } from "../read/snapshot.js";
-import type { Snapshots } from "../read/snapshots.js";
-import { packBlock, UPDATE_FILES, uniqueName, writeSegmentFile } from "../segment/pack.js";
-import type { PendingFile } from "../state/entries.js";
-import { KEYS } from "../state/keys.js";
+import type { SnapshotSummary } from "../read/snapshots.js";
+import { packBlock, uniqueName, writeSegmentFile } from "../segment/write.js";
+import { KEYS, type PendingFile } from "../state/entries.js";
 import { CURRENT, EARLIER, HIDDEN } from "../state/marks.js";
-import { asWriter, Draft } from "./draft.js";
-import { type Item, itemSorter, itemsOf } from "./items.js";
+import { UPDATE_FILES } from "../volume/volume.js";
+import { asWriter, Draft, type DraftTarget } from "./draft.js";
+import { type DropTarget, dropSnapshots, isKept } from "./drop-snapshots.js";
+import { itemSorter, itemsOf, type WriteItem } from "./items.js";
 import { ORGANIZATIONS } from "./organizations.js";
-import { Originals } from "./originals.js";
-import { isErased, isSameFetch, reconcile, type Version, withOriginal } from "./reconcile.js";
+import { isErased, isSameFetch, type MarkedRecord, reconcile, withOriginal } from "./reconcile.js";
+import { RevisitBodyFinder } from "./revisit-bodies.js";
 
 const WAITING_PER_FILE = 1000;
 
@@ -48,50 +48,46 @@ export interface CommitOptions {
 
 class Commit {
   readonly summary: CommitSummary;
-  readonly #parts: Parts;
-  readonly #originals: Originals;
+  readonly #revisitBodies: RevisitBodyFinder;
   /** By URL, so that each URL's history is settled once; then in the order of writing. */
-  readonly #arrivals: Sorter<Item>;
-  readonly #kept: Sorter<Item>;
+  readonly #arrivals: Sorter<WriteItem>;
+  readonly #kept: Sorter<WriteItem>;
   readonly #waitingFiles: Record<string, PendingFile> = {};
-  #waiting: Item[] = [];
+  #waiting: WriteItem[] = [];
 
   constructor(
+    readonly coordinator: Coordinator,
     readonly draft: Draft,
     readonly pending: readonly Entry<PendingFile>[],
   ) {
     this.summary = emptySummary(draft.base.number);
-    this.#parts = draft.parts;
-    this.#originals = new Originals(draft.base);
-    this.#arrivals = itemSorter(draft.parts);
-    this.#kept = itemSorter(draft.parts);
+    this.#revisitBodies = new RevisitBodyFinder(draft.base);
+    this.#arrivals = itemSorter(draft.base);
+    this.#kept = itemSorter(draft.base);
   }
 
   async run(reason: "commit" | "increment"): Promise<void> {
     const { draft, summary } = this;
     try {
       await this.#readPending();
-      for (const arrivals of runsOf(this.#arrivals.sorted(), ({ key }) => key)) await this.#settle(arrivals);
+      for (const arrivals of runsOf(this.#arrivals.sorted(), ({ key }) => key))
+        await this.#mergeHistory(arrivals);
       await this.#writeWaiting();
-      if (summary.captures > 0)
-        await ORGANIZATIONS[this.#parts.settings.organization].write(draft, this.#kept);
+      if (summary.captures > 0) await ORGANIZATIONS[draft.settings.organization].write(draft, this.#kept);
     } finally {
       this.#arrivals.close();
       this.#kept.close();
     }
     const taken: Change = { delete: this.pending.map(({ key }) => key), put: this.#waitingFiles };
     if (summary.captures > 0) summary.snapshot = await draft.publish(reason, taken);
-    else await applyLocked(this.#parts.coordinator, draft.lock, taken);
-    await deleteFiles(
-      this.#parts,
-      this.pending.map(({ value }) => value),
-    );
+    else await applyLocked(this.coordinator, draft.lock, taken);
+    await draft.nodes.deleteFiles(this.pending.map(({ value }) => value));
   }
 
   async #readPending(): Promise<void> {
     const nodes = await distributionFor(this.draft);
     for (const { value: file } of this.pending) {
-      for await (const { items, bytes } of itemsOf(this.#parts, file)) {
+      for await (const { items, bytes } of itemsOf(this.draft.segments, file)) {
         const nodeOf = nodes.forBlock(bytes);
         for (const item of items) {
           const { id, url } = item.record;
@@ -99,7 +95,7 @@ class Commit {
             this.summary.refused++;
             continue;
           }
-          this.#originals.note(item);
+          this.#revisitBodies.register(item);
           item.born = this.draft.number;
           item.node = nodeOf(id);
           item.key = id + url;
@@ -107,27 +103,27 @@ class Commit {
         }
       }
     }
-    await this.#originals.search(this.pending.map(({ value }) => value));
+    await this.#revisitBodies.search(this.pending.map(({ value }) => value));
   }
 
   /** `pending` is all the arrivals of one URL. */
-  async #settle(pending: readonly Item[]): Promise<void> {
-    const { base, parts } = this.draft;
+  async #mergeHistory(pending: readonly WriteItem[]): Promise<void> {
+    const { base, settings } = this.draft;
     const found = base.captures === 0 ? [] : await base.history(pending[0].record.url);
-    const isNews = found.length === 0 && pending.length === 1 && pending[0].record.revisitOf === undefined;
-    const arrivals = isNews ? pending : await this.#admit(pending, found);
+    const isNewUrl = found.length === 0 && pending.length === 1 && pending[0].record.revisitOf === undefined;
+    const arrivals = isNewUrl ? pending : await this.#resolveArrivals(pending, found);
     if (arrivals.length === 0) return;
     const stored = found.map(
-      ({ record, current }): Version => ({ record, mark: current ? CURRENT : EARLIER }),
+      ({ record, current }): MarkedRecord => ({ record, mark: current ? CURRENT : EARLIER }),
     );
-    reconcile(stored, arrivals, parts.settings.history);
+    reconcile(stored, arrivals, settings.history);
     for (const [index, { mark }] of stored.entries()) {
       if (mark !== (found[index].current ? CURRENT : EARLIER)) await this.draft.mark(found[index], mark);
     }
     for (const item of arrivals) {
       if (item.mark === HIDDEN) continue;
       item.intact &&= item.record.revisitOf === undefined;
-      item.key = ORGANIZATIONS[parts.settings.organization].key(item);
+      item.key = ORGANIZATIONS[settings.organization].key(item);
       this.#kept.add(item);
       this.summary.captures++;
     }
@@ -138,14 +134,14 @@ class Commit {
   }
 
   /** Makes each revisit a full capture or sets it aside, and drops repeats. */
-  async #admit(pending: readonly Item[], stored: readonly Found[]): Promise<Item[]> {
-    const admitted: Item[] = [];
-    const waiting: Item[] = [];
+  async #resolveArrivals(pending: readonly WriteItem[], stored: readonly Found[]): Promise<WriteItem[]> {
+    const admitted: WriteItem[] = [];
+    const waiting: WriteItem[] = [];
     for (let item of pending) {
       const original =
         item.record.revisitOf === undefined
           ? undefined
-          : await this.#originals.find(item.record, stored, pending);
+          : await this.#revisitBodies.find(item.record, stored, pending);
       if (original !== undefined)
         item = {
           ...item,
@@ -154,7 +150,7 @@ class Commit {
           intact: false,
         };
       const list = item.record.revisitOf === undefined ? admitted : waiting;
-      const repeats = ({ record }: Item | Found): boolean => isSameFetch(record, item.record);
+      const repeats = ({ record }: WriteItem | Found): boolean => isSameFetch(record, item.record);
       if (stored.some(repeats) || list.some(repeats)) this.summary.duplicates++;
       else list.push(item);
     }
@@ -162,7 +158,7 @@ class Commit {
     return admitted;
   }
 
-  #count(before: Found | undefined, arrivals: readonly Item[]): void {
+  #count(before: Found | undefined, arrivals: readonly WriteItem[]): void {
     const wasPage = before !== undefined && isSuccess(before.record.status);
     const after = arrivals.find(({ mark }) => mark === CURRENT);
     if (after === undefined) {
@@ -177,7 +173,7 @@ class Commit {
 
   async #writeWaiting(): Promise<void> {
     if (this.#waiting.length === 0) return;
-    const { nodes } = this.#parts;
+    const { nodes } = this.draft;
     const blocks = await Promise.all(
       this.#waiting.map(({ record }) => packBlock([reviseCapture(record, { body: NO_BODY })])),
     );
@@ -209,7 +205,7 @@ function emptySummary(snapshot: number): CommitSummary {
 
 /** Spreads records over the read nodes that are there. */
 async function distributionFor(draft: Draft): Promise<Distribution> {
-  const { settings, nodes, segments } = draft.parts;
+  const { settings, nodes, segments } = draft;
   const writable = await nodes.writable("read");
   const used = new Map<string, number>();
   for (const entry of settings.distribution === "uniform" && writable.length > 1 ? draft.entries : []) {
@@ -220,21 +216,62 @@ async function distributionFor(draft: Draft): Promise<Distribution> {
 }
 
 export async function commit(
-  snapshots: Snapshots,
+  target: DraftTarget,
   { increment, waitMs }: CommitOptions = {},
 ): Promise<CommitSummary> {
-  const { parts } = snapshots;
-  const listPending = (): Promise<Entry<PendingFile>[]> => parts.coordinator.list<PendingFile>(KEYS.pending);
+  const { coordinator, nodes, snapshots } = target;
+  const listPending = (): Promise<Entry<PendingFile>[]> => coordinator.list<PendingFile>(KEYS.pending);
   const pending = await listPending();
   if (pending.every(({ value }) => value.waiting)) {
     const waiting = sum(pending, ({ value }) => value.records);
     return { ...emptySummary((await snapshots.open()).number), waiting };
   }
   const work = async (lock: Draft["lock"]): Promise<CommitSummary> => {
-    const running = new Commit(await Draft.begin(snapshots, lock), await listPending());
+    const draft = await Draft.begin(target, lock);
+    const running = new Commit(coordinator, draft, await listPending());
     const files = running.pending.map(({ value }) => value);
-    await withStaged(parts, files, () => running.run(increment ? "increment" : "commit"));
+    await withLocalCopies(nodes, draft.base.scratch, files, () =>
+      running.run(increment ? "increment" : "commit"),
+    );
     return running.summary;
   };
-  return asWriter(parts, "a commit", work, waitMs);
+  return asWriter(target, "a commit", work, waitMs);
+}
+
+const INTERVAL_MS = 1000;
+/** Long enough for any reader of an increment's snapshot to finish, or to pin it. */
+const INCREMENT_KEPT_MS = 30_000;
+const COMMITS_PER_DROP = 10;
+
+async function dropOldIncrements(target: DraftTarget & DropTarget): Promise<void> {
+  const before = (await target.coordinator.now()) - INCREMENT_KEPT_MS;
+  const isOld = (each: SnapshotSummary): boolean =>
+    each.reason === "increment" && each.createdAt < before && !isKept(each);
+  await asWriter(target, "a commit", (lock) => dropSnapshots(target, lock, isOld), 0);
+}
+
+/**
+ * The incremental update: commits whatever is pending, every second, until `stop`. A busy writer or a
+ * missing node only delays it. Any other failure ends it, and `stop` throws that.
+ */
+export function commitContinuously(target: DraftTarget & DropTarget): { stop(): Promise<void> } {
+  const stopping = new AbortController();
+  const loop = async (): Promise<void> => {
+    let commits = 0;
+    while (await sleep(INTERVAL_MS, true, { signal: stopping.signal }).catch(() => false)) {
+      try {
+        const { captures } = await commit(target, { increment: true, waitMs: 0 });
+        if (captures > 0 && ++commits % COMMITS_PER_DROP === 0) await dropOldIncrements(target);
+      } catch (error) {
+        if (!(error instanceof WebBaseError && error.kind === "unavailable")) throw error;
+      }
+    }
+  };
+  const running = awaitedLater(loop());
+  return {
+    stop() {
+      stopping.abort();
+      return running;
+    },
+  };
 }

@@ -1,37 +1,49 @@
 import { type CaptureRecord, isSuccess } from "../../page/capture.js";
 import { sum } from "../../runtime/collections.js";
-import { type Change, mergeChanges, update } from "../coordinator/coordinator.js";
+import { type Change, type Coordinator, mergeChanges, update } from "../coordinator/coordinator.js";
 import { acquireLock, applyLocked, type Lock } from "../coordinator/lock.js";
-import type { Parts } from "../parts.js";
+import type { Nodes } from "../nodes/nodes.js";
+import type { Catalog } from "../read/catalog.js";
 import type { Found, Snapshot } from "../read/snapshot.js";
 import type { Snapshots } from "../read/snapshots.js";
-import type {
-  Head,
-  IdRange,
-  ManifestEntry,
-  SegmentInfo,
-  SnapshotInfo,
-  SnapshotReason,
-  Takedown,
+import type { Segments } from "../segment/segments.js";
+import {
+  type Head,
+  type IdRange,
+  KEYS,
+  type ManifestEntry,
+  type SegmentInfo,
+  type SnapshotEntry,
+  type SnapshotReason,
+  type Takedown,
 } from "../state/entries.js";
-import { KEYS } from "../state/keys.js";
 import { HIDDEN, type Mark, Marks } from "../state/marks.js";
+import type { Settings } from "../state/settings.js";
 import type { Takedowns } from "../state/takedowns.js";
 
 export const WRITER_LOCK = "writer";
 const WRITER_WAIT_MS = 60_000;
 const ENDED_PER_ENTRY = 1000;
 
+/** The parts of a `Store` that the next snapshot is written into. */
+export interface DraftTarget {
+  readonly settings: Settings;
+  readonly coordinator: Coordinator;
+  readonly nodes: Nodes;
+  readonly catalog: Catalog;
+  readonly snapshots: Snapshots;
+}
+
 /** Runs `work` as the only process that changes snapshots and read nodes. Ingests and readers go on. */
 export async function asWriter<T>(
-  parts: Parts,
+  { coordinator, nodes }: Pick<DraftTarget, "coordinator" | "nodes">,
   purpose: string,
   work: (lock: Lock) => Promise<T>,
   waitMs = WRITER_WAIT_MS,
 ): Promise<T> {
-  const lock = await acquireLock(parts.coordinator, WRITER_LOCK, purpose, waitMs);
+  const lock = await acquireLock(coordinator, WRITER_LOCK, purpose, waitMs);
   try {
-    await parts.nodes.refresh();
+    await nodes.refresh();
     return await work(lock);
   } finally {
     await lock.release();
@@ -41,7 +53,11 @@ export async function asWriter<T>(
 /** The next snapshot, while the writer builds it. Nothing of it is visible until `publish`. */
 export class Draft {
   readonly number: number;
-  readonly parts: Parts;
+  readonly settings: Settings;
+  readonly nodes: Nodes;
+  readonly segments: Segments;
+  readonly #coordinator: Coordinator;
+  readonly #catalog: Catalog;
   readonly #entries: Map<number, ManifestEntry>;
   readonly #changedMarks = new Map<number, Marks>();
   readonly #newSegments = new Map<number, SegmentInfo>();
@@ -49,18 +65,23 @@ export class Draft {
   #takedown: Takedown | undefined;
 
   private constructor(
+    target: DraftTarget,
     readonly base: Snapshot,
     readonly takedowns: Takedowns,
     readonly lock: Lock,
   ) {
     this.number = base.number + 1;
-    this.parts = base.parts;
+    this.settings = target.settings;
+    this.nodes = target.nodes;
+    this.segments = base.segments;
+    this.#coordinator = target.coordinator;
+    this.#catalog = target.catalog;
     this.#entries = new Map(base.manifest.map((entry) => [entry.segment, entry]));
   }
 
-  static async begin(snapshots: Snapshots, lock: Lock): Promise<Draft> {
-    const base = await snapshots.open();
-    return new Draft(base, await base.takedowns(), lock);
+  static async begin(target: DraftTarget, lock: Lock): Promise<Draft> {
+    const base = await target.snapshots.open();
+    return new Draft(target, base, await base.takedowns(), lock);
   }
 
   get entries(): ManifestEntry[] {
@@ -69,7 +90,7 @@ export class Draft {
 
   /** The segment's marks as they stand in the draft. Do not change the result. */
   async marks(entry: ManifestEntry): Promise<Marks> {
-    return this.#changedMarks.get(entry.segment) ?? this.parts.segments.marks(entry);
+    return this.#changedMarks.get(entry.segment) ?? this.segments.marks(entry);
   }
 
   async mark(
@@ -78,7 +99,7 @@ export class Draft {
   ): Promise<void> {
     const marks =
       this.#changedMarks.get(segment) ??
-      (await this.parts.segments.copyOfMarks(this.#entries.get(segment) as ManifestEntry));
+      (await this.segments.copyOfMarks(this.#entries.get(segment) as ManifestEntry));
     marks.set(ordinal, record, mark);
     this.replaceMarks(segment, marks);
   }
@@ -108,11 +129,14 @@ export class Draft {
     items: readonly { record: CaptureRecord; mark: Mark }[],
     range?: IdRange,
   ): Promise<void> {
-    const { coordinator, catalog } = this.parts;
     // Numbers are never used again, even after a crash, so the catalog can take the segment before it is published.
-    const segment = (await update<number>(coordinator, KEYS.lastSegment, (last = 0) => last + 1)) as number;
+    const segment = (await update<number>(
+      this.#coordinator,
+      KEYS.lastSegment,
+      (last = 0) => last + 1,
+    )) as number;
     if (range === undefined)
-      catalog.add(
+      this.#catalog.add(
         segment,
         items.map(({ record }) => record.id),
       );
@@ -140,7 +164,7 @@ export class Draft {
 
   /** Makes the draft the newest snapshot, in one transaction with `alongside`. */
   async publish(reason: SnapshotReason, alongside: Change = {}): Promise<number> {
-    const { coordinator } = this.parts;
+    const coordinator = this.#coordinator;
     const { number } = this;
     const put: Record<string, unknown> = {};
     const manifest = this.entries
@@ -165,7 +189,7 @@ export class Draft {
       reason,
       pages,
       captures,
-    } satisfies SnapshotInfo;
+    } satisfies SnapshotEntry;
     put[KEYS.manifest(number)] = manifest;
     put[KEYS.head] = head;
     await applyLocked(coordinator, this.lock, mergeChanges({ put }, alongside));

@@ -3,14 +3,14 @@ import { type Capture, MAX_BODY_BYTES } from "../../page/capture.js";
 import { siteOf } from "../../page/url.js";
 import { compareText, getOrMake } from "../../runtime/collections.js";
 import { quote, usageError, WebBaseError } from "../../runtime/errors.js";
-import { type Change, mergeChanges } from "../coordinator/coordinator.js";
+import { type Change, type Coordinator, mergeChanges } from "../coordinator/coordinator.js";
 import { nodeBySlot } from "../nodes/distribution.js";
-import type { Parts } from "../parts.js";
+import type { Nodes } from "../nodes/nodes.js";
 import type { PackedBlock } from "../segment/directory.js";
-import { packBlock, UPDATE_FILES, uniqueName, writeSegmentFile } from "../segment/pack.js";
-import type { PendingFile } from "../state/entries.js";
-import { KEYS } from "../state/keys.js";
+import { packBlock, uniqueName, writeSegmentFile } from "../segment/write.js";
+import { KEYS, type PendingFile } from "../state/entries.js";
 import type { Settings } from "../state/settings.js";
+import { UPDATE_FILES } from "../volume/volume.js";
 
 /** Keeps a block's metadata within what a reader accepts. */
 const MAX_RECORD_BYTES = 4 * 2 ** 20;
@@ -41,7 +41,7 @@ interface Group {
   weight: number;
 }
 
-interface Placed {
+interface BlockForNode {
   node: string;
   block: Promise<PackedBlock>;
 }
@@ -49,7 +49,7 @@ interface Placed {
 /** Takes captures to the update nodes. Any number of ingests may run at once, in any process. */
 export class Ingest {
   #groups = new Map<string, Group>();
-  #blocks: Placed[] = [];
+  #blocks: BlockForNode[] = [];
   #bufferedBytes = 0;
   #flushed: Promise<void> = Promise.resolve();
   #turn = Math.floor(Math.random() * 2 ** 16);
@@ -57,8 +57,11 @@ export class Ingest {
   readonly #readNode: (id: string) => string;
   readonly #updateNode: (id: string) => string;
 
-  constructor(readonly parts: Parts) {
-    const { settings, nodes } = parts;
+  constructor(
+    settings: Settings,
+    private readonly coordinator: Coordinator,
+    private readonly nodes: Nodes,
+  ) {
     const byHash = settings.distribution === "hash";
     this.#organization = ORGANIZATIONS[settings.updateOrganization];
     this.#readNode = nodeBySlot(byHash ? nodes.accepting("read") : [""]);
@@ -115,8 +118,8 @@ export class Ingest {
   }
 
   /** A sweep or a drain changes the node list's version first, and may then delete our files: so we write them again. */
-  async #store(blocks: readonly Placed[], alongside: Change): Promise<void> {
-    const { coordinator, nodes } = this.parts;
+  async #store(blocks: readonly BlockForNode[], alongside: Change): Promise<void> {
+    const { coordinator, nodes } = this;
     if (blocks.length === 0 && Object.keys(alongside).length === 0) return;
     for (;;) {
       const version = await nodes.refresh();
@@ -131,8 +134,8 @@ export class Ingest {
     }
   }
 
-  async #write(blocks: readonly Placed[]): Promise<Record<string, PendingFile>> {
-    const { nodes } = this.parts;
+  async #write(blocks: readonly BlockForNode[]): Promise<Record<string, PendingFile>> {
+    const { nodes } = this;
     const writable = await nodes.writable("update");
     const anyNode = writable[this.#turn++ % writable.length];
     const byNode = new Map<string, PackedBlock[]>();
@@ -150,7 +153,7 @@ export class Ingest {
   }
 }
 
-function faultOf(
+function whyUnstorable(
   { body, size, revisitOf, fetchedAt, status, digest }: Capture,
   weight: number,
 ): string | undefined {
@@ -166,7 +169,7 @@ function faultOf(
 
 /** A capture that no reader could decode would cost the others in its block too. */
 function requireStorable(capture: Capture, weight: number): void {
-  const fault = faultOf(capture, weight);
-  if (fault !== undefined)
-    throw usageError("invalid_capture", `cannot store ${quote(capture.url)}: ${fault}`);
+  const reason = whyUnstorable(capture, weight);
+  if (reason !== undefined)
+    throw usageError("invalid_capture", `cannot store ${quote(capture.url)}: ${reason}`);
 }

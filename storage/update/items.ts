@@ -3,26 +3,25 @@ import type { CaptureRecord } from "../../page/capture.js";
 import { decodeRecords, encodeRecords } from "../../page/record-codec.js";
 import { compareText, getOrMake } from "../../runtime/collections.js";
 import { Sorter } from "../../runtime/sorter.js";
-import type { Parts } from "../parts.js";
-import type { BlockEntry, BlockPlace } from "../segment/directory.js";
-import { blockHolding, type Location } from "../segment/segments.js";
+import type { BlockEntry, BlockExtent } from "../segment/directory.js";
+import { blockHolding, type Location, type Segments } from "../segment/segments.js";
 import type { StoredFile } from "../state/entries.js";
 import { EARLIER, type Mark, type Marks } from "../state/marks.js";
 
 const RUN_LENGTH = 50_000;
 
 /** Where a body is: a record of a block of a file. */
-export interface Source {
+export interface BodyLocation {
   file: StoredFile;
   /** Not its number: sorted items go from file to file, and their directories would not all stay cached. */
-  block: BlockPlace;
+  block: BlockExtent;
   index: number;
 }
 
 /** A record on its way to a new segment. Its body stays where it is until it is packed. */
-export interface Item {
+export interface WriteItem {
   record: CaptureRecord;
-  source: Source;
+  source: BodyLocation;
   /** The record is exactly the one at `source`, so its block may be copied whole. */
   intact: boolean;
   mark: Mark;
@@ -32,7 +31,7 @@ export interface Item {
   key: string;
 }
 
-type PackedPlace = [
+type PackedExtent = [
   offset: number,
   bytes: number,
   first: number,
@@ -43,7 +42,7 @@ type PackedPlace = [
 
 type PackedItem = [
   file: number,
-  block: PackedPlace,
+  block: PackedExtent,
   index: number,
   intact: boolean,
   mark: Mark,
@@ -52,30 +51,30 @@ type PackedItem = [
   key: string,
 ];
 
-function packPlace({ offset, bytes, first, count, metadataBytes, weight }: BlockPlace): PackedPlace {
+function packExtent({ offset, bytes, first, count, metadataBytes, weight }: BlockExtent): PackedExtent {
   return [offset, bytes, first, count, metadataBytes, weight];
 }
 
-function unpackPlace([offset, bytes, first, count, metadataBytes, weight]: PackedPlace): BlockPlace {
+function unpackExtent([offset, bytes, first, count, metadataBytes, weight]: PackedExtent): BlockExtent {
   return { offset, bytes, first, count, metadataBytes, weight };
 }
 
-function placeOf(entry: BlockEntry): BlockPlace {
-  return unpackPlace(packPlace(entry));
+function extentOf(entry: BlockEntry): BlockExtent {
+  return unpackExtent(packExtent(entry));
 }
 
-export function byKey(a: Item, b: Item): number {
+export function byKey(a: WriteItem, b: WriteItem): number {
   return compareText(a.key, b.key);
 }
 
 /** Sorts any number of items by key, in bounded memory. */
-export function itemSorter({ scratch }: Parts): Sorter<Item> {
+export function itemSorter({ scratch }: { scratch: string }): Sorter<WriteItem> {
   const files: StoredFile[] = [];
   const numbers = new Map<string, number>();
-  const pack = ({ source: { file, block, index }, intact, mark, born, node, key }: Item): PackedItem => {
+  const pack = ({ source: { file, block, index }, intact, mark, born, node, key }: WriteItem): PackedItem => {
     return [
       getOrMake(numbers, file.name, () => files.push(file) - 1),
-      packPlace(block),
+      packExtent(block),
       index,
       intact,
       mark,
@@ -87,10 +86,10 @@ export function itemSorter({ scratch }: Parts): Sorter<Item> {
   const unpack = (
     [file, block, index, intact, mark, born, node, key]: PackedItem,
     record: CaptureRecord,
-  ): Item => {
+  ): WriteItem => {
     return {
       record,
-      source: { file: files[file], block: unpackPlace(block), index },
+      source: { file: files[file], block: unpackExtent(block), index },
       intact,
       mark,
       born,
@@ -99,9 +98,9 @@ export function itemSorter({ scratch }: Parts): Sorter<Item> {
     };
   };
   const codec = {
-    encode: (items: Item[]): Uint8Array =>
+    encode: (items: WriteItem[]): Uint8Array =>
       encode([encodeRecords(items.map(({ record }) => record)), items.map(pack)]),
-    decode(bytes: Uint8Array): Item[] {
+    decode(bytes: Uint8Array): WriteItem[] {
       const [records, packed] = decode(bytes) as [Uint8Array, PackedItem[]];
       return decodeRecords(records).map((record, index) => unpack(packed[index], record));
     },
@@ -111,13 +110,13 @@ export function itemSorter({ scratch }: Parts): Sorter<Item> {
 
 /** The items of one block, and its size as stored. */
 export interface BlockItems {
-  items: Item[];
+  items: WriteItem[];
   bytes: number;
 }
 
 /** A file's records as items bound for the file's own node. With `marks`, only those that it shows. */
 export async function* itemsOf(
-  { files }: Parts,
+  { files }: Pick<Segments, "files">,
   file: StoredFile,
   marks?: Marks,
 ): AsyncGenerator<BlockItems> {
@@ -126,8 +125,8 @@ export async function* itemsOf(
     if (marks === undefined ? entry.bytes === 0 : !marks.some(entry.first, entry.count, EARLIER)) continue;
     if (block % 16 === 0) files.readAhead(file, blocks.slice(block, block + 32), false);
     const { records } = await files.block(file, entry, false);
-    const place = placeOf(entry);
-    const items = records.map((record, index): Item => {
+    const place = extentOf(entry);
+    const items = records.map((record, index): WriteItem => {
       const ordinal = entry.first + index;
       const mark = marks?.get(ordinal) ?? EARLIER;
       return {
@@ -144,9 +143,9 @@ export async function* itemsOf(
   }
 }
 
-export async function sourceAt({ segments, files }: Parts, { segment, ordinal }: Location): Promise<Source> {
+export async function sourceAt(segments: Segments, { segment, ordinal }: Location): Promise<BodyLocation> {
   const file = await segments.info(segment);
-  const directory = await files.directory(file);
-  const block = placeOf(directory.blocks[blockHolding(directory, ordinal)]);
+  const directory = await segments.files.directory(file);
+  const block = extentOf(directory.blocks[blockHolding(directory, ordinal)]);
   return { file, block, index: ordinal - block.first };
 }

@@ -16,7 +16,7 @@ import type { Settings } from "../state/settings.js";
 /** Headers that change what a page means, even when its body stays. */
 const MEANINGFUL_HEADERS = ["content-type", "location", "x-robots-tag"];
 
-export interface Version {
+export interface MarkedRecord {
   record: CaptureRecord;
   mark: Mark;
 }
@@ -66,7 +66,7 @@ export function withOriginal(revisit: CaptureRecord, original: CaptureRecord): C
 }
 
 /** A WET text stands in for a capture only until that capture comes. One whose body a revisit uses has to stay. */
-function supersededTexts(versions: readonly Version[]): Version[] {
+function supersededTexts(versions: readonly MarkedRecord[]): MarkedRecord[] {
   return versions.filter(
     ({ record: text }) =>
       isConversion(text) &&
@@ -76,15 +76,15 @@ function supersededTexts(versions: readonly Version[]): Version[] {
 }
 
 /** Oldest first. Within one instant a success counts as later, a WET text as earlier, and then the given order stands. */
-function inTimeOrder(versions: readonly Version[]): Version[] {
-  const success = ({ record }: Version): number =>
+function inTimeOrder(versions: readonly MarkedRecord[]): MarkedRecord[] {
+  const success = ({ record }: MarkedRecord): number =>
     isConversion(record) ? -1 : Number(isSuccess(record.status));
   return versions.toSorted((a, b) => a.record.fetchedAt - b.record.fetchedAt || success(a) - success(b));
 }
 
 /** The newest capture that says something about the page; failing that, the best that there is. */
-function newest(ordered: readonly Version[]): Version {
-  const last = (test: (record: CaptureRecord) => boolean): Version | undefined =>
+function newest(ordered: readonly MarkedRecord[]): MarkedRecord {
+  const last = (test: (record: CaptureRecord) => boolean): MarkedRecord | undefined =>
     ordered.findLast(({ record }) => test(record));
   return (
     last((record) => !isTransient(record)) ??
@@ -94,11 +94,14 @@ function newest(ordered: readonly Version[]): Version {
 }
 
 /** A stored capture stays current for as long as the page is seen unchanged. Among arrivals, the first of an unchanged run is. */
-function chooseCurrent(ordered: readonly Version[], arrivals: readonly Version[]): Version {
+function chooseCurrent(ordered: readonly MarkedRecord[], arrivals: readonly MarkedRecord[]): MarkedRecord {
   const latest = newest(ordered);
-  const standing = ordered.find(({ mark }) => mark === CURRENT);
-  if (standing !== undefined && (!arrivals.includes(latest) || isUnchanged(standing.record, latest.record)))
-    return standing;
+  const stillCurrent = ordered.find(({ mark }) => mark === CURRENT);
+  if (
+    stillCurrent !== undefined &&
+    (!arrivals.includes(latest) || isUnchanged(stillCurrent.record, latest.record))
+  )
+    return stillCurrent;
   let current = latest;
   for (const version of ordered.slice(0, ordered.indexOf(latest)).reverse()) {
     if (isUnchanged(version.record, latest.record) && arrivals.includes(version)) current = version;
@@ -108,7 +111,7 @@ function chooseCurrent(ordered: readonly Version[], arrivals: readonly Version[]
 }
 
 /** Without history: the current capture, its last confirmation and, for a page that is gone, its last good state. */
-function latestOnly(ordered: readonly Version[], current: Version): Set<Version> {
+function latestOnly(ordered: readonly MarkedRecord[], current: MarkedRecord): Set<MarkedRecord> {
   const kept = new Set([current, newest(ordered)]);
   const lastGood = isGone(current.record)
     ? ordered.findLast(({ record }) => isSuccess(record.status))
@@ -124,8 +127,8 @@ function latestOnly(ordered: readonly Version[], current: Version): Set<Version>
  * kept anyway into revisits. Arrivals must be full captures, and distinct from each other and from the stored ones.
  */
 export function reconcile(
-  stored: readonly Version[],
-  arrivals: readonly Version[],
+  stored: readonly MarkedRecord[],
+  arrivals: readonly MarkedRecord[],
   history: Settings["history"],
 ): void {
   if (stored.length === 0 && arrivals.length === 1) {

@@ -1,3 +1,9 @@
+/** Segment files that snapshots list. */
+export const SEGMENT_FILES = "segments/";
+
+/** Files in the segment format that ingests have written, and that wait for a commit. */
+export const UPDATE_FILES = "updates/";
+
 /** A crash inside `create` may leave a file under this prefix. Deleting one makes its `create` fail, at worst. */
 export const PARTIAL_FILES = "partial/";
 

@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { check } from "#storage/maintain/check";
-import { sweep } from "#storage/maintain/stored-files";
+import { deleteOrphans } from "#storage/maintain/stored-files";
 import { asWriter } from "#storage/update/draft";
 import { S3Volume } from "#storage/volume/s3/s3-volume";
 import { PART_BYTES } from "#storage/volume/s3/upload";
@@ -114,7 +114,7 @@ test("orphans and unfinished uploads are collected after the grace period, and n
   await volume.create("updates/orphan.wbs", [Buffer.from("x")]);
   await stallUpload(volume, "segments/unfinished.wbs");
   const sweepAfter = (minutes) =>
-    asWriter(store.parts, "a test", (lock) => sweep(store.parts, lock, Date.now() + minutes * 60_000));
+    asWriter(store, "a test", (lock) => deleteOrphans(store, lock, Date.now() + minutes * 60_000));
   await sweepAfter(50);
   expect(await names(volume, "")).toHaveLength(listed.length + 2);
   await sweepAfter(70);

@@ -9,7 +9,7 @@ import { compress, decompress } from "#runtime/zstd";
 import { inspectFile } from "#storage/maintain/inspect-file";
 import { packDirectory } from "#storage/segment/directory";
 import { encodeSegment, encodeTrailer } from "#storage/segment/format";
-import { packBlock } from "#storage/segment/pack";
+import { packBlock } from "#storage/segment/write";
 import { CURRENT, Marks } from "#storage/state/marks";
 import { capture } from "../support/captures";
 import { blockOf, sectionOf } from "../support/formats";

@@ -5,7 +5,7 @@ import { createServer } from "node:net";
 import timers from "node:timers/promises";
 import { expect, onTestFinished, vi } from "vitest";
 import { Database } from "#storage/coordinator/postgres/database";
-import { withStaged } from "#storage/nodes/staging";
+import { withLocalCopies } from "#storage/nodes/nodes";
 import { RangeCache } from "#storage/volume/range-cache";
 import { S3Volume } from "#storage/volume/s3/s3-volume";
 import { scratch } from "../support/scratch";
@@ -164,9 +164,14 @@ limit("A file on S3", {
 /** How many of `count` files of a gibibyte are copied to a disk with this much free. */
 async function staged(count, freeGiB) {
   replaceBuiltin(fs, "statfs", async () => ({ bavail: freeGiB, bsize: GiB }));
-  const nodes = { isRemote: () => true, staged: new Map(), requestsAtOnce: 8, read: vi.fn(async () => {}) };
+  const nodes = {
+    isRemote: () => true,
+    localCopies: new Map(),
+    requestsAtOnce: 8,
+    read: vi.fn(async () => {}),
+  };
   const files = times(count, (i) => ({ node: "s3", name: `${i}`, bytes: GiB }));
-  return withStaged({ nodes, scratch: scratch() }, files, async () => nodes.read.mock.calls.length);
+  return withLocalCopies(nodes, scratch(), files, async () => nodes.read.mock.calls.length);
 }
 
 limit("Files that a commit or a compaction copies from S3 before it starts", {

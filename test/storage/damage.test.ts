@@ -79,7 +79,7 @@ describe.each(["log", "hash"])("on %s nodes", (organization) => {
     expect(await snapshot.get(lost[0])).toBeUndefined();
     expect(await collect(removedSince(snapshot, 1))).toEqual(lost);
     await expect(fed(await store.snapshot(1))).rejects.toMatchObject({ code: "lost_block" });
-    expect((await (await store.parts.nodes.volume("read-1")).list("damaged/")).length).toBe(1);
+    expect((await (await store.nodes.volume("read-1")).list("damaged/")).length).toBe(1);
 
     await commitCaptures(store, CAPTURES);
     await compact(store);
@@ -97,7 +97,7 @@ describe.each(["log", "hash"])("on %s nodes", (organization) => {
 
   test("a file that was cut short keeps its whole blocks", async () => {
     const { first, path } = await filled();
-    const { blocks } = await first.parts.segments.directory(1);
+    const { blocks } = await first.segments.directory(1);
     truncateSync(path, blocks[2].offset + 5);
     const store = await reopened(first);
     expect((await check(store)).problems[0].message).toMatch(/3 of its 9 captures cannot be read/);
@@ -173,10 +173,10 @@ test("a damaged pending block stops the commit until a repair, which keeps the r
 test("check finds a wrong catalog; a repair rebuilds even an unreadable one", async () => {
   const first = await newStore();
   await commitCaptures(first, CAPTURES);
-  first.parts.catalog.prune(() => false);
-  first.parts.catalog.add(1, []);
+  first.catalog.prune(() => false);
+  first.catalog.add(1, []);
   expect((await check(first)).problems).toMatchObject([{ urls: URLS }]);
-  await first.parts.catalog.close();
+  await first.catalog.close();
   writeFileSync(join(first.location, "catalog/data.mdb"), "not a database");
   const store = await reopened(first);
   expect((await repair(store)).problems).toEqual([]);

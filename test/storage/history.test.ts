@@ -119,8 +119,8 @@ test("a lookup falls back on the other scheme or slash only when the URL itself 
 test("two URLs with one id are two pages", async () => {
   const store = await newStore();
   await commitCaptures(store, [at(1, "first"), capture("http://a.test/other", "second")]);
-  store.parts.catalog.prune(() => false);
-  store.parts.catalog.add(1, [pageId(URL), pageId(URL)]);
+  store.catalog.prune(() => false);
+  store.catalog.add(1, [pageId(URL), pageId(URL)]);
   expect(await text(store)).toBe("first");
 });
 

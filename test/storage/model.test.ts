@@ -140,7 +140,7 @@ class World {
 
   async swapNode() {
     await addNode(this.store, this.newNode());
-    await drainNode(this.store, this.store.parts.nodes.accepting("read")[0]);
+    await drainNode(this.store, this.store.nodes.accepting("read")[0]);
   }
 
   async stream(order, count) {

@@ -107,8 +107,8 @@ test("a takedown reaches a running feed, its blocks, old snapshots and later com
 
   await compact(other);
   const records = [];
-  for (const { value } of await storedFiles(other.parts))
-    records.push(...(await inspectFile(other.parts.nodes, value)).records.flat());
+  for (const { value } of await storedFiles(other.coordinator))
+    records.push(...(await inspectFile(other.nodes, value)).records.flat());
   expect(records.filter(({ url }) => url === target.url).map(({ size, headers }) => [size, headers])).toEqual(
     [
       [0, []],
@@ -231,9 +231,9 @@ test("two writers both succeed, or one is told who holds the repository", async 
     compact(second),
   ]);
   expect((await first.snapshot()).pages).toBe(10);
-  await asWriter(first.parts, "a long compaction", async () => {
+  await asWriter(first, "a long compaction", async () => {
     const told = new RegExp(`held by a long compaction \\(process ${process.pid} on`);
-    await expect(asWriter(second.parts, "a commit", async () => {}, 0)).rejects.toThrow(told);
+    await expect(asWriter(second, "a commit", async () => {}, 0)).rejects.toThrow(told);
   });
 });
 
@@ -241,8 +241,8 @@ test("a writer that stalled past its lock cannot publish", async () => {
   const stalled = await newStore();
   const other = await reopened(stalled);
   advanceClock(other, LOCK_EXPIRY_MS + 20_000);
-  const publishing = asWriter(stalled.parts, "a commit", async (lock) => {
-    const draft = await Draft.begin(stalled.snapshots, lock);
+  const publishing = asWriter(stalled, "a commit", async (lock) => {
+    const draft = await Draft.begin(stalled, lock);
     await commitCaptures(other, pages(1));
     await draft.publish("commit");
   });

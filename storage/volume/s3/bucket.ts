@@ -38,7 +38,7 @@ function isTransient(error: unknown): boolean {
   );
 }
 
-export type Request<T> = (client: S3Client, options: { abortSignal: AbortSignal }) => Promise<T>;
+export type S3Request<T> = (client: S3Client, options: { abortSignal: AbortSignal }) => Promise<T>;
 
 /** A line to an S3 service, set up by the AWS_* variables, that rides out throttling and outages. */
 export class Bucket {
@@ -64,7 +64,7 @@ export class Bucket {
   }
 
   /** Makes a request, which must be safe to repeat. `purpose` completes "could not ...". */
-  async send<T>(purpose: string, request: Request<T>): Promise<T> {
+  async send<T>(purpose: string, request: S3Request<T>): Promise<T> {
     const attempt = (): Promise<T> =>
       request(this.#client, { abortSignal: AbortSignal.timeout(REQUEST_TIMEOUT_MS) });
     try {

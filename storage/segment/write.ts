@@ -4,13 +4,12 @@ import type { Capture, CaptureRecord } from "../../page/capture.js";
 import { siteOf } from "../../page/url.js";
 import { sum } from "../../runtime/collections.js";
 import { awaitedLater } from "../../runtime/errors.js";
+import { joinedLength } from "../../runtime/zstd.js";
 import type { Nodes } from "../nodes/nodes.js";
 import type { StoredFile } from "../state/entries.js";
+import type { SEGMENT_FILES, UPDATE_FILES } from "../volume/volume.js";
 import type { BlockSummary, PackedBlock } from "./directory.js";
 import { encodeSegment } from "./format.js";
-
-export const SEGMENT_FILES = "segments/";
-export const UPDATE_FILES = "updates/";
 
 /** The sites and the ids that a block of these records holds. */
 export function rangesOf(
@@ -47,7 +46,7 @@ export function uniqueName(): string {
   return `${lastStamp.toString(36).padStart(9, "0")}-${randomBytes(6).toString("hex")}`;
 }
 
-export interface FilePlace {
+export interface NewFileOptions {
   node: string;
   folder: typeof SEGMENT_FILES | typeof UPDATE_FILES;
   /** How many of the takedowns the blocks hold no bytes of. */
@@ -57,13 +56,13 @@ export interface FilePlace {
 /** Writes blocks as a new, durable file. Until the coordinator lists it, it is an orphan. */
 export async function writeSegmentFile(
   nodes: Nodes,
-  place: FilePlace,
+  place: NewFileOptions,
   blocks: readonly PackedBlock[],
 ): Promise<StoredFile> {
   const { content, directoryBytes } = encodeSegment(blocks);
   const records = sum(blocks, ({ urls }) => urls.length);
   const name = `${place.folder}${uniqueName()}.wbs`;
   await (await nodes.available(place.node)).create(name, content);
-  const bytes = sum(content, ({ length }) => length);
+  const bytes = joinedLength(content);
   return { node: place.node, name, bytes, records, directoryBytes, scrubbed: place.scrubbed };
 }

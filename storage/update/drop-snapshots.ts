@@ -1,9 +1,17 @@
-import { type Change, mergeChanges } from "../coordinator/coordinator.js";
+import { type Change, type Coordinator, mergeChanges } from "../coordinator/coordinator.js";
 import { applyLocked, type Lock } from "../coordinator/lock.js";
-import { deleteFiles } from "../nodes/delete-files.js";
+import type { Nodes } from "../nodes/nodes.js";
 import type { SnapshotSummary, Snapshots } from "../read/snapshots.js";
-import type { ManifestEntry, SegmentInfo } from "../state/entries.js";
-import { KEYS } from "../state/keys.js";
+import type { Segments } from "../segment/segments.js";
+import { KEYS, type ManifestEntry, type SegmentInfo } from "../state/entries.js";
+
+/** The parts of a `Store` that dropping a snapshot reads and changes. */
+export interface DropTarget {
+  readonly coordinator: Coordinator;
+  readonly nodes: Nodes;
+  readonly segments: Segments;
+  readonly snapshots: Snapshots;
+}
 
 export interface DropPlan {
   snapshots: number[];
@@ -18,10 +26,9 @@ export function isKept({ tags, pinnedUntil, held }: SnapshotSummary): boolean {
 
 /** Plans to drop the snapshots that `choose` picks. The newest is never offered. */
 export async function planDrop(
-  snapshots: Snapshots,
+  { coordinator, snapshots, segments }: DropTarget,
   choose: (snapshot: SnapshotSummary) => boolean,
 ): Promise<DropPlan> {
-  const { coordinator, head, segments } = snapshots.parts;
   // Versions are read before the facts that they guard, so that a pin or tag that comes between fails the change.
   const pins = new Map((await coordinator.list(KEYS.pins)).map(({ key, version }) => [key, version]));
   const expect: Record<string, number> = { [KEYS.tags]: (await coordinator.get(KEYS.tags))?.version ?? 0 };
@@ -53,23 +60,23 @@ export async function planDrop(
   const change = {
     expect,
     delete: [...keys, ...unused.keys()],
-    put: { [KEYS.head]: (await head.now()).head },
+    put: { [KEYS.head]: (await snapshots.head.now()).head },
   };
   return { snapshots: [...dropped], files, change };
 }
 
 /** Drops snapshots, and then deletes the files that only they listed. The caller is the writer. */
 export async function dropSnapshots(
-  snapshots: Snapshots,
+  target: DropTarget,
   lock: Lock,
   choose: (snapshot: SnapshotSummary) => boolean,
 ): Promise<DropPlan> {
-  const { coordinator } = snapshots.parts;
+  const { coordinator, nodes } = target;
   for (;;) {
-    const plan = await planDrop(snapshots, choose);
+    const plan = await planDrop(target, choose);
     if (plan.snapshots.length === 0) return plan;
     if (await coordinator.apply(mergeChanges(plan.change, lock.guard()))) {
-      await deleteFiles(snapshots.parts, plan.files);
+      await nodes.deleteFiles(plan.files);
       return plan;
     }
     await applyLocked(coordinator, lock, {}); // Throws if it was the lock that failed, and not a new pin.

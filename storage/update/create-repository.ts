@@ -1,17 +1,17 @@
 import { randomBytes } from "node:crypto";
-import { quote, usageError } from "../runtime/errors.js";
-import type { Backend } from "./backend.js";
-import { acquireLock, applyLocked } from "./coordinator/lock.js";
-import { requireUnused, writeLabel } from "./nodes/label.js";
+import { quote, usageError } from "../../runtime/errors.js";
+import type { Backend } from "../backend.js";
+import { acquireLock, applyLocked } from "../coordinator/lock.js";
+import { requireUnused, writeLabel } from "../nodes/label.js";
 import {
+  KEYS,
   type Lifetimes,
   type NodeInfo,
   type NodeRole,
   REPOSITORY_FORMAT,
   type RepositoryInfo,
-} from "./state/entries.js";
-import { KEYS } from "./state/keys.js";
-import { DEFAULT_LIFETIME_MS, type InitSettings, settingsFrom } from "./state/settings.js";
+} from "../state/entries.js";
+import { DEFAULT_LIFETIME_MS, type InitSettings, settingsFrom } from "../state/settings.js";
 
 const INIT_WAIT_MS = 30_000;
 

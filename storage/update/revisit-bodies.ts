@@ -1,7 +1,7 @@
 import type { CaptureRecord } from "../../page/capture.js";
 import type { Found, Snapshot } from "../read/snapshot.js";
 import type { StoredFile } from "../state/entries.js";
-import { type Item, itemsOf, type Source, sourceAt } from "./items.js";
+import { type BodyLocation, itemsOf, sourceAt, type WriteItem } from "./items.js";
 import { holdsBodyOf } from "./reconcile.js";
 
 /** Past this, revisits of other URLs wait for the next commit. */
@@ -9,7 +9,7 @@ const MAX_WANTED = 200_000;
 
 export interface Original {
   record: CaptureRecord;
-  source: Source;
+  source: BodyLocation;
 }
 
 function digestKey({ digest }: CaptureRecord): string {
@@ -17,13 +17,13 @@ function digestKey({ digest }: CaptureRecord): string {
 }
 
 /** Finds the capture that holds a revisit's body: stored, or arriving in the same commit under any URL. */
-export class Originals {
+export class RevisitBodyFinder {
   readonly #arriving = new Map<string, Original | undefined>();
 
   constructor(readonly base: Snapshot) {}
 
   /** Call it for every arrival, and then `search`. */
-  note({ record }: Item): void {
+  register({ record }: WriteItem): void {
     const foreign = record.revisitOf !== undefined && record.revisitOf !== record.url;
     if (foreign && this.#arriving.size < MAX_WANTED) this.#arriving.set(digestKey(record), undefined);
   }
@@ -31,7 +31,7 @@ export class Originals {
   async search(files: readonly StoredFile[]): Promise<void> {
     const takedowns = await this.base.takedowns();
     for (const file of this.#arriving.size === 0 ? [] : files) {
-      for await (const { items } of itemsOf(this.base.parts, file)) {
+      for await (const { items } of itemsOf(this.base.segments, file)) {
         for (const { record, source } of items) {
           if (record.revisitOf !== undefined || takedowns.has(record.url)) continue;
           if (this.#arriving.has(digestKey(record)))
@@ -45,13 +45,13 @@ export class Originals {
   async find(
     revisit: CaptureRecord,
     stored: readonly Found[],
-    arrivals: readonly Item[],
+    arrivals: readonly WriteItem[],
   ): Promise<Original | undefined> {
     const holds = ({ record }: { record: CaptureRecord }): boolean => holdsBodyOf(record, revisit);
     const arriving = arrivals.findLast(holds) ?? this.#arriving.get(digestKey(revisit));
     if (arriving !== undefined) return arriving;
     const found =
       stored.findLast(holds) ?? (await this.base.history(revisit.revisitOf ?? revisit.url)).findLast(holds);
-    return found && { record: found.record, source: await sourceAt(this.base.parts, found.location) };
+    return found && { record: found.record, source: await sourceAt(this.base.segments, found.location) };
   }
 }

@@ -5,7 +5,7 @@ import { CURRENT, EARLIER } from "../state/marks.js";
 import type { Snapshot } from "./snapshot.js";
 
 /** The records of one stored block that a filter keeps. */
-export interface Selection {
+export interface SelectedBlock {
   block: Block;
   indexes: number[];
   segment: number;
@@ -26,12 +26,12 @@ function siteTest({ sites = [], prefix = "" }: Filter): (site: string) => boolea
  * Walks a snapshot in stored order from position `start`, reading only the blocks that marks and
  * directories cannot rule out. It applies neither takedowns, nor the filter's limit and order.
  */
-export async function* scan(
+export async function* selectBlocks(
   snapshot: Snapshot,
   filter: Filter,
   { start = 0, bodies = false, skipLost = false } = {},
-): AsyncGenerator<Selection> {
-  const { segments } = snapshot.parts;
+): AsyncGenerator<SelectedBlock> {
+  const { segments } = snapshot;
   const { since = 0 } = filter;
   const least = filter.allCaptures ? EARLIER : CURRENT;
   const keepsRecord = recordTest(filter);
@@ -47,7 +47,7 @@ export async function* scan(
     const { born } = await segments.directory(segment);
     const shown = (ordinal: number): boolean =>
       base + ordinal >= start && marks.get(ordinal) >= least && born[ordinal] > since;
-    const blocks = segments.scan(segment, bodies, ({ first, count, sites, bytes }) => {
+    const blocks = segments.readBlocks(segment, bodies, ({ first, count, sites, bytes }) => {
       if ((skipLost && bytes === 0) || base + first + count <= start) return false;
       for (let ordinal = first; ordinal < first + count; ordinal++)
         if (shown(ordinal)) return sites.some(keepsSite);

@@ -1,6 +1,6 @@
 import { errorCode, errorMessage, quote, usageError, WebBaseError } from "../../runtime/errors.js";
 import type { ServerContact } from "../protocol/channel.js";
-import { asInteger } from "../protocol/values.js";
+import { asInteger } from "../protocol/validation.js";
 
 export interface ConnectOptions {
   token?: string;
@@ -57,7 +57,7 @@ export class Endpoint implements ServerContact {
     );
   }
 
-  /** Names a socket's failure by whether another attempt could succeed. */
+  /** Turns a socket's failure into an error whose code says whether another attempt could succeed. */
   failure(cause: unknown): WebBaseError {
     if (cause instanceof WebBaseError) return cause;
     const { origin } = this.base;
@@ -76,7 +76,7 @@ export class Endpoint implements ServerContact {
         { cause },
       );
     }
-    return this.stranger(errorMessage(cause));
+    return this.unexpectedAnswer(errorMessage(cause));
   }
 
   lost(reason: string): WebBaseError {
@@ -84,7 +84,7 @@ export class Endpoint implements ServerContact {
     return new WebBaseError("unavailable", "connection_lost", message);
   }
 
-  stranger(what: string): WebBaseError {
+  unexpectedAnswer(what: string): WebBaseError {
     const message = `${this.base.href} does not answer like a WebBase server (${what}); check the address`;
     return new WebBaseError("failed", "protocol_error", message);
   }

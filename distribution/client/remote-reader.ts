@@ -8,22 +8,20 @@ import {
   type SimilarAnswer,
   type SimilarOptions,
 } from "../../page/answers.js";
-import type { RecordJson } from "../../page/page.js";
-import { Page } from "../../page/page.js";
+import { Page, type RecordJson } from "../../page/page.js";
 import type { AnalysisAnswer, AnalyzeOptions, Report } from "../../page/report.js";
 import type { NodeInfo, SiteInfo, SnapshotInfo, Status } from "../../page/status.js";
 import { errorCode } from "../../runtime/errors.js";
 import { type Channel, closedError, type Transport } from "../protocol/channel.js";
-import type { Claim, GroupInfo, GroupOptions, GroupReport, GroupService } from "../protocol/group.js";
+import type { ClaimResult, GroupInfo, GroupOptions, GroupReport, GroupService } from "../protocol/group.js";
 import { type Batch, joinGroup } from "../protocol/group-member.js";
 import type { ReadOptions, StreamOptions } from "../protocol/options.js";
 import { PageStream } from "../protocol/page-stream.js";
 import type { GetOptions, Reader } from "../protocol/reader.js";
 import type { StreamRequest } from "../protocol/request.js";
-import { asName, asUrlText } from "../protocol/values.js";
-import { fetchCapture, getQuery } from "./capture.js";
+import { asName, asUrlText } from "../protocol/validation.js";
 import type { Endpoint } from "./endpoint.js";
-import { HttpClient, type Query } from "./http.js";
+import { fetchCapture, HttpClient, lookupParams, type QueryParams } from "./http.js";
 
 const MAX_ANALYSIS_WAITS = 1000;
 
@@ -35,7 +33,7 @@ function groupService(http: HttpClient): GroupService {
   const post = <T>(group: string, verb: string, body: object): Promise<T> =>
     http.json<T>(`${groupPath(group)}/${verb}`, { body });
   return {
-    claim: (group, request) => post<Claim>(group, "claim", request),
+    claim: (group, request) => post<ClaimResult>(group, "claim", request),
     renew: (group, receipt) => post(group, "renew", receipt),
     acknowledge: async (group, receipt) =>
       (await post<{ acknowledged: boolean }>(group, "ack", receipt)).acknowledged,
@@ -52,7 +50,7 @@ export class RemoteReader implements Reader {
     this.#http = new HttpClient(endpoint);
     this.#transport = {
       server: endpoint,
-      // With two, the second is taken by the network, V8 and often the server.
+      // With only two cores, the second is taken by the network, V8 and often the server.
       hasSpareCore: availableParallelism() > 2,
       closed: this.#closing.signal,
       open: (request, signal) => this.#openChannel(request, signal),
@@ -65,7 +63,7 @@ export class RemoteReader implements Reader {
   }
 
   async lookup(urls: readonly string[], options: GetOptions = {}): Promise<(RecordJson | null)[]> {
-    const call = { query: getQuery(options), body: { urls } };
+    const call = { query: lookupParams(options), body: { urls } };
     return (await this.#http.json<{ pages: (RecordJson | null)[] }>("v1/pages", call)).pages;
   }
 
@@ -118,14 +116,14 @@ export class RemoteReader implements Reader {
   }
 
   report({ snapshot }: ReadOptions = {}): Promise<Report> {
-    return this.#whenAnalysed("v1/report", { snapshot });
+    return this.#pollAnalysis("v1/report", { snapshot });
   }
 
   async analyze(
     name: string,
     { snapshot, query, limit }: ReadOptions & AnalyzeOptions = {},
   ): Promise<AnalysisAnswer> {
-    return this.#whenAnalysed(`v1/analyses/${asName("analysis", name)}`, { snapshot, q: query, limit });
+    return this.#pollAnalysis(`v1/analyses/${asName("analysis", name)}`, { snapshot, q: query, limit });
   }
 
   async sites({ snapshot }: ReadOptions = {}): Promise<SiteInfo[]> {
@@ -150,8 +148,8 @@ export class RemoteReader implements Reader {
     return this.#http.close();
   }
 
-  /** The server answers a long run in instalments of waiting, which must all name the same snapshot. */
-  async #whenAnalysed<T>(path: string, query: Query): Promise<T> {
+  /** The server answers `analysis_running` while a long run goes on. Each repeat must name the same snapshot to join that run. */
+  async #pollAnalysis<T>(path: string, query: QueryParams): Promise<T> {
     const snapshot = query.snapshot ?? (await this.status()).snapshot;
     for (let waits = 1; ; waits++) {
       try {

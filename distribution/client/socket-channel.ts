@@ -2,18 +2,18 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { WebSocket } from "ws";
 import { errorCode } from "../../runtime/errors.js";
 import { type Channel, closedError, type StreamEvent, staleError } from "../protocol/channel.js";
-import { watchPeer } from "../protocol/heartbeat.js";
+import { fromProblem, protocolError } from "../protocol/problem.js";
+import { requestOptions, type StreamRequest } from "../protocol/request.js";
 import {
-  costOf,
+  creditCost,
   decodeServerMessage,
   encodeMessage,
   isStaleNotice,
   SUBPROTOCOL,
-} from "../protocol/messages.js";
-import { fromProblem, protocolError } from "../protocol/problem.js";
-import { requestOptions, type StreamRequest } from "../protocol/request.js";
+  startHeartbeat,
+} from "../protocol/websocket.js";
 import type { Endpoint } from "./endpoint.js";
-import { refusal } from "./http.js";
+import { responseError } from "./http.js";
 
 /** How far the server may run ahead of the reader: enough for 80 MB/s at a round trip of 50 ms. */
 const WINDOW_BYTES = 4 * 2 ** 20;
@@ -30,7 +30,7 @@ export class SocketChannel implements Channel {
   #credit = WINDOW_BYTES;
   #noticeBytes = 0;
   /** Bytes taken from the queue and not yet granted again. */
-  #owed = 0;
+  #consumedBytes = 0;
   #stale = false;
   #failure: { error: unknown } | undefined;
   #wake: (() => void) | undefined;
@@ -57,13 +57,13 @@ export class SocketChannel implements Channel {
     signal.addEventListener("abort", abort);
     socket.on("upgrade", (response) => {
       const peer = { ping: () => socket.ping(), dead: () => this.#fail(endpoint.lost("no heartbeat")) };
-      socket.on("close", watchPeer(response.socket, heartbeatMs, peer));
+      socket.on("close", startHeartbeat(response.socket, heartbeatMs, peer));
     });
     socket.on("unexpected-response", async (_, response) => {
-      this.#fail(await refusal(endpoint, response).catch((error) => endpoint.failure(error)));
+      this.#fail(await responseError(endpoint, response).catch((error) => endpoint.failure(error)));
     });
     socket.on("message", (data) => this.#receive(data as Buffer));
-    socket.on("error", (error) => this.#fail(this.#name(error)));
+    socket.on("error", (error) => this.#fail(this.#classify(error)));
     socket.on("close", (code) => this.#fail(endpoint.lost(`closed with code ${code}`)));
     this.#detach = () => signal.removeEventListener("abort", abort);
     this.opened = new Promise((resolve, reject) => {
@@ -85,7 +85,7 @@ export class SocketChannel implements Channel {
         });
         continue;
       }
-      this.#grant(costOf(bytes));
+      this.#grant(creditCost(bytes));
       const message = decodeServerMessage(bytes, this.endpoint.base.origin);
       if (message?.type === "error")
         throw fromProblem(message.problem) ?? protocolError("an error has no code");
@@ -117,22 +117,22 @@ export class SocketChannel implements Channel {
       this.#abandon(staleError());
       return;
     }
-    if (this.#credit <= 0) this.#noticeBytes += costOf(bytes);
-    this.#credit -= costOf(bytes);
+    if (this.#credit <= 0) this.#noticeBytes += creditCost(bytes);
+    this.#credit -= creditCost(bytes);
     this.#queue.push(bytes);
     if (this.#noticeBytes > NOTICE_BYTES) this.#abandon(protocolError("it sent more than its credit"));
     this.#wake?.();
   }
 
   #grant(bytes: number): void {
-    this.#owed += bytes;
-    if (this.#owed < WINDOW_BYTES / 4 || this.#failure !== undefined) return;
-    this.#socket.send(encodeMessage({ type: "credit", bytes: this.#owed }));
-    this.#credit += this.#owed;
-    this.#owed = 0;
+    this.#consumedBytes += bytes;
+    if (this.#consumedBytes < WINDOW_BYTES / 4 || this.#failure !== undefined) return;
+    this.#socket.send(encodeMessage({ type: "credit", bytes: this.#consumedBytes }));
+    this.#credit += this.#consumedBytes;
+    this.#consumedBytes = 0;
   }
 
-  #name(error: Error): unknown {
+  #classify(error: Error): unknown {
     if (errorCode(error) === "WS_ERR_UNSUPPORTED_MESSAGE_LENGTH") return this.endpoint.tooLarge();
     return /timed out/.test(error.message) ? this.endpoint.lost("no answer") : this.endpoint.failure(error);
   }
@@ -145,6 +145,7 @@ export class SocketChannel implements Channel {
     this.#wake?.();
   }
 
+  /** Like `#fail`, but what is queued is dropped. */
   #abandon(error: unknown): void {
     this.#queue.length = 0;
     this.#fail(error);

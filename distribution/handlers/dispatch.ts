@@ -1,5 +1,5 @@
 // Gives the pages of a stream, or of a consumer group, to the handler pool, and decides when to checkpoint.
-import type { Failure, GroupOptions } from "../protocol/group.js";
+import type { GroupOptions, PageFailure } from "../protocol/group.js";
 import type { StreamOptions, StreamProgress, StreamSummary } from "../protocol/options.js";
 import type { Reader } from "../protocol/reader.js";
 import type { HandlerPool } from "./pool.js";
@@ -46,7 +46,7 @@ class CheckpointSchedule {
 export interface StreamDispatchOptions {
   /** Stores the states durably, with the cursor that they belong to. */
   checkpoint?(cursor: string | undefined, states: HandlerStates[]): void;
-  onFailure(failure: Failure): void;
+  onFailure(failure: PageFailure): void;
   onProgress(progress: StreamProgress): void;
 }
 
@@ -88,14 +88,14 @@ export async function dispatchStream(
 /** The batch that the checkpointed states include. A crash may have kept it from being acknowledged. */
 export interface CheckpointedBatch {
   id: number;
-  failures: Failure[];
+  failures: PageFailure[];
 }
 
 export interface GroupDispatchOptions {
   /** From the checkpoint of an earlier run. */
   done?: CheckpointedBatch;
   checkpoint?(done: CheckpointedBatch, states: HandlerStates[]): void;
-  onFailure(failure: Failure): void;
+  onFailure(failure: PageFailure): void;
   onBatch(pages: number): void;
 }
 

@@ -3,7 +3,7 @@ import type { Block } from "../../page/block.js";
 import { errorMessage, usageError } from "../../runtime/errors.js";
 import { WorkerPool, WorkerThread } from "../../runtime/threads.js";
 import type { PagesEvent } from "../protocol/channel.js";
-import type { Failure } from "../protocol/group.js";
+import type { PageFailure } from "../protocol/group.js";
 import { handlerError } from "./handler-module.js";
 import type { HandlerMethods, HandlerStates, HandlerWorkerApi, WorkerData } from "./worker.js";
 
@@ -56,7 +56,7 @@ export class HandlerPool {
   }
 
   /** Resolves when there is room for more, not when these pages are done. */
-  async submit(pages: PagesEvent, onFailure: (failure: Failure) => void): Promise<void> {
+  async submit(pages: PagesEvent, onFailure: (failure: PageFailure) => void): Promise<void> {
     const task: Promise<void> = this.#process(this.#pool.idlest(), pages)
       .then((failures) => failures.forEach(onFailure))
       .catch((error) => this.#failed.abort(error))
@@ -119,7 +119,7 @@ export class HandlerPool {
     return thread;
   }
 
-  #process(thread: HandlerThread, pages: PagesEvent): Promise<Failure[]> {
+  #process(thread: HandlerThread, pages: PagesEvent): Promise<PageFailure[]> {
     const { block, indexes, ranks } = pages;
     const sent = this.#sent.get(thread) as SentTasks;
     // Copied, since posting a view would clone the whole buffer behind it.

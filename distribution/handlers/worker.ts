@@ -6,7 +6,7 @@ import { Block } from "../../page/block.js";
 import { Page } from "../../page/page.js";
 import { errorMessage } from "../../runtime/errors.js";
 import { serveOwner } from "../../runtime/threads.js";
-import type { Failure } from "../protocol/group.js";
+import type { PageFailure } from "../protocol/group.js";
 import {
   callHandler,
   describeThrown,
@@ -54,10 +54,10 @@ async function processPages(task: {
   bytes?: Uint8Array;
   indexes: number[];
   ranks?: number[];
-}): Promise<Failure[]> {
+}): Promise<PageFailure[]> {
   const block = task.bytes && new Block(task.bytes);
   if (block !== undefined) current = { block, bodies: block.bodies() };
-  const failures: Failure[] = [];
+  const failures: PageFailure[] = [];
   for (const [i, index] of task.indexes.entries()) {
     if (current === undefined) throw new Error("no block was sent");
     progress[1] = i;

@@ -10,8 +10,7 @@ import type {
   SimilarOptions,
 } from "../../page/answers.js";
 import type { CaptureRecord } from "../../page/capture.js";
-import type { RecordJson } from "../../page/page.js";
-import { Page } from "../../page/page.js";
+import { Page, type RecordJson } from "../../page/page.js";
 import {
   type AnalysisAnswer,
   type AnalyzeOptions,
@@ -30,13 +29,12 @@ import type { ReadOptions, StreamOptions } from "../protocol/options.js";
 import { PageStream } from "../protocol/page-stream.js";
 import { type GetOptions, MAX_LOOKUP_URLS, type Reader } from "../protocol/reader.js";
 import type { StreamRequest } from "../protocol/request.js";
-import { asInteger, asText, optional } from "../protocol/values.js";
-import { LocalGroupService } from "./groups/service.js";
-import { GroupTable } from "./groups/table.js";
-import { SnapshotKeeper } from "./keeper.js";
-import { LocalChannel, type StreamSource } from "./local-channel.js";
-import { findAll, historyOf, readCapture, timeOf, typedUrl, withSnapshot } from "./lookup.js";
-import type { Indexed } from "./scan.js";
+import { asInteger, asText, optional } from "../protocol/validation.js";
+import { LocalGroupService } from "./group-delivery.js";
+import { GroupTable } from "./group-table.js";
+import { type IndexLookups, LocalChannel, type StreamSource } from "./local-channel.js";
+import { findAll, historyOf, parseUserUrl, readCapture, timeOf, withSnapshot } from "./lookup.js";
+import { SnapshotPins } from "./snapshot-pins.js";
 
 export function recordJson(record: CaptureRecord): RecordJson {
   return new Page(record, undefined).toJSON();
@@ -61,9 +59,9 @@ export class LocalReader implements Reader {
     this.store = store;
     this.#source = {
       store,
-      keeper: new SnapshotKeeper(store),
+      pins: new SnapshotPins(store),
       channels: this.#channels,
-      indexed: (snapshot, request) => this.#indexed(snapshot, request),
+      indexLookups: (snapshot, request) => this.#indexLookups(snapshot, request),
     };
     this.#transport = {
       server: { retryMs: 0, wasReached: true },
@@ -90,7 +88,7 @@ export class LocalReader implements Reader {
   }
 
   async history(url: string, options: ReadOptions = {}): Promise<RecordJson[]> {
-    const wanted = typedUrl(url);
+    const wanted = parseUserUrl(url);
     const history = await this.read(options, (snapshot) =>
       historyOf(snapshot, [wanted, ...urlVariants(wanted)]),
     );
@@ -103,13 +101,13 @@ export class LocalReader implements Reader {
 
   links(url: string, options: LinksOptions & ReadOptions = {}): Promise<LinksAnswer> {
     return this.read(options, async (snapshot) =>
-      (await this.engine()).links(snapshot, typedUrl(url), options),
+      (await this.engine()).links(snapshot, parseUserUrl(url), options),
     );
   }
 
   similar(url: string, options: SimilarOptions & ReadOptions = {}): Promise<SimilarAnswer> {
     return this.read(options, async (snapshot) =>
-      (await this.engine()).similar(snapshot, typedUrl(url), options),
+      (await this.engine()).similar(snapshot, parseUserUrl(url), options),
     );
   }
 
@@ -184,7 +182,7 @@ export class LocalReader implements Reader {
     if (this.#closing.signal.aborted) return;
     this.#closing.abort(closedError());
     await Promise.all([...this.#channels].map((channel) => channel.close()));
-    await this.#source.keeper.close();
+    await this.#source.pins.close();
     await (await this.#analyses)?.idle();
     await (await this.#engine)?.close();
     await this.store.close();
@@ -214,10 +212,10 @@ export class LocalReader implements Reader {
     return this.#engine;
   }
 
-  async #indexed(
+  async #indexLookups(
     snapshot: Snapshot,
     { selection: { query, order }, pagerank }: StreamRequest,
-  ): Promise<Indexed> {
+  ): Promise<IndexLookups> {
     return {
       matches: query === undefined ? undefined : await (await this.engine()).matcher(snapshot, query),
       rank: order === "pagerank" || pagerank ? await (await this.engine()).ranker(snapshot) : undefined,

@@ -6,7 +6,7 @@ import type { Found, Snapshot } from "../../storage/read/snapshot.js";
 import type { Store } from "../../storage/store.js";
 import type { ReadOptions } from "../protocol/options.js";
 import type { GetOptions } from "../protocol/reader.js";
-import { asSnapshotName, asTime, asUrlText, optional } from "../protocol/values.js";
+import { asSnapshotName, asTime, asUrlText, optional } from "../protocol/validation.js";
 
 const MAX_ATTEMPTS = 4;
 const LOOKUPS_AT_ONCE = 32;
@@ -33,7 +33,7 @@ export async function withSnapshot<T>(
 }
 
 /** A URL as a person typed it. Without a scheme it gets https, and a lookup falls back to http. */
-export function typedUrl(url: unknown): string {
+export function parseUserUrl(url: unknown): string {
   return requireUrl(asUrlText(url));
 }
 
@@ -46,7 +46,7 @@ export async function readCapture(
   url: string,
   options: GetOptions,
 ): Promise<Capture | undefined> {
-  const [wanted, at] = [typedUrl(url), timeOf(options)];
+  const [wanted, at] = [parseUserUrl(url), timeOf(options)];
   return withSnapshot(store, options, (snapshot) => snapshot.get(wanted, { at }));
 }
 
@@ -68,7 +68,7 @@ export async function findAll<T>(
 ): Promise<(T | null)[]> {
   const findOne = async (url: unknown): Promise<T | null> => {
     try {
-      const found = await snapshot.find(typedUrl(url), { at });
+      const found = await snapshot.find(parseUserUrl(url), { at });
       return found === undefined ? null : describe(found.record);
     } catch (error) {
       if (errorCode(error) === "invalid_url") return null;

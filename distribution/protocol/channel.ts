@@ -1,4 +1,4 @@
-// The seam between a stream's source, in this process or across a WebSocket, and its reader.
+// The interface between a stream's source, in this process or across a WebSocket, and its reader.
 import type { Block } from "../../page/block.js";
 import { usageError, WebBaseError } from "../../runtime/errors.js";
 import type { StreamSummary } from "./options.js";

@@ -3,11 +3,17 @@ import type { Page } from "../../page/page.js";
 import { errorMessage } from "../../runtime/errors.js";
 import { Backoff, pause } from "../../runtime/retry.js";
 import type { Transport } from "./channel.js";
-import { type Failure, type GroupOptions, type GroupService, type Lease, MAX_ERROR_LENGTH } from "./group.js";
+import {
+  type BatchLease,
+  type GroupOptions,
+  type GroupService,
+  MAX_ERROR_LENGTH,
+  type PageFailure,
+} from "./group.js";
 import { PageStream } from "./page-stream.js";
+import { ReconnectPolicy } from "./reconnect.js";
 import { parseRequest } from "./request.js";
-import { ReconnectPolicy } from "./retry.js";
-import { asName } from "./values.js";
+import { asName } from "./validation.js";
 
 const POLL_MS = 250;
 
@@ -17,15 +23,15 @@ export class Batch implements AsyncIterable<Page> {
   readonly size: number;
   /** 1 the first time that these pages are handed out. */
   readonly deliveries: number;
-  readonly #failures = new Map<string, Failure>();
-  readonly #acknowledge: (failures: Failure[]) => Promise<boolean>;
+  readonly #failures = new Map<string, PageFailure>();
+  readonly #acknowledge: (failures: PageFailure[]) => Promise<boolean>;
 
   /** @internal */
   constructor(
-    lease: Lease,
+    lease: BatchLease,
     /** @internal */
     readonly stream: PageStream,
-    acknowledge: (failures: Failure[]) => Promise<boolean>,
+    acknowledge: (failures: PageFailure[]) => Promise<boolean>,
   ) {
     this.#acknowledge = acknowledge;
     this.id = lease.id;
@@ -52,6 +58,7 @@ export function randomMemberName(): string {
   return `member-${randomBytes(5).toString("hex")}`;
 }
 
+/** A member's loop: claims a batch, renews its lease while the caller works on it, and claims the next. */
 export async function* joinGroup(
   transport: Transport,
   service: GroupService,

@@ -1,4 +1,4 @@
-// Consumer groups: what a member and the group's keeper say to each other.
+// Consumer groups: the calls that a member makes, and their answers. ../local/group-delivery.ts answers them.
 import type { Filters, ReadOptions } from "./options.js";
 
 export const MAX_BATCH_PAGES = 1000;
@@ -30,7 +30,8 @@ export interface ClaimRequest extends GroupSettings {
   stream: object;
 }
 
-export interface Lease {
+/** A batch as it is handed to a member, who holds it for as long as it keeps renewing it. */
+export interface BatchLease {
   id: number;
   /** A stream with the group's filters and this cursor holds just the batch. */
   cursor: string;
@@ -40,31 +41,32 @@ export interface Lease {
   claimAfterMs: number;
 }
 
-export interface Claim {
+export interface ClaimResult {
   /** Null when there is nothing to hand out now. */
-  batch: Lease | null;
+  batch: BatchLease | null;
   finished: boolean;
 }
 
-export interface Failure {
+export interface PageFailure {
   url: string;
   error: string;
 }
 
-export interface Receipt {
+/** Names a member's batch, to renew or acknowledge it. */
+export interface BatchReceipt {
   member: string;
   batch: number;
   /** These pages stay pending; the rest of the batch is acknowledged. */
-  failures?: Failure[];
+  failures?: PageFailure[];
 }
 
 /** Each call may be repeated if its answer was lost. */
 export interface GroupService {
-  claim(group: string, request: ClaimRequest): Promise<Claim>;
+  claim(group: string, request: ClaimRequest): Promise<ClaimResult>;
   /** Says that the member is still at work. */
-  renew(group: string, receipt: Receipt): Promise<void>;
+  renew(group: string, receipt: BatchReceipt): Promise<void>;
   /** False if the batch was no longer pending. */
-  acknowledge(group: string, receipt: Receipt): Promise<boolean>;
+  acknowledge(group: string, receipt: BatchReceipt): Promise<boolean>;
 }
 
 export interface GroupInfo {
@@ -84,7 +86,7 @@ export interface GroupInfo {
   members: { name: string; idleMs: number; acknowledged: number }[];
 }
 
-export interface DeadLetter extends Failure {
+export interface DeadLetter extends PageFailure {
   deliveries: number;
 }
 

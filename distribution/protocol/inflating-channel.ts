@@ -3,10 +3,10 @@ import type { Channel, StreamEvent } from "./channel.js";
 
 /** How far inflating may run ahead of the reader, beyond one block. */
 const AHEAD_BYTES = 4 * 2 ** 20;
-/** The least that an event counts for, which bounds how many wait. */
+/** Each event counts for at least this much, so that small ones cannot pile up without bound. */
 const EVENT_BYTES = 64 * 1024;
 
-interface Ahead {
+interface Prefetched {
   event: Promise<StreamEvent>;
   bytes: number;
 }
@@ -18,12 +18,12 @@ async function withBodies(event: StreamEvent): Promise<StreamEvent> {
 
 /** Reads a channel ahead and inflates its blocks on other cores, while the reader works through earlier pages. */
 export class InflatingChannel implements Channel {
-  readonly #queue: Ahead[] = [];
+  readonly #queue: Prefetched[] = [];
   #queuedBytes = 0;
   /** Stays set after a failure, so that nothing is read past it. */
   #reading = false;
-  /** Nothing is read past an end until the reader has got there. */
-  #halted = false;
+  /** Set at the end of a snapshot. The next one is not opened until the reader asks for it. */
+  #isAtEnd = false;
 
   constructor(private readonly source: Channel) {}
 
@@ -46,20 +46,20 @@ export class InflatingChannel implements Channel {
   }
 
   #readAhead(): void {
-    if (!this.#reading && !this.#halted && this.#queuedBytes < AHEAD_BYTES) this.#readOne();
+    if (!this.#reading && !this.#isAtEnd && this.#queuedBytes < AHEAD_BYTES) this.#readOne();
   }
 
   #readOne(): void {
     this.#reading = true;
     const arrived = (event: StreamEvent): Promise<StreamEvent> => {
-      ahead.bytes = Math.max(EVENT_BYTES, event.type === "pages" ? event.block.bodyBytes : 0);
-      this.#queuedBytes += ahead.bytes;
+      prefetched.bytes = Math.max(EVENT_BYTES, event.type === "pages" ? event.block.bodyBytes : 0);
+      this.#queuedBytes += prefetched.bytes;
       this.#reading = false;
-      this.#halted = event.type === "end";
+      this.#isAtEnd = event.type === "end";
       this.#readAhead();
       return withBodies(event);
     };
-    const ahead: Ahead = { event: awaitedLater(this.source.next().then(arrived)), bytes: 0 };
-    this.#queue.push(ahead);
+    const prefetched: Prefetched = { event: awaitedLater(this.source.next().then(arrived)), bytes: 0 };
+    this.#queue.push(prefetched);
   }
 }

@@ -1,9 +1,9 @@
 // Errors on the wire: RFC 9457 problem documents, over HTTP and WebSocket alike.
 import { STATUS_CODES } from "node:http";
 import { type ErrorKind, WebBaseError } from "../../runtime/errors.js";
-import { isObject } from "./values.js";
+import { isObject } from "./validation.js";
 
-export interface Problem {
+export interface ProblemDetails {
   type: string;
   title: string;
   status: number;
@@ -31,8 +31,8 @@ const CODE_STATUS = new Map([
   ["too_many_streams", 429],
 ]);
 
-/** Only an expected failure is described: any other message might tell a stranger too much. */
-export function toProblem(error: unknown): Problem {
+/** Only an expected failure is described: any other message might reveal the server's internals. */
+export function toProblem(error: unknown): ProblemDetails {
   const { kind, code, message } =
     error instanceof WebBaseError
       ? error

@@ -1,23 +1,53 @@
+// Assembles the Fastify application: its settings, the hooks that every request passes, and the routes.
+
 import { createServer } from "node:http";
 import { createServer as createTlsServer } from "node:https";
 import swagger from "@fastify/swagger";
 import Fastify, { type FastifyInstance, LogController } from "fastify";
 import { UrlIndex } from "../../archives/cdx/url-index.js";
 import type { LocalReader } from "../local/local-reader.js";
-import type { Gate } from "./access/gate.js";
-import type { SchemaTypes } from "./context.js";
-import { sendFailure, sendParseFailure, unknownRoute } from "./failures.js";
+import type { Authenticator } from "./access/authenticator.js";
+import type { RouteGroup, SchemaTypes } from "./context.js";
+import { sendFailure, sendParseFailure, unknownRoute } from "./error-responses.js";
 import { Metrics } from "./metrics.js";
-import { routableUrl } from "./routes/archives/memento.js";
-import { ROUTE_GROUPS } from "./routes/index.js";
+import { analysisRoutes } from "./routes/analyses.js";
+import { cdxRoutes } from "./routes/cdx.js";
+import { activityRoutes } from "./routes/console/activity.js";
+import { browseRoutes } from "./routes/console/browse.js";
+import { countRoutes } from "./routes/console/count.js";
+import { consoleFileRoutes } from "./routes/console/files.js";
+import { groupRoutes } from "./routes/groups.js";
+import { mementoRoutes, routableUrl } from "./routes/memento.js";
+import { monitoringRoutes } from "./routes/monitoring.js";
+import { pageRoutes } from "./routes/pages.js";
+import { queryRoutes } from "./routes/queries.js";
+import { repositoryRoutes } from "./routes/repository.js";
+import { streamRoutes } from "./routes/stream.js";
 import { drainingError, OpenStreams } from "./streams/open-streams.js";
-import { Request, routeHandshakes } from "./streams/upgrade.js";
+import { routeHandshakes, UpgradeAwareRequest } from "./streams/upgrade.js";
+
+const ROUTE_GROUPS: RouteGroup[] = [
+  pageRoutes,
+  queryRoutes,
+  repositoryRoutes,
+  analysisRoutes,
+  streamRoutes,
+  groupRoutes,
+  cdxRoutes,
+  mementoRoutes,
+  monitoringRoutes,
+  // These serve only the console that comes with them, so they may change, and /openapi.json leaves them out.
+  consoleFileRoutes,
+  browseRoutes,
+  countRoutes,
+  activityRoutes,
+];
 
 export const MAX_BODY_BYTES = 256 * 1024;
 export const MAX_CONNECTIONS = 10_000;
 
 const HTTP_SETTINGS = {
-  IncomingMessage: Request,
+  IncomingMessage: UpgradeAwareRequest,
   /** Room for the longest URL, percent-encoded. */
   maxHeaderSize: 64 * 1024,
   headersTimeout: 20_000,
@@ -43,15 +73,24 @@ export interface AppOptions {
   log?: { level: string; stream: { write(line: string): void } };
 }
 
-function addHooks(app: FastifyInstance, gate: Gate, streams: OpenStreams, metrics: Metrics): void {
+function addHooks(
+  app: FastifyInstance,
+  authenticator: Authenticator,
+  streams: OpenStreams,
+  metrics: Metrics,
+): void {
   app.decorateRequest("client");
   app.addHook("onRequest", async (request, reply) => {
     reply.header("x-content-type-options", "nosniff");
     if (streams.draining) throw drainingError();
-    request.client = await gate.admit(request.raw, request.routeOptions.config.access ?? "read");
+    request.client = await authenticator.authenticate(
+      request.raw,
+      request.routeOptions.config.access ?? "read",
+    );
   });
   app.addHook("onSend", (request, reply, payload, done) => {
-    if (typeof payload === "string" || Buffer.isBuffer(payload)) request.client?.quota.spend(payload.length);
+    if (typeof payload === "string" || Buffer.isBuffer(payload))
+      request.client?.limiter.spend(payload.length);
     if (streams.draining) reply.header("connection", "close");
     const [route, status, ms] = [request.routeOptions.url ?? "", reply.statusCode, reply.elapsedTime];
     metrics.requests.observe({ route, status }, ms / 1000);
@@ -71,7 +110,7 @@ function parseBodiesAsJson(app: FastifyInstance): void {
 
 export async function createApp(
   reader: LocalReader,
-  gate: Gate,
+  authenticator: Authenticator,
   { tls, log }: AppOptions,
 ): Promise<{ app: FastifyInstance; streams: OpenStreams }> {
   const app = Fastify({
@@ -94,12 +133,12 @@ export async function createApp(
   });
   app.server.maxConnections = MAX_CONNECTIONS;
   const metrics = new Metrics(reader.store);
-  const streams = new OpenStreams(reader.store, gate, metrics, app.log);
+  const streams = new OpenStreams(reader.store, authenticator, metrics, app.log);
   await app.register(swagger, { openapi: API });
   app.setErrorHandler(sendFailure);
   app.setNotFoundHandler(unknownRoute);
   parseBodiesAsJson(app);
-  addHooks(app, gate, streams, metrics);
+  addHooks(app, authenticator, streams, metrics);
   routeHandshakes(app);
   const urlIndex = new UrlIndex(reader.store);
   app.addHook("onClose", () => urlIndex.close());

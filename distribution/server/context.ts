@@ -1,13 +1,14 @@
+// The types that route files share.
 import type { IncomingMessage, Server, ServerResponse } from "node:http";
 import type { FastifyBaseLogger, FastifyInstance, FastifyTypeProvider } from "fastify";
 import type { Static, TSchema } from "typebox";
 import type { UrlIndex } from "../../archives/cdx/url-index.js";
 import type { LocalReader } from "../local/local-reader.js";
-import type { Access, Client } from "./access/gate.js";
+import type { Client, RouteAccess } from "./access/authenticator.js";
 import type { Metrics } from "./metrics.js";
 import type { OpenStreams } from "./streams/open-streams.js";
 
-/** What routes work with. */
+/** The services from which each group of routes picks those that it uses. */
 export interface Context {
   reader: LocalReader;
   streams: OpenStreams;
@@ -28,11 +29,11 @@ export type RouteGroup = (app: App, context: Context) => void;
 declare module "fastify" {
   interface FastifyContextConfig {
     /** "read" by default. */
-    access?: Access;
+    access?: RouteAccess;
   }
 
   interface FastifyRequest {
-    /** Set once the gate has let the request in. */
+    /** Set once the request has been authenticated. */
     client: Client;
   }
 }

@@ -7,9 +7,9 @@ import { createSecureContext } from "node:tls";
 import ipaddr from "ipaddr.js";
 import { errorCode, errorMessage, quote, usageError, WebBaseError } from "../../runtime/errors.js";
 import type { LocalReader } from "../local/local-reader.js";
+import { type Audience, Authenticator } from "./access/authenticator.js";
 import { type HostTest, hostTest } from "./access/browser-guards.js";
-import { type Audience, Gate } from "./access/gate.js";
-import { type Limits, PRIVATE_LIMITS, SHARED_LIMITS } from "./access/quota.js";
+import { type ClientLimits, PRIVATE_LIMITS, SHARED_LIMITS } from "./access/rate-limiter.js";
 import { Tokens } from "./access/tokens.js";
 import { type AppOptions, createApp } from "./app.js";
 
@@ -27,7 +27,7 @@ export interface ServerOptions extends AppOptions {
   requireToken?: boolean;
   /** Further names by which callers without a token may address the server. */
   allowHosts?: readonly string[];
-  limits?: Partial<Limits>;
+  limits?: Partial<ClientLimits>;
   /** Local disk for what is read from S3 nodes; 1 GB by default. */
   cacheBytes?: number;
 }
@@ -69,7 +69,7 @@ function certificateOf(tls: NonNullable<AppOptions["tls"]>): X509Certificate {
   }
 }
 
-function ourNames({ host, allowHosts = [], tls }: ServerOptions, audience: Audience): HostTest {
+function allowedHosts({ host, allowHosts = [], tls }: ServerOptions, audience: Audience): HostTest {
   const isNamed = hostTest([
     host ?? "localhost",
     ...allowHosts,
@@ -110,7 +110,7 @@ export async function startServer(reader: LocalReader, options: ServerOptions = 
   };
   const { app, streams } = await createApp(
     reader,
-    new Gate(audience, tokens, limits, ourNames(options, audience)),
+    new Authenticator(audience, tokens, limits, allowedHosts(options, audience)),
     options,
   );
   const { server, log } = app;

@@ -1,5 +1,5 @@
 import { closeSync, fsyncSync, openSync, readFileSync, renameSync, statSync, writeFileSync } from "node:fs";
-import { isObject } from "../../distribution/protocol/values.js";
+import { isObject } from "../../distribution/protocol/validation.js";
 import { newerFormat } from "../../page/block.js";
 import { errorCode, usageError, WebBaseError } from "../../runtime/errors.js";
 

@@ -6,7 +6,7 @@ import { get } from "node:http";
 import { join } from "node:path";
 import { expect, test, vi } from "vitest";
 import { connect } from "#distribution/client/index";
-import { Quota } from "#distribution/server/access/quota";
+import { RateLimiter } from "#distribution/server/access/rate-limiter";
 import { Tokens } from "#distribution/server/access/tokens";
 import { startServer } from "#distribution/server/server";
 import { cli, jsonLines } from "../support/cli";
@@ -147,19 +147,19 @@ test("requests past the rate are refused, and streams are paced", async () => {
   expect(performance.now() - start).toBeGreaterThan(500);
 });
 
-test("a quota holds a second's worth, refills, and refuses a client far over its bandwidth", () => {
+test("a limiter holds a second's worth, refills, and refuses a client far over its bandwidth", () => {
   vi.useFakeTimers({ toFake: ["performance"] });
   try {
-    const quota = new Quota({ maxRate: 10, maxBandwidth: 1000 });
-    for (let i = 0; i < 10; i++) quota.admit();
-    expect(() => quota.admit()).toThrow("10 requests");
+    const limiter = new RateLimiter({ maxRate: 10, maxBandwidth: 1000 });
+    for (let i = 0; i < 10; i++) limiter.admit();
+    expect(() => limiter.admit()).toThrow("10 requests");
     vi.advanceTimersByTime(100);
-    quota.admit();
-    expect([quota.spend(1000), quota.spend(500), quota.spend(20_000)]).toEqual([0, 500, 20_500]);
+    limiter.admit();
+    expect([limiter.spend(1000), limiter.spend(500), limiter.spend(20_000)]).toEqual([0, 500, 20_500]);
     vi.advanceTimersByTime(10_000);
-    expect(() => quota.admit()).toThrow("1.0 KB");
+    expect(() => limiter.admit()).toThrow("1.0 KB");
     vi.advanceTimersByTime(600);
-    quota.admit();
+    limiter.admit();
   } finally {
     vi.useRealTimers();
   }

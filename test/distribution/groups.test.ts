@@ -74,7 +74,7 @@ test("a page that keeps failing becomes a dead letter, and its neighbours run on
   });
 });
 
-test("a page that kills its members is singled out and buried", async () => {
+test("a page that kills its members is singled out as a dead letter", async () => {
   const { local } = await served(PAGES);
   const crash = ({ url }) => {
     if (url === pageUrl(9)) throw new Error("crash");

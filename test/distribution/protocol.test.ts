@@ -8,6 +8,7 @@ import { expect, onTestFinished, test, vi } from "vitest";
 import { WebSocket, WebSocketServer } from "ws";
 import { connect } from "#distribution/client/index";
 import { formatCursor, parseCursor } from "#distribution/protocol/cursor";
+import { Frame } from "#distribution/server/streams/multicast";
 import { Block, encodeBlock } from "#page/block";
 import { decodeRecords, encodeRecords } from "#page/record-codec";
 import { checkShape } from "#runtime/msgpack-shape";
@@ -83,6 +84,8 @@ test("eight clients share reads and frames, and a stalled one holds up nobody", 
   const pages = heavyCorpus(240);
   const { url, remote, store } = await served(pages);
   const reads = store.counters.blockReads;
+  const written = vi.spyOn(Frame.prototype, "writeTo");
+  onTestFinished(() => written.mockRestore());
   // A lone stream keeps nothing for others, so two begin before any gets far.
   const [stalled, waiting] = [await rawClient(url), await rawClient(url)];
   for (const { socket } of [stalled, waiting])
@@ -96,6 +99,10 @@ test("eight clients share reads and frames, and a stalled one holds up nobody", 
   for (const each of streams) expect(sortedUrls(each)).toEqual(sortedUrls(pages));
   const blocks = 240 / 4;
   expect(store.counters.blockReads - reads).toBeLessThanOrEqual(blocks);
+  // Every client was sent each block, and all got it from the same frame object.
+  const frames = written.mock.contexts.filter(({ length }) => length > 64 * 1024);
+  expect(frames.length).toBeGreaterThanOrEqual(8 * blocks);
+  expect(new Set(frames).size).toBe(blocks);
   expect(await metric(url, "frames_encoded_total")).toBe(blocks);
   expect(await metric(url, "streamed_pages_total")).toBeLessThan(9 * 240);
 });
@@ -116,7 +123,7 @@ test("the SDK notices a silent peer, and resumes by itself", async () => {
   expect(retried[0]).toContain("no heartbeat");
 });
 
-const PLACE = {
+const CURSOR_STATE = {
   repository: "0".repeat(12),
   request: "0".repeat(12),
   snapshot: 1,
@@ -125,7 +132,7 @@ const PLACE = {
   count: 0,
   sum: 0n,
 };
-const START = message({ type: "start", cursor: formatCursor(PLACE) });
+const START = message({ type: "start", cursor: formatCursor(CURSOR_STATE) });
 const pagesMessage = (body, indexes = [0]) =>
   message(
     { type: "pages", indexes, positions: indexes.map((i) => i + 1) },
@@ -244,7 +251,7 @@ test("records read as the general decoder reads them", () => {
 });
 
 test("a cursor survives printing, and no alteration", () => {
-  const place = fc.record({
+  const state = fc.record({
     snapshot: fc.nat(),
     since: fc.option(fc.nat(), { nil: undefined }),
     position: fc.oneof(fc.maxSafeNat(), fc.constant("end")),
@@ -252,9 +259,9 @@ test("a cursor survives printing, and no alteration", () => {
     sum: fc.bigInt(0n, 2n ** 128n - 1n),
   });
   fc.assert(
-    fc.property(place, fc.nat(), fc.string({ maxLength: 2 }), (fields, at, insert) => {
-      const cursor = formatCursor({ ...PLACE, ...fields });
-      expect(parseCursor(cursor)).toEqual({ ...PLACE, ...fields });
+    fc.property(state, fc.nat(), fc.string({ maxLength: 2 }), (fields, at, insert) => {
+      const cursor = formatCursor({ ...CURSOR_STATE, ...fields });
+      expect(parseCursor(cursor)).toEqual({ ...CURSOR_STATE, ...fields });
       const altered = cursor.slice(0, at % cursor.length) + insert + cursor.slice((at % cursor.length) + 1);
       if (altered !== cursor) expect(() => parseCursor(altered)).toThrow("altered");
     }),

@@ -2,7 +2,7 @@
 import { get } from "node:http";
 import { connect } from "node:net";
 import { expect, onTestFinished, vi } from "vitest";
-import { Quota, SHARED_LIMITS } from "#distribution/server/access/quota";
+import { RateLimiter, SHARED_LIMITS } from "#distribution/server/access/rate-limiter";
 import { capture } from "../support/captures";
 import { message } from "../support/formats";
 import { capProcess } from "../support/memory-cap";
@@ -73,21 +73,21 @@ limit("Requests of one token or address (`--max-rate`)", {
   },
 });
 
-// The quota is told of the bytes, in place of sending gigabytes.
+// The limiter is told of the bytes, in place of sending gigabytes.
 limit("Bandwidth of one token or address (`--max-bandwidth`)", {
-  given: () => new Quota(SHARED_LIMITS),
-  under(quota) {
+  given: () => new RateLimiter(SHARED_LIMITS),
+  under(limiter) {
     stopClocks("performance");
-    expect(quota.spend(125e6)).toBe(0);
-    expect(quota.spend(10 * 125e6)).toBe(10_000);
-    quota.admit();
+    expect(limiter.spend(125e6)).toBe(0);
+    expect(limiter.spend(10 * 125e6)).toBe(10_000);
+    limiter.admit();
   },
-  over(quota) {
-    expect(quota.spend(90 * 125e6)).toBe(100_000);
+  over(limiter) {
+    expect(limiter.spend(90 * 125e6)).toBe(100_000);
     vi.advanceTimersByTime(89_000);
-    expect(() => quota.admit()).toThrow("125.0 MB a second");
+    expect(() => limiter.admit()).toThrow("125.0 MB a second");
     vi.advanceTimersByTime(1000);
-    quota.admit();
+    limiter.admit();
   },
 });
 

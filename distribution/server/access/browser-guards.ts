@@ -32,7 +32,7 @@ export function checkHost({ host }: IncomingHttpHeaders, isOurs: HostTest): void
 /** Lets through programs, our own pages, and a person who follows a link here. */
 export function checkOrigin(headers: IncomingHttpHeaders): void {
   const { origin, host = "", "sec-fetch-site": site, "sec-fetch-dest": destination } = headers;
-  // Behind a proxy that rewrites Host, only the browser's own word says that the page is ours.
+  // Behind a proxy that rewrites Host, only the browser's Sec-Fetch-Site header says that the page is ours.
   if (site === "same-origin" || site === "none") return;
   const foreign =
     origin === undefined

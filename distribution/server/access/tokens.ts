@@ -2,8 +2,8 @@
 import { hash, randomBytes } from "node:crypto";
 import { quote, usageError, WebBaseError } from "../../../runtime/errors.js";
 import type { Coordinator } from "../../../storage/coordinator/coordinator.js";
-import { asName } from "../../protocol/values.js";
-import type { Limits } from "./quota.js";
+import { asName } from "../../protocol/validation.js";
+import type { ClientLimits } from "./rate-limiter.js";
 
 export const TOKEN_PREFIX = "wb_";
 
@@ -14,7 +14,7 @@ export interface TokenInfo {
   name: string;
   createdAt: string;
   /** Those that differ from the server's. */
-  limits: Partial<Limits>;
+  limits: Partial<ClientLimits>;
 }
 
 export function tokenKey(token: string): string {
@@ -25,7 +25,7 @@ export class Tokens {
   constructor(private readonly coordinator: Coordinator) {}
 
   /** Gives the token itself, which cannot be had again. */
-  async create(name: string, limits: Partial<Limits> = {}): Promise<string> {
+  async create(name: string, limits: Partial<ClientLimits> = {}): Promise<string> {
     const token = TOKEN_PREFIX + randomBytes(24).toString("base64url");
     const [key, nameKey] = [tokenKey(token), BY_NAME + asName("the token's name", name)];
     const info: TokenInfo = { name, createdAt: new Date().toISOString(), limits };

@@ -49,7 +49,7 @@ const Rows = Type.Object({
 });
 
 /** A run that takes too long goes on, and a later request joins it or finds its result. */
-function answerSoon<T>(run: Promise<T>): Promise<T> {
+function withDeadline<T>(run: Promise<T>): Promise<T> {
   return new Promise((resolve, reject) => {
     const late = new WebBaseError(
       "unavailable",
@@ -71,7 +71,7 @@ export const analysisRoutes: RouteGroup = (app, { reader }) => {
         response: responses("Counts and charts", Report),
       },
     },
-    ({ query }) => answerSoon(reader.report({ snapshot: query.snapshot })),
+    ({ query }) => withDeadline(reader.report({ snapshot: query.snapshot })),
   );
   app.get(
     "/v1/analyses/:name",
@@ -84,6 +84,6 @@ export const analysisRoutes: RouteGroup = (app, { reader }) => {
       },
     },
     ({ params, query: { snapshot, q, limit } }) =>
-      answerSoon(reader.analyze(params.name, { snapshot, query: q, limit })),
+      withDeadline(reader.analyze(params.name, { snapshot, query: q, limit })),
   );
 };

@@ -8,11 +8,11 @@ import { Page } from "../../../page/page.js";
 import { quote, usageError, WebBaseError } from "../../../runtime/errors.js";
 import type { Found, Snapshot } from "../../../storage/read/snapshot.js";
 import { recordJson } from "../../local/local-reader.js";
-import { timeOf, typedUrl } from "../../local/lookup.js";
+import { parseUserUrl, timeOf } from "../../local/lookup.js";
 import { BLOCK_MEDIA_TYPE, MAX_LOOKUP_URLS } from "../../protocol/reader.js";
-import { invalid } from "../../protocol/values.js";
+import { invalid } from "../../protocol/validation.js";
 import type { RouteGroup } from "../context.js";
-import { sendStoredBody } from "../sandbox.js";
+import { sendStoredBody } from "./sandbox.js";
 import { Bytes, CaptureJson, mediaResponses, responses, SnapshotQuery, text } from "./schemas.js";
 
 const MAX_LOOKUP_BODY_BYTES = 16 * 2 ** 20;
@@ -56,7 +56,7 @@ async function find(snapshot: Snapshot, query: PageQuery): Promise<Found> {
     throw usageError("invalid_request", "give either url or id");
   if (id !== undefined && !isPageId(id.toLowerCase())) throw invalid("id", id, "give 16 hexadecimal digits");
   const found = await (id === undefined
-    ? snapshot.find(typedUrl(url), { at })
+    ? snapshot.find(parseUserUrl(url), { at })
     : snapshot.findById(id.toLowerCase(), { at }));
   return required(found, query, snapshot);
 }
@@ -66,7 +66,7 @@ async function read(snapshot: Snapshot, query: PageQuery): Promise<Capture> {
   if (query.id !== undefined || query.url === undefined)
     return snapshot.read(await find(snapshot, query), { aside: true });
   return required(
-    await snapshot.get(typedUrl(query.url), { at: timeOf(query), aside: true }),
+    await snapshot.get(parseUserUrl(query.url), { at: timeOf(query), aside: true }),
     query,
     snapshot,
   );

@@ -1,6 +1,6 @@
 import type { FastifyReply, FastifyRequest } from "fastify";
 import { type Static, Type } from "typebox";
-import { chooseFormat } from "../../output/formats.js";
+import { chooseStreamFormat } from "../../output/stream-formats.js";
 import type { StreamOptions } from "../../protocol/options.js";
 import { parseRequest, requestOptions } from "../../protocol/request.js";
 import type { RouteGroup } from "../context.js";
@@ -29,10 +29,10 @@ export const streamRoutes: RouteGroup = (app, { reader, streams, metrics }) => {
 
   function overWebSocket({ raw, client }: FastifyRequest, reply: FastifyReply): Promise<void> {
     checkSubprotocol(raw);
-    const served = streams.run(client, "websocket", async (ticket) => {
+    const served = streams.run(client, "websocket", async (handle) => {
       reply.hijack();
       const socket = acceptHandshake(raw);
-      if (socket !== undefined) await new SocketStream(socket, raw.socket, ticket, reader, multicast).serve();
+      if (socket !== undefined) await new SocketStream(socket, raw.socket, handle, reader, multicast).serve();
     });
     return served.catch(alreadyReported);
   }
@@ -42,7 +42,7 @@ export const streamRoutes: RouteGroup = (app, { reader, streams, metrics }) => {
     reply: FastifyReply,
   ): Promise<void> {
     const { format: name, fields, ...wanted } = query;
-    const format = chooseFormat(name, fields);
+    const format = chooseStreamFormat(name, fields);
     const options = requestOptions(parseRequest(wanted)) as StreamOptions;
     const begin = (): void => {
       reply.hijack();
@@ -53,8 +53,8 @@ export const streamRoutes: RouteGroup = (app, { reader, streams, metrics }) => {
       });
     };
     try {
-      await streams.run(client, "http", (ticket) =>
-        sendHttpStream(reader, options, format, ticket, reply.raw, begin),
+      await streams.run(client, "http", (handle) =>
+        sendHttpStream(reader, options, format, handle, reply.raw, begin),
       );
     } catch (error) {
       if (!reply.sent) throw error;

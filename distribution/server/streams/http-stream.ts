@@ -1,16 +1,15 @@
 import type { ServerResponse } from "node:http";
 import type { Chunk } from "../../../archives/export/chunks.js";
-import type { StreamFormat } from "../../output/formats.js";
-import { writeStream } from "../../output/write-stream.js";
+import { type StreamFormat, writeStream } from "../../output/stream-formats.js";
 import type { StreamOptions } from "../../protocol/options.js";
 import { toProblem } from "../../protocol/problem.js";
 import type { Reader } from "../../protocol/reader.js";
-import { clientGone } from "../failures.js";
-import type { Ticket } from "./open-streams.js";
+import { clientGone } from "../error-responses.js";
+import type { StreamHandle } from "./open-streams.js";
 
 /** A client that takes nothing for this long is cut off. It can resume. */
 export const STALL_TIMEOUT_MS = 600_000;
-const FAREWELL_TIMEOUT_MS = 1000;
+const ERROR_FLUSH_TIMEOUT_MS = 1000;
 const KEEPALIVE_MS = 30_000;
 
 /** Resolves once the socket has taken the chunk, or `signal` aborts. */
@@ -34,7 +33,7 @@ export async function sendHttpStream(
   reader: Reader,
   options: StreamOptions,
   format: StreamFormat,
-  { abort, sent }: Ticket,
+  { abort, sent }: StreamHandle,
   response: ServerResponse,
   begin: () => void,
 ): Promise<void> {
@@ -62,7 +61,7 @@ export async function sendHttpStream(
       await flush(
         response,
         format.note?.({ error: toProblem(error) }) ?? "",
-        AbortSignal.timeout(FAREWELL_TIMEOUT_MS),
+        AbortSignal.timeout(ERROR_FLUSH_TIMEOUT_MS),
       );
       response.destroy();
     }

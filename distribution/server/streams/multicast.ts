@@ -1,13 +1,50 @@
-// The multicast module. Streams at about the same place get the same Block from storage's cache, and
-// here the same encoded message. Nobody waits for anybody: a client that falls behind just misses the caches.
+// Multicast: how readers share work. Streams near the same position share one disk read, because storage's block
+// cache gives them the same `Block`, and here they share the WebSocket frame that is encoded from it.
+// No stream waits for another: a client that falls behind just misses the caches.
+import type { Socket } from "node:net";
 import { LRUCache } from "lru-cache";
 import { Block, encodeBlock } from "../../../page/block.js";
 import { NO_BODY, reviseCapture } from "../../../page/capture.js";
 import type { PagesEvent } from "../../protocol/channel.js";
-import { encodePagesHead } from "../../protocol/messages.js";
+import { encodePagesHead } from "../../protocol/websocket.js";
 import type { Metrics } from "../metrics.js";
-import { Frame } from "./frame.js";
 import type { OpenStreams } from "./open-streams.js";
+
+const FINAL_BINARY = 0x82;
+const NOTHING = Buffer.alloc(0);
+
+/** RFC 6455, section 5.2: the header of an unmasked binary frame. */
+function headerFor(length: number): Buffer {
+  if (length < 126) return Buffer.from([FINAL_BINARY, length]);
+  if (length < 2 ** 16) return Buffer.from([FINAL_BINARY, 126, length >> 8, length & 0xff]);
+  const header = Buffer.from([FINAL_BINARY, 127, 0, 0, 0, 0, 0, 0, 0, 0]);
+  header.writeUInt32BE(length, 6);
+  return header;
+}
+
+/**
+ * One WebSocket message, ready for any number of sockets. `ws` would need it in one buffer; here a
+ * stored block goes from the cache to the kernel without a copy.
+ */
+export class Frame {
+  /** Of the message, without WebSocket's header. */
+  readonly length: number;
+  readonly #prefix: Buffer;
+
+  constructor(
+    head: Buffer,
+    private readonly block: Buffer = NOTHING,
+  ) {
+    this.length = head.length + block.length;
+    this.#prefix = Buffer.concat([headerFor(this.length), head]);
+  }
+
+  /** `ws` writes its own frames whole and at once while compression is off, so the two never interleave. */
+  writeTo(connection: Socket, done: () => void): void {
+    connection.write(this.#prefix);
+    connection.write(this.block, done);
+  }
+}
 
 const FRAME_CACHE_BYTES = 16 * 2 ** 20;
 /** Below this share of a block, recompressing the wanted pages costs less than moving and inflating the rest. */
@@ -41,10 +78,11 @@ export class Multicast {
   #nextNumber = 0;
 
   constructor(
-    private readonly metrics: Metrics,
-    private readonly streams: OpenStreams,
+    private readonly metrics: Pick<Metrics, "framesEncoded" | "framesShared">,
+    private readonly streams: Pick<OpenStreams, "count">,
   ) {}
 
+  /** The frame that carries this event. A lone stream bypasses the cache, since nobody could share with it. */
   frame(event: PagesEvent, bodies: boolean): Frame {
     if (this.streams.count === 1) {
       this.metrics.framesEncoded.inc();

@@ -4,7 +4,7 @@ import type { Socket } from "node:net";
 import type { FastifyInstance } from "fastify";
 import { type WebSocket, WebSocketServer } from "ws";
 import { usageError } from "../../../runtime/errors.js";
-import { MAX_CLIENT_MESSAGE_BYTES, SUBPROTOCOL } from "../../protocol/messages.js";
+import { MAX_CLIENT_MESSAGE_BYTES, SUBPROTOCOL } from "../../protocol/websocket.js";
 
 const CLOSE_TIMEOUT_MS = 2000;
 
@@ -15,7 +15,7 @@ const handshakes = new WeakMap<IncomingMessage, Buffer>();
  * Node hands every request with an Upgrade header to the upgrade listener, and stops reading its
  * body. Some ordinary clients offer h2c, so only a WebSocket handshake counts as an upgrade here.
  */
-export class Request extends IncomingMessage {
+export class UpgradeAwareRequest extends IncomingMessage {
   declare private upgradeOffered: boolean;
 
   get upgrade(): boolean {

@@ -3,7 +3,7 @@ import { once, setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import { WebSocket } from "ws";
 import { connect } from "../../../distribution/client/index.js";
-import { encodeMessage, SUBPROTOCOL } from "../../../distribution/protocol/messages.js";
+import { encodeMessage, SUBPROTOCOL } from "../../../distribution/protocol/websocket.js";
 import { formatSize } from "../../../runtime/units.js";
 import { median, timed } from "../compare.js";
 import { importedRepository } from "../inputs.js";

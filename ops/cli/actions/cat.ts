@@ -1,5 +1,8 @@
-import { chooseFormat } from "../../../distribution/output/formats.js";
-import { type Output, writeStream } from "../../../distribution/output/write-stream.js";
+import {
+  chooseStreamFormat,
+  type StreamSink,
+  writeStream,
+} from "../../../distribution/output/stream-formats.js";
 import type { StreamSummary } from "../../../distribution/protocol/options.js";
 import { usageError } from "../../../runtime/errors.js";
 import { formatCount } from "../../../runtime/units.js";
@@ -29,7 +32,7 @@ export async function cat(flags: CatFlags): Promise<void> {
   const { follow, checkpoint } = flags;
   if (flags.json && flags.format !== "jsonl")
     throw usageError("conflicting_flags", `--json means --format jsonl; leave it out to get ${flags.format}`);
-  const format = chooseFormat(flags.format, flags.fields);
+  const format = chooseStreamFormat(flags.format, flags.fields);
   const resumable = checkpoint === undefined ? undefined : new ResumableStdout(checkpoint, format.name);
   const signal = resumable || follow ? interruption() : undefined;
   const options = {
@@ -42,7 +45,7 @@ export async function cat(flags: CatFlags): Promise<void> {
   };
   const progress = new Progress("cat", "pages");
   let first: number | undefined;
-  const output: Output = {
+  const output: StreamSink = {
     async write(bytes, cursor, { count, total }) {
       await (resumable ? resumable.write(bytes, cursor) : write(bytes));
       first ??= count;

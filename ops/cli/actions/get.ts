@@ -26,7 +26,7 @@ async function fromServer(server: string, url: string, flags: GetFlags): Promise
   const [{ Endpoint }, { HttpClient }, { fetchCapture }] = await Promise.all([
     import("../../../distribution/client/endpoint.js"),
     import("../../../distribution/client/http.js"),
-    import("../../../distribution/client/capture.js"),
+    import("../../../distribution/client/http.js"),
   ]);
   const http = new HttpClient(new Endpoint(server, { token: process.env.WEBBASE_TOKEN }));
   return fetchCapture(http, url, flags).finally(() => http.close());

@@ -1,5 +1,5 @@
 import { fstatSync, ftruncateSync, writeSync } from "node:fs";
-import { isCount, isObject } from "../../../distribution/protocol/values.js";
+import { isCount, isObject } from "../../../distribution/protocol/validation.js";
 import { formatSize } from "../../../runtime/units.js";
 import { CheckpointFile } from "../checkpoint-file.js";
 import { note } from "../output.js";

@@ -1,7 +1,7 @@
 import { basename } from "node:path";
 import type { CheckpointedBatch } from "../../../distribution/handlers/dispatch.js";
 import type { HandlerStates } from "../../../distribution/handlers/worker.js";
-import { isCount, isObject } from "../../../distribution/protocol/values.js";
+import { isCount, isObject } from "../../../distribution/protocol/validation.js";
 import { CheckpointFile } from "../checkpoint-file.js";
 
 /** Where a run is: in a stream, or in a group. */

@@ -1,6 +1,6 @@
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
-import type { Limits } from "../../../distribution/server/access/quota.js";
+import type { ClientLimits } from "../../../distribution/server/access/rate-limiter.js";
 import { type ServerOptions, startServer } from "../../../distribution/server/server.js";
 import { errorCode, usageError } from "../../../runtime/errors.js";
 import type { RepoFlags } from "../flags.js";
@@ -8,7 +8,7 @@ import { interruption } from "../interruption.js";
 import { printResult } from "../output.js";
 import { openLocalReader } from "./reader.js";
 
-interface ServeFlags extends RepoFlags, Partial<Limits> {
+interface ServeFlags extends RepoFlags, Partial<ClientLimits> {
   host: string;
   port: number;
   public?: boolean;

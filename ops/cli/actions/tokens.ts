@@ -1,4 +1,4 @@
-import type { Limits } from "../../../distribution/server/access/quota.js";
+import type { ClientLimits } from "../../../distribution/server/access/rate-limiter.js";
 import { Tokens } from "../../../distribution/server/access/tokens.js";
 import { formatSize } from "../../../runtime/units.js";
 import type { RepoFlags } from "../flags.js";
@@ -9,7 +9,7 @@ function withTokens<T>(flags: RepoFlags, work: (tokens: Tokens) => Promise<T>): 
   return withStore(flags, (store) => work(new Tokens(store.coordinator)));
 }
 
-export async function createToken(name: string, flags: RepoFlags & Partial<Limits>): Promise<void> {
+export async function createToken(name: string, flags: RepoFlags & Partial<ClientLimits>): Promise<void> {
   const { maxStreams, maxRate, maxBandwidth } = flags;
   const token = await withTokens(flags, (tokens) =>
     tokens.create(name, { maxStreams, maxRate, maxBandwidth }),

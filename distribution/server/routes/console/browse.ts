@@ -5,7 +5,7 @@ import { NO_BODY } from "../../../../page/capture.js";
 import { isHtml, readContent } from "../../../../page/content.js";
 import type { Snapshot } from "../../../../storage/read/snapshot.js";
 import { recordJson } from "../../../local/local-reader.js";
-import { typedUrl } from "../../../local/lookup.js";
+import { parseUserUrl } from "../../../local/lookup.js";
 import type { RouteGroup } from "../../context.js";
 import { CaptureJson, Count, responses, SnapshotQuery } from "../schemas.js";
 
@@ -54,7 +54,7 @@ export const browseRoutes: RouteGroup = (app, { reader, urlIndex }) => {
   };
   app.get("/console/api/browse", { schema }, ({ query }) =>
     reader.read(query, async (snapshot): Promise<ListingJson> => {
-      const prefix = typedUrl(query.prefix);
+      const prefix = parseUserUrl(query.prefix);
       const start = Buffer.from(query.cursor ?? "", "base64url");
       const { folders, rows, next } = await listPrefix(urlIndex, snapshot, prefix, start);
       const captures = await entriesOf(snapshot, rows);

@@ -1,7 +1,7 @@
 import { type Static, Type } from "typebox";
-import { parseSelection } from "../../../protocol/selection.js";
+import { parseSelection } from "../../../protocol/request.js";
 import type { RouteGroup } from "../../context.js";
-import { clientGone } from "../../failures.js";
+import { clientGone } from "../../error-responses.js";
 import { Count, FilterQuery, responses } from "../schemas.js";
 
 const Totals = Type.Object({

@@ -4,8 +4,8 @@ import { extname, join, sep } from "node:path";
 import { fileURLToPath } from "node:url";
 import type { FastifyReply, FastifyRequest } from "fastify";
 import type { RouteGroup } from "../../context.js";
-import { unknownRoute } from "../../failures.js";
-import { STORED_CONTENT_POLICY } from "../../sandbox.js";
+import { unknownRoute } from "../../error-responses.js";
+import { STORED_CONTENT_POLICY } from "../sandbox.js";
 
 const FOLDER = fileURLToPath(new URL("../../../../console", import.meta.url));
 const TYPES: Record<string, string | undefined> = {

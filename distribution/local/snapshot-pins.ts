@@ -5,17 +5,20 @@ const MIN_PIN_INTERVAL_MS = 100;
 /** How long a one-off scan has to come back for its snapshot after an interruption. */
 const LINGER_MS = 15_000;
 
-/** Gives a snapshot up: after a while if `linger` is set, otherwise at once. */
-export type Release = (linger: boolean) => Promise<void>;
+/** Releases a snapshot: after a while if `linger` is set, otherwise at once. */
+export type ReleaseSnapshot = (linger: boolean) => Promise<void>;
 
-/** Keeps the snapshots that streams are reading from being dropped. */
-export class SnapshotKeeper {
+/**
+ * Keeps the snapshots that streams are reading from being dropped. A resumable stream pins its snapshot,
+ * which lasts beyond this process. A one-off scan only takes a hold, which does not.
+ */
+export class SnapshotPins {
   readonly #lingering = new Map<NodeJS.Timeout, () => Promise<void>>();
 
   constructor(private readonly store: Store) {}
 
-  /** Throws `unknown_snapshot` if it is too late. */
-  keep(snapshot: number, resumable: boolean): Promise<Release> {
+  /** Throws `unknown_snapshot` if the snapshot has been dropped already. */
+  acquire(snapshot: number, resumable: boolean): Promise<ReleaseSnapshot> {
     return resumable ? this.#pin(snapshot) : this.#hold(snapshot);
   }
 
@@ -23,7 +26,7 @@ export class SnapshotKeeper {
     await Promise.all([...this.#lingering.values()].map((release) => release()));
   }
 
-  async #pin(snapshot: number): Promise<Release> {
+  async #pin(snapshot: number): Promise<ReleaseSnapshot> {
     const { snapshots, settings } = this.store;
     await snapshots.pin(snapshot);
     // If an operator drops the snapshot, the stream's next read says so.
@@ -33,7 +36,7 @@ export class SnapshotKeeper {
     return async () => clearInterval(timer);
   }
 
-  async #hold(snapshot: number): Promise<Release> {
+  async #hold(snapshot: number): Promise<ReleaseSnapshot> {
     const hold = await this.store.snapshots.hold(snapshot);
     return async (linger) => {
       if (!linger) return hold.release();

@@ -1,10 +1,9 @@
-// Where a stream starts, and whether a cursor may be used.
+// Checks that a cursor belongs to this repository and this request, and makes the cursors at which streams start.
 import { hash } from "node:crypto";
 import { usageError, WebBaseError } from "../../runtime/errors.js";
 import type { Store } from "../../storage/store.js";
-import { type Place, parseCursor } from "../protocol/cursor.js";
-import type { StreamRequest } from "../protocol/request.js";
-import { fingerprint, type Selection } from "../protocol/selection.js";
+import { type CursorState, parseCursor } from "../protocol/cursor.js";
+import { fingerprint, type StreamRequest, type StreamSelection } from "../protocol/request.js";
 
 function repositoryFingerprint(store: Store): string {
   return hash("sha256", store.id).slice(0, 12);
@@ -14,7 +13,11 @@ async function numberOf(store: Store, name: number | string): Promise<number> {
   return typeof name === "number" ? name : (await store.snapshot(name)).number;
 }
 
-export async function firstPlace(store: Store, snapshot: number, selection: Selection): Promise<Place> {
+export async function initialState(
+  store: Store,
+  snapshot: number,
+  selection: StreamSelection,
+): Promise<CursorState> {
   const since = selection.since === undefined ? undefined : await numberOf(store, selection.since);
   if (since !== undefined && since > snapshot) {
     throw usageError(
@@ -36,15 +39,19 @@ export async function firstPlace(store: Store, snapshot: number, selection: Sele
   };
 }
 
-export async function resumedPlace(store: Store, cursor: string, request: StreamRequest): Promise<Place> {
-  const place = parseCursor(cursor);
-  if (place.repository !== repositoryFingerprint(store)) {
+export async function checkCursor(
+  store: Store,
+  cursor: string,
+  request: StreamRequest,
+): Promise<CursorState> {
+  const state = parseCursor(cursor);
+  if (state.repository !== repositoryFingerprint(store)) {
     throw usageError(
       "cursor_wrong_repository",
       "the cursor is from another repository; use it there, or start without it",
     );
   }
-  if (place.request !== fingerprint(request.selection)) {
+  if (state.request !== fingerprint(request.selection)) {
     throw usageError(
       "cursor_wrong_request",
       "the cursor is from a stream with other filters; give the same ones, or start without it",
@@ -52,21 +59,21 @@ export async function resumedPlace(store: Store, cursor: string, request: Stream
   }
   // A cursor of a followed stream has moved on from the snapshot that the request names.
   const named = request.follow ? undefined : request.snapshot;
-  if (named !== undefined && (await numberOf(store, named)) !== place.snapshot) {
+  if (named !== undefined && (await numberOf(store, named)) !== state.snapshot) {
     throw usageError(
       "cursor_wrong_request",
-      `the cursor is from snapshot ${place.snapshot}, not ${named}; name that one, or start without it`,
+      `the cursor is from snapshot ${state.snapshot}, not ${named}; name that one, or start without it`,
     );
   }
-  return place;
+  return state;
 }
 
-/** The start of what a later snapshot changed, for a place at the end of its own. */
-export function followingPlace(place: Place, snapshot: number): Place {
-  return { ...place, snapshot, since: place.snapshot, removals: 0, position: 0 };
+/** For a stream that has finished its snapshot: the start of the changes that a later `snapshot` made. */
+export function nextSnapshotState(state: CursorState, snapshot: number): CursorState {
+  return { ...state, snapshot, since: state.snapshot, removals: 0, position: 0 };
 }
 
-export function expiredError({ snapshot }: Place): WebBaseError {
+export function expiredError({ snapshot }: CursorState): WebBaseError {
   const remedy = "start again without it, and tag a snapshot that must last";
   return new WebBaseError(
     "not-found",

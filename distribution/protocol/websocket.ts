@@ -1,11 +1,13 @@
-// The WebSocket messages of docs/formats/protocol.md. Each is a 32-bit length, a MessagePack map of
-// that length and, for pages, a block.
+// What both ends of a stream's WebSocket share: the messages of docs/formats/protocol.md, and the heartbeat.
+// Each message is a 32-bit length, a MessagePack map of that length and, for pages, a block.
+
+import type { Socket } from "node:net";
 import { Decoder, Encoder } from "@msgpack/msgpack";
 import { Block } from "../../page/block.js";
 import { checkShape } from "../../runtime/msgpack-shape.js";
 import type { PagesEvent, StreamEvent } from "./channel.js";
 import { protocolError } from "./problem.js";
-import { isCount, isObject } from "./values.js";
+import { isCount, isObject } from "./validation.js";
 
 export const SUBPROTOCOL = "webbase.v1";
 export const MAX_CLIENT_MESSAGE_BYTES = 256 * 1024;
@@ -41,12 +43,12 @@ export function isStaleNotice(bytes: Buffer): boolean {
   return bytes.equals(STALE_NOTICE);
 }
 
-/** The credit that a message uses. The floor bounds how many small ones a client must hold. */
-export function costOf({ length }: { length: number }): number {
+/** The flow-control credit that a message uses. The minimum bounds how many small ones a client must hold. */
+export function creditCost({ length }: { length: number }): number {
   return Math.max(MIN_COST_BYTES, length);
 }
 
-/** What goes before the block. */
+/** The part of a pages message that precedes its block. */
 export function encodePagesHead({ indexes, positions, ranks }: Omit<PagesEvent, "block">): Buffer {
   return frame({ type: "pages", indexes, positions, ranks });
 }
@@ -119,4 +121,26 @@ export function decodeServerMessage(bytes: Buffer, origin: string): ServerMessag
       return undefined;
   }
   throw protocolError(`a ${type} message is malformed`);
+}
+
+/**
+ * Pings a peer that has been silent for one interval, and gives it up after another. Any byte
+ * counts as a sign of life, so a large message on a slow link is not mistaken for silence.
+ * Returns the function that stops watching.
+ */
+export function startHeartbeat(
+  socket: Socket,
+  intervalMs: number,
+  peer: { ping(): void; dead(): void },
+): () => void {
+  let bytesRead = socket.bytesRead;
+  let pinged = false;
+  const timer = setInterval(() => {
+    const silent = socket.bytesRead === bytesRead;
+    if (silent && pinged) peer.dead();
+    else if (silent) peer.ping();
+    pinged = silent;
+    bytesRead = socket.bytesRead;
+  }, intervalMs);
+  return () => clearInterval(timer);
 }

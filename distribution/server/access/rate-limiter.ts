@@ -2,7 +2,7 @@ import { WebBaseError } from "../../../runtime/errors.js";
 import { formatSize } from "../../../runtime/units.js";
 
 /** For each token or, without one, each address. */
-export interface Limits {
+export interface ClientLimits {
   maxStreams: number;
   /** Requests a second. */
   maxRate: number;
@@ -10,15 +10,15 @@ export interface Limits {
   maxBandwidth: number;
 }
 
-export const SHARED_LIMITS: Limits = { maxStreams: 128, maxRate: 500, maxBandwidth: 125e6 };
+export const SHARED_LIMITS: ClientLimits = { maxStreams: 128, maxRate: 500, maxBandwidth: 125e6 };
 /** On a server that only this machine can use. */
-export const PRIVATE_LIMITS: Limits = { maxStreams: 256, maxRate: Infinity, maxBandwidth: Infinity };
+export const PRIVATE_LIMITS: ClientLimits = { maxStreams: 256, maxRate: Infinity, maxBandwidth: Infinity };
 
-/** Streams are paced and stay near no debt, so only other answers can get a client this far behind. */
+/** Requests are refused once a client is this far over its bandwidth. Streams are paced, so only other answers can cause that. */
 const MAX_DEBT_MS = 10_000;
 
 /** A token bucket that holds one second's worth, and may go into debt. */
-class Bucket {
+class TokenBucket {
   /** When everything taken so far will have been paid for. */
   #paidAt = 0;
 
@@ -40,12 +40,12 @@ function limited(what: string): WebBaseError {
   );
 }
 
-/** What one client has used, in this server process. */
-export class Quota {
-  readonly #requests = new Bucket();
-  readonly #bytes = new Bucket();
+/** ClientLimits one client's requests and bandwidth, in this server process. */
+export class RateLimiter {
+  readonly #requests = new TokenBucket();
+  readonly #bytes = new TokenBucket();
 
-  constructor(readonly limits: Limits) {}
+  constructor(readonly limits: ClientLimits) {}
 
   /** Counts a request, or throws `rate_limited`. */
   admit(): void {

@@ -3,16 +3,16 @@
 import { pipeline } from "node:stream/promises";
 import type { FastifyReply, FastifyRequest, onSendAsyncHookHandler } from "fastify";
 import { Type } from "typebox";
-import { formatCdxLine } from "../../../../archives/cdx/lines.js";
-import { type CdxQuery, parseCdxQuery } from "../../../../archives/cdx/query.js";
-import { CdxSearch, lineOf } from "../../../../archives/cdx/search.js";
-import type { IndexRow } from "../../../../archives/cdx/url-index.js";
-import { quote, WebBaseError } from "../../../../runtime/errors.js";
-import type { Snapshot } from "../../../../storage/read/snapshot.js";
-import type { RouteGroup } from "../../context.js";
-import { clientGone } from "../../failures.js";
-import { STALL_TIMEOUT_MS } from "../../streams/http-stream.js";
-import { Bytes, mediaResponses, SnapshotQuery, text } from "../schemas.js";
+import { formatCdxLine } from "../../../archives/cdx/lines.js";
+import { type CdxQuery, parseCdxQuery } from "../../../archives/cdx/query.js";
+import { CdxSearch, lineOf } from "../../../archives/cdx/search.js";
+import type { IndexRow } from "../../../archives/cdx/url-index.js";
+import { quote, WebBaseError } from "../../../runtime/errors.js";
+import type { Snapshot } from "../../../storage/read/snapshot.js";
+import type { RouteGroup } from "../context.js";
+import { clientGone } from "../error-responses.js";
+import { STALL_TIMEOUT_MS } from "../streams/http-stream.js";
+import { Bytes, mediaResponses, SnapshotQuery, text } from "./schemas.js";
 
 /** A longer answer is sent as a stream. */
 const CHUNK_CHARACTERS = 2 ** 18;

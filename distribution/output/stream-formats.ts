@@ -1,11 +1,13 @@
-// A stream as bytes, for `cat` and for plain HTTP.
-
-import type { Chunk } from "../../archives/export/chunks.js";
+// Writes a stream as JSON lines, URLs or WARC, for `cat` and for plain HTTP.
+import { bytesOf, type Chunk } from "../../archives/export/chunks.js";
 import { noteRecord, responseRecord, warcinfoRecord } from "../../archives/warc/write.js";
 import { DEFAULT_FIELDS, type Field, needsOf, pageJson, parseFields } from "../../page/fields.js";
 import type { Page } from "../../page/page.js";
 import { jsonLine } from "../../runtime/json-line.js";
-import { invalid } from "../protocol/values.js";
+import type { StreamOptions, StreamProgress } from "../protocol/options.js";
+import type { PageStream } from "../protocol/page-stream.js";
+import type { Reader } from "../protocol/reader.js";
+import { invalid } from "../protocol/validation.js";
 
 const FORMAT_NAMES = ["jsonl", "urls", "warc"] as const;
 
@@ -53,10 +55,42 @@ function encodeControls(url: string): string {
   return url.replace(/\p{Cc}/gu, encodeURIComponent);
 }
 
-export function chooseFormat(name = "jsonl", fields?: string | readonly string[]): StreamFormat {
+export function chooseStreamFormat(name = "jsonl", fields?: string | readonly string[]): StreamFormat {
   if (name === "jsonl") return jsonLines(parseFields(fields ?? DEFAULT_FIELDS));
   const format = [URLS, WARC].find((each) => each.name === name);
   if (format === undefined) throw invalid("format", name, `choose one of ${FORMAT_NAMES.join(", ")}`);
   if (fields !== undefined) throw invalid("format", name, "fields go only with jsonl");
   return format;
+}
+
+export interface StreamSink {
+  /** `cursor` resumes just after these bytes, which may be none. The next call waits for this one. */
+  write(bytes: Buffer, cursor: string | undefined, progress: StreamProgress): Promise<void>;
+  /** Puts each page's cursor into its record. */
+  withCursors?: boolean;
+  /** Takes the removals that the format has no room for. */
+  onRemoved?(url: string): void;
+}
+
+/** Writes a stream a block at a time, and returns it once it has ended. The cursors given to `output` cover only bytes that it has been given. */
+export async function writeStream(
+  reader: Pick<Reader, "stream">,
+  options: StreamOptions,
+  format: StreamFormat,
+  output: StreamSink,
+): Promise<PageStream> {
+  let chunks: Chunk[] = options.cursor === undefined && format.head ? [format.head()] : [];
+  const cursor = (): string | undefined => (output.withCursors ? stream.cursor : undefined);
+  const onProgress = (progress: StreamProgress): Promise<void> => {
+    const bytes = Buffer.concat(chunks.map(bytesOf));
+    chunks = [];
+    return output.write(bytes, stream.cursor, progress);
+  };
+  const onRemoved = (url: string): void => {
+    if (format.note) chunks.push(format.note({ url, removed: true, cursor: cursor() }));
+    else output.onRemoved?.(url);
+  };
+  const stream = reader.stream({ ...options, ...format.needs, onProgress, onRemoved });
+  for await (const page of stream) chunks.push(format.page(page, cursor()));
+  return stream;
 }

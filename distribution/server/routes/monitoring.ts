@@ -4,7 +4,7 @@ import { Count, mediaResponses, responses } from "./schemas.js";
 
 const Health = Type.Object({ status: Type.Literal("ok"), snapshot: Count });
 
-export const operationRoutes: RouteGroup = (app, { reader, metrics }) => {
+export const monitoringRoutes: RouteGroup = (app, { reader, metrics }) => {
   const config = { access: "open" } as const;
 
   app.get(

@@ -1,19 +1,76 @@
 // Memento (RFC 7089): a TimeGate, a TimeMap and the mementos themselves, under the Wayback Machine's paths.
+
 import type { IncomingMessage } from "node:http";
 import type { FastifyReply, FastifyRequest } from "fastify";
 import { Type } from "typebox";
-import { closestMemento, findMementos } from "../../../../archives/cdx/mementos.js";
-import { parseTimestamp } from "../../../../archives/cdx/query.js";
-import type { Capture, CaptureRecord } from "../../../../page/capture.js";
-import { headersForDecodedBody } from "../../../../page/headers.js";
-import { redirectTarget } from "../../../../page/redirect.js";
-import { requireUrl } from "../../../../page/url.js";
-import { quote, usageError, WebBaseError } from "../../../../runtime/errors.js";
-import type { Found, Snapshot } from "../../../../storage/read/snapshot.js";
-import type { RouteGroup } from "../../context.js";
-import { sendStoredBody } from "../../sandbox.js";
-import { Bytes, mediaResponses } from "../schemas.js";
-import { httpDate, MementoLinks, splitSnapshot } from "./memento-links.js";
+import { closestMemento, findMementos } from "../../../archives/cdx/mementos.js";
+import { parseTimestamp } from "../../../archives/cdx/query.js";
+import type { Capture, CaptureRecord } from "../../../page/capture.js";
+import { headersForDecodedBody } from "../../../page/headers.js";
+import { redirectTarget } from "../../../page/redirect.js";
+import { requireUrl } from "../../../page/url.js";
+import { quote, usageError, WebBaseError } from "../../../runtime/errors.js";
+import { cdxTimestamp } from "../../../runtime/time.js";
+import type { Found, Snapshot } from "../../../storage/read/snapshot.js";
+import type { RouteGroup } from "../context.js";
+import { sendStoredBody } from "./sandbox.js";
+import { Bytes, mediaResponses } from "./schemas.js";
+
+type CaptureKey = Pick<CaptureRecord, "url" | "fetchedAt">;
+
+function httpDate(ms: number): string {
+  return new Date(ms).toUTCString();
+}
+
+/** Takes a last parameter `snapshot` off the URL in a path. */
+function splitSnapshot(text: string): { text: string; snapshot?: string } {
+  const match = /[?&]snapshot=([\w.-]+)$/.exec(text);
+  return match === null ? { text } : { text: text.slice(0, match.index), snapshot: match[1] };
+}
+
+/** The addresses of Memento resources on one server, and the link lists that name them. A normalised URL has no "<" or ">". */
+class MementoLinks {
+  constructor(
+    readonly origin: string,
+    readonly snapshot: string | undefined,
+  ) {}
+
+  memento({ url, fetchedAt }: CaptureKey): string {
+    return this.#address(`${cdxTimestamp(fetchedAt)}id_/`, url);
+  }
+
+  /** The `Link` header of a TimeGate or a memento. */
+  header(url: string, capture: CaptureKey): string {
+    const timeMap = `<${this.#address("timemap/link/", url)}>; rel="timemap"; type="application/link-format"`;
+    return [...this.#originalAndTimeGate(url), timeMap, this.#mementoLink(capture, "memento")].join(", ");
+  }
+
+  /** `captures` are oldest first. Those of one second share an address, and so a line. */
+  timeMap(url: string, captures: readonly CaptureKey[]): string {
+    const distinct = [...new Map(captures.map((capture) => [this.memento(capture), capture])).values()];
+    const last = distinct.length - 1;
+    const span = `from="${httpDate(distinct[0].fetchedAt)}"; until="${httpDate(distinct[last].fetchedAt)}"`;
+    const self = `<${this.#address("timemap/link/", url)}>; rel="self"; type="application/link-format"; ${span}`;
+    const mementos = distinct.map((capture, index) =>
+      this.#mementoLink(capture, `${index === 0 ? "first " : ""}${index === last ? "last " : ""}memento`),
+    );
+    return `${[self, ...this.#originalAndTimeGate(url), ...mementos].join(",\n")}\n`;
+  }
+
+  #originalAndTimeGate(url: string): string[] {
+    return [`<${url}>; rel="original"`, `<${this.#address("", url)}>; rel="timegate"`];
+  }
+
+  #mementoLink(capture: CaptureKey, relation: string): string {
+    return `<${this.memento(capture)}>; rel="${relation}"; datetime="${httpDate(capture.fetchedAt)}"`;
+  }
+
+  #address(kind: string, url: string): string {
+    const snapshot =
+      this.snapshot === undefined ? "" : `${url.includes("?") ? "&" : "?"}snapshot=${this.snapshot}`;
+    return `${this.origin}/web/${kind}${url}${snapshot}`;
+  }
+}
 
 /** Node's own client refuses an answer with over 16 KiB of headers, and Python's one with over 100 lines. */
 const MAX_ORIGINAL_HEADER_BYTES = 8192;
@@ -75,9 +132,9 @@ function sendMemento(reply: FastifyReply, capture: Capture, links: MementoLinks)
 export const mementoRoutes: RouteGroup = (app, { reader, urlIndex }) => {
   async function answer(request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
     const [, timemap, timestamp, rest = ""] = PATH.exec(request.originalUrl) ?? [];
-    const isGate = timemap === undefined && timestamp === undefined;
-    if (isGate) reply.header("vary", "accept-datetime");
-    const time = isGate ? acceptedTime(request) : parseTimestamp(timestamp ?? "9999", "end");
+    const isTimeGate = timemap === undefined && timestamp === undefined;
+    if (isTimeGate) reply.header("vary", "accept-datetime");
+    const time = isTimeGate ? acceptedTime(request) : parseTimestamp(timestamp ?? "9999", "end");
     const { text, snapshot: name } = await ownSnapshot(rest);
     const url = archivedUrl(text);
     const links = new MementoLinks(`${request.protocol}://${request.host}`, name);
@@ -93,7 +150,7 @@ export const mementoRoutes: RouteGroup = (app, { reader, urlIndex }) => {
         return;
       }
       const closest = closestMemento(captures, time);
-      if (isGate)
+      if (isTimeGate)
         reply.header("link", links.header(url, closest.record)).redirect(links.memento(closest.record), 302);
       else sendMemento(reply, await snapshot.read(closest), links);
     });

@@ -1,19 +1,59 @@
+// Reconnecting: how long to keep trying, and how a stream resumes on a new channel without losing or repeating a page.
 import { errorCode, WebBaseError } from "../../runtime/errors.js";
-import { Backoff } from "../../runtime/retry.js";
+import { Backoff, type RetryPolicy } from "../../runtime/retry.js";
 import { LinkedAbort } from "../../runtime/signals.js";
-import type { Channel, EndEvent, PagesEvent, StreamEvent, Transport } from "./channel.js";
-import { formatCursor, type Place, parseCursor, summaryOf } from "./cursor.js";
-import { digestTerm } from "./digest.js";
+import type { Channel, EndEvent, PagesEvent, ServerContact, StreamEvent, Transport } from "./channel.js";
+import { type CursorState, digestTerm, formatCursor, parseCursor, summaryOf } from "./cursor.js";
 import { InflatingChannel } from "./inflating-channel.js";
 import type { StreamOptions, StreamProgress, StreamSummary } from "./options.js";
 import { protocolError } from "./problem.js";
 import type { StreamRequest } from "./request.js";
-import { ReconnectPolicy } from "./retry.js";
+
+/** How long to retry an address at which nothing has ever answered. It is short, so that a typo is reported at once. */
+const UNKNOWN_ADDRESS_MS = 1500;
+/** How long to retry when a cursor or an accepted connection suggests that the address is right. */
+const LIKELY_ADDRESS_MS = 10_000;
+
+/** Failures that happen only after a server has accepted the connection. */
+const INTERRUPTED = new Set(["connection_lost", "server_draining"]);
+const THROTTLED = new Set(["rate_limited", "too_many_streams"]);
+
+/** Decides how long a stream or a group member keeps trying to reach its server. */
+export class ReconnectPolicy implements RetryPolicy {
+  readonly firstDelayMs = 20;
+  readonly maxDelayMs = 5000;
+  readonly signal: AbortSignal | undefined;
+  /** Set by the owner once the server has accepted its request. From then on the whole of `retryMs` applies. */
+  isEstablished = false;
+
+  constructor(
+    private readonly server: ServerContact,
+    private readonly options: { signal?: AbortSignal; onRetry?(error: Error): void; hasCursor?: boolean },
+  ) {
+    this.signal = options.signal;
+  }
+
+  retryForMs(error: unknown): number {
+    const { server } = this;
+    const code = errorCode(error) ?? "";
+    // This must be remembered: while the server restarts, later attempts are refused just as at a wrong address.
+    if (INTERRUPTED.has(code)) server.wasReached = true;
+    const isConnectionFailure = INTERRUPTED.has(code) || code === "connection_failed";
+    if (this.isEstablished) return isConnectionFailure || THROTTLED.has(code) ? server.retryMs : 0;
+    if (!isConnectionFailure) return 0;
+    const isLikely = server.wasReached || this.options.hasCursor;
+    return Math.min(server.retryMs, isLikely ? LIKELY_ADDRESS_MS : UNKNOWN_ADDRESS_MS);
+  }
+
+  onRetry(error: unknown): void {
+    if (this.isEstablished) this.options.onRetry?.(error as Error);
+  }
+}
 
 /** How long a reader may go without looking for a takedown. */
 const STALE_CHECK_MS = 5;
 
-interface SessionOptions extends Pick<StreamOptions, "signal" | "onRetry"> {
+interface ReconnectOptions extends Pick<StreamOptions, "signal" | "onRetry"> {
   /** Whether the reader wants bodies decompressed ahead of time. */
   inflate: boolean;
   /** Whether the server has accepted this request before; see `ReconnectPolicy`. */
@@ -21,10 +61,10 @@ interface SessionOptions extends Pick<StreamOptions, "signal" | "onRetry"> {
 }
 
 /**
- * A stream's place, and the channels that carry it on from there. The place moves only when the
- * reader says that it has taken something, so a new channel never repeats or skips a page.
+ * One pass over a stream, through as many channels as it takes. Each new channel starts from the cursor,
+ * and the cursor advances only when the reader has been given a page, so none is repeated or skipped.
  */
-export class Session {
+export class ReconnectingStream {
   summary: StreamSummary | undefined;
   readonly signal: AbortSignal;
   readonly #abort: LinkedAbort;
@@ -32,7 +72,7 @@ export class Session {
   readonly #inflate: boolean;
   readonly #backoff: Backoff;
   #channel: Channel | undefined;
-  #place: Place | undefined;
+  #state: CursorState | undefined;
   #total: number | undefined;
   #bytes = 0;
   #reconnects = 0;
@@ -41,7 +81,7 @@ export class Session {
   constructor(
     private readonly transport: Transport,
     readonly request: StreamRequest,
-    { signal, onRetry, inflate, isEstablished }: SessionOptions,
+    { signal, onRetry, inflate, isEstablished }: ReconnectOptions,
   ) {
     this.#inflate = inflate;
     this.#abort = new LinkedAbort(signal, transport.closed);
@@ -53,11 +93,11 @@ export class Session {
   }
 
   get cursor(): string | undefined {
-    return this.#place === undefined ? this.request.cursor : formatCursor(this.#place);
+    return this.#state === undefined ? this.request.cursor : formatCursor(this.#state);
   }
 
   get progress(): StreamProgress {
-    const { snapshot = 0, count = 0 } = this.#place ?? {};
+    const { snapshot = 0, count = 0 } = this.#state ?? {};
     return { snapshot, count, total: this.#total, bytes: this.#bytes, reconnects: this.#reconnects };
   }
 
@@ -79,12 +119,12 @@ export class Session {
     }
   }
 
-  /** Spares the reader an `await` on most pages. */
+  /** Whether it is time to call `dropIfStale`. Asking this first saves an `await` on most pages. */
   get staleCheckIsDue(): boolean {
     return performance.now() - this.#checkedAt > STALE_CHECK_MS;
   }
 
-  /** If this says yes, the reader must drop the rest of its event: it will come again, less what was taken down. */
+  /** True if pages have been taken down. The reader must then drop the rest of its event, which will come again without them. */
   async dropIfStale(): Promise<boolean> {
     const stale = (await this.#channel?.isStale()) ?? false;
     this.#checkedAt = performance.now();
@@ -92,15 +132,15 @@ export class Session {
     return stale;
   }
 
-  /** Moves the place past the event's `i`th page. */
-  takePage({ block, indexes, positions }: PagesEvent, i: number): void {
-    const place = this.#started();
-    place.position = positions[i];
-    place.count++;
-    place.sum += digestTerm(block.records[indexes[i]]);
+  /** Advances the cursor past the event's `i`th page. */
+  advancePastPage({ block, indexes, positions }: PagesEvent, i: number): void {
+    const state = this.#started();
+    state.position = positions[i];
+    state.count++;
+    state.sum += digestTerm(block.records[indexes[i]]);
   }
 
-  takeRemoval(): void {
+  advancePastRemoval(): void {
     this.#started().removals++;
   }
 
@@ -124,13 +164,13 @@ export class Session {
 
   #accept(event: StreamEvent): void {
     if (event.type === "start") {
-      const place = parseCursor(event.cursor);
+      const state = parseCursor(event.cursor);
       this.transport.server.wasReached = true;
       this.#policy.isEstablished = true;
       // A server that only ever gets as far as `start` is still failing.
-      if (this.#place === undefined) this.#backoff.reset();
-      else this.#verify(summaryOf(place));
-      this.#place = place;
+      if (this.#state === undefined) this.#backoff.reset();
+      else this.#verify(summaryOf(state));
+      this.#state = state;
       this.#total = event.total;
       return;
     }
@@ -142,7 +182,7 @@ export class Session {
   #finish(event: EndEvent): void {
     this.#verify(event);
     this.summary = summaryOf(this.#started());
-    this.#place = parseCursor(event.cursor);
+    this.#state = parseCursor(event.cursor);
   }
 
   #verify(stated: StreamSummary): void {
@@ -155,8 +195,8 @@ export class Session {
     );
   }
 
-  #started(): Place {
-    if (this.#place === undefined) throw protocolError("the stream has no start");
-    return this.#place;
+  #started(): CursorState {
+    if (this.#state === undefined) throw protocolError("the stream has no start");
+    return this.#state;
   }
 }

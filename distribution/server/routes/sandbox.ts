@@ -1,6 +1,7 @@
+// Sends a stored body so that a browser cannot run it as a page of this server.
 import type { FastifyReply } from "fastify";
-import type { Capture } from "../../page/capture.js";
-import { headerValue } from "../../page/headers.js";
+import type { Capture } from "../../../page/capture.js";
+import { headerValue } from "../../../page/headers.js";
 
 export const STORED_CONTENT_POLICY =
   "default-src 'none'; style-src 'unsafe-inline'; img-src data:; font-src data:";

@@ -6,10 +6,10 @@ import { toProblem } from "../protocol/problem.js";
 
 const MEDIA_TYPE = "application/problem+json";
 
-/** These only tell a client to ask again, or find it gone. */
+/** These have a 5xx status, but mean only that the client should ask again or has left. */
 const ROUTINE = new Set(["analysis_running", "server_draining", "connection_lost"]);
 
-/** A client's mistake is detail; the operator must see damage and bugs, and may want to see refusals. */
+/** Logs damage and bugs as errors, refused callers as info, and a client's other mistakes only at level debug. */
 export function logFailure(log: FastifyBaseLogger, error: unknown, fields: object, message: string): void {
   const { status, code, detail } = toProblem(error);
   if (!(error instanceof WebBaseError)) log.error({ ...fields, code, err: error }, message);

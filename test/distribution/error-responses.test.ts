@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { logFailure } from "#distribution/server/failures";
+import { logFailure } from "#distribution/server/error-responses";
 import { WebBaseError } from "#runtime/errors";
 
 test.each([

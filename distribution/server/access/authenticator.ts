@@ -3,10 +3,10 @@ import ipaddr from "ipaddr.js";
 import { LRUCache } from "lru-cache";
 import { usageError, type WebBaseError } from "../../../runtime/errors.js";
 import { checkHost, checkOrigin, type HostTest } from "./browser-guards.js";
-import { type Limits, Quota } from "./quota.js";
+import { type ClientLimits, RateLimiter } from "./rate-limiter.js";
 import { TOKEN_PREFIX, type Tokens, tokenKey } from "./tokens.js";
 
-const MAX_QUOTAS = 10_000;
+const MAX_LIMITERS = 10_000;
 
 /**
  * - `private`: on loopback, where every caller is trusted.
@@ -16,7 +16,7 @@ const MAX_QUOTAS = 10_000;
 export type Audience = "private" | "tokens" | "public";
 
 /** A route's `config.access`. `open` needs no token, and `write` changes the repository's state. */
-export type Access = "open" | "read" | "write";
+export type RouteAccess = "open" | "read" | "write";
 
 export interface Client {
   /** Tells clients apart: the key of a token, or an address. */
@@ -24,7 +24,7 @@ export interface Client {
   /** For logs: the token's name, or the address. */
   name: string;
   hasToken: boolean;
-  quota: Quota;
+  limiter: RateLimiter;
 }
 
 export function unauthorized(cause: string): WebBaseError {
@@ -32,7 +32,7 @@ export function unauthorized(cause: string): WebBaseError {
   return usageError("unauthorized", `${cause}; ${remedy}`);
 }
 
-/** One IPv6 user has a whole /64 to choose from. */
+/** IPv6 clients are told apart by their /64, since one user can choose any address in it. */
 function networkOf(address: string): string {
   if (!address.includes(":")) return address;
   const parsed = ipaddr.process(address);
@@ -41,25 +41,26 @@ function networkOf(address: string): string {
     : `${parsed.toNormalizedString().split(":", 4).join(":")}::/64`;
 }
 
-/** Every request passes here first, a WebSocket's included. */
-export class Gate {
-  readonly #quotas = new LRUCache<string, Quota>({ max: MAX_QUOTAS });
+/** Checks the token, origin and request rate of every request, a WebSocket handshake included. */
+export class Authenticator {
+  readonly #limiters = new LRUCache<string, RateLimiter>({ max: MAX_LIMITERS });
 
   constructor(
     readonly audience: Audience,
     private readonly tokens: Tokens,
-    private readonly limits: Limits,
+    private readonly limits: ClientLimits,
     private readonly isOurHost: HostTest,
   ) {}
 
-  async admit({ headers, socket }: IncomingMessage, access: Access): Promise<Client> {
+  /** Says who is calling. Throws if the caller may not have this `access`, or is over its rate limit. */
+  async authenticate({ headers, socket }: IncomingMessage, access: RouteAccess): Promise<Client> {
     checkOrigin(headers);
     const token = /^Bearer +(\S+) *$/i.exec(headers.authorization ?? "")?.[1];
     const known = token === undefined ? undefined : await this.#byToken(token);
-    // A rebound page has no token, so the name that it uses matters only where none is needed.
+    // A page that attacks by DNS rebinding has no token, so the Host header matters only where none is needed.
     if (known === undefined && this.audience !== "tokens") checkHost(headers, this.isOurHost);
     const client = known ?? this.#byAddress(socket.remoteAddress ?? "");
-    client.quota.admit();
+    client.limiter.admit();
     if (known !== undefined || access === "open") return client;
     const needsToken = this.audience === "tokens" || (this.audience === "public" && access === "write");
     if (token?.startsWith(TOKEN_PREFIX) || (needsToken && token !== undefined)) {
@@ -76,17 +77,17 @@ export class Gate {
   async #byToken(token: string): Promise<Client | undefined> {
     const key = tokenKey(token);
     const info = await this.tokens.find(key);
-    return info && { key, name: info.name, hasToken: true, quota: this.#quota(key, info.limits) };
+    return info && { key, name: info.name, hasToken: true, limiter: this.#limiterFor(key, info.limits) };
   }
 
   #byAddress(address: string): Client {
     const key = networkOf(address);
-    return { key, name: address, hasToken: false, quota: this.#quota(key, {}) };
+    return { key, name: address, hasToken: false, limiter: this.#limiterFor(key, {}) };
   }
 
-  #quota(key: string, own: Partial<Limits>): Quota {
-    const quota = this.#quotas.get(key) ?? new Quota({ ...this.limits, ...own });
-    this.#quotas.set(key, quota);
-    return quota;
+  #limiterFor(key: string, own: Partial<ClientLimits>): RateLimiter {
+    const limiter = this.#limiters.get(key) ?? new RateLimiter({ ...this.limits, ...own });
+    this.#limiters.set(key, limiter);
+    return limiter;
   }
 }

@@ -12,9 +12,9 @@ import { interruption } from "./cli/interruption.js";
 import { note, printLine } from "./cli/output.js";
 import { runProgram } from "./cli/run-program.js";
 import { openRepository, type Repository } from "./library/repository.js";
-import { serveSample } from "./sample/server.js";
+import { serveSample } from "./start/sample-web.js";
 
-const MAIN = fileURLToPath(new URL("cli/main.js", import.meta.url));
+const MAIN = fileURLToPath(new URL("./cli/main.js", import.meta.url));
 const PAGES_PER_SITE = 50;
 
 interface StartFlags {

@@ -1,10 +1,10 @@
 // The whole state of a view is in its address: "#/page?url=...".
 
 export type Params = Record<string, string | undefined>;
-export type Query = Record<string, string | number | readonly string[] | undefined>;
+export type AddressQuery = Record<string, string | number | readonly string[] | undefined>;
 
 /** Leaves out what is empty, and keeps URLs readable. */
-export function queryString(query: Query): string {
+export function queryString(query: AddressQuery): string {
   const pairs = Object.entries(query).flatMap(([name, value]) =>
     [value ?? []].flat().map((each) => [name, String(each)]),
   );
@@ -19,7 +19,7 @@ export function currentAddress(): { view: string; params: Params } {
 }
 
 /** A view's address, in the snapshot that is being looked at unless `query` names one. */
-export function href(view: string, query: Query = {}): string {
+export function href(view: string, query: AddressQuery = {}): string {
   const snapshot = "snapshot" in query ? query.snapshot : currentAddress().params.snapshot;
   return `#/${view}${queryString({ ...query, snapshot })}`;
 }

@@ -7,7 +7,7 @@ import type { LinksAnswer, SearchAnswer, SimilarAnswer } from "#page/answers";
 import type { RecordJson } from "#page/page";
 import type { Report } from "#page/report";
 import type { NodeInfo, SiteInfo, SnapshotInfo, Status } from "#page/status";
-import { type Query, queryString } from "./address.js";
+import { type AddressQuery, queryString } from "./address.js";
 import { savedToken } from "./token.js";
 
 const RATE_LIMIT_ATTEMPTS = 4;
@@ -45,7 +45,7 @@ interface Answers {
 export type CaptureName = { url: string; at?: string };
 
 /** A problem document, or a failure to get one. */
-export class Problem extends Error {
+export class ApiError extends Error {
   constructor(
     readonly code: string,
     detail: string,
@@ -56,18 +56,18 @@ export class Problem extends Error {
 }
 
 export function hasCode(error: unknown, code: string): boolean {
-  return error instanceof Problem && error.code === code;
+  return error instanceof ApiError && error.code === code;
 }
 
 export function pause(ms: number): Promise<void> {
   return new Promise((resolve) => setTimeout(resolve, ms));
 }
 
-async function problemOf(response: Response): Promise<Problem> {
+async function problemOf(response: Response): Promise<ApiError> {
   const { code = "unknown", detail = `the server answered ${response.status}` } = await response
     .json()
     .catch(() => ({}));
-  return new Problem(code, detail, response.status);
+  return new ApiError(code, detail, response.status);
 }
 
 export class Api {
@@ -76,7 +76,7 @@ export class Api {
     private readonly snapshot?: string,
   ) {}
 
-  async get<Route extends keyof Answers>(route: Route, query: Query = {}): Promise<Answers[Route]> {
+  async get<Route extends keyof Answers>(route: Route, query: AddressQuery = {}): Promise<Answers[Route]> {
     return (await this.#request(route, query)).json();
   }
 
@@ -97,7 +97,7 @@ export class Api {
     return (await response.json()).pages;
   }
 
-  async #request(route: string, query: Query, init: RequestInit = {}): Promise<Response> {
+  async #request(route: string, query: AddressQuery, init: RequestInit = {}): Promise<Response> {
     const { signal, snapshot } = this;
     const token = savedToken();
     const headers = new Headers(token === undefined ? {} : { authorization: `Bearer ${token}` });
@@ -105,7 +105,7 @@ export class Api {
     for (let attempt = 1; ; attempt++) {
       const response = await fetch(url, { ...init, headers, signal }).catch(() => {
         signal.throwIfAborted();
-        throw new Problem("unreachable", "the server did not answer; check that webbase serve is running");
+        throw new ApiError("unreachable", "the server did not answer; check that webbase serve is running");
       });
       if (response.ok) return response;
       if (response.status !== 429 || attempt === RATE_LIMIT_ATTEMPTS) throw await problemOf(response);

@@ -1,3 +1,4 @@
+// Builds DOM elements from nested calls, so that the console never parses markup.
 export type Child = Node | string | false | null | undefined | readonly Child[];
 type Attribute = string | number | boolean | undefined | ((event: Event) => void);
 

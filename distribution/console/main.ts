@@ -1,11 +1,9 @@
 import { currentAddress, href, reload } from "./address.js";
 import { Api, hasCode } from "./api.js";
+import { failure, keepingFocus, NEEDS_TOKEN, notice } from "./components/states.js";
 import { type Child, fill, h, link } from "./dom.js";
-import { failure, keepingFocus, NEEDS_TOKEN, notice } from "./parts/states.js";
 import { forgetToken, savedToken } from "./token.js";
-import type { Screen, View } from "./view.js";
 import { browse } from "./views/browse.js";
-import { builder } from "./views/builder.js";
 import { crawl } from "./views/crawl.js";
 import { group } from "./views/group.js";
 import { diff } from "./views/page/diff.js";
@@ -13,18 +11,19 @@ import { page } from "./views/page/page.js";
 import { report } from "./views/report.js";
 import { search } from "./views/search.js";
 import { signIn } from "./views/sign-in.js";
+import { streamBuilder } from "./views/stream-builder.js";
 import { system } from "./views/system.js";
-import { unknownView } from "./views/unknown.js";
+import { type ConsoleView, type Screen, unknownView } from "./views/view.js";
 
-const VIEWS = new Map<string, View>(
-  Object.entries({ search, page, diff, browse, report, stream: builder, crawl, system, group }),
+const VIEWS = new Map<string, ConsoleView>(
+  Object.entries({ search, page, diff, browse, report, stream: streamBuilder, crawl, system, group }),
 );
 const SECTIONS = ["Search", "Browse", "Report", "Stream", "Crawl", "System"];
 const SECTION_OF: Record<string, string> = { page: "browse", diff: "browse", group: "system" };
 
 const header = document.querySelector("header") as HTMLElement;
 const main = document.querySelector("main") as HTMLElement;
-let leaving = new AbortController();
+let currentView = new AbortController();
 let shown = "";
 
 function signOut(): void {
@@ -54,8 +53,8 @@ function show({ title, content }: Screen): void {
   fill(main, banner, content).removeAttribute("aria-busy");
 }
 
-/** Puts the reader where they expect to be: on the tab that they chose, where they were before, or at the top. */
-function arrive(screen: Screen, address: string): void {
+/** Shows the screen, with the focus and the scroll position where the user expects them: on the tab that they chose, where they were before, or at the top. */
+function showAndFocus(screen: Screen, address: string): void {
   const onTab = document.activeElement?.closest(".tabs") && address === shown;
   const top = history.state?.top ?? (onTab ? scrollY : 0);
   shown = address;
@@ -67,10 +66,10 @@ function arrive(screen: Screen, address: string): void {
   scrollTo({ top });
 }
 
-async function visit(): Promise<void> {
-  leaving.abort();
-  leaving = new AbortController();
-  const { signal } = leaving;
+async function navigate(): Promise<void> {
+  currentView.abort();
+  currentView = new AbortController();
+  const { signal } = currentView;
   const { view, params } = currentAddress();
   main.setAttribute("aria-busy", "true");
   let screen: Screen;
@@ -83,7 +82,7 @@ async function visit(): Promise<void> {
   } catch (error) {
     screen = hasCode(error, "unauthorized") ? signIn() : { title: "Problem", content: failure(error) };
   }
-  if (!signal.aborted) arrive(screen, view);
+  if (!signal.aborted) showAndFocus(screen, view);
 }
 
 function focusSearch(event: KeyboardEvent): void {
@@ -103,12 +102,12 @@ addEventListener(
   "scrollend",
   () => main.hasAttribute("aria-busy") || history.replaceState({ top: scrollY }, ""),
 );
-addEventListener("hashchange", visit);
+addEventListener("hashchange", navigate);
 addEventListener("keydown", focusSearch);
 addEventListener(NEEDS_TOKEN, () => {
-  if (leaving.signal.aborted) return;
-  leaving.abort();
-  arrive(signIn(), "");
+  if (currentView.signal.aborted) return;
+  currentView.abort();
+  showAndFocus(signIn(), "");
 });
 fill(header, navigation(currentAddress().view));
-await visit();
+await navigate();

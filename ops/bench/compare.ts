@@ -1,3 +1,4 @@
+// Times our code beside its peers, and prints the figures.
 /** One timed run. `work` must be equal on both sides, or the comparison is void. */
 export interface Trial {
   seconds: number;
@@ -47,4 +48,11 @@ export async function compare(title: string, ours: Contender, ...peers: Contende
     const ratios = times[index + 1].map((seconds, round) => seconds / times[0][round]);
     console.log(`  ${peer.name}: ${spread(times[index + 1])} s; ratio ${spread(ratios)}`);
   }
+}
+
+/** Prints rows of figures. The first row names the columns, and each other row starts with its own name. */
+export function printTable([head, ...rows]: (string | number)[][]): void {
+  const cells = (row: (string | number)[]): object =>
+    Object.fromEntries(row.slice(1).map((cell, column) => [head[column + 1], cell]));
+  console.table(Object.fromEntries(rows.map((row) => [row[0], cells(row)])));
 }

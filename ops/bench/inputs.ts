@@ -1,4 +1,4 @@
-// The benchmarks' inputs. Each is made on first use and kept in BENCH_DIR.
+// The benchmarks' inputs. Each is made on first use and cachedInput in BENCH_DIR.
 import { spawnSync } from "node:child_process";
 import { existsSync, mkdirSync, renameSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
@@ -72,7 +72,7 @@ export function wget(directory: string, urls: string[]): string {
   return join(directory, "crawl.warc.gz");
 }
 
-function kept(name: string, make: (directory: string) => void): string {
+function cachedInput(name: string, make: (directory: string) => void): string {
   const path = join(BENCH_DIR, name);
   if (existsSync(path)) return path;
   const partial = freshDirectory(`${name}.${process.pid}`);
@@ -84,21 +84,21 @@ function kept(name: string, make: (directory: string) => void): string {
 /** wget's `.warc.gz` of all ten sites. */
 export function fullWarc(): string {
   return join(
-    kept("wget-full", (directory) => wget(directory, seeds("full"))),
+    cachedInput("wget-full", (directory) => wget(directory, seeds("full"))),
     "crawl.warc.gz",
   );
 }
 
 /** Our crawl of all ten sites, not indexed. Copy it before changing it. */
 export function fullRepository(): string {
-  return kept("repository-full", (directory) =>
+  return cachedInput("repository-full", (directory) =>
     webbase("crawl", "--repo", directory, ...CRAWL_FLAGS, ...seeds("full")),
   );
 }
 
 /** wget's WARC of all ten sites, imported and not indexed: the very pages that a peer reads from that file. */
 export function importedRepository(): string {
-  return kept("repository-imported", (directory) =>
+  return cachedInput("repository-imported", (directory) =>
     webbase("import", "--repo", directory, "--no-index", fullWarc()),
   );
 }

@@ -14,7 +14,7 @@ export class Interrupted extends Error {
   }
 }
 
-/** Aborts at SIGINT or SIGTERM, so that the command can stop in order. A second signal, or a long wait, ends the process. */
+/** Aborts at SIGINT or SIGTERM, so that the command can stop cleanly. A second signal, or a long wait, ends the process. */
 export function interruption(graceMs = GRACE_MS): AbortSignal {
   const controller = new AbortController();
   const interrupt = (signal: (typeof SIGNALS)[number]): void => {

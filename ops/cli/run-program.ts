@@ -1,3 +1,4 @@
+// Runs a commander program, and turns its failures into one line on stderr and an exit status.
 import { type Command, CommanderError } from "commander";
 import { type ErrorKind, errorMessage, WebBaseError } from "../../runtime/errors.js";
 import { withoutSecrets } from "../../storage/locations.js";

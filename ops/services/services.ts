@@ -21,14 +21,14 @@ export const CORPUS_LISTING = "cat --all-captures --status all --order url --fie
   " ",
 );
 
-/** Runs one of the scripts beside this file, and takes on the variables that it prints. */
+/** Runs one of the scripts beside this file, and sets the environment variables that it prints. */
 async function script(name: string, verb: string): Promise<void> {
   const { stdout } = await promisify(execFile)(join(SCRIPTS, name), [verb], { timeout: SCRIPT_TIMEOUT_MS });
   for (const [, variable, value] of stdout.matchAll(/(\w+)=(\S+)/g)) process.env[variable] = value;
 }
 
-/** Settings that were meant for some other service must not steer a trial. */
-function forget(prefix: string): void {
+/** Settings that were meant for some other service must not send a test there. */
+function unsetVariables(prefix: string): void {
   for (const name of Object.keys(process.env)) if (name.startsWith(prefix)) delete process.env[name];
 }
 
@@ -60,12 +60,12 @@ export async function startServices(): Promise<() => Promise<void>> {
   const own: string[] = [];
   if (!env.PGHOST) {
     own.push("postgres-server");
-    forget("PG");
+    unsetVariables("PG");
     Object.assign(env, { POSTGRES_DIR: join(directory, "postgres"), POSTGRES_PORT: postgresPort });
   }
   if (!env.AWS_ENDPOINT_URL) {
     own.push("s3-server");
-    forget("AWS_");
+    unsetVariables("AWS_");
     Object.assign(env, { S3_DIR: join(directory, "s3"), S3_PORT: s3Port });
   }
   Object.assign(env, { AWS_EC2_METADATA_DISABLED: "true", WEBBASE_CACHE: join(directory, "cache") });

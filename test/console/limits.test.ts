@@ -1,6 +1,6 @@
 // The rows of docs/limits.md that need the console. The memory cap does not reach into the browser.
 import { expect } from "vitest";
-import { editsBetween } from "#console/distribution/console/views/page/edits";
+import { editsBetween } from "#console/distribution/console/views/page/myers-diff";
 import { MiB, times } from "../limits/support/inputs";
 import { limit } from "../limits/support/limit";
 import { capture } from "../support/captures";

@@ -1,7 +1,7 @@
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { serveSample } from "#ops/sample/server";
+import { serveSample } from "#ops/start/sample-web";
 import { Store } from "#storage/store";
 import { capture } from "../support/captures.js";
 import { cli, jsonLines } from "../support/cli.js";

@@ -1,16 +1,16 @@
 import type { ListingJson } from "#distribution/server/routes/console/browse";
 import type { SiteInfo } from "#page/status";
 import { go, href } from "../address.js";
+import { formatCount, formatSize, pageLink, siteLink, statusBadge, time } from "../components/format.js";
+import { bar, form, input } from "../components/forms.js";
+import { breadcrumbs, heading, numberColumn, offsetOf, pager, table } from "../components/layout.js";
+import { emptyState, noPagesYet, orFailure } from "../components/states.js";
 import { type Child, h, link, muted } from "../dom.js";
-import { formatCount, formatSize, pageLink, siteLink, statusBadge, time } from "../parts/format.js";
-import { bar, form, input } from "../parts/forms.js";
-import { heading, numberColumn, offsetOf, pager, table, trail } from "../parts/layout.js";
-import { emptyState, noPagesYet, orFailure } from "../parts/states.js";
-import type { Screen, Visit } from "../view.js";
+import type { Screen, ViewContext } from "./view.js";
 
 const PAGE_SIZE = 100;
 
-function siteTable({ params }: Visit, sites: readonly SiteInfo[]): Child {
+function siteTable({ params }: ViewContext, sites: readonly SiteInfo[]): Child {
   const offset = offsetOf(params.offset);
   const shown = sites.toSorted((a, b) => b.pages - a.pages).slice(offset, offset + PAGE_SIZE);
   return [
@@ -54,7 +54,7 @@ function entries({ prefix, folders, captures, cursor }: ListingJson, isContinued
   ];
 }
 
-async function listing({ api, params }: Visit, wanted: string): Promise<Child> {
+async function listing({ api, params }: ViewContext, wanted: string): Promise<Child> {
   const answer = await api.get("browse", { prefix: wanted, cursor: params.cursor });
   const { prefix, cursor } = answer;
   const step = (label: string, to?: string): Child =>
@@ -68,7 +68,7 @@ async function listing({ api, params }: Visit, wanted: string): Promise<Child> {
     h(
       "p",
       { class: "summary" },
-      h("span", {}, link(href("browse"), "All sites"), muted(" › "), trail(prefix)),
+      h("span", {}, link(href("browse"), "All sites"), muted(" › "), breadcrumbs(prefix)),
       !isEmpty && link(href("stream", { prefix }), "Stream these pages"),
     ),
     isEmpty ? emptyState("No URL starts like this", help) : entries(answer, params.cursor !== undefined),
@@ -77,27 +77,27 @@ async function listing({ api, params }: Visit, wanted: string): Promise<Child> {
 }
 
 /** Text without a scheme is a prefix if it starts with a known site, and otherwise a part of a site's name. */
-async function contents(visit: Visit): Promise<Child> {
-  const { prefix = "" } = visit.params;
-  if (/^https?:\/\//i.test(prefix)) return listing(visit, prefix);
-  const { sites } = await visit.api.get("sites");
+async function contents(context: ViewContext): Promise<Child> {
+  const { prefix = "" } = context.params;
+  if (/^https?:\/\//i.test(prefix)) return listing(context, prefix);
+  const { sites } = await context.api.get("sites");
   if (sites.length === 0) return noPagesYet();
   const [host] = prefix.toLowerCase().split("/");
   const known = sites.findLast(({ site }) => site.endsWith(`//${host}`));
-  if (known !== undefined) return listing(visit, known.site + prefix.slice(host.length));
+  if (known !== undefined) return listing(context, known.site + prefix.slice(host.length));
   const matching = sites.filter(({ site }) => site.includes(host));
-  if (matching.length > 0) return siteTable(visit, matching);
+  if (matching.length > 0) return siteTable(context, matching);
   return emptyState("No site has that in its name", link(href("browse"), "See all sites"));
 }
 
-export async function browse(visit: Visit): Promise<Screen> {
-  const { params } = visit;
+export async function browse(context: ViewContext): Promise<Screen> {
+  const { params } = context;
   const label = "A site, or the start of a URL";
   const box = input("prefix", params, { type: "search", "aria-label": label, placeholder: label });
   const content = [
     heading("Browse"),
     form({}, (values) => go(href("browse", values)), bar(box, "List")),
-    await orFailure(contents(visit)),
+    await orFailure(contents(context)),
   ];
   return { title: params.prefix ?? "Browse", content };
 }

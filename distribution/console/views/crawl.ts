@@ -1,6 +1,5 @@
 import type { CrawlJson } from "#distribution/server/routes/console/activity";
-import { type Child, code, h, muted } from "../dom.js";
-import { barChart, meter, series, totalOf } from "../parts/charts.js";
+import { barChart, meter, series, totalOf } from "../components/charts.js";
 import {
   badge,
   formatCount,
@@ -9,10 +8,11 @@ import {
   formatSize,
   type Tone,
   time,
-} from "../parts/format.js";
-import { card, figures, heading, table } from "../parts/layout.js";
-import { emptyState, live } from "../parts/states.js";
-import type { Screen, Visit } from "../view.js";
+} from "../components/format.js";
+import { card, figures, heading, table } from "../components/layout.js";
+import { emptyState, live } from "../components/states.js";
+import { type Child, code, h, muted } from "../dom.js";
+import type { Screen, ViewContext } from "./view.js";
 
 /** The current rate is the mean of this many intervals. */
 const RECENT_RATES = 5;
@@ -90,7 +90,7 @@ function details(crawl: CrawlJson): Child {
   ];
 }
 
-export async function crawl({ api, signal }: Visit): Promise<Screen> {
+export async function crawl({ api, signal }: ViewContext): Promise<Screen> {
   const load = async (): Promise<Child> => {
     const latest = (await api.get("crawl")).crawl;
     if (latest !== null) return details(latest);

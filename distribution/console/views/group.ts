@@ -1,15 +1,15 @@
 import type { GroupInfo, GroupReport } from "#distribution/protocol/group";
+import { badge, formatDuration, formatNumber, pageLink } from "../components/format.js";
+import { figures, heading, numberColumn, type TableColumn, table } from "../components/layout.js";
+import { live } from "../components/states.js";
 import { type Child, code, h, muted } from "../dom.js";
-import { badge, formatDuration, formatNumber, pageLink } from "../parts/format.js";
-import { type Column, figures, heading, numberColumn, table } from "../parts/layout.js";
-import { live } from "../parts/states.js";
-import type { Screen, Visit } from "../view.js";
+import type { Screen, ViewContext } from "./view.js";
 
 export function groupState({ finished }: GroupInfo): Child {
   return finished ? badge("finished") : badge("unfinished", "warn");
 }
 
-function section<Row>(title: string, rows: readonly Row[], columns: Column<Row>[]): Child {
+function section<Row>(title: string, rows: readonly Row[], columns: TableColumn<Row>[]): Child {
   return [
     h("h2", {}, title),
     rows.length > 0 ? table(rows, columns) : h("p", { class: "card muted" }, "None."),
@@ -56,7 +56,7 @@ function details(report: GroupReport): Child {
   ];
 }
 
-export async function group({ params: { name = "" }, api, signal }: Visit): Promise<Screen> {
+export async function group({ params: { name = "" }, api, signal }: ViewContext): Promise<Screen> {
   const load = async (): Promise<Child> => details(await api.get(`groups/${encodeURIComponent(name)}`));
   return { title: `Group ${name}`, content: [heading(`Group ${name}`), await live(signal, load)] };
 }

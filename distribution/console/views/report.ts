@@ -1,7 +1,6 @@
 import type { Bar, BowTie, LinkReport, Report } from "#page/report";
 import { type Api, hasCode } from "../api.js";
-import { type Child, code, h } from "../dom.js";
-import { barChart, topBars, totalOf } from "../parts/charts.js";
+import { barChart, topBars, totalOf } from "../components/charts.js";
 import {
   formatCount,
   formatNumber,
@@ -9,10 +8,11 @@ import {
   formatSize,
   siteLink,
   withoutScheme,
-} from "../parts/format.js";
-import { card, figures, heading } from "../parts/layout.js";
-import { later, noPagesYet, notice } from "../parts/states.js";
-import type { Screen, Visit } from "../view.js";
+} from "../components/format.js";
+import { card, figures, heading } from "../components/layout.js";
+import { later, noPagesYet, notice } from "../components/states.js";
+import { type Child, code, h } from "../dom.js";
+import type { Screen, ViewContext } from "./view.js";
 
 const MAX_BARS = 10;
 const REGIONS: Record<keyof BowTie, string> = {
@@ -25,7 +25,7 @@ const REGIONS: Record<keyof BowTie, string> = {
 };
 
 /** The server gives up waiting after a while, but not computing. */
-async function patientReport(api: Api, snapshot: number): Promise<Report> {
+async function pollReport(api: Api, snapshot: number): Promise<Report> {
   for (;;) {
     try {
       return await api.get("report", { snapshot });
@@ -91,13 +91,13 @@ function charts(report: Report): Child {
   ];
 }
 
-export async function report({ api }: Visit): Promise<Screen> {
+export async function report({ api }: ViewContext): Promise<Screen> {
   const { snapshot, captures } = await api.get("status");
   if (captures === 0) return { title: "Report", content: [heading("Report"), noPagesYet()] };
   const wait = "Reading the snapshot. This is done once, and takes longer the more pages it has.";
   const content = [
     heading("Report", `What snapshot ${snapshot} holds`),
-    later(wait, patientReport(api, snapshot).then(charts)),
+    later(wait, pollReport(api, snapshot).then(charts)),
   ];
   return { title: "Report", content };
 }

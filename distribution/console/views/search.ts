@@ -1,11 +1,11 @@
 import type { RankedPage, Snippet } from "#page/answers";
 import { go, href, type Params } from "../address.js";
+import { formatCount, formatNumber, formatSize, pageLink, withoutScheme } from "../components/format.js";
+import { bar, field, form, input } from "../components/forms.js";
+import { card, figures, heading, offsetOf, pager } from "../components/layout.js";
+import { emptyState, lagNotice, noPagesYet, notice, orFailure } from "../components/states.js";
 import { type Child, code, fill, h, link, muted } from "../dom.js";
-import { formatCount, formatNumber, formatSize, pageLink, withoutScheme } from "../parts/format.js";
-import { bar, field, form, input } from "../parts/forms.js";
-import { card, figures, heading, offsetOf, pager } from "../parts/layout.js";
-import { emptyState, lagNotice, noPagesYet, notice, orFailure } from "../parts/states.js";
-import type { Screen, Visit } from "../view.js";
+import type { Screen, ViewContext } from "./view.js";
 
 const PAGE_SIZE = 10;
 const SUGGESTED_SITES = 200;
@@ -38,20 +38,20 @@ function queryOf(params: Params): string {
   return [words, ...clauses].join(" ").trim();
 }
 
-async function siteOptions({ api }: Visit): Promise<Child> {
+async function siteOptions({ api }: ViewContext): Promise<Child> {
   const largest = (await api.get("sites")).sites.sort((a, b) => b.pages - a.pages).slice(0, SUGGESTED_SITES);
   return largest.map(({ site }) => h("option", { value: withoutScheme(site) }));
 }
 
-function filterPanel(visit: Visit): Child {
-  const { params } = visit;
+function filterPanel(context: ViewContext): Child {
+  const { params } = context;
   const filters = Object.entries(FILTERS);
   const used = filters.filter(([name]) => params[name] !== undefined).length;
   const sites = h("datalist", { id: "sites" });
   const fields = filters.map(([name, { label, ...rest }]) => field(label, input(name, params, rest)));
   const panel = h("div", { class: "filters" }, fields, sites);
   // The list of sites can be long, so a search does not wait for it.
-  panel.addEventListener("focusin", async () => fill(sites, await orFailure(siteOptions(visit))), {
+  panel.addEventListener("focusin", async () => fill(sites, await orFailure(siteOptions(context))), {
     once: true,
   });
   const open = used > 0 && matchMedia("(width >= 48rem)").matches;
@@ -94,7 +94,7 @@ function noHits(params: Params): Child {
   );
 }
 
-async function results({ params, api }: Visit): Promise<Child> {
+async function results({ params, api }: ViewContext): Promise<Child> {
   const [q, offset, { match }] = [queryOf(params), offsetOf(params.offset), params];
   const answer = await api.get("search", { q, match, offset, limit: PAGE_SIZE });
   const { hits, total, totalIsLowerBound } = answer;
@@ -115,7 +115,7 @@ async function results({ params, api }: Visit): Promise<Child> {
   ];
 }
 
-async function overview({ api }: Visit): Promise<Child> {
+async function overview({ api }: ViewContext): Promise<Child> {
   const { pages, captures, sites, storedBytes, snapshot } = await api.get("status");
   if (captures === 0) return noPagesYet();
   const example = ([q, meaning]: [string, string]): Child =>
@@ -131,8 +131,8 @@ async function overview({ api }: Visit): Promise<Child> {
   ];
 }
 
-export async function search(visit: Visit): Promise<Screen> {
-  const { params } = visit;
+export async function search(context: ViewContext): Promise<Screen> {
+  const { params } = context;
   const { q = "" } = params;
   const isHome = queryOf(params) === "";
   const box = { type: "search", "aria-label": "Query", placeholder: "Words, a phrase or a URL" };
@@ -144,10 +144,10 @@ export async function search(visit: Visit): Promise<Screen> {
       { role: "search" },
       (values) => go(href("search", values)),
       bar(input("q", params, { ...box, "data-focus": isHome }), "Search"),
-      filterPanel(visit),
+      filterPanel(context),
     ),
     /^https?:\/\/\S+$/i.test(q) && notice("Open the page ", pageLink(q)),
-    await orFailure((isHome ? overview : results)(visit)),
+    await orFailure((isHome ? overview : results)(context)),
   );
   return { title: q || "Search", content };
 }

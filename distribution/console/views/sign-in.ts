@@ -1,9 +1,9 @@
 import { type Params, reload } from "../address.js";
+import { checkbox, field, form, input } from "../components/forms.js";
+import { heading } from "../components/layout.js";
 import { code, h } from "../dom.js";
-import { checkbox, field, form, input } from "../parts/forms.js";
-import { heading } from "../parts/layout.js";
 import { forgetToken, savedToken, saveToken } from "../token.js";
-import type { Screen } from "../view.js";
+import type { Screen } from "./view.js";
 
 function submit({ token = "", remember }: Params): void {
   // A header cannot hold just anything, and the server must get to say that a wrong token is wrong.

@@ -1,11 +1,11 @@
 import { href } from "../address.js";
 import type { Api } from "../api.js";
+import { badge, formatNumber, formatShare, formatSize, time } from "../components/format.js";
+import { figures, heading, numberColumn, table } from "../components/layout.js";
+import { live } from "../components/states.js";
 import { type Child, code, h, link, muted } from "../dom.js";
-import { badge, formatNumber, formatShare, formatSize, time } from "../parts/format.js";
-import { figures, heading, numberColumn, table } from "../parts/layout.js";
-import { live } from "../parts/states.js";
-import type { Screen, Visit } from "../view.js";
 import { groupState } from "./group.js";
+import type { Screen, ViewContext } from "./view.js";
 
 const MAX_SNAPSHOTS = 50;
 const NODE_TONES = { up: "good", draining: "warn", down: "bad" } as const;
@@ -91,7 +91,7 @@ async function groups(api: Api): Promise<Child> {
   ]);
 }
 
-export async function system({ api, signal }: Visit): Promise<Screen> {
+export async function system({ api, signal }: ViewContext): Promise<Screen> {
   const parts = { Nodes: nodes, Streams: streams, Groups: groups, Snapshots: snapshots };
   const section = async ([title, load]: [string, typeof nodes]): Promise<Child> =>
     h("section", {}, h("h2", {}, title), await live(signal, () => load(api)));

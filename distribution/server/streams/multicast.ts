@@ -1,5 +1,5 @@
-// Multicast: how readers share work. Streams near the same position share one disk read, because storage's block
-// cache gives them the same `Block`, and here they share the WebSocket frame that is encoded from it.
+// Multicast: how readers share work. Streams near the same position share one disk read, because the block cache
+// in storage/segment/ gives them the same `Block`. Here they share the WebSocket frame that is encoded from it.
 // No stream waits for another: a client that falls behind just misses the caches.
 import type { Socket } from "node:net";
 import { LRUCache } from "lru-cache";

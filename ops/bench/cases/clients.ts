@@ -7,10 +7,10 @@ import { encodeMessage, SUBPROTOCOL } from "../../../distribution/protocol/webso
 import { formatSize } from "../../../runtime/units.js";
 import { median, timed } from "../compare.js";
 import { importedRepository } from "../inputs.js";
-import { metric, withServer } from "../serving/server.js";
+import { metric, withServer } from "../processes.js";
 
-const CROWD = 100;
-const CROWD_SECONDS = 45;
+const CLIENTS = 100;
+const LOAD_SECONDS = 45;
 
 async function readAll(url: string): Promise<void> {
   const base = connect(url);
@@ -37,15 +37,15 @@ async function pull(url: string, stalled: boolean, signal: AbortSignal): Promise
   }
 }
 
-async function crowd(url: string): Promise<void> {
+async function underLoad(url: string): Promise<void> {
   // Fills the caches, so that any later growth comes from the clients.
   await readAll(url);
   const base = connect(url);
   const urls: string[] = [];
   for await (const page of base.stream({ sample: 0.02, bodies: false })) urls.push(page.url);
-  const signal = AbortSignal.timeout(1000 * CROWD_SECONDS);
-  setMaxListeners(CROWD, signal);
-  const clients = Array.from({ length: CROWD }, (_, i) => pull(url, i === 0, signal));
+  const signal = AbortSignal.timeout(1000 * LOAD_SECONDS);
+  setMaxListeners(CLIENTS, signal);
+  const clients = Array.from({ length: CLIENTS }, (_, i) => pull(url, i === 0, signal));
   const latencies: number[] = [];
   const memory: number[] = [];
   for (let next = 0; !signal.aborted; await sleep(20)) {
@@ -56,7 +56,7 @@ async function crowd(url: string): Promise<void> {
   }
   await Promise.all([...clients, base.close()]);
   const streamed = formatSize(await metric(url, "webbase_streamed_bytes_total"));
-  console.log(`${CROWD} clients, one stalled, for ${CROWD_SECONDS} s: ${streamed} sent`);
+  console.log(`${CLIENTS} clients, one stalled, for ${LOAD_SECONDS} s: ${streamed} sent`);
   console.log(`  server memory every 3 s: ${memory.map(formatSize).join(", ")}`);
   console.log(
     `  lookups: median ${median(latencies).toFixed(0)} ms, slowest ${Math.max(...latencies).toFixed(0)} ms`,
@@ -66,5 +66,5 @@ async function crowd(url: string): Promise<void> {
 export default async function clients(): Promise<void> {
   const [one, eight] = [await blockReads(1), await blockReads(8)];
   console.log(`block reads: ${one} for one client, ${eight} for eight; ratio ${(eight / one).toFixed(2)}`);
-  await withServer(importedRepository(), crowd);
+  await withServer(importedRepository(), underLoad);
 }

@@ -4,14 +4,14 @@ import { faults } from "../cluster/faults.js";
 import { sizing } from "../cluster/sizing.js";
 import { workers } from "../cluster/workers.js";
 
-const TRIALS = Object.entries({ faults, workers, sizing });
+const PARTS = Object.entries({ faults, workers, sizing });
 
 export default async function cluster(args: string[]): Promise<void> {
-  const named = TRIALS.filter(([name]) => args.includes(name));
+  const named = PARTS.filter(([name]) => args.includes(name));
   const stop = await startServices();
   try {
-    for (const [, trial] of named.length > 0 ? named : TRIALS)
-      await trial(args.includes("small") ? "small" : "full");
+    for (const [, part] of named.length > 0 ? named : PARTS)
+      await part(args.includes("small") ? "small" : "full");
   } finally {
     await stop();
   }

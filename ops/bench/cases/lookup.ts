@@ -11,9 +11,9 @@ import { connect } from "../../../distribution/client/index.js";
 import { sum } from "../../../runtime/collections.js";
 import { type Contender, compare } from "../compare.js";
 import { freshDirectory, importedRepository, ROOT, run, SITES_DIR } from "../inputs.js";
-import { withProgram, withServer } from "../serving/server.js";
+import { withProgram, withServer } from "../processes.js";
 
-const BARE_FASTIFY = fileURLToPath(new URL("../serving/bare-fastify.js", import.meta.url));
+const BARE_FASTIFY = fileURLToPath(new URL("../programs/bare-fastify.js", import.meta.url));
 const WRK = ["--threads", "1", "--connections", "32"];
 const LOOKUPS = 10_000;
 

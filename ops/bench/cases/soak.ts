@@ -6,14 +6,8 @@ import { connect, type Reader } from "../../../distribution/client/index.js";
 import { sum } from "../../../runtime/collections.js";
 import { formatSize } from "../../../runtime/units.js";
 import { median } from "../compare.js";
-import {
-  anonymousBytes,
-  firstLine,
-  runCommand,
-  startCommand,
-  withGeneratedWeb,
-} from "../generated/processes.js";
 import { freshDirectory } from "../inputs.js";
+import { anonymousBytes, firstLine, runCommand, startCommand, withGeneratedWeb } from "../processes.js";
 
 const [SITES, PAGES_PER_SITE, CHURN_MS] = [40, 150, 20_000];
 const KILL_CHANCE = 0.4;
@@ -97,9 +91,9 @@ async function churn(soak: Soak, seeds: string[]): Promise<void> {
   const serve = (port: string): ReturnType<typeof startCommand> =>
     startCommand(["serve", "--repo", soak.repo, "--port", port]);
   const steady = serve("0");
-  let victim = serve("0");
-  const urls = await Promise.all([firstLine(steady.child), firstLine(victim.child)]);
-  const [base, shaky] = urls.map((url) => connect(url));
+  let restarted = serve("0");
+  const urls = await Promise.all([firstLine(steady.child), firstLine(restarted.child)]);
+  const [base, restartedBase] = urls.map((url) => connect(url));
   let sites = 5;
   await Promise.all([
     soak.repeat("crawls and recrawls", 0, async () => {
@@ -115,23 +109,23 @@ async function churn(soak: Soak, seeds: string[]): Promise<void> {
     soak.repeat("queries", 100, () => query(base)),
     soak.repeat("streams", 1000, () => streamInHalves(base)),
     soak.repeat("streams through restarts", 1000, async () => {
-      for await (const _ of shaky.stream()) if (Math.random() < 0.01) await sleep(50);
+      for await (const _ of restartedBase.stream()) if (Math.random() < 0.01) await sleep(50);
     }),
     soak.repeat("server restarts", 0, async () => {
       await sleep(7000);
-      victim.child.kill("SIGKILL");
-      await victim.done;
-      victim = serve(new URL(urls[1]).port);
-      await firstLine(victim.child);
+      restarted.child.kill("SIGKILL");
+      await restarted.done;
+      restarted = serve(new URL(urls[1]).port);
+      await firstLine(restarted.child);
     }),
     soak.repeat("samples", 2000, async () => {
       soak.memory.push(anonymousBytes(steady.child.pid));
       soak.descriptors.push(countDescriptors(steady.child.pid));
     }),
   ]);
-  await Promise.all([base.close(), shaky.close()]);
-  for (const { child } of [steady, victim]) child.kill();
-  await Promise.all([steady.done, victim.done]);
+  await Promise.all([base.close(), restartedBase.close()]);
+  for (const { child } of [steady, restarted]) child.kill();
+  await Promise.all([steady.done, restarted.done]);
 }
 
 /** The medians of each quarter of the run. The first is warming up; the last may not exceed the second by much. */

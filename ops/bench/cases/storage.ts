@@ -4,9 +4,8 @@ import { compareText } from "../../../runtime/collections.js";
 import { feed } from "../../../storage/read/feeder.js";
 import type { InitSettings } from "../../../storage/state/settings.js";
 import { Store } from "../../../storage/store.js";
-import { printTable } from "../../cli/output.js";
 import { capturesIn } from "../captures.js";
-import { median, ROUNDS, timed } from "../compare.js";
+import { median, printTable, ROUNDS, timed } from "../compare.js";
 import { freshDirectory, fullRepository } from "../inputs.js";
 
 const CONFIGURATIONS: Record<string, Partial<InitSettings>> = {
@@ -48,7 +47,10 @@ async function lookUp(store: Store, urls: readonly string[]): Promise<void> {
 }
 
 /** Seconds for `work` on the repository, opened anew so that none of our caches is warm. */
-async function afresh(location: string, work: (store: Store) => Promise<unknown>): Promise<number> {
+async function timeWithColdCaches(
+  location: string,
+  work: (store: Store) => Promise<unknown>,
+): Promise<number> {
   const store = await Store.open(location);
   const { seconds } = await timed(() => work(store));
   await store.close();
@@ -74,18 +76,18 @@ async function measure(
   await (await Store.create(location, { ...settings, history: "latest" })).close();
   const urls = shuffled.slice(0, LOOKUPS).map(({ url }) => url);
   const updates = pages.filter((_, index) => index % UPDATE_EVERY === 0).map(changed);
-  const adding = await afresh(location, (store) => add(store, pages));
-  const firstCommit = await afresh(location, (store) => store.commit());
-  const streaming = await afresh(location, async (store) => {
+  const adding = await timeWithColdCaches(location, (store) => add(store, pages));
+  const firstCommit = await timeWithColdCaches(location, (store) => store.commit());
+  const streaming = await timeWithColdCaches(location, async (store) => {
     if ((await streamAll(store)) !== pages.length) throw new Error("the stream lost pages");
   });
-  const lookups = await afresh(location, (store) => lookUp(store, urls));
-  await afresh(location, (store) => add(store, updates));
-  const update = await afresh(location, async (store) => {
+  const lookups = await timeWithColdCaches(location, (store) => lookUp(store, urls));
+  await timeWithColdCaches(location, (store) => add(store, updates));
+  const update = await timeWithColdCaches(location, async (store) => {
     if ((await store.commit()).changed !== updates.length) throw new Error("the update lost pages");
   });
   let megabytes = 0;
-  await afresh(location, async (store) => {
+  await timeWithColdCaches(location, async (store) => {
     megabytes = (await store.status()).storedBytes / 1e6;
   });
   return [
@@ -113,5 +115,5 @@ export default async function storage(): Promise<void> {
     ]);
   }
   console.log(`storage: ${pages.length} pages, one thread, medians of ${ROUNDS}`);
-  await printTable(rows);
+  printTable(rows);
 }

@@ -2,9 +2,9 @@
 import { fileURLToPath } from "node:url";
 import { type Contender, compare } from "../compare.js";
 import { fullWarc, importedRepository, run } from "../inputs.js";
-import { withServer } from "../serving/server.js";
+import { withServer } from "../processes.js";
 
-const READ_BODIES = fileURLToPath(new URL("../serving/read-bodies.js", import.meta.url));
+const READ_BODIES = fileURLToPath(new URL("../programs/read-bodies.js", import.meta.url));
 
 function reading(name: string, reader: string, source: string): Contender {
   return { name, run: async () => JSON.parse(run(process.execPath, [READ_BODIES, reader, source])) };

@@ -5,7 +5,7 @@ import { getOrMake } from "../../../runtime/collections.js";
 import { CORPUS_LISTING, restartPostgres } from "../../services/services.js";
 import { timed } from "../compare.js";
 import { freshDirectory, ownRealweb, SITES_DIR, seeds, webbase } from "../inputs.js";
-import { Rig, until } from "./rig.js";
+import { LocalCluster, until } from "./local-cluster.js";
 
 const DELAY_MS = 10;
 const REQUESTS_BETWEEN_FAULTS = 1000;
@@ -24,14 +24,18 @@ function shortestGapMs(log: readonly string[]): number {
   return gaps.reduce((a, b) => Math.min(a, b));
 }
 
-async function crawlThroughFaults(rig: Rig, urls: string[], requests: () => number): Promise<void> {
-  const [frozen, killed] = await rig.workers(3, "--lease", "5s");
-  const crawl = rig.start("crawl", "--delay", `${DELAY_MS}ms`, ...urls);
+async function crawlThroughFaults(
+  cluster: LocalCluster,
+  urls: string[],
+  requests: () => number,
+): Promise<void> {
+  const [frozen, killed] = await cluster.workers(3, "--lease", "5s");
+  const crawl = cluster.start("crawl", "--delay", `${DELAY_MS}ms`, ...urls);
   const progress = (): Promise<void> => {
     const goal = requests() + REQUESTS_BETWEEN_FAULTS;
     return until("the crawl goes on", () => requests() >= goal);
   };
-  const isGone = (pid?: number): boolean => crawl.said().includes(`worker ${pid} `);
+  const isGone = (pid?: number): boolean => crawl.stderr().includes(`worker ${pid} `);
   await progress();
   frozen.child.kill("SIGSTOP");
   await until("the frozen worker has lost its sites", () => isGone(frozen.child.pid));
@@ -52,11 +56,11 @@ export async function faults(set: "small" | "full"): Promise<void> {
   const log = (): string[] => linesOf(readFileSync(join(directory, "access.log"), "latin1"));
   const urls = linesOf(ownRealweb(directory, PORT, "up")).slice(0, seeds(set).length);
   try {
-    await Rig.use(async (rig) => {
-      const { seconds } = await timed(() => crawlThroughFaults(rig, urls, () => log().length));
+    await LocalCluster.use(async (cluster) => {
+      const { seconds } = await timed(() => crawlThroughFaults(cluster, urls, () => log().length));
       const requests = log();
       const shortest = shortestGapMs(requests);
-      const corpus = linesOf(await rig.start(...CORPUS_LISTING).output());
+      const corpus = linesOf(await cluster.start(...CORPUS_LISTING).output());
       const single = join(directory, "repository");
       webbase("crawl", "--repo", single, "--delay", "0", "--no-index", ...urls);
       const expected = linesOf(webbase(...CORPUS_LISTING, "--repo", single));
@@ -73,7 +77,7 @@ export async function faults(set: "small" | "full"): Promise<void> {
       console.log(
         `  between requests to an address: at least ${shortest} ms, under a delay of ${DELAY_MS} ms`,
       );
-      console.log(`  ${(await rig.start("check").output()).trim()}`);
+      console.log(`  ${(await cluster.start("check").output()).trim()}`);
     });
   } finally {
     ownRealweb(directory, PORT, "down");

@@ -9,7 +9,7 @@ import { localBytes } from "../../../runtime/local-files.js";
 import { S3Volume } from "../../../storage/volume/s3/s3-volume.js";
 import { sql } from "../../services/services.js";
 import { seeds } from "../inputs.js";
-import { Rig, type Running } from "./rig.js";
+import { type ClusterProcess, LocalCluster } from "./local-cluster.js";
 
 const MS_PER_TICK = 10;
 /** PostgreSQL reports a connection's counts when it closes. */
@@ -51,13 +51,13 @@ async function countingS3(work: (requests: Counts) => Promise<void>): Promise<vo
   });
 }
 
-async function counters({ trial }: Rig, s3: Counts): Promise<Counts> {
+async function counters({ repository }: LocalCluster, s3: Counts): Promise<Counts> {
   await sleep(SETTLE_MS);
   const [inPostgres] = await sql<Counts>(
     `SELECT xact_commit::float AS "SQL statements", (SELECT last_value::float FROM webbase_versions) AS "SQL writes",
        (pg_current_wal_lsn() - '0/0')::float AS "WAL bytes"
      FROM pg_stat_database WHERE datname = current_database()`,
-    trial.repo,
+    repository.repo,
   );
   return {
     ...inPostgres,
@@ -67,31 +67,31 @@ async function counters({ trial }: Rig, s3: Counts): Promise<Counts> {
   };
 }
 
-function cachedBytes({ cache }: Running, folder: string): number {
+function cachedBytes({ cache }: ClusterProcess, folder: string): number {
   return sum(readdirSync(cache), (repository) => localBytes(join(cache, repository, folder)));
 }
 
-async function storedBytes({ trial }: Rig, folder: string): Promise<number> {
-  const volume = new S3Volume(trial.node);
+async function storedBytes({ repository }: LocalCluster, folder: string): Promise<number> {
+  const volume = new S3Volume(repository.node);
   return sum(await volume.list(folder).finally(() => volume.close()), ({ bytes }) => bytes);
 }
 
-async function measure(rig: Rig, s3: Counts, urls: string[]): Promise<void> {
+async function measure(cluster: LocalCluster, s3: Counts, urls: string[]): Promise<void> {
   const rows: [string, Counts][] = [];
-  let before = await counters(rig, s3);
+  let before = await counters(cluster, s3);
   const record = async (stage: string, more: Counts): Promise<void> => {
-    const now = await counters(rig, s3);
+    const now = await counters(cluster, s3);
     const spent = Object.entries(now).map(([name, value]) => [name, value - (before[name] ?? 0)]);
     rows.push([stage, { ...Object.fromEntries(spent), ...more }]);
-    before = await counters(rig, s3);
+    before = await counters(cluster, s3);
   };
-  const finish = async (...args: string[]): Promise<Running> => {
-    const running = rig.start(...args);
+  const finish = async (...args: string[]): Promise<ClusterProcess> => {
+    const running = cluster.start(...args);
     await running.output();
     return running;
   };
 
-  const [worker] = await rig.workers(1, "--sites", "10");
+  const [worker] = await cluster.workers(1, "--sites", "10");
   const crawl = await finish("crawl", "--delay", "1ms", "--no-commit", "--json", ...urls);
   const { pages, bytes } = JSON.parse(await crawl.output());
   const workerMs = cpuMs(worker.child.pid, "own");
@@ -99,19 +99,19 @@ async function measure(rig: Rig, s3: Counts, urls: string[]): Promise<void> {
   await worker.output();
   const [logged] = await sql<Counts>(
     `SELECT sum(length(value))::float AS "log bytes" FROM webbase_entries WHERE key LIKE 'crawl/log/%'`,
-    rig.trial.repo,
+    cluster.repository.repo,
   );
   const sizes = { "HTML bytes": bytes, "ledger bytes": cachedBytes(crawl, "crawl"), ...logged };
   await record("crawl", { "of which the worker's CPU ms": workerMs, ...sizes });
   const commit = await finish("commit", "--no-index");
   await record("commit", {
-    "S3 bytes": await storedBytes(rig, "segments/"),
+    "S3 bytes": await storedBytes(cluster, "segments/"),
     "catalog bytes": cachedBytes(commit, "catalog"),
   });
   await finish("index");
-  await record("index", { "S3 bytes": await storedBytes(rig, "index/") });
+  await record("index", { "S3 bytes": await storedBytes(cluster, "index/") });
   await finish("compact");
-  await record("compact", { "S3 bytes": await storedBytes(rig, "segments/") });
+  await record("compact", { "S3 bytes": await storedBytes(cluster, "segments/") });
 
   console.log(`sizing: ${pages} pages with one worker; in all, and for each page`);
   for (const [stage, counts] of rows) {
@@ -122,5 +122,5 @@ async function measure(rig: Rig, s3: Counts, urls: string[]): Promise<void> {
 }
 
 export function sizing(set: "small" | "full"): Promise<void> {
-  return countingS3((s3) => Rig.use((rig) => measure(rig, s3, seeds(set))));
+  return countingS3((s3) => LocalCluster.use((cluster) => measure(cluster, s3, seeds(set))));
 }

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { createServer, type Server } from "node:http";
 import type { AddressInfo } from "node:net";
 import { type Contender, compare, timed } from "../compare.js";
-import { Rig } from "./rig.js";
+import { LocalCluster } from "./local-cluster.js";
 
 const SITES = 64;
 const PAGES = 15;
@@ -26,19 +26,23 @@ export async function workers(): Promise<void> {
   const urls = servers
     .map((server) => server.address() as AddressInfo)
     .map(({ address, port }) => `http://${address}:${port}/`);
-  const crew = (count: number): Contender => ({
+  const withWorkers = (count: number): Contender => ({
     name: `${count} of ${SITES_PER_WORKER} sites each`,
     run: () =>
-      Rig.use(async (rig) => {
-        await rig.workers(count, "--sites", String(SITES_PER_WORKER));
+      LocalCluster.use(async (cluster) => {
+        await cluster.workers(count, "--sites", String(SITES_PER_WORKER));
         const { seconds, result } = await timed(() =>
-          rig.start("crawl", "--delay", "0", "--no-commit", "--json", ...urls).output(),
+          cluster.start("crawl", "--delay", "0", "--no-commit", "--json", ...urls).output(),
         );
         return { seconds, work: `${JSON.parse(result).pages} pages` };
       }),
   });
   try {
-    await compare(`workers, on ${SITES} sites that answer in ${LATENCY_MS} ms`, crew(4), crew(1));
+    await compare(
+      `workers, on ${SITES} sites that answer in ${LATENCY_MS} ms`,
+      withWorkers(4),
+      withWorkers(1),
+    );
   } finally {
     for (const server of servers) server.close().closeAllConnections();
   }

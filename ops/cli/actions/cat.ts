@@ -6,7 +6,7 @@ import {
 import type { StreamSummary } from "../../../distribution/protocol/options.js";
 import { usageError } from "../../../runtime/errors.js";
 import { formatCount } from "../../../runtime/units.js";
-import { type FilterFlags, filtersOf } from "../filters.js";
+import { type FilterFlags, filtersOf } from "../flags.js";
 import { Interrupted, interruption } from "../interruption.js";
 import { note, write } from "../output.js";
 import { Progress } from "../progress.js";
@@ -57,7 +57,7 @@ export async function cat(flags: CatFlags): Promise<void> {
     const { summary } = await withReader(flags, (reader) => writeStream(reader, options, format, output));
     if (summary !== undefined) noteSummary(summary);
   } catch (error) {
-    // A followed stream has no other end.
+    // An interruption is the normal way to end --follow.
     if (!(error instanceof Interrupted && follow)) throw error;
   } finally {
     progress.end();

@@ -2,7 +2,7 @@ import type { Output } from "../../../archives/export/files.js";
 import { usageError } from "../../../runtime/errors.js";
 import { formatCount, formatSize } from "../../../runtime/units.js";
 import { type ExportOptions, exportPages, planExport } from "../../library/export/export.js";
-import { type FilterFlags, filtersOf } from "../filters.js";
+import { type FilterFlags, filtersOf } from "../flags.js";
 import { interruption } from "../interruption.js";
 import { note, printResult, write } from "../output.js";
 import { Progress } from "../progress.js";

@@ -1,5 +1,5 @@
-// Scripts call `get` once for each page, so most of its time is start-up. It therefore goes round the
-// readers, whose streams and HTML scanner it seldom needs, and loads the rest only when it must.
+// Scripts call `get` once for each page, so most of its time is start-up. It therefore bypasses the
+// `Reader` classes, whose streams and HTML scanner it seldom needs, and loads the rest only when it must.
 import type { Reader } from "../../../distribution/protocol/reader.js";
 import type { Capture } from "../../../page/capture.js";
 import { headerValue } from "../../../page/headers.js";
@@ -32,13 +32,13 @@ async function fromServer(server: string, url: string, flags: GetFlags): Promise
   return fetchCapture(http, url, flags).finally(() => http.close());
 }
 
-async function ask<T>(flags: GetFlags, question: (reader: Reader) => Promise<T>): Promise<T> {
-  return (await import("./reader.js")).withReader(flags, question);
+async function withLazyReader<T>(flags: GetFlags, work: (reader: Reader) => Promise<T>): Promise<T> {
+  return (await import("./reader.js")).withReader(flags, work);
 }
 
 async function whyAbsent(url: string, flags: GetFlags): Promise<string> {
   const { at, snapshot } = flags;
-  const history = await ask(flags, (reader) => reader.history(url, { snapshot }));
+  const history = await withLazyReader(flags, (reader) => reader.history(url, { snapshot }));
   const [first, last] = [history.at(0), history.at(-1)];
   if (first === undefined || last === undefined) {
     return `${url} was not found in ${snapshot === undefined ? "the repository" : `snapshot ${snapshot}`}; check the URL, or crawl it`;
@@ -71,12 +71,12 @@ async function printRecord(capture: Capture, flags: GetFlags): Promise<void> {
   ]);
   const fields = parseFields(flags.fields ?? [...RECORD_FIELDS, "headers"]);
   const rank = fields.includes("pagerank")
-    ? await ask(flags, (reader) => rankOf(reader, capture.url, flags))
+    ? await withLazyReader(flags, (reader) => rankOf(reader, capture.url, flags))
     : undefined;
   await printJson(pageJson(new Page(capture, capture.body), fields, rank));
 }
 
-function remark({ url, status, headers, fetchedAt, truncated }: Capture): void {
+function warnAboutCapture({ url, status, headers, fetchedAt, truncated }: Capture): void {
   const location = status >= 300 ? headerValue(headers, "location") : undefined;
   if (status >= 400) {
     warn(`${url} was not a page then: it answered ${status} at ${new Date(fetchedAt).toISOString()}`);
@@ -93,5 +93,5 @@ export async function get(url: string, flags: GetFlags): Promise<void> {
   if (capture === undefined)
     throw new WebBaseError("not-found", "page_not_found", await whyAbsent(url, flags));
   await (json || fields !== undefined ? printRecord(capture, flags) : write(capture.body));
-  remark(capture);
+  warnAboutCapture(capture);
 }

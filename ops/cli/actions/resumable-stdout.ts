@@ -1,19 +1,19 @@
 import { fstatSync, ftruncateSync, writeSync } from "node:fs";
 import { isCount, isObject } from "../../../distribution/protocol/validation.js";
 import { formatSize } from "../../../runtime/units.js";
-import { CheckpointFile } from "../checkpoint-file.js";
 import { note } from "../output.js";
+import { CheckpointFile } from "./checkpoint-file.js";
 
 const STDOUT = 1;
 
 interface Saved {
   cursor: string | undefined;
   output: string;
-  /** While stdout is a file and the command has not stopped in order: which file, and how much of it the cursor covers. */
+  /** Set while stdout is a file, until the command stops cleanly: which file, and how much of it the cursor covers. */
   file?: { identity: string; size: number };
 }
 
-function isSound({ cursor = "", file }: Record<string, unknown>): boolean {
+function isWellFormed({ cursor = "", file }: Record<string, unknown>): boolean {
   return typeof cursor === "string" && (file === undefined || (isObject(file) && isCount(file.size)));
 }
 
@@ -31,21 +31,21 @@ function stdoutFile(): Saved["file"] {
 export class ResumableStdout {
   readonly #checkpoint: CheckpointFile<Saved>;
   #cursor: string | undefined;
-  /** Set after a cut, since a descriptor that is not in append mode would still point past it. */
+  /** Set after the file was truncated, since a descriptor that is not in append mode would still point past it. */
   #offset: number | undefined;
   #begun = false;
   /** The output ends where the checkpoint says. */
-  #inStep = false;
+  #matchesCheckpoint = false;
   readonly #unfinished: Saved["file"];
 
   constructor(
     path: string,
     private readonly output: string,
   ) {
-    this.#checkpoint = new CheckpointFile(path, "cat", isSound);
+    this.#checkpoint = new CheckpointFile(path, "cat", isWellFormed);
     const saved = this.#checkpoint.read();
     if (saved !== undefined && saved.output !== output)
-      throw this.#checkpoint.misfit("is from output in another format or with other fields");
+      throw this.#checkpoint.mismatchError("is from output in another format or with other fields");
     this.#cursor = saved?.cursor;
     this.#unfinished = saved?.file;
   }
@@ -57,7 +57,7 @@ export class ResumableStdout {
   /** Nothing is touched before the first call, by which time the cursor has been accepted. */
   async write(bytes: Buffer, cursor: string | undefined): Promise<void> {
     if (!this.#begun) this.#begin();
-    this.#inStep = false;
+    this.#matchesCheckpoint = false;
     if (this.#offset === undefined) {
       await new Promise<void>((resolve) => process.stdout.write(bytes, (error) => error ?? resolve()));
     } else {
@@ -67,12 +67,12 @@ export class ResumableStdout {
     }
     this.#cursor = cursor;
     this.#save(stdoutFile(), false);
-    this.#inStep = true;
+    this.#matchesCheckpoint = true;
   }
 
   /** Records that the output ends where the cursor is. */
   close(): void {
-    if (this.#inStep) this.#save(undefined, true);
+    if (this.#matchesCheckpoint) this.#save(undefined, true);
   }
 
   #begin(): void {

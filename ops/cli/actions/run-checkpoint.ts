@@ -2,10 +2,10 @@ import { basename } from "node:path";
 import type { CheckpointedBatch } from "../../../distribution/handlers/dispatch.js";
 import type { HandlerStates } from "../../../distribution/handlers/worker.js";
 import { isCount, isObject } from "../../../distribution/protocol/validation.js";
-import { CheckpointFile } from "../checkpoint-file.js";
+import { CheckpointFile } from "./checkpoint-file.js";
 
 /** Where a run is: in a stream, or in a group. */
-export interface RunPlace {
+export interface RunPosition {
   cursor?: string;
   member?: string;
   done?: CheckpointedBatch;
@@ -13,7 +13,7 @@ export interface RunPlace {
   skipped?: number;
 }
 
-interface Saved extends RunPlace {
+interface Saved extends RunPosition {
   handlers: string[];
   group?: string;
   /** By worker, then by handler: base64. */
@@ -24,34 +24,34 @@ function isTexts(value: unknown): boolean {
   return Array.isArray(value) && value.every((each) => typeof each === "string");
 }
 
-function isSound(saved: Record<string, unknown>): boolean {
+function isWellFormed(saved: Record<string, unknown>): boolean {
   const { cursor = "", member = "", group = "", skipped = 0, done, handlers, states } = saved;
   const isBatch = done === undefined || (isObject(done) && isCount(done.id) && Array.isArray(done.failures));
-  const isPlace = isTexts([cursor, member, group]) && isCount(skipped) && isBatch;
-  return isPlace && isTexts(handlers) && Array.isArray(states) && states.every(isTexts);
+  const isPosition = isTexts([cursor, member, group]) && isCount(skipped) && isBatch;
+  return isPosition && isTexts(handlers) && Array.isArray(states) && states.every(isTexts);
 }
 
-/** The handlers' states and the place that they belong to, in one file. */
+/** The handlers' states and the position that they belong to, in one file. */
 export class RunCheckpoint {
-  readonly place: RunPlace;
+  readonly position: RunPosition;
   readonly states: HandlerStates[];
   readonly #file: CheckpointFile<Saved>;
   readonly #identity: Pick<Saved, "handlers" | "group">;
 
   constructor(path: string, handlers: readonly string[], group: string | undefined) {
-    this.#file = new CheckpointFile(path, "run", isSound);
+    this.#file = new CheckpointFile(path, "run", isWellFormed);
     this.#identity = { handlers: handlers.map((each) => basename(each)), group };
     const saved = this.#file.read() ?? { ...this.#identity, states: [] };
     if (String(saved.handlers) !== String(this.#identity.handlers) || saved.group !== group) {
       const where = saved.group === undefined ? "outside a group" : `in group ${saved.group}`;
-      throw this.#file.misfit(`is from a run of ${saved.handlers} ${where}`);
+      throw this.#file.mismatchError(`is from a run of ${saved.handlers} ${where}`);
     }
-    this.place = saved;
+    this.position = saved;
     this.states = saved.states.map((states) => states.map((state) => Buffer.from(state, "base64")));
   }
 
-  write(place: RunPlace, workers: HandlerStates[]): void {
+  write(position: RunPosition, workers: HandlerStates[]): void {
     const states = workers.map((each) => each.map((state) => Buffer.from(state).toString("base64")));
-    this.#file.write({ ...this.#identity, ...place, states }, true);
+    this.#file.write({ ...this.#identity, ...position, states }, true);
   }
 }

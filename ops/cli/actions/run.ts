@@ -6,7 +6,7 @@ import type { Reader } from "../../../distribution/protocol/reader.js";
 import { usageError } from "../../../runtime/errors.js";
 import { LinkedAbort } from "../../../runtime/signals.js";
 import { formatCount } from "../../../runtime/units.js";
-import { type FilterFlags, filtersOf } from "../filters.js";
+import { type FilterFlags, filtersOf } from "../flags.js";
 import { Interrupted, interruption } from "../interruption.js";
 import { EXIT, note, printJson, warn } from "../output.js";
 import { Progress } from "../progress.js";
@@ -26,7 +26,7 @@ interface RunFlags extends FilterFlags {
   maxDeliveries?: number;
 }
 
-interface Run {
+interface RunContext {
   reader: Reader;
   flags: RunFlags;
   pool: HandlerPool;
@@ -35,13 +35,13 @@ interface Run {
   progress: Progress;
 }
 
-async function runOnStream({ reader, flags, pool, file, signal, progress }: Run): Promise<void> {
-  let skipped = file?.place.skipped ?? 0;
+async function runOnStream({ reader, flags, pool, file, signal, progress }: RunContext): Promise<void> {
+  let skipped = file?.position.skipped ?? 0;
   let first: number | undefined;
   const options = {
     ...filtersOf(flags),
     follow: flags.follow,
-    cursor: file?.place.cursor,
+    cursor: file?.position.cursor,
     resumable: file !== undefined,
     signal,
     onRetry,
@@ -63,9 +63,12 @@ async function runOnStream({ reader, flags, pool, file, signal, progress }: Run)
   process.exitCode = EXIT.incomplete;
 }
 
-async function runInGroup(name: string, { reader, flags, pool, file, signal, progress }: Run): Promise<void> {
+async function runInGroup(
+  name: string,
+  { reader, flags, pool, file, signal, progress }: RunContext,
+): Promise<void> {
   const { follow, batchSize, claimAfter: claimAfterMs, maxDeliveries } = flags;
-  const member = flags.member ?? file?.place.member ?? randomMemberName();
+  const member = flags.member ?? file?.position.member ?? randomMemberName();
   const options = {
     ...filtersOf(flags),
     follow,
@@ -78,7 +81,7 @@ async function runInGroup(name: string, { reader, flags, pool, file, signal, pro
   };
   let pages = 0;
   await dispatchGroup(reader, name, options, pool, {
-    done: file?.place.done,
+    done: file?.position.done,
     checkpoint: file && ((done, states) => file.write({ member, done }, states)),
     onFailure: ({ error }) => warn(`handed back: ${error}`),
     onBatch(size) {
@@ -96,7 +99,7 @@ async function runInGroup(name: string, { reader, flags, pool, file, signal, pro
 }
 
 /** JSON has no Map, Set or bigint, which handlers like to return. */
-function plain(result: unknown): unknown {
+function toPlainJson(result: unknown): unknown {
   const replacer = (_: string, value: unknown): unknown => {
     if (value instanceof Map) return Object.fromEntries(value);
     if (value instanceof Set) return [...value];
@@ -127,10 +130,10 @@ export async function run(handlers: string[], flags: RunFlags): Promise<void> {
       const work = { reader, flags, pool, file, signal, progress };
       return group === undefined ? runOnStream(work) : runInGroup(group, work);
     }).catch((error) => {
-      // A followed stream has no other end.
+      // An interruption is the normal way to end --follow.
       if (!(error instanceof Interrupted && flags.follow)) throw error;
     });
-    for (const result of await pool.finish()) await printJson(plain(result));
+    for (const result of await pool.finish()) await printJson(toPlainJson(result));
   } finally {
     progress.end();
     await pool.close();

@@ -56,8 +56,8 @@ export async function check(given: CheckFlags): Promise<void> {
   await printProblems("Repaired: ", repaired);
   await printProblems("", problems);
   const remedy = flags.repair ? "" : "; restore the files from a backup, or run webbase check --repair";
-  const verdict = problems.length === 0 ? "no damage" : formatCount(problems.length, "problem") + remedy;
-  await printLine(`Checked ${formatCount(captures, "capture")} in ${formatCount(files, "file")}: ${verdict}`);
+  const finding = problems.length === 0 ? "no damage" : formatCount(problems.length, "problem") + remedy;
+  await printLine(`Checked ${formatCount(captures, "capture")} in ${formatCount(files, "file")}: ${finding}`);
 }
 
 function describeCompaction({

@@ -1,7 +1,6 @@
 import type { Command } from "commander";
 import { FORMAT_NAMES } from "../../library/export/formats.js";
-import { addFilterFlags } from "../filters.js";
-import { addReadCommand, addRepoCommand, integer, size } from "../flags.js";
+import { addFilterFlags, addReadCommand, addRepoCommand, integer, size } from "../flags.js";
 
 /** Commands that move pages in and out as files. */
 export function defineArchiveCommands(program: Command): void {

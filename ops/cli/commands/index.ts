@@ -1,11 +1,9 @@
 import type { Command } from "commander";
-import { defineAnalysisCommands } from "./analyses.js";
 import { defineArchiveCommands } from "./archives.js";
-import { defineClusterCommands } from "./cluster.js";
 import { defineCrawlCommands } from "./crawling.js";
-import { defineQueryCommands } from "./queries.js";
+import { defineAnalysisCommands, defineQueryCommands } from "./queries.js";
 import { defineReadingCommands } from "./reading.js";
-import { defineServingCommands } from "./serving.js";
+import { defineServingCommands, defineWorkerCommand } from "./serving.js";
 import { defineSiteCommands } from "./sites.js";
 import { defineStorageCommands } from "./storage.js";
 import { defineUpkeepCommands } from "./upkeep.js";
@@ -22,7 +20,7 @@ const DEFINITIONS: ((program: Command) => void)[] = [
   defineServingCommands,
   defineArchiveCommands,
   defineSiteCommands,
-  defineClusterCommands,
+  defineWorkerCommand,
   defineStorageCommands,
   defineUpkeepCommands,
 ];

@@ -1,5 +1,6 @@
 import type { Command } from "commander";
 import { MAX_HITS, MAX_OFFSET } from "../../../page/answers.js";
+import { MAX_ANALYSIS_ROWS } from "../../../page/report.js";
 import { addReadCommand, addRepoCommand, integer } from "../flags.js";
 
 /** A query may have `-word`, so only what starts with two dashes is taken for a flag, up to a lone "--". */
@@ -49,4 +50,23 @@ export function defineQueryCommands(program: Command): void {
   })
     .option("--rebuild", "build it all again from the stored pages")
     .action(async (flags) => (await import("../actions/indexing.js")).index(flags));
+}
+
+/** Commands that describe a snapshot as a whole. */
+export function defineAnalysisCommands(program: Command): void {
+  addReadCommand(program, {
+    usage: "report",
+    summary: "Describe the collection: sizes, types, languages, ages, duplicates, sites and links",
+    examples: ["webbase report", "webbase report --json > report.json"],
+  }).action(async (flags) => (await import("../actions/report.js")).report(flags));
+
+  addReadCommand(program, {
+    usage: "analyze [name] [query...]",
+    summary: "Run an analysis, such as hits or duplicates; without a name, list them",
+    examples: ["webbase analyze hits query planner", "webbase analyze duplicates --json"],
+  })
+    .option("--limit <n>", "at most this many rows", integer(1, MAX_ANALYSIS_ROWS))
+    .action(async (name, words, flags) =>
+      (await import("../actions/analyze.js")).analyze(name, words, flags),
+    );
 }

@@ -1,6 +1,5 @@
 import type { Command } from "commander";
-import { addFilterFlags } from "../filters.js";
-import { addReadCommand, addRepoCommand, choice, duration, integer } from "../flags.js";
+import { addFilterFlags, addReadCommand, addRepoCommand, choice, duration, integer } from "../flags.js";
 
 const MAX_WORKERS = 256;
 

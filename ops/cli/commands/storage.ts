@@ -11,7 +11,8 @@ import {
   repeatable,
 } from "../flags.js";
 
-const setup = (): Promise<typeof import("../actions/setup.js")> => import("../actions/setup.js");
+const initAndCommit = (): Promise<typeof import("../actions/init-and-commit.js")> =>
+  import("../actions/init-and-commit.js");
 const snapshots = (): Promise<typeof import("../actions/snapshots.js")> => import("../actions/snapshots.js");
 const nodes = (): Promise<typeof import("../actions/nodes.js")> => import("../actions/nodes.js");
 
@@ -30,7 +31,7 @@ function defineInit(program: Command): void {
     .addOption(choice("--history <kept>", "keep every capture, or only the newest", CHOICES.history))
     .option("--lifetime <duration|never>", "how long a vanished page is kept (default: 90d)", lifetime)
     .option("--pin <duration>", "how long a paused stream keeps its snapshot (default: 7d)", duration)
-    .action(async (flags) => (await setup()).init(flags));
+    .action(async (flags) => (await initAndCommit()).init(flags));
 
   addRepoCommand(program, {
     usage: "commit",
@@ -38,7 +39,7 @@ function defineInit(program: Command): void {
     examples: ["webbase commit"],
   })
     .option("--no-index", "leave the index as it is")
-    .action(async (flags) => (await setup()).commit(flags));
+    .action(async (flags) => (await initAndCommit()).commit(flags));
 }
 
 function defineSnapshots(program: Command): void {

@@ -10,7 +10,7 @@ import { DEFAULT_FIELDS, parseFields } from "../../../page/fields.js";
 import type { Page } from "../../../page/page.js";
 import { usageError } from "../../../runtime/errors.js";
 import type { ExportJob } from "./format.js";
-import { type Choice, chooseFormat } from "./formats.js";
+import { chooseFormat, type FormatChoice } from "./formats.js";
 
 export interface ExportOptions extends Filters, ReadOptions {
   /** By default the file's extension says it. */
@@ -33,7 +33,7 @@ export interface ExportResult {
 }
 
 /** The format and the fields that the options ask for. Throws if they do not go together. */
-export function planExport(path: string, options: ExportOptions): Choice & Pick<ExportJob, "fields"> {
+export function planExport(path: string, options: ExportOptions): FormatChoice & Pick<ExportJob, "fields"> {
   const choice = chooseFormat(path, options.format);
   const { name, table, records } = choice.format;
   if (options.fields !== undefined && !table)
@@ -49,7 +49,7 @@ function numbered(path: string, extension: string, number: number): string {
   return `${path.slice(0, path.length - extension.length)}-${String(number).padStart(5, "0")}${extension}`;
 }
 
-/** Writes the captures that the filters select. Until it has succeeded, nothing stands under the file's name. */
+/** Writes the captures that the filters select. Until it has succeeded, no file has the final name. */
 export async function exportPages(
   reader: Reader,
   path: string,

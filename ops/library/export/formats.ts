@@ -26,7 +26,7 @@ const FORMATS: readonly Format[] = [
 
 export const FORMAT_NAMES = FORMATS.map(({ name }) => name).join(", ");
 
-export interface Choice {
+export interface FormatChoice {
   format: Format;
   compression: Compression | undefined;
   /** The end of the file's name that says these, or "". */
@@ -39,7 +39,7 @@ function splitCompression(name: string): [stem: string, compression: Compression
 }
 
 /** The format that `named` says, such as "warc" or "warc.gz", or else the one of the longest matching extension. */
-export function chooseFormat(path: string, named?: string): Choice {
+export function chooseFormat(path: string, named?: string): FormatChoice {
   const [stem, suffix] = splitCompression(path.toLowerCase());
   const [match] = FORMATS.flatMap((format) => format.extensions.map((extension) => ({ format, extension })))
     .filter(({ extension }) => stem.endsWith(extension))

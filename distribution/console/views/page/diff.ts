@@ -1,13 +1,13 @@
 import type { RecordJson } from "#page/page";
 import { go, href } from "../../address.js";
 import type { Api, CaptureName } from "../../api.js";
+import { badge, formatCount, formatNumber, formatSize } from "../../components/format.js";
+import { field, form, select } from "../../components/forms.js";
+import { heading, oneOf, tabs } from "../../components/layout.js";
+import { emptyState, notice, orFailure } from "../../components/states.js";
 import { type Child, code, h, link, muted } from "../../dom.js";
-import { badge, formatCount, formatNumber, formatSize } from "../../parts/format.js";
-import { field, form, select } from "../../parts/forms.js";
-import { heading, oneOf, tabs } from "../../parts/layout.js";
-import { emptyState, notice, orFailure } from "../../parts/states.js";
-import type { Screen, Visit } from "../../view.js";
-import { editsBetween, MAX_EDITS, type Run } from "./edits.js";
+import type { Screen, ViewContext } from "../view.js";
+import { type EditRun, editsBetween, MAX_EDITS } from "./myers-diff.js";
 
 const CONTEXT_LINES = 3;
 const MAX_MARKED_LENGTH = 20_000;
@@ -25,15 +25,15 @@ async function read(api: Api, name: CaptureName, part: Part): Promise<{ lines: s
   return { lines, isExact: page.fetchedAt === name.at };
 }
 
-function words({ items }: Run): string[] {
+function words({ items }: EditRun): string[] {
   return items.join("\n").match(/(?:[\p{L}\p{N}]+|.) */gsu) ?? [];
 }
 
 /** Lines that replace others, with the words that differ marked. */
-function replacement(removed: Run, added: Run): Child {
+function replacement(removed: EditRun, added: EditRun): Child {
   const isShort = [...removed.items, ...added.items].join().length <= MAX_MARKED_LENGTH;
   const runs = isShort ? editsBetween(words(removed), words(added)) : undefined;
-  const side = ({ kind, items }: Run): Child => {
+  const side = ({ kind, items }: EditRun): Child => {
     const marked = runs?.map((run) =>
       run.kind === "same" ? run.items.join("") : run.kind === kind && h("mark", {}, run.items.join("")),
     );
@@ -43,7 +43,7 @@ function replacement(removed: Run, added: Run): Child {
 }
 
 /** Unchanged lines, but for those far from any change. */
-function context({ items }: Run, isFirst: boolean, isLast: boolean): Child {
+function context({ items }: EditRun, isFirst: boolean, isLast: boolean): Child {
   const block = (lines: string[]): Child => lines.length > 0 && h("div", {}, lines.join("\n"));
   const [head, tail] = [isFirst ? 0 : CONTEXT_LINES, isLast ? 0 : CONTEXT_LINES];
   const hidden = items.length - head - tail;
@@ -52,8 +52,8 @@ function context({ items }: Run, isFirst: boolean, isLast: boolean): Child {
   return [block(items.slice(0, head)), gap, block(items.slice(head + hidden))];
 }
 
-function changes(runs: readonly Run[]): Child {
-  const lines = (kind: Run["kind"]): string =>
+function changes(runs: readonly EditRun[]): Child {
+  const lines = (kind: EditRun["kind"]): string =>
     formatCount(
       runs.reduce((sum, run) => sum + (run.kind === kind ? run.items.length : 0), 0),
       "line",
@@ -99,7 +99,7 @@ function optionOf({ fetchedAt, status, size }: RecordJson): [string, string] {
   return [fetchedAt, `${fetchedAt.slice(0, 19).replace("T", " ")} · ${status} · ${formatSize(size)}`];
 }
 
-export async function diff({ api, params }: Visit): Promise<Screen> {
+export async function diff({ api, params }: ViewContext): Promise<Screen> {
   const { url = "" } = params;
   const { captures } = await api.get("history", { url });
   const title = "Compare captures";

@@ -1,15 +1,13 @@
 import type { RecordJson } from "#page/page";
 import { href } from "../../address.js";
 import { type Api, hasCode, type PageJson } from "../../api.js";
+import { badge, formatNumber, formatSize, pageLink, statusBadge, time } from "../../components/format.js";
+import { breadcrumbs, heading, oneOf, tabs } from "../../components/layout.js";
+import { emptyState, notice, orFailure } from "../../components/states.js";
 import { type Child, fill, h, link, muted } from "../../dom.js";
-import { badge, formatNumber, formatSize, pageLink, statusBadge, time } from "../../parts/format.js";
-import { heading, oneOf, tabs, trail } from "../../parts/layout.js";
-import { emptyState, notice, orFailure } from "../../parts/states.js";
-import type { Screen, Visit } from "../../view.js";
-import { unknownView } from "../unknown.js";
-import { captureTab } from "./captures.js";
+import { type Screen, unknownView, type ViewContext } from "../view.js";
 import { previewTab } from "./preview.js";
-import { headerTab, linkTab, similarTab, textTab } from "./tabs.js";
+import { captureTab, headerTab, linkTab, similarTab, textTab } from "./tabs.js";
 
 const FIELDS = [
   "id",
@@ -29,7 +27,7 @@ const DOWNLOAD_MS = 60_000;
 type Capture = Pick<PageJson, (typeof FIELDS)[number]>;
 
 /** The capture on show, or the current one, or else the last: a page that has gone still has its history. */
-async function findCapture({ api, params }: Visit, history: readonly RecordJson[]): Promise<Capture> {
+async function findCapture({ api, params }: ViewContext, history: readonly RecordJson[]): Promise<Capture> {
   const { url, fetchedAt } = history[history.length - 1];
   try {
     return await api.page({ url, at: params.at }, FIELDS);
@@ -66,7 +64,11 @@ function downloadButton(api: Api, { url, fetchedAt }: Capture): Child {
   return [h("button", { class: "quiet", onclick }, "Download"), problem];
 }
 
-function remarks({ url, status, headers, fetchedAt }: Capture, { params }: Visit, latest: RecordJson): Child {
+function remarks(
+  { url, status, headers, fetchedAt }: Capture,
+  { params }: ViewContext,
+  latest: RecordJson,
+): Child {
   const location = headers.find(([name]) => name.toLowerCase() === "location")?.[1];
   const target = status >= 300 && status < 400 && location && URL.parse(location, url)?.href;
   const current = link(href("page", { url, tab: params.tab }), "Go to the current one");
@@ -78,21 +80,21 @@ function remarks({ url, status, headers, fetchedAt }: Capture, { params }: Visit
   ];
 }
 
-export async function page(visit: Visit): Promise<Screen> {
-  const { api, params } = visit;
+export async function page(context: ViewContext): Promise<Screen> {
+  const { api, params } = context;
   if (params.url === undefined) return unknownView();
   const { captures } = await api.get("history", { url: params.url });
   if (captures.length === 0) return notStored(params.url);
-  const capture = await findCapture(visit, captures);
+  const capture = await findCapture(context, captures);
   const { url, title, status, type, size, language, fetchedAt } = capture;
   const panels = {
     text: () => textTab(api, capture),
     preview: () => previewTab(api, capture),
     headers: async () => headerTab(capture),
-    out: () => linkTab(visit, url, "out"),
-    in: () => linkTab(visit, url, "in"),
+    out: () => linkTab(context, url, "out"),
+    in: () => linkTab(context, url, "in"),
     similar: () => similarTab(api, url),
-    captures: async () => captureTab(visit, captures, fetchedAt),
+    captures: async () => captureTab(context, captures, fetchedAt),
   };
   const labels: Record<keyof typeof panels, Child> = {
     text: "Text",
@@ -106,9 +108,9 @@ export async function page(visit: Visit): Promise<Screen> {
   const tab = oneOf(panels, params.tab);
   const facts = [type, formatSize(size), language, time(fetchedAt)].map((fact) => fact && muted(fact));
   const content = [
-    heading(h("bdi", { class: "title" }, title || url.split("/").findLast(Boolean)), trail(url)),
+    heading(h("bdi", { class: "title" }, title || url.split("/").findLast(Boolean)), breadcrumbs(url)),
     h("div", { class: "facts" }, statusBadge(status), facts, downloadButton(api, capture)),
-    remarks(capture, visit, captures[captures.length - 1]),
+    remarks(capture, context, captures[captures.length - 1]),
     tabs(labels, tab, (name) => href("page", { url, at: params.at, tab: name })),
     await orFailure(panels[tab]()),
   ];

@@ -1,11 +1,11 @@
 // A stored page, drawn in a frame whose sandbox and policy let nothing run or load. The console fills the
-// frame itself, so the token stays in a header, and the page is never turned back into markup once disarmed.
+// frame itself, so the token stays in a header, and the page is never turned back into markup once sanitized.
 import type { RecordJson } from "#page/page";
 import { go, href } from "../../address.js";
 import type { Api } from "../../api.js";
+import { emptyState, orFailure } from "../../components/states.js";
 import { type Child, fill, h, muted } from "../../dom.js";
-import { emptyState, orFailure } from "../../parts/states.js";
-import { disarm, type Reference } from "./disarm.js";
+import { sanitize, type UrlReference } from "./sanitize.js";
 
 const MAX_RESOURCES = 60;
 const MAX_RESOURCE_BYTES = 2 * 2 ** 20;
@@ -26,7 +26,7 @@ function dataUrl(blob: Blob): Promise<string> {
 }
 
 /** Gives the page those of its style sheets and images that the repository holds. */
-async function supply(api: Api, references: readonly Reference[]): Promise<void> {
+async function loadResources(api: Api, references: readonly UrlReference[]): Promise<void> {
   const urls = [...new Set(references.map(({ url }) => url))].slice(0, MAX_RESOURCES);
   const records = urls.length > 0 ? await api.lookup(urls) : [];
   const load = async (record: RecordJson | null, index: number): Promise<void> => {
@@ -45,7 +45,7 @@ async function supply(api: Api, references: readonly Reference[]): Promise<void>
   await Promise.allSettled(records.map(load));
 }
 
-/** A page that chose no font gets the plain look, and opens past the menus that its styles would have put aside. */
+/** Puts the page in the frame. One that sets no font has probably lost its style sheets, so it gets `PLAIN_LOOK` and is scrolled past its menus. */
 function present(root: Element, frame: FrameWindow): void {
   const fontOf = (element: Element | null): string => frame.getComputedStyle(element ?? root).fontFamily;
   const defaultFont = fontOf(frame.document.body);
@@ -59,7 +59,7 @@ function present(root: Element, frame: FrameWindow): void {
 
 async function drawPage(api: Api, { url, fetchedAt }: RecordJson, frame: FrameWindow): Promise<void> {
   const { html } = await api.page({ url, at: fetchedAt }, ["html"]);
-  const { root, resources, links } = disarm(new frame.DOMParser().parseFromString(html, "text/html"), url);
+  const { root, resources, links } = sanitize(new frame.DOMParser().parseFromString(html, "text/html"), url);
   for (const { element, url: target } of links) {
     const [address, fragment] = target.split("#");
     // The link must have a target to be reached by keyboard, but only this listener ever follows it.
@@ -71,7 +71,7 @@ async function drawPage(api: Api, { url, fetchedAt }: RecordJson, frame: FrameWi
       else go(href("page", { url: address, tab: "preview" }));
     });
   }
-  await supply(api, resources);
+  await loadResources(api, resources);
   present(root, frame);
 }
 
@@ -90,14 +90,14 @@ async function drawText(api: Api, { url, fetchedAt }: RecordJson, frame: FrameWi
   frame.document.body.append(text);
 }
 
-function painterOf(type: string): typeof drawPage | undefined {
+function rendererOf(type: string): typeof drawPage | undefined {
   if (["text/html", "application/xhtml+xml", ""].includes(type)) return drawPage;
   if (type.startsWith("image/")) return drawImage;
   return /^text\/|json|xml|javascript/.test(type) ? drawText : undefined;
 }
 
 export async function previewTab(api: Api, capture: RecordJson): Promise<Child> {
-  const draw = painterOf(capture.type);
+  const draw = rendererOf(capture.type);
   if (capture.size === 0) return emptyState("This capture has no body");
   if (draw === undefined) return emptyState(`There is no preview of ${capture.type}`, "Download it instead.");
   const frame = h("iframe", {

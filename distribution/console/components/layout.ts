@@ -16,7 +16,7 @@ export function figures(values: Record<string, Child>): HTMLElement {
   return h("dl", { class: "figures" }, Object.entries(values).map(figure));
 }
 
-export interface Column<Row> {
+export interface TableColumn<Row> {
   label: string;
   cell(row: Row): Child;
   /** "main" takes the spare width, and "number" is aligned right. */
@@ -27,7 +27,7 @@ export function numberColumn<Row>(
   label: string,
   value: (row: Row) => number | null,
   format = formatNumber,
-): Column<Row> {
+): TableColumn<Row> {
   const cell = (row: Row): string => {
     const number = value(row);
     return number === null ? "" : format(number);
@@ -36,7 +36,7 @@ export function numberColumn<Row>(
 }
 
 /** On a phone each row becomes a block, and its cells carry their own labels. */
-export function table<Row>(rows: readonly Row[], columns: readonly Column<Row>[]): HTMLElement {
+export function table<Row>(rows: readonly Row[], columns: readonly TableColumn<Row>[]): HTMLElement {
   const head = columns.map(({ label, kind }) => h("th", { class: kind, scope: "col" }, label));
   const line = (row: Row): Child =>
     h(
@@ -84,7 +84,7 @@ export function pager(
 }
 
 /** A URL in which each folder leads to its listing. */
-export function trail(url: string): HTMLElement {
+export function breadcrumbs(url: string): HTMLElement {
   const [, site = "", path = "", rest = url] = /^(\w+:\/\/[^/]+\/)((?:[^?/]*\/)*)(.*)$/.exec(url) ?? [];
   let prefix = "";
   const step = (part: string): Child => {

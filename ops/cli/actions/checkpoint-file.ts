@@ -1,7 +1,7 @@
 import { closeSync, fsyncSync, openSync, readFileSync, renameSync, statSync, writeFileSync } from "node:fs";
-import { isObject } from "../../distribution/protocol/validation.js";
-import { newerFormat } from "../../page/block.js";
-import { errorCode, usageError, WebBaseError } from "../../runtime/errors.js";
+import { isObject } from "../../../distribution/protocol/validation.js";
+import { newerFormat } from "../../../page/block.js";
+import { errorCode, usageError, WebBaseError } from "../../../runtime/errors.js";
 
 const FORMAT = 1;
 
@@ -19,46 +19,46 @@ export class CheckpointFile<T extends object> {
     readonly path: string,
     private readonly command: "cat" | "run",
     /** Whether a file's content has the shape of a `T`, since people edit these files. */
-    private readonly isSound: (saved: Record<string, unknown>) => boolean,
+    private readonly isWellFormed: (saved: Record<string, unknown>) => boolean,
   ) {}
 
   /** Undefined if there is none yet. Any other file is refused, and so never overwritten. */
   read(): T | undefined {
-    const stats = this.#trying("read", () => statSync(this.path, { throwIfNoEntry: false }));
+    const stats = this.#withFileErrors("read", () => statSync(this.path, { throwIfNoEntry: false }));
     if (stats === undefined || (stats.isFile() && stats.size === 0)) return undefined;
     const saved = stats.isFile()
-      ? parseJson(this.#trying("read", () => readFileSync(this.path, "utf8")))
+      ? parseJson(this.#withFileErrors("read", () => readFileSync(this.path, "utf8")))
       : undefined;
     if (!isObject(saved) || saved.command !== this.command || typeof saved.format !== "number")
-      throw this.misfit(`is not a checkpoint of webbase ${this.command}`);
+      throw this.mismatchError(`is not a checkpoint of webbase ${this.command}`);
     if (saved.format > FORMAT) throw newerFormat(this.path, saved.format, FORMAT);
-    if (!this.isSound(saved)) throw this.misfit("is damaged");
+    if (!this.isWellFormed(saved)) throw this.mismatchError("is damaged");
     return saved as T;
   }
 
   /** Unless `durable`, it outlasts the process but perhaps not a power cut. */
   write(content: T, durable: boolean): void {
-    this.#trying("write", () => {
-      const draft = `${this.path}.tmp`;
-      const file = openSync(draft, "w");
+    this.#withFileErrors("write", () => {
+      const temporary = `${this.path}.tmp`;
+      const file = openSync(temporary, "w");
       try {
         writeFileSync(file, `${JSON.stringify({ format: FORMAT, command: this.command, ...content })}\n`);
         if (durable) fsyncSync(file);
       } finally {
         closeSync(file);
       }
-      renameSync(draft, this.path);
+      renameSync(temporary, this.path);
     });
   }
 
-  misfit(reason: string): WebBaseError {
+  mismatchError(reason: string): WebBaseError {
     return usageError(
       "checkpoint_mismatch",
       `${this.path} ${reason}; name another file, or delete it to start again`,
     );
   }
 
-  #trying<R>(verb: string, work: () => R): R {
+  #withFileErrors<R>(verb: string, work: () => R): R {
     try {
       return work();
     } catch (cause) {

@@ -1,9 +1,9 @@
-// The shortest edit script, by the greedy algorithm of Myers (1986).
+// The shortest edit script, by the greedy algorithm of Myers, "An O(ND) Difference Algorithm and Its Variations" (1986).
 
 /** Time and memory grow with the square of this. */
 export const MAX_EDITS = 2000;
 
-export interface Run {
+export interface EditRun {
   kind: "same" | "removed" | "added";
   items: string[];
 }
@@ -36,12 +36,12 @@ function search(
 }
 
 /** Runs that turn `a` into `b`, or undefined if that takes more than `MAX_EDITS`. */
-export function editsBetween(a: readonly string[], b: readonly string[]): Run[] | undefined {
+export function editsBetween(a: readonly string[], b: readonly string[]): EditRun[] | undefined {
   const found = search(a, b);
   if (found === undefined) return undefined;
   const { frontiers } = found;
-  const runs: Run[] = [];
-  const prepend = (kind: Run["kind"], items: string[]): void => {
+  const runs: EditRun[] = [];
+  const prepend = (kind: EditRun["kind"], items: string[]): void => {
     if (runs[0]?.kind === kind) runs[0].items.unshift(...items);
     else if (items.length > 0) runs.unshift({ kind, items });
   };

@@ -1,21 +1,22 @@
+// Removes from a stored page everything that could reach the network, before it is previewed.
 // The preview's policy stops scripts and requests, but not the connections and name lookups that a browser
-// makes ahead of a request, for a <link rel=preconnect>, a frame or a link under the pointer. So the addresses go too.
+// makes ahead of a request, for a <link rel=preconnect>, a frame or a link under the pointer. So addresses are removed too.
 
 const REMOVED = "script, meta, base, link, template, iframe, frame, fencedframe, object, embed, set, animate";
 const ADDRESSES =
   /^(?:on.*|(?:.*:)?href|src|srcset|poster|background|ping|action|formaction|attributionsrc|autofocus)$/i;
 
 /** An element, and the absolute URL that it named. */
-export interface Reference {
+export interface UrlReference {
   element: Element;
   url: string;
 }
 
-export interface Disarmed {
+export interface SanitizedPage {
   root: Element;
   /** Empty <style> elements and <img> elements without a source. */
-  resources: Reference[];
-  links: Reference[];
+  resources: UrlReference[];
+  links: UrlReference[];
 }
 
 /** Named elements shadow the properties of a document and of a form, so this goes by the prototypes. */
@@ -31,10 +32,10 @@ function withoutForms(page: Document): Element {
 }
 
 /** Strips a parsed page, which must not be on show yet, of all that could reach the network. */
-export function disarm(page: Document, pageUrl: string): Disarmed {
+export function sanitize(page: Document, pageUrl: string): SanitizedPage {
   const root = withoutForms(page);
   const base = URL.parse(root.querySelector("base[href]")?.getAttribute("href") ?? "", pageUrl) ?? pageUrl;
-  const references = (selector: string, attribute: string): Reference[] =>
+  const references = (selector: string, attribute: string): UrlReference[] =>
     [...root.querySelectorAll(selector)].flatMap((element) => {
       const url = URL.parse(element.getAttribute(attribute) ?? "", base);
       return url !== null && /^https?:$/.test(url.protocol) ? { element, url: url.href } : [];

@@ -1,14 +1,14 @@
 import type { TotalsJson } from "#distribution/server/routes/console/count";
 import { href, type Params, rewrite } from "../address.js";
 import { Api, pause } from "../api.js";
+import { formatNumber, formatSize } from "../components/format.js";
+import { checkbox, field, form, input, select, valuesOf } from "../components/forms.js";
+import { card, figures, heading } from "../components/layout.js";
+import { loading, notice, orFailure } from "../components/states.js";
 import { type Child, code, fill, h } from "../dom.js";
-import { formatNumber, formatSize } from "../parts/format.js";
-import { checkbox, field, form, input, select, valuesOf } from "../parts/forms.js";
-import { card, figures, heading } from "../parts/layout.js";
-import { loading, notice, orFailure } from "../parts/states.js";
 import { savedToken } from "../token.js";
-import type { Screen, Visit } from "../view.js";
-import { filtersOf, RECIPES } from "./recipes.js";
+import { CODE_SAMPLES, filtersOf } from "./code-samples.js";
+import type { Screen, ViewContext } from "./view.js";
 
 const TYPING_PAUSE_MS = 300;
 const COPIED_MS = 1500;
@@ -44,7 +44,7 @@ function totals({ count, bytes, snapshot }: TotalsJson, noun: string): Child {
   ];
 }
 
-function recipeCard(title: string, text: HTMLElement): Child {
+function sampleCard(title: string, text: HTMLElement): Child {
   const copy = async (): Promise<void> => {
     try {
       await navigator.clipboard.writeText(text.textContent);
@@ -58,16 +58,16 @@ function recipeCard(title: string, text: HTMLElement): Child {
     fill(button, "Copy");
   };
   const button = h("button", { onclick: copy, "aria-live": "polite" }, "Copy");
-  return h("div", { class: "recipe" }, card(title, button, text));
+  return h("div", { class: "sample" }, card(title, button, text));
 }
 
-export async function builder({ params, api, signal }: Visit): Promise<Screen> {
+export async function streamBuilder({ params, api, signal }: ViewContext): Promise<Screen> {
   await api.get("status");
   const target = {
     server: new URL(".", location.href).href.slice(0, -1),
     needsToken: savedToken() !== undefined,
   };
-  const recipes = Object.entries(RECIPES).map(([title, write]) => ({
+  const samples = Object.entries(CODE_SAMPLES).map(([title, write]) => ({
     title,
     write,
     text: h("pre", { tabindex: 0 }),
@@ -79,7 +79,7 @@ export async function builder({ params, api, signal }: Visit): Promise<Screen> {
   async function update(waitMs: number): Promise<void> {
     const values = { ...valuesOf(filters), snapshot: params.snapshot };
     const chosen = filtersOf(values);
-    for (const { write, text } of recipes) fill(text, write(chosen, target));
+    for (const { write, text } of samples) fill(text, write(chosen, target));
     counting.abort();
     counting = new AbortController();
     const wanted = AbortSignal.any([signal, counting.signal]);
@@ -107,7 +107,7 @@ export async function builder({ params, api, signal }: Visit): Promise<Screen> {
         {},
         result,
         target.needsToken && notice("These lines read your token from ", code("WEBBASE_TOKEN")),
-        recipes.map(({ title, text }) => recipeCard(title, text)),
+        samples.map(({ title, text }) => sampleCard(title, text)),
       ),
     ),
   ];

@@ -1,7 +1,7 @@
 // What stands in for content: while it loads, when there is none, and when it fails.
 import type { Answer } from "#page/answers";
 import { reload } from "../address.js";
-import { hasCode, Problem, pause } from "../api.js";
+import { ApiError, hasCode, pause } from "../api.js";
 import { type Child, code, fill, h } from "../dom.js";
 
 /** The event by which any part of a view asks for the token form. */
@@ -40,7 +40,7 @@ export function loading(message: string): HTMLElement {
 
 export function failure(error: unknown): HTMLElement {
   const message = error instanceof Error ? error.message : String(error);
-  const isMistake = error instanceof Problem && [400, 404].includes(error.status);
+  const isMistake = error instanceof ApiError && [400, 404].includes(error.status);
   return h(
     "div",
     { class: "failure", role: "alert" },

@@ -14,8 +14,8 @@ import { guarded, servedCorpus, signIn } from "./corpus";
 const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 const AWKWARD = `-zebra (it's OR "high tide" OR $(touch\${IFS}planted) OR \`touch\${IFS}planted\` OR a\\"b OR é😀!)`;
 
-/** Runs the builder's three recipes in a project that has the package, and gives the URLs that each prints. */
-async function runRecipes([command, typescript, python], token = "") {
+/** Runs the builder's three samples in a project that has the package, and gives the URLs that each prints. */
+async function runSamples([command, typescript, python], token = "") {
   const cwd = scratch();
   const modules = join(cwd, "node_modules");
   mkdirSync(modules);
@@ -39,7 +39,7 @@ async function runRecipes([command, typescript, python], token = "") {
   return printed;
 }
 
-test("with every filter, awkward text and a token, each recipe reads the pages that were counted", async () => {
+test("with every filter, awkward text and a token, each sample reads the pages that were counted", async () => {
   const corpus = await servedCorpus();
   const { url, token } = await guarded(corpus);
   const filters = {
@@ -65,10 +65,10 @@ test("with every filter, awkward text and a token, each recipe reads the pages t
   await signIn(tab, token);
   const size = formatSize(pages.reduce((sum, page) => sum + page.size, 0));
   expect([await tab.figure("Captures"), await tab.figure("Size")]).toEqual(["11", size]);
-  const recipes = await tab.texts("pre");
-  expect(recipes.join()).not.toContain(token);
-  expect(recipes.join()).not.toContain("\u001b");
-  expect(await runRecipes(recipes, token)).toEqual(Array(3).fill(pages.map((page) => page.url)));
+  const samples = await tab.texts("pre");
+  expect(samples.join()).not.toContain(token);
+  expect(samples.join()).not.toContain("\u001b");
+  expect(await runSamples(samples, token)).toEqual(Array(3).fill(pages.map((page) => page.url)));
 });
 
 test("typing changes the count, the address and what is copied", async () => {
@@ -82,8 +82,8 @@ test("typing changes the count, the address and what is copied", async () => {
   await expect.poll(() => figure("Pages")).toBe("1");
   expect(page.url()).toBe(`${url}/#/stream?since=1`);
   await page.getByRole("button", { name: "Copy" }).first().click();
-  const recipes = await texts("pre");
-  await expect.poll(() => page.evaluate(() => navigator.clipboard.readText())).toBe(recipes[0]);
-  const [command, ...programs] = await runRecipes(recipes);
+  const samples = await texts("pre");
+  await expect.poll(() => page.evaluate(() => navigator.clipboard.readText())).toBe(samples[0]);
+  const [command, ...programs] = await runSamples(samples);
   expect([command.at(-1), ...programs]).toEqual([tides, [tides], [tides]]);
 });

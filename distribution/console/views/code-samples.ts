@@ -1,11 +1,11 @@
-// A stream's filters as code to paste. They may come from a link that someone else made, so no value can end its quotes.
+// A stream's filters as code to paste. They may come from a link that someone else made, so every value is escaped.
 import { shellWord } from "../../../runtime/shell-word.js";
 import type { Params } from "../address.js";
 
 /** Named as in a query string. */
-export type Filters = Record<string, string | string[]>;
+export type FilterParams = Record<string, string | string[]>;
 
-export interface Target {
+export interface SampleServer {
   server: string;
   needsToken: boolean;
 }
@@ -13,8 +13,8 @@ export interface Target {
 const LISTS = ["site", "type"];
 const NUMBERS = ["sample", "limit", "since", "snapshot", "status"];
 
-/** Control characters go, since a terminal acts on them even inside quotes. */
-export function filtersOf(values: Params): Filters {
+/** Control characters are removed, since a terminal acts on them even inside quotes. */
+export function filtersOf(values: Params): FilterParams {
   const pairs = Object.entries(values).map(([name, value = ""]) => {
     const text = value.replace(/\p{Cc}/gu, " ").trim();
     return [name, LISTS.includes(name) ? text.split(/[\s,]+/).filter(Boolean) : text] as const;
@@ -27,7 +27,7 @@ function literal(value: string | string[]): string {
   return Array.isArray(value) ? `[${value.map(literal).join(", ")}]` : JSON.stringify(value);
 }
 
-function command(filters: Filters, { server }: Target): string {
+function command(filters: FilterParams, { server }: SampleServer): string {
   const flags = Object.entries(filters).flatMap(([name, value]) =>
     name === "allCaptures" ? "--all-captures" : [value].flat().map((each) => `--${name} ${shellWord(each)}`),
   );
@@ -39,7 +39,7 @@ function sdkOption([name, value]: [string, string | string[]]): string {
   return `  ${LISTS.includes(name) ? `${name}s` : name}: ${isBare ? value : literal(value)},\n`;
 }
 
-function typescript(filters: Filters, { server, needsToken }: Target): string {
+function typescript(filters: FilterParams, { server, needsToken }: SampleServer): string {
   const options = Object.entries(filters).map(sdkOption).join("");
   return `import { connect } from "webbase/client";
 
@@ -51,7 +51,7 @@ for await (const page of stream) {
 await base.close();`;
 }
 
-function python(filters: Filters, { server, needsToken }: Target): string {
+function python(filters: FilterParams, { server, needsToken }: SampleServer): string {
   const entries = Object.entries({ ...filters, fields: "url,title,text" });
   const header = 'request.add_header("Authorization", "Bearer " + os.environ["WEBBASE_TOKEN"])\n';
   return `import json${needsToken ? ", os" : ""}
@@ -69,4 +69,4 @@ ${needsToken ? header : ""}with urlopen(request) as lines:
             print(page["url"], page["title"])`;
 }
 
-export const RECIPES = { Command: command, TypeScript: typescript, Python: python };
+export const CODE_SAMPLES = { Command: command, TypeScript: typescript, Python: python };

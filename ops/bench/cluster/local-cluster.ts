@@ -6,12 +6,12 @@ import { freshDirectory, MAIN } from "../inputs.js";
 
 const WAIT_MS = 600_000;
 
-export interface Running {
+export interface ClusterProcess {
   child: ChildProcess;
   /** Its own WEBBASE_CACHE, as on a machine of its own. */
   cache: string;
   /** Its stderr so far. */
-  said(): string;
+  stderr(): string;
   /** Waits for it to succeed, and gives its stdout. */
   output(): Promise<string>;
 }
@@ -22,42 +22,44 @@ export async function until(what: string, holds: () => boolean | Promise<boolean
 }
 
 /** A new cluster repository, and the processes that work on it. */
-export class Rig {
+export class LocalCluster {
   readonly #children: ChildProcess[] = [];
 
-  private constructor(readonly trial: Trial) {}
+  private constructor(readonly repository: Trial) {}
 
-  static async use<T>(work: (rig: Rig) => Promise<T>): Promise<T> {
-    const rig = new Rig(await newTrial());
+  static async use<T>(work: (cluster: LocalCluster) => Promise<T>): Promise<T> {
+    const cluster = new LocalCluster(await newTrial());
     try {
-      await rig.start("init", "--node", rig.trial.node).output();
-      return await work(rig);
+      await cluster.start("init", "--node", cluster.repository.node).output();
+      return await work(cluster);
     } finally {
-      for (const child of rig.#children) child.kill("SIGKILL");
-      await rig.trial.discard();
+      for (const child of cluster.#children) child.kill("SIGKILL");
+      await cluster.repository.discard();
     }
   }
 
-  start(...args: string[]): Running {
+  start(...args: string[]): ClusterProcess {
     const cache = freshDirectory(`cluster-machine-${this.#children.length}`);
     const env = { ...process.env, WEBBASE_CACHE: cache };
-    const child = spawn(process.execPath, [MAIN, ...args, "--repo", this.trial.repo], { env });
+    const child = spawn(process.execPath, [MAIN, ...args, "--repo", this.repository.repo], { env });
     this.#children.push(child);
-    const said: Buffer[] = [];
-    child.stderr.on("data", (chunk) => said.push(chunk));
+    const errorOutput: Buffer[] = [];
+    child.stderr.on("data", (chunk) => errorOutput.push(chunk));
     const ended = Promise.all([child.stdout.toArray(), once(child, "close")]);
     const output = async (): Promise<string> => {
       const [chunks, [status]] = await ended;
       if (status !== 0)
-        throw new Error(`webbase ${args[0]} exited with ${status}: ${said.join("").slice(-2000)}`);
+        throw new Error(`webbase ${args[0]} exited with ${status}: ${errorOutput.join("").slice(-2000)}`);
       return Buffer.concat(chunks).toString();
     };
-    return { child, cache, said: () => said.join(""), output };
+    return { child, cache, stderr: () => errorOutput.join(""), output };
   }
 
-  async workers(count: number, ...flags: string[]): Promise<Running[]> {
+  async workers(count: number, ...flags: string[]): Promise<ClusterProcess[]> {
     const all = Array.from({ length: count }, () => this.start("worker", ...flags));
-    await until("the workers have started", () => all.every(({ said }) => said().includes("Taking work")));
+    await until("the workers have started", () =>
+      all.every(({ stderr }) => stderr().includes("Taking work")),
+    );
     return all;
   }
 }

@@ -1,9 +1,9 @@
-// Charts are lists with their numbers written out, so they read without being seen.
+// Charts are lists with their numbers written out, so that a screen reader can read them.
 import type { Bar } from "#page/report";
 import { type Child, h, muted } from "../dom.js";
 import { formatNumber, formatShare } from "./format.js";
 
-export interface Item {
+export interface BarItem {
   label: Child;
   count: number;
 }
@@ -13,10 +13,10 @@ function largest(counts: readonly number[]): number {
 }
 
 /** A row for each item, with its share of `total` if that is given. */
-export function barChart(items: readonly Item[], total?: number): HTMLElement {
+export function barChart(items: readonly BarItem[], total?: number): HTMLElement {
   if (items.length === 0) return h("p", { class: "muted" }, "Nothing to show.");
   const most = largest(items.map(({ count }) => count));
-  const row = ({ label, count }: Item): Child =>
+  const row = ({ label, count }: BarItem): Child =>
     h(
       "li",
       {},

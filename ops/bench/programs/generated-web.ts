@@ -1,4 +1,4 @@
-// A generated web on loopback, as a process: `web.js SITES PAGES_PER_SITE [CHURN_MS]` prints its seeds as one line.
+// A generated web on loopback, as a process: `generated-web.js SITES PAGES_PER_SITE [CHURN_MS]` prints its seeds as one line.
 // With CHURN_MS, one page in ten changes that often, and one in fifty comes and goes.
 import { once } from "node:events";
 import { createServer } from "node:http";

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { editsBetween } from "#console/distribution/console/views/page/edits";
+import { editsBetween } from "#console/distribution/console/views/page/myers-diff";
 
 function longestCommon(a, b) {
   let row = Array(b.length + 1).fill(0);

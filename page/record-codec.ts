@@ -111,7 +111,7 @@ const DIGEST_BYTES = 20;
 const ROW_LENGTH = 10;
 const MAX_RECORDS = 2 ** 16;
 /** The last time that a `Date` can hold. */
-const MAX_TIME_MS = 8.64e15;
+export const MAX_TIME_MS = 8.64e15;
 
 type Row = [
   url: string,

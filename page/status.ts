@@ -4,6 +4,7 @@ export interface SiteInfo {
   site: string;
   pages: number;
   captures: number;
+  /** The sum of the pages' body sizes. */
   bytes: number;
 }
 
@@ -36,6 +37,7 @@ export interface Status {
   pages: number;
   captures: number;
   sites: number;
+  /** Page files, those of older snapshots and pending ones included, and the catalog. */
   storedBytes: number;
   indexBytes: number;
   /** Stored, but in no snapshot until the next commit. */

@@ -45,10 +45,8 @@ function refuseUrl(location: string, what: string, allowed: string): void {
   const remedy = /^http/i.test(scheme)
     ? "to read from a server, use --server"
     : `give a directory or ${allowed}`;
-  throw usageError(
-    "invalid_location",
-    `${what} cannot be at a location that starts with ${quote(scheme)}; ${remedy}`,
-  );
+  const message = `${what} cannot be at a location that starts with ${quote(scheme)}; ${remedy}`;
+  throw usageError("invalid_location", message);
 }
 
 function absoluteNodeLocation(typed: string): string {
@@ -101,10 +99,8 @@ async function clusterBackend(url: string, create: boolean): Promise<Backend | u
     nodeLocation: absoluteNodeLocation,
     defaultNodeLocation() {
       const remedy = "give webbase init or backup --node s3://BUCKET/PREFIX";
-      throw usageError(
-        "no_node",
-        `${location} has no repository, and a new one needs a place for its pages; ${remedy}`,
-      );
+      const message = `${location} has no repository, and a new one needs a place for its pages; ${remedy}`;
+      throw usageError("no_node", message);
     },
     openVolume: (node) => openVolume(sep, node),
   };

@@ -1,6 +1,7 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { newerFormat } from "../page/block.js";
+import type { Status } from "../page/status.js";
 import { sum } from "../runtime/collections.js";
 import { usageError, WebBaseError } from "../runtime/errors.js";
 import { localBytes } from "../runtime/local-files.js";
@@ -26,26 +27,12 @@ import { HeadWatcher, type Takedowns } from "./state/takedowns.js";
 import type { CommitOptions, CommitSummary } from "./update/commit.js";
 import { Ingest } from "./update/ingest.js";
 
-export interface StoreStatus {
-  snapshot: number;
-  pages: number;
-  captures: number;
-  sites: number;
-  /** Page files, those of older snapshots and pending ones included, and the catalog. */
-  storedBytes: number;
-  /** Captures that are safe on disk but not yet committed. */
-  pendingCaptures: number;
-}
-
 function noRepository(location: string): WebBaseError {
   const remedy = existsSync(join(location, "nodes"))
     ? "its state is lost, but webbase check --repair can rebuild it from the page files"
     : `create one with webbase ${isPostgres(location) ? "init" : "crawl, import or init"}, or name another with --repo`;
-  return new WebBaseError(
-    "failed",
-    "no_repository",
-    `there is no repository at ${withoutSecrets(location)}; ${remedy}`,
-  );
+  const message = `there is no repository at ${withoutSecrets(location)}; ${remedy}`;
+  return new WebBaseError("failed", "no_repository", message);
 }
 
 /** Loaded on demand, as are commits: a lookup should not wait for code that only writers run. */
@@ -110,10 +97,8 @@ export class Store {
     const backend = (await openBackend(location, true)) as Backend;
     return Store.over(backend, async () => {
       if (await createRepository(backend, settings)) return;
-      throw usageError(
-        "repository_exists",
-        `there is a repository at ${backend.location} already; name another with --repo`,
-      );
+      const message = `there is a repository at ${backend.location} already; name another with --repo`;
+      throw usageError("repository_exists", message);
     });
   }
 
@@ -176,7 +161,7 @@ export class Store {
     return (await this.snapshots.head.now()).takedowns;
   }
 
-  async status(name?: number | string): Promise<StoreStatus> {
+  async status(name?: number | string): Promise<Omit<Status, "indexBytes">> {
     const snapshot = await this.snapshot(name);
     const pending = await this.coordinator.list<PendingFile>(KEYS.pending);
     const files = [...pending, ...(await this.coordinator.list<SegmentInfo>(KEYS.segments))];

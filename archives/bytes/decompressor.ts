@@ -54,7 +54,7 @@ export class Decompressor {
   }
 
   /** Where the window starts. */
-  get place(): ArchivePosition {
+  get position(): ArchivePosition {
     const { position } = this.window;
     while (this.#members.length > 1 && this.#members[1].position <= position) this.#members.shift();
     const [member = { offset: this.input.window.position, position }] = this.#members;
@@ -80,7 +80,7 @@ export class Decompressor {
 
   /** Inflation is judged for each record by itself. Call this when the window starts with one. */
   beginRecord(): void {
-    const { offset, inner } = this.place;
+    const { offset, inner } = this.position;
     this.#record =
       inner === 0
         ? { offset, position: this.window.position, maxInflation: MAX_INFLATION }
@@ -96,13 +96,13 @@ export class Decompressor {
 
   /** Goes forward to a place that an earlier reading of the same bytes gave. */
   async seek({ offset, inner }: ArchivePosition): Promise<void> {
-    if (offset > this.place.offset) {
+    if (offset > this.position.offset) {
       await this.input.seek(offset);
       if (this.input.window.position !== offset) return;
       this.#restart();
     }
-    while (this.place.offset === offset && this.place.inner < inner && (await this.fill(1))) {
-      this.window.skip(Math.min(this.window.length, inner - this.place.inner));
+    while (this.position.offset === offset && this.position.inner < inner && (await this.fill(1))) {
+      this.window.skip(Math.min(this.window.length, inner - this.position.inner));
       this.beginRecord();
     }
   }

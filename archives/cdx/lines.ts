@@ -25,10 +25,8 @@ const ALIASES: Record<string, CdxField> = { original: "url", mimetype: "mime", s
 export function parseCdxField(name: string): CdxField {
   const field = Object.hasOwn(ALIASES, name) ? ALIASES[name] : CDX_FIELDS.find((each) => each === name);
   if (field !== undefined) return field;
-  throw usageError(
-    "invalid_field",
-    `${quote(name)} is not a CDX field; choose among ${CDX_FIELDS.join(", ")}`,
-  );
+  const message = `${quote(name)} is not a CDX field; choose among ${CDX_FIELDS.join(", ")}`;
+  throw usageError("invalid_field", message);
 }
 
 /** Python's clients split lines at more characters than the newline. */

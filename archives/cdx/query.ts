@@ -68,15 +68,8 @@ export function parseTimestamp(text: string, edge: "start" | "end"): number {
     Math.min(max, Math.max(min, Number(padded.slice(at, at + 2))));
   const [year, month] = [Math.max(100, Number(padded.slice(0, 4))), field(4, 1, 12)];
   const day = field(6, 1, new Date(Date.UTC(year, month, 0)).getUTCDate());
-  return Date.UTC(
-    year,
-    month - 1,
-    day,
-    field(8, 0, 23),
-    field(10, 0, 59),
-    field(12, 0, 59),
-    Number(padded.slice(14)),
-  );
+  const [hour, minute, second] = [field(8, 0, 23), field(10, 0, 59), field(12, 0, 59)];
+  return Date.UTC(year, month - 1, day, hour, minute, second, Number(padded.slice(14)));
 }
 
 /** RE2 matches in linear time. Like pywb's, a pattern is anchored at the start only. */

@@ -1,5 +1,4 @@
-import { randomUUID } from "node:crypto";
-import { existsSync, renameSync, rmSync, statSync } from "node:fs";
+import { statSync } from "node:fs";
 import { join } from "node:path";
 import { setImmediate as yieldToOthers } from "node:timers/promises";
 import type { Database, RootDatabase } from "lmdb";
@@ -7,6 +6,7 @@ import { formatDigest } from "../../page/capture.js";
 import { sum } from "../../runtime/collections.js";
 import { explainingLmdb, openLmdb } from "../../runtime/lmdb.js";
 import { cdxTimestamp } from "../../runtime/time.js";
+import { deleteDatabase } from "../../storage/read/catalog.js";
 import type { Found, Location, Snapshot } from "../../storage/read/snapshot.js";
 import { EARLIER, type Mark } from "../../storage/state/marks.js";
 import type { Store } from "../../storage/store.js";
@@ -74,11 +74,7 @@ function rowOf(key: Buffer, [url, fetchedAt, status, type, size, digest]: Value)
 
 /** Deletes the index. A process that has it open notices, and builds another when it needs one. */
 export function dropUrlIndex(store: Store): void {
-  const path = pathOf(store);
-  if (!existsSync(path)) return;
-  const aside = `${path}.${randomUUID()}`;
-  renameSync(path, aside);
-  rmSync(aside, { recursive: true });
+  deleteDatabase(pathOf(store));
 }
 
 /**

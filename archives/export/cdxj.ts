@@ -11,13 +11,8 @@ export function cdxjLine(
   place: { length: number; offset?: number; filename?: string },
 ): string {
   const { url, fetchedAt, type, status, digest } = record;
-  const facts = {
-    url,
-    mime: type || "unk",
-    status,
-    digest: formatDigest(digest).slice("sha1:".length),
-    ...place,
-  };
+  const base32 = formatDigest(digest).slice("sha1:".length);
+  const facts = { url, mime: type || "unk", status, digest: base32, ...place };
   const strings = Object.fromEntries(Object.entries(facts).map(([name, value]) => [name, String(value)]));
   return `${surt(url)} ${cdxTimestamp(fetchedAt)} ${jsonLine(strings)}`;
 }

@@ -31,10 +31,8 @@ export class FileOutput implements Output {
       // A pipe or a device is written to, not replaced.
       const regular = existing?.isFile() ?? true;
       const to = existing?.isFile() ? await realpath(path) : path;
-      const from = join(
-        dirname(to),
-        `.${basename(to).slice(0, 50)}.${randomBytes(4).toString("hex")}.partial`,
-      );
+      const hidden = `.${basename(to).slice(0, 50)}.${randomBytes(4).toString("hex")}.partial`;
+      const from = join(dirname(to), hidden);
       this.#file = { path, regular, handle: await (regular ? open(from, "wx") : open(path, "w")) };
       if (regular) this.#renames.push({ from, to });
     });

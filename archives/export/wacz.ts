@@ -105,12 +105,8 @@ class WaczPackage {
       bytes += batch.length;
       if (batch.length > 0) yield batch;
     }
-    this.#resources.push({
-      name: path.slice(path.indexOf("/") + 1),
-      path,
-      hash: `sha256:${digest.digest("hex")}`,
-      bytes,
-    });
+    const name = path.slice(path.indexOf("/") + 1);
+    this.#resources.push({ name, path, hash: `sha256:${digest.digest("hex")}`, bytes });
   }
 
   close(): void {

@@ -1,6 +1,7 @@
 import { readdirSync, readFileSync, realpathSync, type Stats, statSync } from "node:fs";
 import { sep } from "node:path";
 import { type Capture, createCapture } from "../../page/capture.js";
+import type { Header } from "../../page/headers.js";
 import { normalizeUrl } from "../../page/url.js";
 import { errorMessage } from "../../runtime/errors.js";
 import { onDemand } from "../../runtime/on-demand.js";
@@ -99,12 +100,6 @@ function typeOf(path: BytePath, body: Buffer): string {
 
 export function readMirrorFile({ path, url, modifiedAt }: MirrorFile): Capture {
   const body = readFileSync(pathBytes(path));
-  return createCapture({
-    url,
-    fetchedAt: modifiedAt,
-    status: 200,
-    headers: [["Content-Type", typeOf(path, body)]],
-    body,
-    imported: true,
-  });
+  const headers: Header[] = [["Content-Type", typeOf(path, body)]];
+  return createCapture({ url, fetchedAt: modifiedAt, status: 200, headers, body, imported: true });
 }

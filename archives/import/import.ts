@@ -49,10 +49,8 @@ export interface ImportResult {
 export function parseBaseUrl(text: string): string {
   const url = normalizeUrl(text);
   if (url !== undefined && !url.includes("?")) return url.endsWith("/") ? url : `${url}/`;
-  throw usageError(
-    "invalid_url",
-    `${quote(text)} is not a base URL; write it like https://example.org/docs/`,
-  );
+  const message = `${quote(text)} is not a base URL; write it like https://example.org/docs/`;
+  throw usageError("invalid_url", message);
 }
 
 /** A commit, and another if it brought the originals that revisits were waiting for. */

@@ -8,8 +8,7 @@ import { type ByteSource, type FileRange, fileSource, InputError, streamSource }
 import { archivesInZip, isZip } from "../read/wacz.js";
 import { detectFormat, WARC } from "../warc/reader.js";
 import { findSplitPoints } from "../warc/split.js";
-import { type ArchiveJob, type ImportJob, listedJobs } from "./jobs.js";
-import { isPathList, readPathList } from "./path-list.js";
+import { type ArchiveJob, type ImportJob, isPathList, listedJobs, readPathList } from "./jobs.js";
 import { addCounts, type ImportCounts } from "./reasons.js";
 import { type ImportContext, type ImportEvent, RecordImporter } from "./record-importer.js";
 import type { AssemblyListener } from "./segmented-records.js";
@@ -75,10 +74,10 @@ export class LocalJobRunner {
       addCounts(counts, importer.counts);
     };
     return {
-      onJoined: ({ input, place }, fields, block) =>
-        counted(input, (importer) => importer.importRecord({ fields, block, repaired: false }, place)),
-      onLost: ({ input, place }, reason, message) =>
-        counted(input, (importer) => importer.count(reason, message, place)),
+      onJoined: ({ input, startsAt }, fields, block) =>
+        counted(input, (importer) => importer.importRecord({ fields, block, repaired: false }, startsAt)),
+      onLost: ({ input, startsAt }, reason, message) =>
+        counted(input, (importer) => importer.count(reason, message, startsAt)),
     };
   }
 
@@ -102,32 +101,29 @@ export class LocalJobRunner {
     }
   }
 
-  async #readContent(job: ArchiveJob, content: Decompressor, importer: RecordImporter): Promise<ImportJob[]> {
-    await content.fill(SNIFF_BYTES);
-    const start = content.window.bytes.subarray(0, SNIFF_BYTES);
-    if (isPathList(start) && !job.nested) return this.#readList(job, content);
+  async #readContent(job: ArchiveJob, archive: Decompressor, importer: RecordImporter): Promise<ImportJob[]> {
+    await archive.fill(SNIFF_BYTES);
+    const start = archive.window.bytes.subarray(0, SNIFF_BYTES);
+    if (isPathList(start) && !job.nested) return this.#readList(job, archive);
     // Where the first member is damaged, the following ones may yet be records.
-    const format = detectFormat(start) ?? (content.error && WARC);
+    const format = detectFormat(start) ?? (archive.error && WARC);
     if (format === undefined) {
       const cause = start.length === 0 ? "it is empty" : "it is not a WARC, ARC, WET or WACZ file";
-      throw new InputError(
-        "damage",
-        "not_archive",
-        `${cause}; to import pages, give their folder and --base-url`,
-      );
+      const message = `${cause}; to import pages, give their folder and --base-url`;
+      throw new InputError("damage", "not_archive", message);
     }
-    if (job.kind === "file" && !job.range.deflated && format === WARC && content.codec.name === "gzip") {
+    if (job.kind === "file" && !job.range.deflated && format === WARC && archive.codec.name === "gzip") {
       const cuts = await findSplitPoints(job.range);
       const ends = [...cuts, job.range.end - job.range.start];
       if (cuts.length > 0)
         return ends.map((to, index) => ({ ...job, part: { from: cuts[index - 1] ?? 0, to } }));
     }
-    await importer.readArchive(content, format);
+    await importer.readArchive(archive, format);
     return [];
   }
 
-  async #readList(job: ArchiveJob, content: Decompressor): Promise<ImportJob[]> {
-    if (this.baseUrl !== undefined) return listedJobs(job.name, await readPathList(content), this.baseUrl);
+  async #readList(job: ArchiveJob, archive: Decompressor): Promise<ImportJob[]> {
+    if (this.baseUrl !== undefined) return listedJobs(job.name, await readPathList(archive), this.baseUrl);
     throw usageError("no_base_url", `${job.name} is a list of paths; say where they are with --base-url URL`);
   }
 

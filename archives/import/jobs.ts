@@ -1,11 +1,13 @@
-// The units of an import's work. They are plain data, so that they can be sent to a thread.
 import { statSync } from "node:fs";
 import { resolve } from "node:path";
 import { MAX_BODY_BYTES } from "../../page/capture.js";
 import { sum } from "../../runtime/collections.js";
 import { errorCode, errorMessage } from "../../runtime/errors.js";
 import { formatSize } from "../../runtime/units.js";
-import type { FileRange } from "../bytes/source.js";
+import type { Decompressor } from "../bytes/decompressor.js";
+import { type FileRange, InputError } from "../bytes/source.js";
+import { MAX_LISTED_PATHS, MAX_PATH_LIST_BYTES } from "../limits.js";
+import { ARCHIVE_NAME } from "../read/wacz.js";
 import { type MirrorFile, mirrorUrl, pathBytes, walkFolder } from "./folder.js";
 import type { SkipReason } from "./reasons.js";
 
@@ -31,6 +33,10 @@ export interface PlanOptions {
   repository: string;
 }
 
+function skipJob(name: string, reason: SkipReason, message: string): ImportJob {
+  return { kind: "skip", name, reason, message };
+}
+
 function fileJob(
   name: string,
   { size, mtimeMs, ino }: { size: number; mtimeMs: number; ino: number },
@@ -45,20 +51,14 @@ function* folderJobs(folder: string, { baseUrl, repository }: PlanOptions): Gene
   // A mirror's link could otherwise put any file of this machine into the corpus.
   for (const entry of walkFolder(folder, { except: repository, followLinksOut: baseUrl === undefined })) {
     const name = pathBytes(entry.path).toString();
-    if ("reason" in entry) yield { kind: "skip", name, reason: entry.reason, message: entry.message };
+    if ("reason" in entry) yield skipJob(name, entry.reason, entry.message);
     else if (baseUrl === undefined) yield fileJob(name, entry.stats);
     else {
       const { size, mtimeMs } = entry.stats;
       const url = mirrorUrl(baseUrl, entry.names);
-      if (url === undefined)
-        yield { kind: "skip", name, reason: "invalid-url", message: "its URL is too long" };
+      if (url === undefined) yield skipJob(name, "invalid-url", "its URL is too long");
       else if (size > MAX_BODY_BYTES) {
-        yield {
-          kind: "skip",
-          name,
-          reason: "too-large",
-          message: `it is over ${formatSize(MAX_BODY_BYTES)}`,
-        };
+        yield skipJob(name, "too-large", `it is over ${formatSize(MAX_BODY_BYTES)}`);
       } else {
         files.push({ path: entry.path, url, size, modifiedAt: Math.floor(mtimeMs) });
         bytes += size;
@@ -79,7 +79,7 @@ function* pathJobs(name: string, options: PlanOptions): Generator<ImportJob> {
     else yield stats.isFile() ? fileJob(name, stats) : { kind: "stream", name, path: name };
   } catch (error) {
     const message = errorCode(error) === "ENOENT" ? "there is no such file or folder" : errorMessage(error);
-    yield { kind: "skip", name, reason: "unreadable", message };
+    yield skipJob(name, "unreadable", message);
   }
 }
 
@@ -89,13 +89,7 @@ export function* planJobs(inputs: readonly string[], options: PlanOptions): Gene
     if (name === "-") yield { kind: "stream", name: "standard input" };
     else if (!/^[a-z][a-z0-9+.-]+:\/\//i.test(name)) yield* pathJobs(name, options);
     else if (/^https?:/i.test(name) && URL.canParse(name)) yield { kind: "url", name, url: name };
-    else
-      yield {
-        kind: "skip",
-        name,
-        reason: "unreadable",
-        message: "give a path, or a valid http or https URL",
-      };
+    else yield skipJob(name, "unreadable", "give a path, or a valid http or https URL");
   }
 }
 
@@ -104,7 +98,7 @@ export function listedJobs(list: string, paths: readonly string[], baseUrl: stri
   return paths.map((path): ImportJob => {
     const url = URL.parse(path.replace(/^\/+/, ""), baseUrl)?.href;
     if (url?.startsWith(baseUrl)) return { kind: "url", name: url, url };
-    return { kind: "skip", name: list, reason: "invalid-url", message: `${path} is not under ${baseUrl}` };
+    return skipJob(list, "invalid-url", `${path} is not under ${baseUrl}`);
   });
 }
 
@@ -113,4 +107,32 @@ export function jobBytes(job: ImportJob): number {
   if (job.kind === "mirror") return sum(job.files, ({ size }) => size);
   if (job.kind !== "file") return 0;
   return job.part ? job.part.to - job.part.from : job.range.end - job.range.start;
+}
+
+function* pathsIn(bytes: Buffer): Generator<string> {
+  const utf16 = bytes[0] === 0xff && bytes[1] === 0xfe;
+  for (const [line] of bytes.toString(utf16 ? "utf16le" : "utf8").matchAll(/\S[^\r\n]*/g)) {
+    if (!line.startsWith("#")) yield line.trimEnd();
+  }
+}
+
+function unreadable(cause: string): InputError {
+  return new InputError("damage", "damaged_archive", `the path list cannot be read: ${cause}`);
+}
+
+export function isPathList(start: Buffer): boolean {
+  const [first = ""] = pathsIn(start);
+  return ARCHIVE_NAME.test(first) && !/[\s\p{Cc}]/u.test(first);
+}
+
+export async function readPathList(archive: Decompressor): Promise<string[]> {
+  if (await archive.fill(MAX_PATH_LIST_BYTES + 1))
+    throw unreadable(`it is over ${formatSize(MAX_PATH_LIST_BYTES)}; split it`);
+  if (archive.error !== undefined) throw unreadable(archive.error.message);
+  const paths: string[] = [];
+  for (const path of pathsIn(archive.window.bytes)) {
+    if (paths.push(path) > MAX_LISTED_PATHS)
+      throw unreadable(`it has over ${MAX_LISTED_PATHS} paths; split it`);
+  }
+  return paths;
 }

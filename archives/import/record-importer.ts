@@ -65,26 +65,34 @@ export class RecordImporter {
   ) {}
 
   /** ImportCounts something that was not imported, or was flawed, and reports it unless it is routine. */
-  count(reason: ImportProblem["reason"], message: string, place?: ArchivePosition, input = this.name): void {
+  count(
+    reason: ImportProblem["reason"],
+    message: string,
+    startsAt?: ArchivePosition,
+    input = this.name,
+  ): void {
     this.counts[reason] = (this.counts[reason] ?? 0) + 1;
     if (reason !== "flawed" && !REASONS[reason].loss) return;
-    const where = place && { offset: place.offset, ...(place.inner > 0 && { innerOffset: place.inner }) };
+    const where = startsAt && {
+      offset: startsAt.offset,
+      ...(startsAt.inner > 0 && { innerOffset: startsAt.inner }),
+    };
     this.context.emit({ type: "problem", problem: { input, ...where, reason, message } });
   }
 
   /** `from` is where the job starts in its file. */
-  async readArchive(content: Decompressor, format: RecordFormat, from = 0): Promise<void> {
-    const { identity, size = 0 } = content.input.source;
+  async readArchive(archive: Decompressor, format: RecordFormat, from = 0): Promise<void> {
+    const { identity, size = 0 } = archive.input.source;
     const saved = await this.#resume(identity && `${identity} ${from} ${size}`);
-    if (saved?.next !== undefined) await content.seek(saved.next);
+    if (saved?.next !== undefined) await archive.seek(saved.next);
     if (saved === undefined || saved.next !== undefined) {
-      const records = new WarcReader(content, format);
+      const records = new WarcReader(archive, format);
       for (let record = await records.next(); record !== undefined; record = await records.next()) {
         if ("reason" in record) {
-          this.count(record.reason, record.message, record.place);
+          this.count(record.reason, record.message, record.startsAt);
           continue;
         }
-        this.importRecord(record, record.place);
+        this.importRecord(record, record.startsAt);
         this.#saveCheckpoint(record.next);
         if (record.next.offset - from - this.#reported.bytes > REPORT_BYTES)
           this.#reportProgress(record.next.offset - from);
@@ -92,8 +100,8 @@ export class RecordImporter {
       }
       this.#saveCheckpoint(undefined);
     }
-    content.window.close();
-    this.#reportProgress(Math.max(size, content.input.window.position) - from);
+    archive.window.close();
+    this.#reportProgress(Math.max(size, archive.input.window.position) - from);
   }
 
   async readMirror(files: readonly MirrorFile[]): Promise<void> {
@@ -108,16 +116,16 @@ export class RecordImporter {
     this.#reportProgress(sum(files, ({ size }) => size));
   }
 
-  importRecord(record: WholeRecord, place: ArchivePosition): void {
+  importRecord(record: WholeRecord, startsAt: ArchivePosition): void {
     const { sink } = this.context;
     const result = interpret(record);
     if (result.kind === "skip") {
-      this.count(result.reason, result.message, place);
+      this.count(result.reason, result.message, startsAt);
       return;
     }
     if (result.kind === "segment") {
       const { origin, number } = result;
-      const segment = { input: this.name, place, origin, number, fields: record.fields };
+      const segment = { input: this.name, startsAt, origin, number, fields: record.fields };
       // Copied, since the reader reuses its buffers.
       this.context.emit({ type: "segment", segment: { ...segment, block: new Uint8Array(record.block) } });
       this.#hasSegment = true;
@@ -127,7 +135,7 @@ export class RecordImporter {
     if (result.kind === "capture") {
       sink.add(result.capture);
       if (result.alias !== undefined) sink.putWithFlush(...aliasEntry(result.alias, result.capture));
-      if (result.flaw !== undefined) this.count("flawed", result.flaw, place);
+      if (result.flaw !== undefined) this.count("flawed", result.flaw, startsAt);
       return;
     }
     const capture = plainRevisit(result.revisit);

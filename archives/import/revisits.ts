@@ -69,25 +69,12 @@ export function plainRevisit(revisit: Revisit): Capture | undefined {
   return coded || revisit.status === undefined ? undefined : toCommitRevisit(revisit, revisit.digest);
 }
 
-function revisitOf(original: CaptureRecord, revisit: Revisit): Capture {
+function captureFromOriginal(original: CaptureRecord, revisit: Revisit): Capture {
   const { status, headers } =
     revisit.status === undefined ? original : { ...revisit, status: revisit.status };
-  const capture = createCapture({
-    ...revisit,
-    status,
-    headers,
-    body: NO_BODY,
-    digest: original.digest,
-    imported: true,
-  });
-  const { size, type, truncated } = original;
-  return reviseCapture(capture, {
-    body: NO_BODY,
-    size,
-    type,
-    truncated,
-    revisitOf: original.revisitOf ?? original.url,
-  });
+  const { digest, size, type, truncated, revisitOf = original.url } = original;
+  const capture = createCapture({ ...revisit, status, headers, body: NO_BODY, digest, imported: true });
+  return reviseCapture(capture, { body: NO_BODY, size, type, truncated, revisitOf });
 }
 
 async function findOriginal(
@@ -123,11 +110,8 @@ async function findByDigest(
 ): Promise<Map<string, CaptureRecord>> {
   const found = new Map<string, CaptureRecord>();
   if (digests.size === 0 || since >= snapshot.number) return found;
-  for await (const { block, indexes } of feed(
-    snapshot,
-    { allCaptures: true, status: "all", since },
-    { bodies: false },
-  )) {
+  const filter = { allCaptures: true, status: "all", since } as const;
+  for await (const { block, indexes } of feed(snapshot, filter, { bodies: false })) {
     for (const index of indexes) {
       const name = sha1Name(block.records[index]);
       if (digests.delete(name)) found.set(name, block.records[index]);
@@ -149,7 +133,7 @@ async function resolveBatch(store: Store, snapshot: Snapshot, entries: Entry<Rev
     const alias = revisit.digest && (await store.coordinator.get<string>(ALIASES + revisit.digest))?.value;
     const digest = alias || revisit.digest;
     const original = await findOriginal(snapshot, revisit, digest);
-    const capture = original ? revisitOf(original, revisit) : toCommitRevisit(revisit, alias);
+    const capture = original ? captureFromOriginal(original, revisit) : toCommitRevisit(revisit, alias);
     if (capture !== undefined) resolve(key, capture);
     else if (revisit.originalUrl === undefined && digest?.startsWith(SHA1))
       withoutUrl.push({ key, revisit, digest });
@@ -159,7 +143,7 @@ async function resolveBatch(store: Store, snapshot: Snapshot, entries: Entry<Rev
   const put: Record<string, Revisit> = {};
   for (const { key, revisit, digest } of withoutUrl) {
     const original = found.get(digest);
-    if (original !== undefined) resolve(key, revisitOf(original, revisit));
+    if (original !== undefined) resolve(key, captureFromOriginal(original, revisit));
     else put[key] = { ...revisit, searched: snapshot.number };
   }
   await ingest.flush({ delete: resolved, put });

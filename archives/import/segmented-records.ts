@@ -9,7 +9,7 @@ import type { DamagedRecord, WarcFields } from "../warc/reader.js";
 /** Plain data, since any thread may find one. */
 export interface RecordSegment {
   input: string;
-  place: ArchivePosition;
+  startsAt: ArchivePosition;
   /** The id of the record's first segment. */
   origin: string;
   /** From 1. */

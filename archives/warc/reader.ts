@@ -88,7 +88,7 @@ const REPAIR_BYTES = 4096;
 const MAX_SEPARATOR_BYTES = 16;
 
 export interface ArchiveRecord {
-  place: ArchivePosition;
+  startsAt: ArchivePosition;
   fields: WarcFields;
   block: Buffer;
   /** Its declared length was wrong, and a digest or the HTTP length confirms the block that was found. */
@@ -99,7 +99,7 @@ export interface ArchiveRecord {
 
 /** A record, or a stretch of bytes, that could not be read. */
 export interface DamagedRecord {
-  place: ArchivePosition;
+  startsAt: ArchivePosition;
   reason: "damaged" | "too-large";
   message: string;
 }
@@ -138,56 +138,52 @@ export class WarcReader {
   #hashedUntil = 0;
 
   constructor(
-    readonly content: Decompressor,
+    readonly archive: Decompressor,
     readonly format: RecordFormat,
   ) {}
 
   /** Undefined at the end. */
   async next(): Promise<ArchiveRecord | DamagedRecord | undefined> {
-    const { content, format } = this;
-    const { window } = content;
+    const { archive, format } = this;
+    const { window } = archive;
     for (;;) {
-      const more = window.length >= format.lookAhead || (await content.fill(format.lookAhead));
+      const more = window.length >= format.lookAhead || (await archive.fill(format.lookAhead));
       const blank = skipNewlines(window.bytes, 0);
       window.skip(blank);
       if (blank > 0) continue;
       if (format.startsRecord(window.bytes, 0)) return this.#readRecord();
-      const { error } = content;
+      const { error } = archive;
       if (window.length === 0 && error === undefined) return undefined;
       const damage = this.#resyncing
         ? undefined
-        : this.#damage(content.place, "no record starts here", window.length);
+        : this.#damage(archive.position, "no record starts here", window.length);
       const found = format.findRecord(window.bytes, 1);
-      if (found < 0 && error !== undefined) await content.recover(error);
+      if (found < 0 && error !== undefined) await archive.recover(error);
       else window.skip(found >= 0 ? found : window.length - (more ? format.lookAhead - 1 : 0));
       if (damage !== undefined) return damage;
     }
   }
 
   async #readRecord(): Promise<ArchiveRecord | DamagedRecord> {
-    const { content, format } = this;
-    const { window, place } = content;
-    content.beginRecord();
+    const { archive, format } = this;
+    const { window, position: startsAt } = archive;
+    archive.beginRecord();
     const start = await this.#headLength();
     if (start < 0) {
       const tooLong = window.length >= MAX_HEAD_BYTES;
       const cause = tooLong ? `headers are over ${formatSize(MAX_HEAD_BYTES)}` : "headers have no end";
       const skip = this.#lastRecordStartIn(window.bytes.subarray(0, MAX_HEAD_BYTES)) || 1;
-      return this.#skipDamaged(place, `the record's ${cause}`, skip, tooLong ? "too-large" : "damaged");
+      return this.#skipDamaged(startsAt, `the record's ${cause}`, skip, tooLong ? "too-large" : "damaged");
     }
     const head = window.bytes.subarray(0, start);
     const nextRecord = this.#nextRecordInHead(head);
-    if (nextRecord > 0) return this.#skipDamaged(place, "the record's headers have no end", nextRecord);
+    if (nextRecord > 0) return this.#skipDamaged(startsAt, "the record's headers have no end", nextRecord);
     const fields = format.parseFields(head);
     const declared = fields.get("content-length") ?? "";
-    if (!/^\d+$/.test(declared)) return this.#skipDamaged(place, "the record has no valid length", start);
+    if (!/^\d+$/.test(declared)) return this.#skipDamaged(startsAt, "the record has no valid length", start);
     if (Number(declared) > MAX_BLOCK_BYTES) {
-      return this.#skipDamaged(
-        place,
-        `the record is over ${formatSize(MAX_BLOCK_BYTES)}`,
-        start,
-        "too-large",
-      );
+      const message = `the record is over ${formatSize(MAX_BLOCK_BYTES)}`;
+      return this.#skipDamaged(startsAt, message, start, "too-large");
     }
     const declaredEnd = start + Number(declared);
     const endsCleanly = await this.#endsAt(declaredEnd);
@@ -195,20 +191,20 @@ export class WarcReader {
     if (end < 0 || this.#startsCorruptMember(endsCleanly)) {
       const cause =
         window.length < declaredEnd ? "the file ends inside a record" : "the record's length is wrong";
-      return this.#skipDamaged(place, cause, start, "damaged", declaredEnd);
+      return this.#skipDamaged(startsAt, cause, start, "damaged", declaredEnd);
     }
     const block = window.bytes.subarray(start, end);
     window.skip(skipNewlines(window.bytes, end));
     this.#resyncing = false;
-    return { place, fields, block, repaired: end !== declaredEnd, next: content.place };
+    return { startsAt, fields, block, repaired: end !== declaredEnd, next: archive.position };
   }
 
   async #headLength(): Promise<number> {
-    const { window } = this.content;
+    const { window } = this.archive;
     for (;;) {
       const length = this.format.headLength(window.bytes.subarray(0, MAX_HEAD_BYTES));
       if (length >= 0 || window.length >= MAX_HEAD_BYTES) return length;
-      if (!(await this.content.fill(window.length + 1))) return -1;
+      if (!(await this.archive.fill(window.length + 1))) return -1;
     }
   }
 
@@ -229,9 +225,9 @@ export class WarcReader {
 
   /** Whether the next record, or nothing, follows. Looking that far also checks the member's checksum. */
   async #endsAt(end: number): Promise<boolean> {
-    const { content, format } = this;
-    await content.fill(end + MAX_SEPARATOR_BYTES + format.lookAhead);
-    const { bytes } = content.window;
+    const { archive, format } = this;
+    await archive.fill(end + MAX_SEPARATOR_BYTES + format.lookAhead);
+    const { bytes } = archive.window;
     if (bytes.length < end) return false;
     const next = skipNewlines(bytes, end, end + MAX_SEPARATOR_BYTES);
     return next === bytes.length || format.startsRecord(bytes, next);
@@ -239,10 +235,10 @@ export class WarcReader {
 
   /** The end of a block that no record follows: either junk does, or its length is wrong. -1 if nothing proves which. */
   async #findEnd(fields: WarcFields, start: number, declaredEnd: number): Promise<number> {
-    const { content, format } = this;
+    const { archive, format } = this;
     const { separator } = format;
-    const more = await content.fill(declaredEnd + REPAIR_BYTES);
-    const { bytes, position } = content.window;
+    const more = await archive.fill(declaredEnd + REPAIR_BYTES);
+    const { bytes, position } = archive.window;
     if (position >= this.#hashedUntil && bytes.length >= declaredEnd) {
       const separated = bytes.toString("latin1", declaredEnd, declaredEnd + separator.length) === separator;
       const declared = bytes.subarray(start, declaredEnd);
@@ -263,39 +259,40 @@ export class WarcReader {
    * never reach its checksum, but inflate to junk until the file ends.
    */
   #startsCorruptMember(endsCleanly: boolean): boolean {
-    const { error, window } = this.content;
+    const { error, window } = this.archive;
     return error?.position === window.position && (error.kind === "corrupt" || !endsCleanly);
   }
 
   #skipDamaged(
-    place: ArchivePosition,
+    startsAt: ArchivePosition,
     message: string,
     skip: number,
     reason?: DamagedRecord["reason"],
-    extent = this.content.window.length,
+    extent = this.archive.window.length,
   ): DamagedRecord {
-    const damage = this.#damage(place, message, extent, reason);
-    this.content.window.skip(skip);
+    const damage = this.#damage(startsAt, message, extent, reason);
+    this.archive.window.skip(skip);
     return damage;
   }
 
   /** A error within the `extent` bytes that were read is the deeper cause. */
   #damage(
-    place: ArchivePosition,
+    startsAt: ArchivePosition,
     message: string,
     extent: number,
     reason: DamagedRecord["reason"] = "damaged",
   ): DamagedRecord {
-    const { error, window } = this.content;
+    const { error, window } = this.archive;
     this.#resyncing = true;
-    if (error === undefined || error.position > window.position + extent) return { place, reason, message };
-    return damageOfMember(error, place);
+    if (error === undefined || error.position > window.position + extent)
+      return { startsAt, reason, message };
+    return damageOfMember(error, startsAt);
   }
 }
 
-function damageOfMember({ kind, message, offset }: MemberError, place: ArchivePosition): DamagedRecord {
+function damageOfMember({ kind, message, offset }: MemberError, startsAt: ArchivePosition): DamagedRecord {
   return {
-    place: offset === place.offset ? place : { offset, inner: 0 },
+    startsAt: offset === startsAt.offset ? startsAt : { offset, inner: 0 },
     reason: kind === "bomb" ? "too-large" : "damaged",
     message,
   };

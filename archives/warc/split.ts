@@ -16,23 +16,23 @@ const MIN_RUN_BYTES = 2 ** 16 + 1;
 async function findBoundary(
   range: FileRange,
   from: number,
-  pool: { input: BufferPool; content: BufferPool },
+  pool: { input: BufferPool; archive: BufferPool },
 ): Promise<number | undefined> {
   const end = Math.min(range.end, from + MIN_PART_BYTES);
   const input = new BufferedInput(fileSource({ path: range.path, start: from, end }), 0, pool.input);
-  const content = new Decompressor(input, new GzipCodec(), pool.content);
-  const records = new WarcReader(content, WARC);
+  const archive = new Decompressor(input, new GzipCodec(), pool.archive);
+  const records = new WarcReader(archive, WARC);
   try {
     let first: number | undefined;
     for (let record = await records.next(); record !== undefined; record = await records.next()) {
-      const { offset, inner } = record.place;
+      const { offset, inner } = record.startsAt;
       first = "fields" in record && inner === 0 ? (first ?? offset) : undefined;
       if (first !== undefined && offset - first >= MIN_RUN_BYTES) return from + first;
     }
     return undefined;
   } finally {
-    content.window.close();
-    pool.content.recycle();
+    archive.window.close();
+    pool.archive.recycle();
     await input.close();
   }
 }
@@ -45,7 +45,7 @@ export async function findSplitPoints(range: FileRange): Promise<number[]> {
   const size = range.end - range.start;
   const parts = Math.min(MAX_PARTS, Math.floor(size / MIN_PART_BYTES));
   const cuts: number[] = [];
-  const pool = { input: new BufferPool(), content: new BufferPool() };
+  const pool = { input: new BufferPool(), archive: new BufferPool() };
   for (let part = 1; part < parts; part++) {
     const boundary = await findBoundary(range, range.start + Math.floor((size * part) / parts), pool);
     if (boundary !== undefined) cuts.push(boundary - range.start);

@@ -1,7 +1,7 @@
 import { type Address, type Flag, kernelAt } from "../../runtime/webassembly.js";
 import { CACHED_LINKS, LINK_INTEGERS, MAX_ATTRIBUTES, MAX_LINKS } from "./constants.js";
 import { ELEMENTS, type ElementType } from "./elements.js";
-import { decodeAttribute, decodeText, startsWithIgnoringCase } from "./syntax.js";
+import { decodeAttribute, decodeText, matchesAt } from "./syntax.js";
 
 /** Each is described where ./kernel defines it. */
 interface Calls {
@@ -139,7 +139,7 @@ export class Tag {
     for (let at = 0, end = 4 * calls.countAttributes(); at < end; at += 4) {
       if (
         attributes[at + 1] - attributes[at] === name.length &&
-        startsWithIgnoringCase(this.bytes, attributes[at], name)
+        matchesAt(this.bytes, attributes[at], name)
       ) {
         return decodeAttribute(this.bytes, attributes[at + 2], attributes[at + 3]);
       }

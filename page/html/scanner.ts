@@ -3,15 +3,7 @@ import { ForeignContent, type ForeignTagKind } from "./foreign.js";
 import { PageMetadata } from "./head.js";
 import { ScannerKernel, Tag } from "./kernel.js";
 import { LinkList } from "./links.js";
-import {
-  commentEnd,
-  decodeText,
-  find,
-  lineOf,
-  rawTextEnd,
-  scriptEnd,
-  startsWithIgnoringCase,
-} from "./syntax.js";
+import { commentEnd, decodeText, find, lineOf, matchesAt, rawTextEnd, scriptEnd } from "./syntax.js";
 
 const MAX_TITLE_BYTES = 1024;
 /** A title that is never closed runs to the end of the page. */
@@ -77,7 +69,7 @@ export class Scanner {
 
   private readNonTag(start: number): number {
     const { bytes } = this;
-    if (startsWithIgnoringCase(bytes, start, "<!--")) return commentEnd(bytes, start);
+    if (matchesAt(bytes, start, "<!--")) return commentEnd(bytes, start);
     if (
       (this.foreign.isOpen || this.options.xml) &&
       CDATA.equals(bytes.subarray(start, start + CDATA.length))

@@ -19,7 +19,7 @@ export function find(bytes: Buffer, byte: number, from: number): number {
 }
 
 /** Whether `text`, in lower case, stands at `at` in either case. */
-export function startsWithIgnoringCase(bytes: Buffer, at: number, text: string): boolean {
+export function matchesAt(bytes: Buffer, at: number, text: string): boolean {
   if (at + text.length > bytes.length) return false;
   for (let i = 0; i < text.length; i++) {
     const byte = bytes[at + i];
@@ -30,7 +30,7 @@ export function startsWithIgnoringCase(bytes: Buffer, at: number, text: string):
 
 function isNameAt(bytes: Buffer, at: number, name: string): boolean {
   const end = at + name.length;
-  return end < bytes.length && startsWithIgnoringCase(bytes, at, name) && NAME_ENDS.has(bytes[end]);
+  return end < bytes.length && matchesAt(bytes, at, name) && NAME_ENDS.has(bytes[end]);
 }
 
 function isEndTagAt(bytes: Buffer, at: number, name: string): boolean {
@@ -59,11 +59,7 @@ export function rawTextEnd(bytes: Buffer, from: number, name: string): number {
 export function scriptEnd(bytes: Buffer, from: number): number {
   let at = find(bytes, LESS_THAN, from);
   while (at < bytes.length && !isEndTagAt(bytes, at, "script")) {
-    at = find(
-      bytes,
-      LESS_THAN,
-      startsWithIgnoringCase(bytes, at, "<!--") ? escapeEnd(bytes, at + 4) : at + 1,
-    );
+    at = find(bytes, LESS_THAN, matchesAt(bytes, at, "<!--") ? escapeEnd(bytes, at + 4) : at + 1);
   }
   return at;
 }

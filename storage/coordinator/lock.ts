@@ -105,11 +105,8 @@ export async function clearDeadLocks(coordinator: Coordinator): Promise<void> {
 
 function lockedError({ purpose, pid, host, since }: Holder): WebBaseError {
   const who = `${purpose} (process ${pid} on ${host}, since ${new Date(since).toISOString()})`;
-  return new WebBaseError(
-    "unavailable",
-    "locked",
-    `the repository is held by ${who}; wait for it to finish, or stop it`,
-  );
+  const message = `the repository is held by ${who}; wait for it to finish, or stop it`;
+  return new WebBaseError("unavailable", "locked", message);
 }
 
 /** Applies a change that must come from the lock's holder. */

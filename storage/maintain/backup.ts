@@ -65,10 +65,8 @@ async function requireOverwritable(store: Store, target: Backend, state: readonl
   }
   const behind = (await store.snapshot()).number < stamp.snapshot;
   if (behind || JSON.stringify(stamp) !== JSON.stringify(backupMarkerOf(state))) {
-    throw usageError(
-      "backup_diverged",
-      `${target.location} holds changes that this repository lacks; choose an empty directory`,
-    );
+    const message = `${target.location} holds changes that this repository lacks; choose an empty directory`;
+    throw usageError("backup_diverged", message);
   }
 }
 
@@ -119,11 +117,8 @@ function copyFiles(
       }
       if (complete) return state;
     }
-    throw new WebBaseError(
-      "unavailable",
-      "backup_outrun",
-      "the repository changed faster than it could be copied; run backup again",
-    );
+    const message = "the repository changed faster than it could be copied; run backup again";
+    throw new WebBaseError("unavailable", "backup_outrun", message);
   });
 }
 

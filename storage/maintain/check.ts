@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import type { CaptureRecord } from "../../page/capture.js";
+import type { SiteInfo } from "../../page/status.js";
 import { compareText, runsOf, sum } from "../../runtime/collections.js";
 import { errorMessage } from "../../runtime/errors.js";
 import { Sorter } from "../../runtime/sorter.js";
@@ -8,7 +9,7 @@ import type { Nodes } from "../nodes/nodes.js";
 import { type Catalog, rangeHolds } from "../read/catalog.js";
 import type { Snapshot } from "../read/snapshot.js";
 import { KEYS, type ManifestEntry, type StoredFile } from "../state/entries.js";
-import { CURRENT, EARLIER, HIDDEN, Marks, type SiteCounts } from "../state/marks.js";
+import { CURRENT, EARLIER, HIDDEN, Marks } from "../state/marks.js";
 import type { Store } from "../store.js";
 import { type Inspection, inspectFile, type Problem } from "./inspect-file.js";
 import type { OnProgress } from "./progress.js";
@@ -16,9 +17,9 @@ import { storedFiles } from "./stored-files.js";
 
 type HistoryItem = [url: string, current: boolean, revisit: boolean, digest: string];
 
-function* recordsOf({ directory, records }: Inspection): Generator<[ordinal: number, record: CaptureRecord]> {
-  for (const [number, { first }] of directory.blocks.entries()) {
-    for (const [index, record] of records[number]?.entries() ?? []) yield [first + index, record];
+function* recordsOf(inspection: Inspection): Generator<[ordinal: number, record: CaptureRecord]> {
+  for (const [number, { first }] of inspection.directory.blocks.entries()) {
+    for (const [index, record] of inspection.records[number]?.entries() ?? []) yield [first + index, record];
   }
 }
 
@@ -29,9 +30,8 @@ export function survivingMarks(inspection: Inspection, marks: Marks): Marks {
   return recounted;
 }
 
-function sameCounts(a: SiteCounts[], b: SiteCounts[]): boolean {
-  const bySite = (counts: SiteCounts[]): SiteCounts[] =>
-    counts.toSorted((x, y) => compareText(x.site, y.site));
+function sameCounts(a: SiteInfo[], b: SiteInfo[]): boolean {
+  const bySite = (counts: SiteInfo[]): SiteInfo[] => counts.toSorted((x, y) => compareText(x.site, y.site));
   return isDeepStrictEqual(bySite(a), bySite(b));
 }
 
@@ -53,12 +53,8 @@ class SnapshotCheck {
     const marks = await this.snapshot.segments.marks(entry);
     const shown = [...recordsOf(inspection)].filter(([ordinal]) => marks.get(ordinal) !== HIDDEN);
     for (const [ordinal, { url, revisitOf, digest }] of shown) {
-      this.#histories.add([
-        url,
-        marks.get(ordinal) === CURRENT,
-        revisitOf !== undefined,
-        Buffer.from(digest).toString("base64"),
-      ]);
+      const base64 = Buffer.from(digest).toString("base64");
+      this.#histories.add([url, marks.get(ordinal) === CURRENT, revisitOf !== undefined, base64]);
     }
     if (inspection.problems.length > 0) return;
     this.#checkCounts(entry, inspection, marks);
@@ -218,13 +214,8 @@ export async function examine(
     crossCheck.close();
   }
   const { brokenHistories } = crossCheck;
-  return {
-    files: files.length,
-    captures,
-    problems: [...problems, ...crossCheck.problems],
-    damagedFiles,
-    brokenHistories,
-  };
+  const all = [...problems, ...crossCheck.problems];
+  return { files: files.length, captures, problems: all, damagedFiles, brokenHistories };
 }
 
 /** Verifies every checksum, digest and cross-reference, beside running readers and writers. */

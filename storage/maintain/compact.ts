@@ -60,17 +60,14 @@ async function rewrite(
 ): Promise<void> {
   const { settings, segments } = draft;
   const { compactKey } = ORGANIZATIONS[settings.organization];
-  const nodes = distribution(settings.distribution, await draft.nodes.writable("read"));
+  const distribute = distribution(settings.distribution, await draft.nodes.writable("read"));
   const total = sum(entries, ({ captures }) => captures);
   const sorter = itemSorter(draft.base);
   try {
     for (const entry of entries) {
-      for await (const { items, bytes } of itemsOf(
-        segments,
-        await segments.info(entry.segment),
-        await draft.marks(entry),
-      )) {
-        const nodeOf = nodes.forBlock(bytes);
+      const file = await segments.info(entry.segment);
+      for await (const { items, bytes } of itemsOf(segments, file, await draft.marks(entry))) {
+        const nodeOf = distribute(bytes);
         for (const item of items) {
           item.node = nodeOf(item.record.id);
           item.key = compactKey(item);
@@ -133,13 +130,8 @@ export function compact(store: Store, options: CompactOptions = {}): Promise<Com
     if (options.dryRun) {
       const older = (await snapshots.list()).slice(0, entries.length > 0 ? undefined : -1);
       const dropped = numbersOf(older.filter((snapshot) => !isKept(snapshot)));
-      return {
-        snapshot: draft.base.number,
-        ...before,
-        dropped,
-        kept: numbersOf(older.filter(isKept)),
-        bytesAfter: undefined,
-      };
+      const kept = numbersOf(older.filter(isKept));
+      return { snapshot: draft.base.number, ...before, dropped, kept, bytesAfter: undefined };
     }
     // Freeing space first lets a compaction succeed on a disk that old snapshots or a crash have filled.
     const dropped = await reclaim(store, lock);
@@ -153,12 +145,7 @@ export function compact(store: Store, options: CompactOptions = {}): Promise<Com
     await pruneCatalog(store);
     await clearDeadLocks(coordinator);
     const kept = numbersOf(await snapshots.list());
-    return {
-      snapshot: kept.pop() ?? 0,
-      ...before,
-      dropped,
-      kept,
-      bytesAfter: await pageFileBytes(coordinator),
-    };
+    const bytesAfter = await pageFileBytes(coordinator);
+    return { snapshot: kept.pop() ?? 0, ...before, dropped, kept, bytesAfter };
   });
 }

@@ -1,8 +1,8 @@
 import { hash } from "node:crypto";
-import { BLOCK_HEADER_BYTES, Block, metadataLength } from "../../page/block.js";
+import { BLOCK_HEADER_BYTES, Block, damagedBlock, metadataLength } from "../../page/block.js";
 import type { CaptureRecord } from "../../page/capture.js";
 import { sum } from "../../runtime/collections.js";
-import { errorCode, isDamage, WebBaseError } from "../../runtime/errors.js";
+import { errorCode, isDamage, type WebBaseError } from "../../runtime/errors.js";
 import type { Nodes } from "../nodes/nodes.js";
 import type { BlockEntry, Directory } from "../segment/directory.js";
 import { originOf, parseBlock } from "../segment/files.js";
@@ -28,6 +28,10 @@ export interface Inspection {
   problems: Problem[];
 }
 
+export function sliceOf(content: Buffer, { offset, bytes }: { offset: number; bytes: number }): Buffer {
+  return content.subarray(offset, offset + bytes);
+}
+
 function unlessDamaged<T>(read: () => T, onDamage: (error: WebBaseError) => void = () => {}): T | undefined {
   try {
     return read();
@@ -41,17 +45,9 @@ function unlessDamaged<T>(read: () => T, onDamage: (error: WebBaseError) => void
 function verifyDigests(block: Block): readonly CaptureRecord[] {
   for (const [index, body] of block.bodies().entries()) {
     const record = block.records[index];
-    if (
-      record.revisitOf !== undefined ||
-      isErased(record) ||
-      hash("sha1", body, "buffer").equals(record.digest)
-    )
-      continue;
-    throw new WebBaseError(
-      "damage",
-      "damaged_block",
-      `${block.origin} is damaged: a body does not match its digest`,
-    );
+    if (record.revisitOf !== undefined || isErased(record)) continue;
+    if (!hash("sha1", body, "buffer").equals(record.digest))
+      throw damagedBlock(block.origin, "a body does not match its digest");
   }
   return block.records;
 }
@@ -70,16 +66,8 @@ function rebuildDirectory(file: StoredFile, content: Buffer): Directory {
   }
   if (first < file.records) {
     const ids = { firstId: blocks.at(-1)?.lastId ?? "0".repeat(16), lastId: "f".repeat(16) };
-    blocks.push({
-      offset,
-      bytes: 0,
-      first,
-      count: file.records - first,
-      metadataBytes: 0,
-      weight: 0,
-      sites: [],
-      ...ids,
-    });
+    const count = file.records - first;
+    blocks.push({ offset, bytes: 0, first, count, metadataBytes: 0, weight: 0, sites: [], ...ids });
   }
   // Which snapshot first showed each record is lost. The first is assumed, so that `since` never repeats a page.
   return { blocks, born: new Uint32Array(file.records).fill(1), urls: { offset, bytes: 0 } };
@@ -94,7 +82,7 @@ async function readWhole(nodes: Nodes, file: StoredFile): Promise<Buffer> {
   }
 }
 
-function isFrameSound(file: StoredFile, content: Buffer, copies: Buffer): boolean {
+function isEnvelopeIntact(file: StoredFile, content: Buffer, copies: Buffer): boolean {
   return (
     content.length === file.bytes &&
     content.subarray(0, MAGIC.length).equals(MAGIC) &&
@@ -107,43 +95,29 @@ function isFrameSound(file: StoredFile, content: Buffer, copies: Buffer): boolea
 export async function inspectFile(nodes: Nodes, file: StoredFile): Promise<Inspection> {
   const content = await readWhole(nodes, file);
   const problems: Problem[] = [];
-  const copies = content.subarray(
-    file.bytes - TRAILER_BYTES - 2 * file.directoryBytes,
-    file.bytes - TRAILER_BYTES,
-  );
+  const trailerAt = file.bytes - TRAILER_BYTES;
+  const copies = content.subarray(trailerAt - 2 * file.directoryBytes, trailerAt);
   const stored = unlessDamaged(() => decodeDirectory(copies, file.directoryBytes, originOf(file)));
   const directory = stored ?? rebuildDirectory(file, content);
-  const listed = decodeUrls(
-    content.subarray(directory.urls.offset, directory.urls.offset + directory.urls.bytes),
-    file.records,
-  );
+  const listed = decodeUrls(sliceOf(content, directory.urls), file.records);
   const urls: string[] = listed ?? new Array(file.records).fill("");
   const records = directory.blocks.map((entry) => {
     if (entry.bytes === 0) return undefined;
     const report = ({ message }: Error): unknown =>
       problems.push({ message, urls: urls.slice(entry.first, entry.first + entry.count).filter(Boolean) });
-    const sound = unlessDamaged(
-      () =>
-        verifyDigests(
-          parseBlock(file, entry, content.subarray(entry.offset, entry.offset + entry.bytes), true),
-        ),
-      report,
-    );
+    const bytes = sliceOf(content, entry);
+    const sound = unlessDamaged(() => verifyDigests(parseBlock(file, entry, bytes, true)), report);
     for (const [index, { url }] of sound?.entries() ?? []) urls[entry.first + index] = url;
     return sound;
   });
   if (stored === undefined) {
     const lost = sum(directory.blocks, ({ count, bytes }) => (bytes === 0 ? count : 0));
     const state = content.length === 0 ? "is missing or empty" : "has lost its directory";
-    problems.push({
-      message: `${originOf(file)} ${state}; ${lost} of its ${file.records} captures cannot be read`,
-      urls: [],
-    });
-  } else if (listed === undefined || !isFrameSound(file, content, copies)) {
-    problems.push({
-      message: `${originOf(file)} is damaged outside its blocks, which costs no page`,
-      urls: [],
-    });
+    const message = `${originOf(file)} ${state}; ${lost} of its ${file.records} captures cannot be read`;
+    problems.push({ message, urls: [] });
+  } else if (listed === undefined || !isEnvelopeIntact(file, content, copies)) {
+    const message = `${originOf(file)} is damaged outside its blocks, which costs no page`;
+    problems.push({ message, urls: [] });
   }
   return { content, directory, urls, records, problems };
 }

@@ -11,6 +11,7 @@ import { isGone } from "../update/reconcile.js";
 
 /** A page that could not be verified lives on for a tenth of its lifetime, and at most this long. */
 const MAX_EXTENSION_MS = 86_400_000;
+const UNLIMITED: Lifetimes = { defaultMs: null, sites: [] };
 
 export interface RecrawlResult {
   url: string;
@@ -37,15 +38,11 @@ export async function setLifetime(
   site?: string,
 ): Promise<void> {
   if (site !== undefined) siteMatcher([site]);
-  await update<Lifetimes>(
-    store.coordinator,
-    KEYS.lifetimes,
-    ({ defaultMs, sites } = { defaultMs: null, sites: [] }) => {
-      if (site === undefined) return { defaultMs: lifetimeMs === undefined ? defaultMs : lifetimeMs, sites };
-      const others = sites.filter((each) => each.site !== site);
-      return { defaultMs, sites: lifetimeMs === undefined ? others : [...others, { site, lifetimeMs }] };
-    },
-  );
+  await update<Lifetimes>(store.coordinator, KEYS.lifetimes, ({ defaultMs, sites } = UNLIMITED) => {
+    if (site === undefined) return { defaultMs: lifetimeMs === undefined ? defaultMs : lifetimeMs, sites };
+    const others = sites.filter((each) => each.site !== site);
+    return { defaultMs, sites: lifetimeMs === undefined ? others : [...others, { site, lifetimeMs }] };
+  });
 }
 
 /** Records what a recrawl learned without getting a capture. A 200, 304, 404 or 410 is simply ingested. */

@@ -57,10 +57,8 @@ export function addNode(store: Store, typed: string, role: NodeRole = "read"): P
     const same = list.find((node) => node.location === location);
     if (same !== undefined) throw usageError("node_in_use", `${quote(typed)} is node ${same.name} already`);
     await requireUnused(backend, location);
-    const last = Math.max(
-      0,
-      ...list.filter((node) => node.role === role).map(({ name }) => Number(name.split("-")[1])),
-    );
+    const sameRole = list.filter((node) => node.role === role);
+    const last = Math.max(0, ...sameRole.map(({ name }) => Number(name.split("-")[1])));
     const node = { name: `${role}-${last + 1}`, location, role };
     await writeLabel(backend, { format: REPOSITORY_FORMAT, id, settings, node, nodes: [...list, node] });
     await saveNodes(store, lock, [...list, node]);

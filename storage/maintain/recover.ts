@@ -1,4 +1,3 @@
-import { randomBytes } from "node:crypto";
 import { existsSync, readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { newerFormat } from "../../page/block.js";
@@ -8,8 +7,9 @@ import { type Backend, openBackend } from "../backend.js";
 import { type Label, readLabel, withVolume, writeLabel } from "../nodes/label.js";
 import { decodeDirectory, TRAILER_BYTES } from "../segment/format.js";
 import { uniqueName } from "../segment/write.js";
-import { KEYS, type Lifetimes, type PendingFile, REPOSITORY_FORMAT } from "../state/entries.js";
+import { KEYS, type PendingFile, REPOSITORY_FORMAT } from "../state/entries.js";
 import { Store } from "../store.js";
+import { initialEntries, newRepositoryInfo } from "../update/create-repository.js";
 import { SEGMENT_FILES, UPDATE_FILES, type Volume, type VolumeFile } from "../volume/volume.js";
 
 /** Follows each label to the nodes that it names. */
@@ -25,21 +25,16 @@ async function findLabels(backend: Backend, locations: readonly string[]): Promi
   }
   if (labels.every((label) => (label.formerId ?? label.id) === (labels[0].formerId ?? labels[0].id)))
     return labels;
-  throw usageError(
-    "node_in_use",
-    `the nodes found for ${backend.location} belong to more than one repository`,
-  );
+  const message = `the nodes found for ${backend.location} belong to more than one repository`;
+  throw usageError("node_in_use", message);
 }
 
 async function describeFile(volume: Volume, node: string, { name, bytes }: VolumeFile): Promise<PendingFile> {
   const trailer = await volume.read(name, Math.max(0, bytes - TRAILER_BYTES), TRAILER_BYTES);
   const directoryBytes =
     trailer.length < TRAILER_BYTES ? 0 : Math.min(trailer.readUInt32LE(), (bytes - TRAILER_BYTES) >> 1);
-  const copies = await volume.read(
-    name,
-    Math.max(0, bytes - TRAILER_BYTES - 2 * directoryBytes),
-    2 * directoryBytes,
-  );
+  const start = Math.max(0, bytes - TRAILER_BYTES - 2 * directoryBytes);
+  const copies = await volume.read(name, start, 2 * directoryBytes);
   const { blocks } = decodeDirectory(copies, directoryBytes, `${volume.location}/${name}`);
   return { node, name, bytes, records: sum(blocks, ({ count }) => count), directoryBytes, scrubbed: 0 };
 }
@@ -67,32 +62,16 @@ export async function recover(
   if (names.length === 0 && nodeLocations.length === 0) return undefined;
   const backend = (await openBackend(location, true)) as Backend;
   return Store.over(backend, async () => {
-    const labels = await findLabels(backend, [
-      ...names.map(backend.defaultNodeLocation),
-      ...nodeLocations.map(backend.nodeLocation),
-    ]);
+    const locations = [...names.map(backend.defaultNodeLocation), ...nodeLocations.map(backend.nodeLocation)];
+    const labels = await findLabels(backend, locations);
     if (labels.length === 0 || (await backend.coordinator.get(KEYS.repository)) !== undefined) return;
-    const repository = {
-      format: REPOSITORY_FORMAT,
-      id: randomBytes(12).toString("hex"),
-      settings: labels[0].settings,
-    };
+    const repository = newRepositoryInfo(labels[0].settings);
     const nodes = labels.map(({ node }) => node);
-    const lifetimes: Lifetimes = { defaultMs: null, sites: [] };
-    const put: Record<string, unknown> = {
-      [KEYS.repository]: repository,
-      [KEYS.nodes]: nodes,
-      [KEYS.lifetimes]: lifetimes,
-    };
+    const put = initialEntries(repository, nodes, null);
     for (const label of labels)
       for (const [key, file] of await pendingEntries(backend, label)) put[key] = file;
-    for (const label of labels)
-      await writeLabel(backend, {
-        ...repository,
-        node: label.node,
-        nodes,
-        formerId: label.formerId ?? label.id,
-      });
+    for (const { node, id, formerId = id } of labels)
+      await writeLabel(backend, { ...repository, node, nodes, formerId });
     rmSync(join(backend.localDirectory(repository.id), "catalog"), { recursive: true, force: true });
     await backend.coordinator.apply({ expect: { [KEYS.repository]: 0 }, put });
   });

@@ -97,14 +97,10 @@ async function eraseInFile(
     const block = entry.bytes === 0 ? undefined : await files.block(file, entry, true);
     const same = copyOfBlock(directory, entry, urls, block?.bytes ?? NO_BODY);
     if (block === undefined || !same.urls.some(removed)) blocks.push(same);
-    else
-      blocks.push(
-        await packBlock(
-          block.captures().map((capture) => (removed(capture.url) ? tombstone(capture) : capture)),
-          undefined,
-          same.born,
-        ),
-      );
+    else {
+      const captures = block.captures().map((each) => (removed(each.url) ? tombstone(each) : each));
+      blocks.push(await packBlock(captures, undefined, same.born));
+    }
   }
   await replaceFile(store, lock, listed, blocks, takedowns.size);
 }

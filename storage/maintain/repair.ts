@@ -4,6 +4,7 @@ import type { Sorter } from "../../runtime/sorter.js";
 import type { Entry } from "../coordinator/coordinator.js";
 import type { Lock } from "../coordinator/lock.js";
 import type { Found } from "../read/snapshot.js";
+import type { BlockEntry } from "../segment/directory.js";
 import { showsLostBlock } from "../segment/segments.js";
 import { uniqueName } from "../segment/write.js";
 import type { StoredFile } from "../state/entries.js";
@@ -14,10 +15,10 @@ import { itemSorter, sourceAt, type WriteItem } from "../update/items.js";
 import { ORGANIZATIONS } from "../update/organizations.js";
 import { holdsBodyOf, withOriginal } from "../update/reconcile.js";
 import { type CheckOptions, type CheckReport, examine, survivingMarks } from "./check.js";
-import { inspectFile, type Problem } from "./inspect-file.js";
+import { inspectFile, type Problem, sliceOf } from "./inspect-file.js";
 import { copyOfBlock, replaceFile } from "./stored-files.js";
 
-const QUARANTINE_FILES = "damaged/";
+const SET_ASIDE_FILES = "damaged/";
 
 export interface RepairReport extends CheckReport {
   /** What was wrong. `problems` is what still is. */
@@ -25,24 +26,21 @@ export interface RepairReport extends CheckReport {
 }
 
 /** Writes the file anew without its damaged blocks, whose bytes are kept apart for salvage by hand. */
-async function quarantineDamagedBlocks(
+async function setAsideDamagedBlocks(
   store: Pick<Store, "coordinator" | "nodes">,
   lock: Lock,
   listed: Entry<StoredFile>,
 ): Promise<void> {
   const file = listed.value;
   const { content, directory, urls, records } = await inspectFile(store.nodes, file);
-  const bytesOf = ({ offset, bytes }: { offset: number; bytes: number }): Buffer =>
-    content.subarray(offset, offset + bytes);
+  const bytesOf = (entry: BlockEntry): Buffer => sliceOf(content, entry);
   const damaged = directory.blocks.filter((_, number) => records[number] === undefined).map(bytesOf);
   const remains = Buffer.concat(
     directory.urls.bytes === 0 ? [...damaged, content.subarray(directory.urls.offset)] : damaged,
   );
   if (remains.length > 0) {
-    await (await store.nodes.available(file.node)).create(
-      `${QUARANTINE_FILES}${uniqueName()}-of-${basename(file.name)}`,
-      [remains],
-    );
+    const volume = await store.nodes.available(file.node);
+    await volume.create(`${SET_ASIDE_FILES}${uniqueName()}-of-${basename(file.name)}`, [remains]);
   }
   const blocks = directory.blocks.map((entry, number) =>
     copyOfBlock(directory, entry, urls, records[number] ? bytesOf(entry) : NO_BODY),
@@ -88,15 +86,8 @@ async function repairHistory(
     successor.record.revisitOf === undefined
       ? successor.record
       : withOriginal(successor.record, original.record);
-  const item: WriteItem = {
-    record,
-    source,
-    intact: false,
-    mark: CURRENT,
-    born: draft.number,
-    node: source.file.node,
-    key: "",
-  };
+  const { node } = source.file;
+  const item: WriteItem = { record, source, intact: false, mark: CURRENT, born: draft.number, node, key: "" };
   copies.add({ ...item, key: ORGANIZATIONS[draft.settings.organization].key(item) });
   await draft.hide(successor);
 }
@@ -126,8 +117,8 @@ export function repair(store: Store, options: CheckOptions = {}): Promise<Repair
     const before = await examineNewest();
     let after = before;
     if (before.problems.length > 0) {
-      for (const listed of before.damagedFiles) await quarantineDamagedBlocks(store, lock, listed);
-      store.segments.forget();
+      for (const listed of before.damagedFiles) await setAsideDamagedBlocks(store, lock, listed);
+      store.segments.clearFileCache();
       await hideLost(await Draft.begin(store, lock));
       after = await examineNewest();
     }
@@ -135,11 +126,7 @@ export function repair(store: Store, options: CheckOptions = {}): Promise<Repair
       await repairHistories(await Draft.begin(store, lock), after.brokenHistories);
       after = await examineNewest();
     }
-    return {
-      files: after.files,
-      captures: after.captures,
-      problems: after.problems,
-      repaired: before.problems,
-    };
+    const { files, captures, problems } = after;
+    return { files, captures, problems, repaired: before.problems };
   });
 }

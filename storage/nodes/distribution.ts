@@ -9,11 +9,11 @@ export function slotOf(id: PageId): number {
   return Number.parseInt(id.slice(14), 16);
 }
 
-/** Chooses nodes for records. No reader depends on the choice, so nodes can come and go. */
-export interface Distribution {
-  /** Called once for each block of `bytes`; the result gives the node for each of its records. */
-  forBlock(bytes: number): (id: PageId) => string;
-}
+/**
+ * Chooses nodes for records: call it once for each block, and its result for each record of the block.
+ * No reader depends on the choice, so nodes can come and go.
+ */
+export type Distribution = (blockBytes: number) => (id: PageId) => string;
 
 /** Rendezvous hashing: a new node takes its share of the slots, and no other slot moves. */
 export function nodeBySlot(nodes: readonly string[]): (id: PageId) => string {
@@ -26,20 +26,13 @@ export function nodeBySlot(nodes: readonly string[]): (id: PageId) => string {
   return (id) => owners[slotOf(id)];
 }
 
-function byHash(nodes: readonly string[]): Distribution {
-  const nodeOf = nodeBySlot(nodes);
-  return { forBlock: () => nodeOf };
-}
-
 /** Whole blocks go to whichever node holds least. */
 function uniformly(nodes: readonly string[], used: ReadonlyMap<string, number>): Distribution {
   const loads = nodes.map((node) => ({ node, bytes: used.get(node) ?? 0 }));
-  return {
-    forBlock(bytes) {
-      const least = loads.reduce((best, load) => (load.bytes < best.bytes ? load : best));
-      least.bytes += bytes;
-      return () => least.node;
-    },
+  return (bytes) => {
+    const least = loads.reduce((best, load) => (load.bytes < best.bytes ? load : best));
+    least.bytes += bytes;
+    return () => least.node;
   };
 }
 
@@ -49,5 +42,7 @@ export function distribution(
   nodes: readonly string[],
   used: ReadonlyMap<string, number> = new Map(),
 ): Distribution {
-  return policy === "hash" ? byHash(nodes) : uniformly(nodes, used);
+  if (policy === "uniform") return uniformly(nodes, used);
+  const nodeOf = nodeBySlot(nodes);
+  return () => nodeOf;
 }

@@ -146,10 +146,8 @@ export async function withLocalCopies<T>(
     room -= RangeCache.roomFor(bytes);
     return room >= 0;
   });
-  const cache = new RangeCache(
-    scratch,
-    sum(localCopies, ({ bytes }) => RangeCache.roomFor(bytes)),
-  );
+  const cacheBytes = sum(localCopies, ({ bytes }) => RangeCache.roomFor(bytes));
+  const cache = new RangeCache(scratch, cacheBytes);
   try {
     for (const { name } of localCopies) nodes.localCopies.set(name, cache);
     // A file that cannot be read is reported when the work comes to it.

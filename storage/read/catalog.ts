@@ -21,6 +21,14 @@ interface Tables {
   segments: Database<true, number>;
 }
 
+/** Deletes an LMDB folder. It is renamed first, so that no process can open a half-deleted one. */
+export function deleteDatabase(path: string): void {
+  if (!existsSync(path)) return;
+  const renamed = `${path}.${randomUUID()}`;
+  renameSync(path, renamed);
+  rmSync(renamed, { recursive: true });
+}
+
 function packLocations(locations: readonly Location[]): Buffer {
   const bytes = Buffer.allocUnsafe(locations.length * LOCATION_BYTES);
   for (const [index, { segment, ordinal }] of locations.entries()) {
@@ -66,10 +74,8 @@ export class Catalog {
       if (segments.doesExist(segment)) return;
       for (const ordinal of ordinals) {
         const key = Buffer.from(ids[ordinal], "hex");
-        pages.putSync(
-          key,
-          packLocations([...unpackLocations(pages.getBinaryFast(key)), { segment, ordinal }]),
-        );
+        const known = unpackLocations(pages.getBinaryFast(key));
+        pages.putSync(key, packLocations([...known, { segment, ordinal }]));
       }
       segments.putSync(segment, true);
     });
@@ -103,10 +109,7 @@ export class Catalog {
   /** Deletes the catalog without reading it. Other processes keep the one that they have open. */
   async discard(): Promise<void> {
     await this.close();
-    if (!existsSync(this.path)) return;
-    const aside = `${this.path}.${randomUUID()}`;
-    renameSync(this.path, aside);
-    rmSync(aside, { recursive: true });
+    deleteDatabase(this.path);
   }
 
   async close(): Promise<void> {
@@ -159,11 +162,8 @@ function byBucket(segments: Segments, manifest: readonly ManifestEntry[]): Locat
       if (entry.range === undefined || !rangeHolds(entry.range, id)) continue;
       const { segment } = entry;
       const { blocks } = await segments.directory(segment);
-      for (
-        let number = firstIndex(blocks, ({ lastId }) => lastId >= id);
-        blocks[number]?.firstId <= id;
-        number++
-      ) {
+      const start = firstIndex(blocks, ({ lastId }) => lastId >= id);
+      for (let number = start; blocks[number]?.firstId <= id; number++) {
         const { first, count, bytes } = blocks[number];
         // A bucket that was set aside still counts for the snapshots that show its records.
         const records =

@@ -44,10 +44,8 @@ export async function* removedSince(snapshot: Snapshot, since: number): AsyncGen
 /** How the pages of `to` differ from those of the earlier snapshot `from`. A page that was taken down is in neither. */
 export async function* diff(from: Snapshot, to: Snapshot): AsyncGenerator<PageChange> {
   if (from.number > to.number) {
-    throw usageError(
-      "invalid_range",
-      `snapshot ${from.number} is later than ${to.number}; name the earlier one first`,
-    );
+    const message = `snapshot ${from.number} is later than ${to.number}; name the earlier one first`;
+    throw usageError("invalid_range", message);
   }
   const takedowns = await to.takedowns();
   for await (const { block, indexes } of selectBlocks(to, { since: from.number })) {

@@ -152,14 +152,8 @@ async function* inSortedOrder(
       signal?.throwIfAborted();
       for (const index of indexes) {
         const record = block.records[index];
-        sorter.add([
-          keyOf(record),
-          record.url,
-          record.fetchedAt,
-          segment,
-          first + index,
-          select?.(record) ?? true,
-        ]);
+        const selected = select?.(record) ?? true;
+        sorter.add([keyOf(record), record.url, record.fetchedAt, segment, first + index, selected]);
       }
     }
     const repacker = new Repacker(bodies);
@@ -169,10 +163,8 @@ async function* inSortedOrder(
       signal?.throwIfAborted();
       const found = await snapshot.at({ segment, ordinal });
       if (found === undefined) continue;
-      repacker.add(
-        bodies ? await snapshot.read(found) : reviseCapture(found.record, { body: NO_BODY }),
-        position,
-      );
+      const capture = bodies ? await snapshot.read(found) : reviseCapture(found.record, { body: NO_BODY });
+      repacker.add(capture, position);
       if (repacker.full) yield* repacker.take();
     }
     yield* repacker.take();

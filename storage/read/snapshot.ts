@@ -6,12 +6,13 @@ import {
   sameDigest,
 } from "../../page/capture.js";
 import { type PageId, pageId } from "../../page/id.js";
+import type { SiteInfo } from "../../page/status.js";
 import { urlVariants } from "../../page/url.js";
 import { compareText, getOrMake } from "../../runtime/collections.js";
 import { WebBaseError } from "../../runtime/errors.js";
 import { type Location, type Segments, showsLostBlock } from "../segment/segments.js";
 import { KEYS, type ManifestEntry, type SnapshotEntry } from "../state/entries.js";
-import { CURRENT, EARLIER, type Mark, type SiteCounts } from "../state/marks.js";
+import { CURRENT, EARLIER, type Mark } from "../state/marks.js";
 import type { HeadWatcher, Takedowns } from "../state/takedowns.js";
 import type { Locator } from "./catalog.js";
 
@@ -68,7 +69,7 @@ export class Snapshot {
   readonly #locate: Locator;
   /** The head's version when this snapshot was last seen to be kept. */
   #keptAt = -1;
-  #sites: SiteCounts[] | undefined;
+  #sites: SiteInfo[] | undefined;
 
   constructor(
     info: SnapshotEntry,
@@ -94,10 +95,8 @@ export class Snapshot {
 
   async findById(id: PageId, { at }: Pick<FindOptions, "at"> = {}): Promise<Found | undefined> {
     const found = await this.#withId(id, at === undefined ? CURRENT : EARLIER, false);
-    return choose(
-      found.filter(({ record }) => record.url === found[0].record.url),
-      at,
-    );
+    const ofOneUrl = found.filter(({ record }) => record.url === found[0].record.url);
+    return choose(ofOneUrl, at);
   }
 
   /** Every capture of exactly this URL, oldest first. */
@@ -116,10 +115,11 @@ export class Snapshot {
     { record, location }: Pick<Found, "record" | "location">,
     { aside }: BodyOptions = {},
   ): Promise<Capture> {
-    const holder = record.revisitOf === undefined ? location : (await this.#original(record)).location;
+    const holder =
+      record.revisitOf === undefined ? location : (await this.#originalOfRevisit(record)).location;
     const { block, first } = await this.segments.blockAt(holder, true);
     const index = holder.ordinal - first;
-    if (!sameDigest(block.records[index], record)) throw this.#gone(record);
+    if (!sameDigest(block.records[index], record)) throw this.#bodyMissing(record);
     const body = aside ? await block.bodyAside(index) : block.body(index);
     return reviseCapture(record, { body, revisitOf: undefined });
   }
@@ -130,7 +130,7 @@ export class Snapshot {
     return found && (await this.takedowns()).has(found.record.url) ? undefined : found;
   }
 
-  async sites(): Promise<SiteCounts[]> {
+  async sites(): Promise<SiteInfo[]> {
     this.#sites ??= await this.#countSites();
     const takedowns = await this.takedowns();
     return this.#sites.filter(({ site }) => !takedowns.hasSite(site));
@@ -208,24 +208,21 @@ export class Snapshot {
     return { record: block.records[location.ordinal - first], location, current: mark === CURRENT };
   }
 
-  async #original(revisit: CaptureRecord): Promise<Found> {
+  async #originalOfRevisit(revisit: CaptureRecord): Promise<Found> {
     const original = (await this.history(revisit.url)).find(
       ({ record }) => record.revisitOf === undefined && sameDigest(record, revisit),
     );
-    if (original === undefined) throw this.#gone(revisit);
+    if (original === undefined) throw this.#bodyMissing(revisit);
     return original;
   }
 
-  #gone({ url }: CaptureRecord): WebBaseError {
-    return new WebBaseError(
-      "not-found",
-      "body_missing",
-      `the body of ${url} is no longer in snapshot ${this.number}`,
-    );
+  #bodyMissing({ url }: CaptureRecord): WebBaseError {
+    const message = `the body of ${url} is no longer in snapshot ${this.number}`;
+    return new WebBaseError("not-found", "body_missing", message);
   }
 
-  async #countSites(): Promise<SiteCounts[]> {
-    const totals = new Map<string, SiteCounts>();
+  async #countSites(): Promise<SiteInfo[]> {
+    const totals = new Map<string, SiteInfo>();
     for (const entry of this.manifest) {
       for (const { site, pages, captures, bytes } of (await this.segments.marks(entry)).sites()) {
         const total = getOrMake(totals, site, () => ({ site, pages: 0, captures: 0, bytes: 0 }));

@@ -82,7 +82,8 @@ export class Snapshots {
 
   /** Keeps the snapshot until `release`, or until this process ends. */
   async hold(number: number): Promise<{ release(): Promise<void> }> {
-    const lock = await acquireLock(this.#coordinator, `${HOLD_LOCKS}${number}/${randomUUID()}`, "a reader");
+    const name = `${HOLD_LOCKS}${number}/${randomUUID()}`;
+    const lock = await acquireLock(this.#coordinator, name, "a reader");
     try {
       await this.#extendPin(number, 0);
     } catch (error) {
@@ -125,11 +126,8 @@ export class Snapshots {
   async untag(tag: string): Promise<void> {
     await update<Tags>(this.#coordinator, KEYS.tags, (tags = []) => {
       if (tags.some(([name]) => name === tag)) return tags.filter(([name]) => name !== tag);
-      throw new WebBaseError(
-        "not-found",
-        "unknown_tag",
-        `there is no tag ${quote(tag)}; webbase snapshots lists them`,
-      );
+      const message = `there is no tag ${quote(tag)}; webbase snapshots lists them`;
+      throw new WebBaseError("not-found", "unknown_tag", message);
     });
   }
 

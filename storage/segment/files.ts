@@ -17,6 +17,10 @@ const READ_AHEAD_BYTES = 1.5 * 2 ** 20;
 const RECORD_BYTES = 800;
 const NOT_AS_LISTED = "it is not the block that the directory lists";
 
+function expiringCache<T>(maxSize: number): LRUCache<string, Promise<T>> {
+  return new LRUCache({ maxSize, ...EXPIRY });
+}
+
 /** Caches the promise, so that simultaneous readers share one read. A failure is not kept. */
 export function cachePromise<T>(
   cache: LRUCache<string, Promise<T>>,
@@ -62,15 +66,9 @@ export class SegmentFiles {
   readonly counters = { blockReads: 0 };
   /** How many scans are under way, as their owners count them. */
   scans = 0;
-  readonly #directories = new LRUCache<string, Promise<Directory>>({
-    maxSize: DIRECTORY_CACHE_BYTES,
-    ...EXPIRY,
-  });
-  readonly #blocks = new LRUCache<string, Promise<Block>>({ maxSize: BLOCK_CACHE_BYTES, ...EXPIRY });
-  readonly #singleScan = new LRUCache<string, Promise<Block>>({
-    maxSize: SINGLE_SCAN_CACHE_BYTES,
-    ...EXPIRY,
-  });
+  readonly #directories = expiringCache<Directory>(DIRECTORY_CACHE_BYTES);
+  readonly #blocks = expiringCache<Block>(BLOCK_CACHE_BYTES);
+  readonly #singleScan = expiringCache<Block>(SINGLE_SCAN_CACHE_BYTES);
   readonly #purging = setInterval(() => {
     for (const cache of [this.#directories, this.#blocks, this.#singleScan]) cache.purgeStale();
   }, EXPIRY.ttl / 2).unref();
@@ -101,12 +99,8 @@ export class SegmentFiles {
 
   /** Every body of a block that is being rewritten, and so is not worth caching. */
   async bodies(file: StoredFile, entry: BlockExtent): Promise<Buffer[]> {
-    return parseBlock(
-      file,
-      entry,
-      await this.nodes.read(file.node, file.name, entry.offset, entry.bytes),
-      true,
-    ).bodies();
+    const bytes = await this.nodes.read(file.node, file.name, entry.offset, entry.bytes);
+    return parseBlock(file, entry, bytes, true).bodies();
   }
 
   /** Starts loading blocks that are about to be wanted, neighbours in one read. */
@@ -129,10 +123,8 @@ export class SegmentFiles {
   /** Every record's URL, by ordinal. */
   async urls(file: StoredFile): Promise<string[]> {
     const { urls: section, blocks } = await this.directory(file);
-    const listed = decodeUrls(
-      await this.nodes.read(file.node, file.name, section.offset, section.bytes),
-      file.records,
-    );
+    const stored = await this.nodes.read(file.node, file.name, section.offset, section.bytes);
+    const listed = decodeUrls(stored, file.records);
     if (listed !== undefined) return listed;
     const urls: string[] = [];
     for (const entry of blocks) {
@@ -155,9 +147,9 @@ export class SegmentFiles {
   }
 
   #cached(file: StoredFile, entry: BlockEntry, bodies: boolean): Promise<Block> | undefined {
-    const lean = bodies ? undefined : this.#get(blockKey(file, entry, false));
-    const whole = lean ?? this.#get(blockKey(file, entry, true));
-    if (lean !== undefined || bodies) return whole;
+    const recordsOnly = bodies ? undefined : this.#get(blockKey(file, entry, false));
+    const whole = recordsOnly ?? this.#get(blockKey(file, entry, true));
+    if (recordsOnly !== undefined || bodies) return whole;
     // Damage to its bodies must not fail a reader who wants only the records.
     return whole?.catch(() => this.#load(file, [entry], false, this.#blocks)[0]);
   }

@@ -72,9 +72,6 @@ export function decodeDirectory(copies: Buffer, directoryBytes: number, origin: 
   if (stored.version > SEGMENT_VERSION) throw newerFormat(origin, stored.version, SEGMENT_VERSION);
   const directory = unpackDirectory(stored, MAGIC.length);
   if (directory !== undefined) return directory;
-  throw new WebBaseError(
-    "damage",
-    "damaged_segment",
-    `${origin} is damaged: both copies of its directory are unreadable; run webbase check`,
-  );
+  const message = `${origin} is damaged: both copies of its directory are unreadable; run webbase check`;
+  throw new WebBaseError("damage", "damaged_segment", message);
 }

@@ -55,7 +55,7 @@ export class Segments {
   }
 
   /** Makes every later read look its segment's file up again. */
-  forget(): void {
+  clearFileCache(): void {
     this.#infos.clear();
   }
 
@@ -69,23 +69,21 @@ export class Segments {
   }
 
   async copyOfMarks(entry: ManifestEntry): Promise<Marks> {
-    return new Marks(
-      entry.records,
-      await this.#required<StoredMarks>(KEYS.marks(entry.segment, entry.marksAt)),
-    );
+    const stored = await this.#required<StoredMarks>(KEYS.marks(entry.segment, entry.marksAt));
+    return new Marks(entry.records, stored);
   }
 
   directory(segment: number): Promise<Directory> {
-    return this.#use(segment, (file) => this.files.directory(file));
+    return this.#withFile(segment, (file) => this.files.directory(file));
   }
 
   urls(segment: number): Promise<string[]> {
-    return this.#use(segment, (file) => this.files.urls(file));
+    return this.#withFile(segment, (file) => this.files.urls(file));
   }
 
   /** The block that holds a record. */
   blockAt({ segment, ordinal }: Location, bodies: boolean): Promise<ScannedBlock> {
-    return this.#use(segment, async (file) => {
+    return this.#withFile(segment, async (file) => {
       const directory = await this.files.directory(file);
       const entry = directory.blocks[blockHolding(directory, ordinal)];
       return { block: await this.files.block(file, entry, bodies), first: entry.first };
@@ -104,13 +102,13 @@ export class Segments {
     this.files.scans++;
     try {
       for (const step of numbers.keys())
-        yield await this.#use(segment, (file) => this.#scanned(file, numbers, step, bodies));
+        yield await this.#withFile(segment, (file) => this.#readWithReadAhead(file, numbers, step, bodies));
     } finally {
       this.files.scans--;
     }
   }
 
-  async #scanned(
+  async #readWithReadAhead(
     file: SegmentInfo,
     numbers: readonly number[],
     step: number,
@@ -125,7 +123,7 @@ export class Segments {
     return { block: await this.files.block(file, entry, bodies), first: entry.first };
   }
 
-  async #use<T>(segment: number, read: (file: SegmentInfo) => Promise<T>): Promise<T> {
+  async #withFile<T>(segment: number, read: (file: SegmentInfo) => Promise<T>): Promise<T> {
     let file = this.#infos.get(segment) ?? (await this.info(segment));
     for (;;) {
       try {
@@ -142,10 +140,7 @@ export class Segments {
   async #required<T>(key: string): Promise<T> {
     const entry = await this.coordinator.get<T>(key);
     if (entry !== undefined) return entry.value;
-    throw new WebBaseError(
-      "not-found",
-      "unknown_snapshot",
-      "the snapshot was dropped while it was being read; read a later one",
-    );
+    const message = "the snapshot was dropped while it was being read; read a later one";
+    throw new WebBaseError("not-found", "unknown_snapshot", message);
   }
 }

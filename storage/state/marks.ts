@@ -1,4 +1,5 @@
 import { type CaptureRecord, isSuccess } from "../../page/capture.js";
+import type { SiteInfo } from "../../page/status.js";
 import { siteOf } from "../../page/url.js";
 import { errorMessage, WebBaseError } from "../../runtime/errors.js";
 import { compress, decompress } from "../../runtime/zstd.js";
@@ -8,14 +9,6 @@ export const HIDDEN = 0;
 export const EARLIER = 1;
 export const CURRENT = 2;
 export type Mark = typeof HIDDEN | typeof EARLIER | typeof CURRENT;
-
-export interface SiteCounts {
-  site: string;
-  pages: number;
-  captures: number;
-  /** The sum of the pages' body sizes. */
-  bytes: number;
-}
 
 export interface StoredMarks {
   marks: Uint8Array;
@@ -36,7 +29,7 @@ function inflateMarks(frame: Uint8Array, records: number): Uint8Array {
 /** One segment's marks in one snapshot, with totals by site so that counting reads no page file. */
 export class Marks {
   readonly #marks: Uint8Array;
-  readonly #sites = new Map<string, SiteCounts>();
+  readonly #sites = new Map<string, SiteInfo>();
 
   /** Every record starts hidden, unless `stored` says otherwise. */
   constructor(records: number, stored?: StoredMarks) {
@@ -63,7 +56,7 @@ export class Marks {
     this.#marks[ordinal] = mark;
   }
 
-  sites(): SiteCounts[] {
+  sites(): SiteInfo[] {
     return [...this.#sites.values()].filter(({ captures }) => captures > 0);
   }
 

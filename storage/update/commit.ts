@@ -85,10 +85,10 @@ class Commit {
   }
 
   async #readPending(): Promise<void> {
-    const nodes = await distributionFor(this.draft);
+    const distribute = await distributionFor(this.draft);
     for (const { value: file } of this.pending) {
       for await (const { items, bytes } of itemsOf(this.draft.segments, file)) {
-        const nodeOf = nodes.forBlock(bytes);
+        const nodeOf = distribute(bytes);
         for (const item of items) {
           const { id, url } = item.record;
           if (this.draft.takedowns.has(url) || isErased(item.record)) {
@@ -127,10 +127,7 @@ class Commit {
       this.#kept.add(item);
       this.summary.captures++;
     }
-    this.#count(
-      found.find(({ current }) => current),
-      arrivals,
-    );
+    this.#count(found, arrivals);
   }
 
   /** Makes each revisit a full capture or sets it aside, and drops repeats. */
@@ -142,13 +139,10 @@ class Commit {
         item.record.revisitOf === undefined
           ? undefined
           : await this.#revisitBodies.find(item.record, stored, pending);
-      if (original !== undefined)
-        item = {
-          ...item,
-          record: withOriginal(item.record, original.record),
-          source: original.source,
-          intact: false,
-        };
+      if (original !== undefined) {
+        const record = withOriginal(item.record, original.record);
+        item = { ...item, record, source: original.source, intact: false };
+      }
       const list = item.record.revisitOf === undefined ? admitted : waiting;
       const repeats = ({ record }: WriteItem | Found): boolean => isSameFetch(record, item.record);
       if (stored.some(repeats) || list.some(repeats)) this.summary.duplicates++;
@@ -158,7 +152,8 @@ class Commit {
     return admitted;
   }
 
-  #count(before: Found | undefined, arrivals: readonly WriteItem[]): void {
+  #count(stored: readonly Found[], arrivals: readonly WriteItem[]): void {
+    const before = stored.find(({ current }) => current);
     const wasPage = before !== undefined && isSuccess(before.record.status);
     const after = arrivals.find(({ mark }) => mark === CURRENT);
     if (after === undefined) {
@@ -178,11 +173,8 @@ class Commit {
       this.#waiting.map(({ record }) => packBlock([reviseCapture(record, { body: NO_BODY })])),
     );
     const [node] = await nodes.writable("update");
-    const file = await writeSegmentFile(
-      nodes,
-      { node, folder: UPDATE_FILES, scrubbed: this.draft.takedowns.size },
-      blocks,
-    );
+    const scrubbed = this.draft.takedowns.size;
+    const file = await writeSegmentFile(nodes, { node, folder: UPDATE_FILES, scrubbed }, blocks);
     this.#waitingFiles[KEYS.pending + uniqueName()] = { ...file, waiting: true };
     this.summary.waiting += this.#waiting.length;
     this.#waiting = [];

@@ -11,7 +11,7 @@ import {
   REPOSITORY_FORMAT,
   type RepositoryInfo,
 } from "../state/entries.js";
-import { DEFAULT_LIFETIME_MS, type InitSettings, settingsFrom } from "../state/settings.js";
+import { DEFAULT_LIFETIME_MS, type InitSettings, type Settings, settingsFrom } from "../state/settings.js";
 
 const INIT_WAIT_MS = 30_000;
 
@@ -35,33 +35,36 @@ function planNodes(
     planned.some((other) => other !== node && other.location === node.location),
   );
   if (repeated === undefined) return planned;
-  throw usageError(
-    "node_in_use",
-    `${quote(repeated.location)} is given twice; each node needs a directory of its own`,
-  );
+  const message = `${quote(repeated.location)} is given twice; each node needs a directory of its own`;
+  throw usageError("node_in_use", message);
+}
+
+export function newRepositoryInfo(settings: Settings): RepositoryInfo {
+  return { format: REPOSITORY_FORMAT, id: randomBytes(12).toString("hex"), settings };
+}
+
+/** The coordinator's entries for a repository that has no snapshot yet. */
+export function initialEntries(
+  repository: RepositoryInfo,
+  nodes: NodeInfo[],
+  defaultMs: number | null,
+): Record<string, unknown> {
+  const lifetimes: Lifetimes = { defaultMs, sites: [] };
+  return { [KEYS.repository]: repository, [KEYS.nodes]: nodes, [KEYS.lifetimes]: lifetimes };
 }
 
 /** Makes a repository, and gives false if there is one already. */
 export async function createRepository(backend: Backend, given: Partial<InitSettings>): Promise<boolean> {
   const { coordinator } = backend;
-  const repository: RepositoryInfo = {
-    format: REPOSITORY_FORMAT,
-    id: randomBytes(12).toString("hex"),
-    settings: settingsFrom(given),
-  };
-  const lifetimes: Lifetimes = {
-    defaultMs: given.lifetimeMs === undefined ? DEFAULT_LIFETIME_MS : given.lifetimeMs,
-    sites: [],
-  };
+  const repository = newRepositoryInfo(settingsFrom(given));
+  const { lifetimeMs = DEFAULT_LIFETIME_MS } = given;
   const lock = await acquireLock(coordinator, "init", "init", INIT_WAIT_MS);
   try {
     if ((await coordinator.get(KEYS.repository)) !== undefined) return false;
     const nodes = planNodes(backend, given);
     for (const node of nodes) await requireUnused(backend, node.location);
     for (const node of nodes) await writeLabel(backend, { ...repository, node, nodes });
-    await applyLocked(coordinator, lock, {
-      put: { [KEYS.repository]: repository, [KEYS.nodes]: nodes, [KEYS.lifetimes]: lifetimes },
-    });
+    await applyLocked(coordinator, lock, { put: initialEntries(repository, nodes, lifetimeMs) });
     return true;
   } finally {
     await lock.release();

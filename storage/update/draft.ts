@@ -50,6 +50,12 @@ export async function asWriter<T>(
   }
 }
 
+type Totals = Pick<ManifestEntry, "pages" | "captures">;
+
+function totalsOf(counts: readonly Totals[]): Totals {
+  return { pages: sum(counts, ({ pages }) => pages), captures: sum(counts, ({ captures }) => captures) };
+}
+
 /** The next snapshot, while the writer builds it. Nothing of it is visible until `publish`. */
 export class Draft {
   readonly number: number;
@@ -130,29 +136,15 @@ export class Draft {
     range?: IdRange,
   ): Promise<void> {
     // Numbers are never used again, even after a crash, so the catalog can take the segment before it is published.
-    const segment = (await update<number>(
-      this.#coordinator,
-      KEYS.lastSegment,
-      (last = 0) => last + 1,
-    )) as number;
-    if (range === undefined)
-      this.#catalog.add(
-        segment,
-        items.map(({ record }) => record.id),
-      );
+    const next = (last = 0): number => last + 1;
+    const segment = (await update(this.#coordinator, KEYS.lastSegment, next)) as number;
+    const ids = (): string[] => items.map(({ record }) => record.id);
+    if (range === undefined) this.#catalog.add(segment, ids());
     const marks = new Marks(items.length);
     for (const [ordinal, { record, mark }] of items.entries()) marks.set(ordinal, record, mark);
     const { records, bytes } = info;
-    this.#entries.set(segment, {
-      segment,
-      marksAt: this.number,
-      writtenAt: this.number,
-      records,
-      bytes,
-      pages: 0,
-      captures: 0,
-      range,
-    });
+    const entry = { segment, marksAt: this.number, writtenAt: this.number, records, bytes };
+    this.#entries.set(segment, { ...entry, pages: 0, captures: 0, range });
     this.#newSegments.set(segment, info);
     this.replaceMarks(segment, marks);
   }
@@ -179,17 +171,8 @@ export class Draft {
     }
     const head: Head = { snapshot: number, takedowns: this.takedowns.size };
     if (this.#takedown !== undefined) put[KEYS.takedown(++head.takedowns)] = this.#takedown;
-    const [pages, captures] = [
-      sum(manifest, (entry) => entry.pages),
-      sum(manifest, (entry) => entry.captures),
-    ];
-    put[KEYS.snapshot(number)] = {
-      number,
-      createdAt: await coordinator.now(),
-      reason,
-      pages,
-      captures,
-    } satisfies SnapshotEntry;
+    const createdAt = await coordinator.now();
+    put[KEYS.snapshot(number)] = { number, createdAt, reason, ...totalsOf(manifest) } satisfies SnapshotEntry;
     put[KEYS.manifest(number)] = manifest;
     put[KEYS.head] = head;
     await applyLocked(coordinator, this.lock, mergeChanges({ put }, alongside));
@@ -198,12 +181,6 @@ export class Draft {
 
   #recounted(entry: ManifestEntry): ManifestEntry {
     const sites = this.#changedMarks.get(entry.segment)?.sites();
-    if (sites === undefined) return entry;
-    return {
-      ...entry,
-      marksAt: this.number,
-      pages: sum(sites, ({ pages }) => pages),
-      captures: sum(sites, ({ captures }) => captures),
-    };
+    return sites === undefined ? entry : { ...entry, marksAt: this.number, ...totalsOf(sites) };
   }
 }

@@ -33,12 +33,8 @@ export async function planDrop(
   const pins = new Map((await coordinator.list(KEYS.pins)).map(({ key, version }) => [key, version]));
   const expect: Record<string, number> = { [KEYS.tags]: (await coordinator.get(KEYS.tags))?.version ?? 0 };
   const all = await snapshots.list();
-  const dropped = new Set(
-    all
-      .slice(0, -1)
-      .filter(choose)
-      .map(({ number }) => number),
-  );
+  const chosen = all.slice(0, -1).filter(choose);
+  const dropped = new Set(chosen.map(({ number }) => number));
   const [unused, used] = [new Map<string, number | undefined>(), new Set<string>()];
   for (const { number } of dropped.size === 0 ? [] : all) {
     for (const { segment, marksAt } of (await coordinator.get<ManifestEntry[]>(KEYS.manifest(number)))
@@ -51,17 +47,10 @@ export async function planDrop(
   for (const key of used) unused.delete(key);
   const files: SegmentInfo[] = [];
   for (const segment of unused.values()) if (segment !== undefined) files.push(await segments.info(segment));
-  const keys = [...dropped].flatMap((number) => [
-    KEYS.snapshot(number),
-    KEYS.manifest(number),
-    KEYS.pin(number),
-  ]);
+  const keys = [...dropped].flatMap((each) => [KEYS.snapshot(each), KEYS.manifest(each), KEYS.pin(each)]);
   for (const number of dropped) expect[KEYS.pin(number)] = pins.get(KEYS.pin(number)) ?? 0;
-  const change = {
-    expect,
-    delete: [...keys, ...unused.keys()],
-    put: { [KEYS.head]: (await snapshots.head.now()).head },
-  };
+  const { head } = await snapshots.head.now();
+  const change = { expect, delete: [...keys, ...unused.keys()], put: { [KEYS.head]: head } };
   return { snapshots: [...dropped], files, change };
 }
 

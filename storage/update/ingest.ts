@@ -1,5 +1,6 @@
 import { BLOCK_TARGET_BYTES, weightOf } from "../../page/block.js";
 import { type Capture, MAX_BODY_BYTES } from "../../page/capture.js";
+import { MAX_TIME_MS } from "../../page/record-codec.js";
 import { siteOf } from "../../page/url.js";
 import { compareText, getOrMake } from "../../runtime/collections.js";
 import { quote, usageError, WebBaseError } from "../../runtime/errors.js";
@@ -14,9 +15,6 @@ import { UPDATE_FILES } from "../volume/volume.js";
 
 /** Keeps a block's metadata within what a reader accepts. */
 const MAX_RECORD_BYTES = 4 * 2 ** 20;
-
-/** The range of a Date. */
-const MAX_TIME_MS = 8.64e15;
 
 interface UpdateOrganization {
   /** Captures with the same group share blocks. */
@@ -143,11 +141,8 @@ export class Ingest {
       getOrMake(byNode, writable.includes(node) ? node : anyNode, () => []).push(await block);
     const entries: Record<string, PendingFile> = {};
     for (const [node, own] of byNode) {
-      entries[KEYS.pending + uniqueName()] = await writeSegmentFile(
-        nodes,
-        { node, folder: UPDATE_FILES, scrubbed: 0 },
-        own,
-      );
+      const key = KEYS.pending + uniqueName();
+      entries[key] = await writeSegmentFile(nodes, { node, folder: UPDATE_FILES, scrubbed: 0 }, own);
     }
     return entries;
   }

@@ -31,14 +31,8 @@ export interface WriteItem {
   key: string;
 }
 
-type PackedExtent = [
-  offset: number,
-  bytes: number,
-  first: number,
-  count: number,
-  metadataBytes: number,
-  weight: number,
-];
+/** The fields of a `BlockExtent`, in the order of `packExtent`. */
+type PackedExtent = number[];
 
 type PackedItem = [
   file: number,
@@ -71,31 +65,14 @@ export function byKey(a: WriteItem, b: WriteItem): number {
 export function itemSorter({ scratch }: { scratch: string }): Sorter<WriteItem> {
   const files: StoredFile[] = [];
   const numbers = new Map<string, number>();
+  const numberOf = (file: StoredFile): number => getOrMake(numbers, file.name, () => files.push(file) - 1);
   const pack = ({ source: { file, block, index }, intact, mark, born, node, key }: WriteItem): PackedItem => {
-    return [
-      getOrMake(numbers, file.name, () => files.push(file) - 1),
-      packExtent(block),
-      index,
-      intact,
-      mark,
-      born,
-      node,
-      key,
-    ];
+    return [numberOf(file), packExtent(block), index, intact, mark, born, node, key];
   };
-  const unpack = (
-    [file, block, index, intact, mark, born, node, key]: PackedItem,
-    record: CaptureRecord,
-  ): WriteItem => {
-    return {
-      record,
-      source: { file: files[file], block: unpackExtent(block), index },
-      intact,
-      mark,
-      born,
-      node,
-      key,
-    };
+  const unpack = (packed: PackedItem, record: CaptureRecord): WriteItem => {
+    const [file, block, index, intact, mark, born, node, key] = packed;
+    const source = { file: files[file], block: unpackExtent(block), index };
+    return { record, source, intact, mark, born, node, key };
   };
   const codec = {
     encode: (items: WriteItem[]): Uint8Array =>
@@ -125,19 +102,12 @@ export async function* itemsOf(
     if (marks === undefined ? entry.bytes === 0 : !marks.some(entry.first, entry.count, EARLIER)) continue;
     if (block % 16 === 0) files.readAhead(file, blocks.slice(block, block + 32), false);
     const { records } = await files.block(file, entry, false);
-    const place = extentOf(entry);
+    const extent = extentOf(entry);
     const items = records.map((record, index): WriteItem => {
       const ordinal = entry.first + index;
       const mark = marks?.get(ordinal) ?? EARLIER;
-      return {
-        record,
-        source: { file, block: place, index },
-        intact: true,
-        mark,
-        born: born[ordinal],
-        node: file.node,
-        key: "",
-      };
+      const source = { file, block: extent, index };
+      return { record, source, intact: true, mark, born: born[ordinal], node: file.node, key: "" };
     });
     yield { items: items.filter(({ mark }) => mark >= EARLIER), bytes: entry.bytes };
   }

@@ -96,12 +96,9 @@ function newest(ordered: readonly MarkedRecord[]): MarkedRecord {
 /** A stored capture stays current for as long as the page is seen unchanged. Among arrivals, the first of an unchanged run is. */
 function chooseCurrent(ordered: readonly MarkedRecord[], arrivals: readonly MarkedRecord[]): MarkedRecord {
   const latest = newest(ordered);
-  const stillCurrent = ordered.find(({ mark }) => mark === CURRENT);
-  if (
-    stillCurrent !== undefined &&
-    (!arrivals.includes(latest) || isUnchanged(stillCurrent.record, latest.record))
-  )
-    return stillCurrent;
+  const before = ordered.find(({ mark }) => mark === CURRENT);
+  if (before !== undefined && (!arrivals.includes(latest) || isUnchanged(before.record, latest.record)))
+    return before;
   let current = latest;
   for (const version of ordered.slice(0, ordered.indexOf(latest)).reverse()) {
     if (isUnchanged(version.record, latest.record) && arrivals.includes(version)) current = version;

@@ -209,10 +209,7 @@ export class SegmentWriter {
     const { file, items } = this.#writing;
     this.#writing = undefined;
     const range = this.draft.settings.organization === "hash" ? rangeOf(items) : undefined;
-    await this.draft.addSegment(
-      { ...(await file), compactedFor: this.compaction?.compactedFor },
-      items,
-      range,
-    );
+    const info = { ...(await file), compactedFor: this.compaction?.compactedFor };
+    await this.draft.addSegment(info, items, range);
   }
 }

@@ -19,7 +19,7 @@ function storedSize(record: CaptureRecord): number {
   return record.revisitOf === undefined ? record.size : 0;
 }
 
-/** What a record adds to a block, roughly, before compression. */
+/** A record's weight: roughly the bytes that it adds to a block, before compression. */
 export function weightOf(record: CaptureRecord): number {
   let weight = storedSize(record) + record.url.length + 64;
   for (const [name, value] of record.headers) weight += name.length + value.length;
@@ -46,7 +46,7 @@ export function encodeBlock(captures: readonly Capture[], level = FAST_LEVEL): B
   return assemble(compress(encodeRecords(captures), level), compress(bodiesOf(captures), level));
 }
 
-/** The same with the help of other cores. The captures may change as soon as the call returns. */
+/** As `encodeBlock`, but may compress on another thread. The captures may change as soon as the call returns. */
 export async function encodeBlockAside(captures: readonly Capture[], level = FAST_LEVEL): Promise<Buffer> {
   return assemble(compress(encodeRecords(captures), level), await compressAside(bodiesOf(captures), level));
 }
@@ -112,7 +112,7 @@ export class Block {
     return this.#split(this.#decoding(() => decompressRange(this.#checkedFrame(), 0, this.bodyBytes)));
   }
 
-  /** The same with the help of other cores, for a caller that has other work meanwhile. */
+  /** As `bodies`, but may decompress on another thread, for a caller that has other work meanwhile. */
   async bodiesAside(): Promise<Buffer[]> {
     return this.#split(await this.#inflateAside(0, this.bodyBytes));
   }
@@ -126,7 +126,10 @@ export class Block {
     return this.#inflateAside(...this.#rangeOf(index));
   }
 
-  /** The captures at `indexes`, by default all. Their bodies lie in `room` if they fit, which spares the garbage collector. */
+  /**
+   * The captures at `indexes`, by default all. If the bodies fit in `room` they are written there, and no
+   * buffer is allocated.
+   */
   captures(indexes: readonly number[] = this.records.map((_, index) => index), room?: Buffer): Capture[] {
     const fits = room !== undefined && this.bodyBytes <= room.length;
     if (fits) this.#decoding(() => decompressRangeInto(room, this.#checkedFrame(), 0, this.bodyBytes));

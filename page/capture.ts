@@ -100,7 +100,7 @@ export function isSuccess(status: number): boolean {
   return status >= 200 && status < 300;
 }
 
-/** A failure that says nothing about the page, and so never displaces a good capture. */
+/** A temporary failure. It says nothing about the page, and so never replaces a good capture as the current one. */
 export function isTransient({ status, truncated }: CaptureRecord): boolean {
   return (
     status >= 500 || status === 429 || status === 408 || truncated === "time" || truncated === "disconnect"
@@ -124,6 +124,10 @@ export function formatDigest(digest: Uint8Array): string {
   return spelling.toString("latin1");
 }
 
+/**
+ * A WET file's conversion record is a page's text under the page's own URL and time. These headers mark its
+ * capture as one.
+ */
 export function conversionHeaders(headers: readonly Header[]): Header[] {
   const type = headerValue(headers, "content-type") ?? "text/plain";
   return [

@@ -1,3 +1,5 @@
+// Chooses a page's character encoding, and converts the page to UTF-8. `decodeBody` has the order of the
+// rules.
 import { isAscii, isUtf8 } from "node:buffer";
 import { onDemand } from "../runtime/on-demand.js";
 import type { Tag } from "./html/kernel.js";
@@ -36,7 +38,7 @@ function markedEncoding(bytes: Buffer): string | undefined {
   return bytes[0] === 0xfe && bytes[1] === 0xff ? "utf-16be" : undefined;
 }
 
-/** A quick test that spares most undeclared pages a scan. */
+/** A quick test, so that most pages without a declaration need not be scanned. */
 function mentionsCharset(bytes: Buffer): boolean {
   return bytes.includes("charset") || /charset/i.test(bytes.toString("latin1"));
 }
@@ -74,7 +76,10 @@ function declaredEncoding(bytes: Buffer, isHtml: boolean): string | undefined {
   return declared === "x-user-defined" ? DEFAULT_ENCODING : declared;
 }
 
-/** Legacy text is seldom valid UTF-8 by chance, so a stray byte or a cut-off character is forgiven. */
+/**
+ * Legacy text is seldom valid UTF-8 by chance, so text counts as UTF-8 despite a few invalid bytes or a
+ * cut-off character.
+ */
 function guessedEncoding(bytes: Buffer): string {
   if (isUtf8(bytes)) return UTF8;
   const text = bytes.toString();

@@ -1,3 +1,4 @@
+// Extracts a capture's title, text, links and robots directives.
 import { type Capture, NO_BODY } from "./capture.js";
 import { type DecodedText, decodeBody } from "./charset.js";
 import { type Header, headerValue } from "./headers.js";
@@ -6,7 +7,10 @@ import { type Link, LinkResolver } from "./html/links.js";
 import { Scanner, type ScanOptions } from "./html/scanner.js";
 import { simplify } from "./html/simplify.js";
 
-/** Above this size the scanner's guess stands, since a tree takes some fifty times its page's memory. */
+/**
+ * A page that the scanner cannot decide is parsed into a tree, unless it is larger than this: a tree takes
+ * some fifty times its page's memory.
+ */
 const MAX_FALLBACK_BYTES = 2 * 2 ** 20;
 
 const XHTML = "application/xhtml+xml";

@@ -1,3 +1,4 @@
+// The fields that a user can choose for JSON lines and tables, and their values for a page.
 import { quote, usageError } from "../runtime/errors.js";
 import type { Page } from "./page.js";
 

@@ -22,7 +22,7 @@ function sample(textBytes: Uint8Array): string {
   return starts.map((start) => bytes.toString("utf8", start, start + SAMPLE_BYTES)).join(" ");
 }
 
-/** The detector takes as long as reading the page, so text that is plainly English is spared it. */
+/** The detector takes as long as reading the page, so it is skipped for text that is plainly English. */
 function isPlainlyEnglish(text: string, declared: string): boolean {
   const needed = declared === "en" ? 1 : declared === "" ? 2 : 4;
   return (text.match(ENGLISH_WORDS)?.length ?? 0) >= needed && !OTHER_LETTER.test(text);
@@ -37,7 +37,7 @@ export function detectLanguage({ textBytes, lang }: Pick<Content, "textBytes" | 
   const { eld } = detector();
   const result = eld.detect(text);
   if (declared === "" || declared === result.language) return result.language;
-  // The detector takes a language that it lacks for a relative: Indonesian for Malay, say.
+  // The detector mistakes a language that it does not know for a related one, such as Indonesian for Malay.
   const mayBeRelative = result.language !== "en" && !Object.values(eld.info().Languages).includes(declared);
   return result.isReliable() && !mayBeRelative ? result.language : declared;
 }

@@ -1,3 +1,4 @@
+// Encodes the records of a block, that is its captures without their bodies, as MessagePack rows.
 import { Encoder } from "@msgpack/msgpack";
 import type { CaptureRecord, Truncation } from "./capture.js";
 import type { Header } from "./headers.js";
@@ -17,8 +18,9 @@ const STR8 = 0xd9;
 const ARRAY16 = 0xdc;
 
 /**
- * Reads MessagePack values whose types are known beforehand, and throws on any other. For a block's
- * records it is several times as fast as a general decoder, and allocates nothing that the bytes only claim.
+ * Reads MessagePack values whose types are known beforehand, and throws on any other. For a block's records
+ * it is several times as fast as a general decoder. It checks each length against the input before it
+ * allocates.
  */
 class MessagePackReader {
   /** The offset of the next value. */

@@ -1,3 +1,4 @@
+// Decodes text files that people write, such as seed lists and robots.txt, whose encoding nothing declares.
 import { decoders } from "./charset.js";
 
 const SNIFFED_BYTES = 512;

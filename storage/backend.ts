@@ -118,7 +118,10 @@ export async function openBackend(location: string, create: boolean): Promise<Ba
   return create ? directoryBackend(location) : undefined;
 }
 
-/** A repository deletes what it does not know in its own folders, so it must not adopt anyone else's. */
+/**
+ * Why no repository can be created here, if none can. A repository deletes unknown files in its own folders,
+ * so those folders must not exist yet.
+ */
 function obstacleAt(location: string): string | undefined {
   if (!existsSync(location)) return undefined;
   if (!statSync(location).isDirectory()) return "that is a file; name a directory";

@@ -36,8 +36,8 @@ export function withoutSecrets(text: string): string {
 }
 
 /**
- * The URL to connect with. A store's location holds no password, yet threads open the store by it; so
- * the full URL is left for the threads that start from now on.
+ * The URL to connect with, password included. Worker threads open the store by its location, which holds no
+ * password, so the full URL is kept in the environment data that new threads inherit.
  */
 export function withSecrets(url: string): string {
   const key = `webbase ${withoutSecrets(url)}`;

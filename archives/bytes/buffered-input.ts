@@ -1,9 +1,14 @@
+// Buffered reading with look-ahead: a pool of buffers, a window that slides through them, and an input that
+// fills such a window from a source.
 import type { ByteSource } from "./source.js";
 
 const BUFFER_BYTES = 2 * 2 ** 20;
 const MAX_KEPT = 32;
 
-/** Buffers for a window to slide through. Reusing them spares a page error for every 4 KB, and most garbage collections. */
+/**
+ * Buffers for a window to slide through. Reusing them avoids a page fault for every 4 KB, and most garbage
+ * collections.
+ */
 export class BufferPool {
   readonly #free: Buffer[] = [];
   readonly #retired: Buffer[] = [];
@@ -14,27 +19,30 @@ export class BufferPool {
       : (this.#free.pop() ?? Buffer.allocUnsafeSlow(BUFFER_BYTES));
   }
 
-  /** The window has left this buffer, though views of it may still be in use. */
+  /**
+   * Takes back a buffer that the window has left. It is not reused before `recycle`, since views of it may be
+   * in use.
+   */
   retire(buffer: Buffer): void {
     if (buffer.length === BUFFER_BYTES && this.#retired.length + this.#free.length < MAX_KEPT)
       this.#retired.push(buffer);
   }
 
-  /** No view of a retired buffer is in use any more. */
+  /** Allows the retired buffers to be reused. The caller must hold no view of them. */
   recycle(): void {
     this.#free.push(...this.#retired.splice(0));
   }
 }
 
 /**
- * A sliding view of a byte stream: written at its end, consumed from its start. Views of its bytes
- * stay valid after it has moved on, until its pool are recycled.
+ * A sliding view of a byte stream: written at its end, consumed from its start. Views of its bytes stay valid
+ * after it has moved on, until `recycle` is called on its pool.
  */
 export class ByteWindow {
   #buffer: Buffer = Buffer.alloc(0);
   #start = 0;
   #end = 0;
-  /** Kept while the window stands still, since it is asked for many times for each record. */
+  /** The result of `bytes`, cached until the window moves, since it is asked for many times for each record. */
   #view: Buffer | undefined;
 
   /** `position` is that of the first unconsumed byte. Up to `historyBytes` before it are kept for `rewind`. */
@@ -64,7 +72,7 @@ export class ByteWindow {
     this.skip(-Math.min(this.position - position, this.#start, this.historyBytes));
   }
 
-  /** Hands the last buffer back. */
+  /** Empties the window, and returns its buffer to the pool. */
   close(): void {
     this.pool.retire(this.#buffer);
     this.skip(this.length);
@@ -95,7 +103,7 @@ export class ByteWindow {
   }
 }
 
-/** A decoder may run this far into the following members before it notices damage. */
+/** How far back `seek` can go. A decoder may read this far into the following members before it notices damage. */
 const HISTORY_BYTES = 2 ** 19;
 
 /** A source's bytes as they are stored, with look-ahead and a little history. Views of them last until the next `fill`. */
@@ -155,7 +163,7 @@ export class BufferedInput {
     }
   }
 
-  /** Frees the pool for the next input. */
+  /** Closes the source, and frees the pool's buffers for the next input. */
   async close(): Promise<void> {
     this.window.close();
     this.window.pool.recycle();

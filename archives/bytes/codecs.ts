@@ -1,11 +1,13 @@
+// The compression formats of archive files: none, gzip and zstd. The codings of HTTP bodies inside the
+// records are in page/content-coding.ts.
 import { crc32 } from "node:zlib";
 import zstd from "zstd-napi/binding.js";
 import { gzipHeaderLength, unzstdSync } from "../../page/content-coding.js";
 import { errorMessage } from "../../runtime/errors.js";
 import { formatSize } from "../../runtime/units.js";
-import { MAX_DICTIONARY_BYTES } from "../limits.js";
 import type { BufferedInput } from "./buffered-input.js";
 import { createInflater, type DecodeStep, type Inflater } from "./inflater.js";
+import { MAX_DICTIONARY_BYTES } from "./limits.js";
 import { InputError } from "./source.js";
 
 /** Decodes a gzip member or a zstd frame (both "members" here) a step at a time, without blocking on input. */

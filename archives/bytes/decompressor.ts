@@ -1,12 +1,15 @@
 import { errorMessage } from "../../runtime/errors.js";
-import { FREE_INFLATION_BYTES, MAX_INFLATION, MAX_WHOLE_FILE_INFLATION } from "../limits.js";
 import { type BufferedInput, type BufferPool, ByteWindow } from "./buffered-input.js";
 import { type Codec, GZIP_MAGIC, GzipCodec, isZstd, openZstd, PLAIN } from "./codecs.js";
+import { FREE_INFLATION_BYTES, MAX_INFLATION, MAX_WHOLE_FILE_INFLATION } from "./limits.js";
 
 const STEP_BYTES = 2 ** 16;
 const MAX_MEMBERS_AHEAD = 2 ** 16;
 
-/** A place in an archive: the offset of a member in the file, and how far into its content. */
+/**
+ * A position in an archive: the offset of a compressed member in the file, and an offset into that member's
+ * content.
+ */
 export interface ArchivePosition {
   offset: number;
   inner: number;
@@ -25,8 +28,8 @@ export interface MemberError extends Member {
 }
 
 /**
- * An archive's bytes without their compression, wherever its members begin and end. A error ends
- * the content until `recover` moves on to the next member.
+ * Decompresses an archive into `window`, across the boundaries of its gzip members or zstd frames. After
+ * damage it sets `error`, and produces nothing more until `recover` has moved on to the next member.
  */
 export class Decompressor {
   readonly window: ByteWindow;
@@ -45,7 +48,7 @@ export class Decompressor {
     this.window = new ByteWindow(pool);
   }
 
-  /** Judges the compression by the first bytes. */
+  /** Detects the compression from the first bytes. */
   static async open(input: BufferedInput, pool?: BufferPool): Promise<Decompressor> {
     await input.fill(8);
     const { bytes } = input.window;
@@ -64,7 +67,7 @@ export class Decompressor {
       : { offset: member.offset, inner };
   }
 
-  /** Decodes until the window holds `count` bytes. False if the input ends first, or has a error. */
+  /** Decodes until the window holds `count` bytes. False if the input ends first, or is damaged. */
   async fill(count: number): Promise<boolean> {
     let starved = false;
     while (this.window.length < count && this.error === undefined) {
@@ -78,7 +81,10 @@ export class Decompressor {
     return this.window.length >= count;
   }
 
-  /** Inflation is judged for each record by itself. Call this when the window starts with one. */
+  /**
+   * Starts the count that detects a decompression bomb, which is kept for each record. Call it when the
+   * window starts with a record.
+   */
   beginRecord(): void {
     const { offset, inner } = this.position;
     this.#record =
@@ -94,7 +100,7 @@ export class Decompressor {
     this.#restart();
   }
 
-  /** Goes forward to a place that an earlier reading of the same bytes gave. */
+  /** Goes forward to a position that an earlier reading of the same bytes gave. */
   async seek({ offset, inner }: ArchivePosition): Promise<void> {
     if (offset > this.position.offset) {
       await this.input.seek(offset);
@@ -124,7 +130,8 @@ export class Decompressor {
     const stored = this.input.window;
     if (this.#betweenMembers && !this.#beginMember()) return false;
     try {
-      // zlib tells nothing of a step that fails, so small steps lose less of a file that is one member.
+      // zlib does not report the output of a step that fails, so small steps lose less of a file that is one
+      // member.
       const room = this.window.room(STEP_BYTES);
       const { consumed, produced, ended } = this.codec.step(stored.bytes, room);
       stored.skip(consumed);

@@ -3,9 +3,9 @@ import { errorCode, errorMessage } from "../../runtime/errors.js";
 import { Backoff } from "../../runtime/retry.js";
 import { type ByteSource, InputError } from "./source.js";
 
-/** Counted since the last new byte. */
+/** Failed attempts in a row. The count starts again with each new byte. */
 const MAX_ATTEMPTS = 10;
-/** A server that has never answered is more likely mistyped than busy. */
+/** Fewer attempts for a server that has never answered, whose address is more likely mistyped than busy. */
 const MAX_FIRST_CONTACTS = 3;
 const MAX_WAIT_MS = 120_000;
 const SILENCE_MS = 60_000;

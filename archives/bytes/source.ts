@@ -6,7 +6,7 @@ import { errorMessage, WebBaseError } from "../../runtime/errors.js";
 
 const READ_BYTES = 2 ** 17;
 
-/** A failure that costs one input, while the import goes on with the others. */
+/** A failure that ends the reading of one input, while the import goes on with the others. */
 export class InputError extends WebBaseError {}
 
 /** Where an archive's bytes come from. */

@@ -1,3 +1,4 @@
+// Turns the `url` and `matchType` of a CDX query into ranges of the URL index.
 import { normalizeUrl } from "../../page/url.js";
 import { surt } from "./surt.js";
 import { type IndexRow, type KeyRange, MAX_KEY_LENGTH } from "./url-index.js";

@@ -1,3 +1,4 @@
+// Finds a URL's captures for replay. "Memento" is RFC 7089's word for a past state of a resource.
 import { isTransient } from "../../page/capture.js";
 import { redirectTarget } from "../../page/redirect.js";
 import { urlVariants } from "../../page/url.js";
@@ -31,7 +32,10 @@ export async function findMementos(index: UrlIndex, snapshot: Snapshot, url: str
   return [];
 }
 
-/** Mementos are named to the second. A passing failure is chosen only when it is named, or is all there is. */
+/**
+ * The capture nearest to `time`, to the second. A transient failure, such as a 503, is chosen only if it
+ * alone has exactly that second, or if the URL has no other capture.
+ */
 export function closestMemento(captures: readonly Found[], time: number): Found {
   const distance = ({ record }: Found): number =>
     Math.abs(Math.floor(record.fetchedAt / 1000) - Math.floor(time / 1000));

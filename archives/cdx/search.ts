@@ -18,7 +18,10 @@ interface Paging {
   starts: Buffer[];
 }
 
-/** The repository has no WARC files to point into, so the last three fields name the body's size and the record's place. */
+/**
+ * The repository has no WARC files to point into, so `length`, `offset` and `filename` give the body's size
+ * and the record's location.
+ */
 export function lineOf({ urlkey, url, fetchedAt, type, status, digest, size, location }: IndexRow): CdxLine {
   return {
     urlkey,

@@ -85,7 +85,7 @@ export class UrlIndex {
   #tables: Tables | undefined;
   /** The snapshots whose segments are all in the open tables. */
   #covered = new WeakSet<Snapshot>();
-  /** Opening, filling and closing take turns. */
+  /** A queue, so that opening, filling and closing the database never overlap. */
   #turn: Promise<unknown> = Promise.resolve();
 
   constructor(readonly store: Store) {}

@@ -6,7 +6,7 @@ import { bytesOf, type Chunk } from "./chunks.js";
 export type Compression = "gz" | "zst";
 
 const ZSTD_LEVEL = 6;
-/** gzip runs on Node's thread pool, so members are begun ahead of their turn. */
+/** gzip runs on Node's thread pool, so up to this many members are compressed while an earlier one is awaited. */
 const MAX_AHEAD = 32;
 const MAX_AHEAD_BYTES = 16 * 2 ** 20;
 

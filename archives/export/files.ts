@@ -9,9 +9,9 @@ const WRITE_BYTES = 2 ** 20;
 export interface Output {
   begin(path: string): Promise<void>;
   write(bytes: Uint8Array): Promise<void>;
-  /** Gives every file its name. */
+  /** Renames every file from its temporary name to its final one. */
   finish(): Promise<void>;
-  /** Removes whatever `finish` has not named. */
+  /** Removes the temporary files that `finish` has not renamed. */
   discard(): Promise<void>;
 }
 

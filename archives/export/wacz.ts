@@ -24,7 +24,10 @@ interface Resource {
   bytes: number;
 }
 
-/** Each method makes one file, and may use what the files before it have gathered. */
+/**
+ * Each generator produces one file of the package. They must be read in order, since each uses what the
+ * earlier ones recorded.
+ */
 class WaczPackage {
   readonly #index: Sorter<string>;
   /** Kept in the order of arrival, on disk if there are many. */

@@ -1,3 +1,5 @@
+// Folders as inputs: walking one, and reading a site that was mirrored to disk, in which each file is the
+// page at its relative path.
 import { readdirSync, readFileSync, realpathSync, type Stats, statSync } from "node:fs";
 import { sep } from "node:path";
 import { type Capture, createCapture } from "../../page/capture.js";
@@ -89,7 +91,10 @@ export function mirrorUrl(base: string, names: readonly BytePath[]): string | un
   return normalizeUrl(base + names.map((name) => name.replace(/[^!-~]|[%?#\\]/g, escaped)).join("/"));
 }
 
-/** Mirrors keep a generated page under the name of its script, or under none, so content decides then. */
+/**
+ * The type by the file's extension. Mirrors keep a generated page under the name of its script, or with no
+ * extension; then the first bytes decide.
+ */
 function typeOf(path: BytePath, body: Buffer): string {
   const named = /\.(?:php\d?|aspx?|jsp|cgi|pl)$/i.test(path) ? null : mime().default.getType(path);
   if (named !== null) return named;

@@ -1,4 +1,5 @@
-// What one archive record means to the repository.
+// Turns one parsed WARC record into a capture, a revisit, a segment of a longer record, or a reason to skip
+// it.
 import { hash } from "node:crypto";
 import { isIP } from "node:net";
 import {
@@ -13,7 +14,7 @@ import { type Header, headerValue, mimeType } from "../../page/headers.js";
 import { normalizeUrl } from "../../page/url.js";
 import { quote } from "../../runtime/errors.js";
 import { formatSize } from "../../runtime/units.js";
-import { MAX_HEAD_BYTES } from "../limits.js";
+import { MAX_HEAD_BYTES } from "../bytes/limits.js";
 import { decodePayload } from "../warc/codings.js";
 import { parseArchiveDate } from "../warc/date.js";
 import { type Digest, isDigestOf, parseDigest } from "../warc/digest.js";
@@ -25,7 +26,10 @@ import { digestName, type Revisit } from "./revisits.js";
 export type WholeRecord = Pick<ArchiveRecord, "fields" | "block" | "repaired">;
 
 export type Interpretation =
-  /** `alias` is the digest by which revisits will name this body, where that is not ours. */
+  /**
+   * `alias` is the payload digest that the archive declares, if it is not our SHA-1 of the decoded body.
+   * Revisits name the body by it.
+   */
   | { kind: "capture"; capture: Capture; alias?: string; flaw?: string }
   | { kind: "revisit"; revisit: Revisit }
   | { kind: "segment"; origin: string; number: number }
@@ -76,7 +80,7 @@ function readTarget(fields: WarcFields): Target | Skip {
   return { url, fetchedAt, address: isIP(address) === 0 ? "" : address };
 }
 
-/** A block that is the payload itself. */
+/** The response to assume for a record whose block is the payload itself, with no HTTP headers. */
 function bareMessage(fields: WarcFields, payload: Buffer): Message {
   const type = fields.get("content-type") ?? "";
   const named = type.includes("/") && !type.startsWith("application/http");

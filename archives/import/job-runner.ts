@@ -1,3 +1,5 @@
+// Opens a job's input and detects its format. An archive is read at once; a ZIP file, a path list or a large
+// .warc.gz is split into further jobs.
 import { createReadStream } from "node:fs";
 import { errorMessage, usageError } from "../../runtime/errors.js";
 import type { Store } from "../../storage/store.js";
@@ -19,12 +21,12 @@ const SNIFF_BYTES = 2 ** 16;
 
 export interface JobResult {
   counts: ImportCounts;
-  /** The checkpoints that it left. */
+  /** The coordinator keys of its checkpoints, which are deleted once the whole import has succeeded. */
   keys: string[];
   resumed: boolean;
   /** An input could not be fetched, and a later run may do better. */
   failed: boolean;
-  /** What the input turned out to consist of. */
+  /** Further jobs: the archives in a ZIP file or path list, or the parts of a large file. */
   jobs: ImportJob[];
 }
 
@@ -66,7 +68,7 @@ export class LocalJobRunner {
     return result;
   }
 
-  /** Takes records that were joined from segments into this runner's sink, and adds what became of them to `counts`. */
+  /** A listener that imports the records which were joined from segments, and adds their results to `counts`. */
   assemblyListener(counts: ImportCounts): AssemblyListener {
     const counted = (input: string, work: (importer: RecordImporter) => void): void => {
       const importer = new RecordImporter(this.#context, input);

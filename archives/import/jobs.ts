@@ -1,3 +1,5 @@
+// Turns an import's inputs into jobs, its units of work. Jobs are plain data, so that they can be sent to a
+// thread. An input may be a path list, such as Common Crawl's warc.paths.gz, with one relative path a line.
 import { statSync } from "node:fs";
 import { resolve } from "node:path";
 import { MAX_BODY_BYTES } from "../../page/capture.js";
@@ -5,8 +7,8 @@ import { sum } from "../../runtime/collections.js";
 import { errorCode, errorMessage } from "../../runtime/errors.js";
 import { formatSize } from "../../runtime/units.js";
 import type { Decompressor } from "../bytes/decompressor.js";
+import { MAX_LISTED_PATHS, MAX_PATH_LIST_BYTES } from "../bytes/limits.js";
 import { type FileRange, InputError } from "../bytes/source.js";
-import { MAX_LISTED_PATHS, MAX_PATH_LIST_BYTES } from "../limits.js";
 import { ARCHIVE_NAME } from "../read/wacz.js";
 import { type MirrorFile, mirrorUrl, pathBytes, walkFolder } from "./folder.js";
 import type { SkipReason } from "./reasons.js";
@@ -93,7 +95,7 @@ export function* planJobs(inputs: readonly string[], options: PlanOptions): Gene
   }
 }
 
-/** The jobs for the lines of a path list. None leads away from the base URL. */
+/** The jobs for the lines of a path list. A path that resolves outside the base URL is skipped. */
 export function listedJobs(list: string, paths: readonly string[], baseUrl: string): ImportJob[] {
   return paths.map((path): ImportJob => {
     const url = URL.parse(path.replace(/^\/+/, ""), baseUrl)?.href;

@@ -61,7 +61,7 @@ interface PoolOptions {
   signal?: AbortSignal;
 }
 
-/** A thread costs more to start than a small job does to run. */
+/** Threads start only once the import has run this long, since starting one costs more than a small job does. */
 const THREAD_AFTER_MS = 50;
 
 /**

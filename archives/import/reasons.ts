@@ -1,3 +1,4 @@
+// The reasons for which an import skips something, and how they are counted and reported.
 /** Why something was not imported. A `loss` is something that the user presumably wanted. */
 export const REASONS = {
   request: { loss: false, noun: "request record" },

@@ -48,14 +48,20 @@ export interface ImportContext {
   emit(event: ImportEvent): void;
 }
 
-/** Reads one archive, part of an archive, or batch of mirrored files into the sink, from where it last stopped. */
+/**
+ * Reads one archive, part of an archive, or batch of mirrored files into the sink. It resumes from the job's
+ * checkpoint, if there is one.
+ */
 export class RecordImporter {
   counts: ImportCounts = {};
-  /** Of its checkpoint, if it has one. */
+  /** The coordinator key of its checkpoint. Unset for an input that cannot be resumed. */
   key: string | undefined;
   /** An earlier run did some or all of the work. */
   resumed = false;
-  /** Segments wait in memory, so a later run must read them again: the checkpoint stays before the first. */
+  /**
+   * Segments are held in memory until their record is whole, so a resumed run must read them again. Once one
+   * has been seen, the checkpoint stops advancing.
+   */
   #hasSegment = false;
   #reported = { bytes: 0, captures: 0 };
 
@@ -64,7 +70,7 @@ export class RecordImporter {
     readonly name: string,
   ) {}
 
-  /** ImportCounts something that was not imported, or was flawed, and reports it unless it is routine. */
+  /** Counts something that was skipped or flawed. Losses and flaws are also reported as problems. */
   count(
     reason: ImportProblem["reason"],
     message: string,

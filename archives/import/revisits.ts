@@ -1,5 +1,7 @@
-// A commit resolves a revisit that names its original by URL and by the SHA-1 of the decoded body. Archives
-// also name it by date, by another digest or by digest alone; such a revisit waits here until it can be restated.
+// Finds the original capture of an imported revisit record. A commit does that itself
+// (storage/update/revisit-bodies.ts) if the revisit names the original's URL and the SHA-1 of its decoded
+// body. Archives may instead give a date, another kind of digest, or a digest alone. Such a revisit waits in
+// the coordinator until its original is found here.
 import { hash } from "node:crypto";
 import {
   type Capture,
@@ -45,7 +47,7 @@ function sha1Name(record: CaptureRecord): string {
   return SHA1 + Buffer.from(record.digest).toString("hex");
 }
 
-/** The coordinator entry that leads from a digest that an archive declared to ours. */
+/** The coordinator entry that maps a digest which an archive declared to the SHA-1 of the decoded body. */
 export function aliasEntry(alias: string, record: CaptureRecord): [key: string, value: string] {
   return [ALIASES + alias, sha1Name(record)];
 }
@@ -54,7 +56,10 @@ export function waitingEntry(revisit: Revisit): [key: string, value: Revisit] {
   return [WAITING + hash("sha256", `${revisit.url} ${revisit.fetchedAt} ${revisit.digest}`), revisit];
 }
 
-/** The revisit as a commit takes it, if it says enough. `digest` is known to be of the decoded body. */
+/**
+ * The revisit in the form that a commit resolves; undefined if it lacks a URL or a SHA-1. `digest` must be
+ * that of the decoded body.
+ */
 function toCommitRevisit(revisit: Revisit, digest: string | undefined): Capture | undefined {
   const { status = 304, originalUrl } = revisit;
   if (originalUrl === undefined || !digest?.startsWith(SHA1)) return undefined;
@@ -159,7 +164,7 @@ async function* waitingBatches(store: Store): AsyncGenerator<Entry<Revisit>[]> {
   }
 }
 
-/** Hands the next commit every waiting revisit whose original is known by now. */
+/** Ingests every waiting revisit whose original is known by now, so that the next commit stores it. */
 export async function resolveRevisits(store: Store): Promise<{ resolved: number; waiting: number }> {
   const snapshot = await store.snapshot();
   const result = { resolved: 0, waiting: 0 };

@@ -1,9 +1,9 @@
-// A writer may split a long record into segments, as a rule so that each ends one file or begins the next.
-
+// WARC's record segmentation: a writer may split a long record into a first segment and continuation records,
+// usually across files. These segments are unrelated to the segment files of storage.
 import { getOrMake, sum } from "../../runtime/collections.js";
 import { formatSize } from "../../runtime/units.js";
 import type { ArchivePosition } from "../bytes/decompressor.js";
-import { MAX_BLOCK_BYTES, MAX_OPEN_SEGMENTS } from "../limits.js";
+import { MAX_BLOCK_BYTES, MAX_OPEN_SEGMENTS } from "../bytes/limits.js";
 import type { DamagedRecord, WarcFields } from "../warc/reader.js";
 
 /** Plain data, since any thread may find one. */

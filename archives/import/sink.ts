@@ -6,14 +6,23 @@ import type { Ingest } from "../../storage/update/ingest.js";
 import { BufferPool } from "../bytes/buffered-input.js";
 
 const FLUSH_BYTES = 16 * 2 ** 20;
-/** Bodies are views of the reader's buffers, which they keep alive however small they are. */
+/**
+ * Also flush after reading this much: each body is a view that keeps a whole read buffer alive, however small
+ * it is.
+ */
 const FLUSH_READ_BYTES = 64 * 2 ** 20;
 const FLUSH_ENTRIES = 10_000;
 const FLUSH_INTERVAL_MS = 1000;
 
-/** Takes captures, and entries for the coordinator that become durable together with the captures before them. */
+/**
+ * Writes an import's captures to an ingest. Checkpoints and other coordinator entries become durable in the
+ * same transaction as the captures that were added before them.
+ */
 export class ImportSink {
-  /** Bodies may be views of these: they are recycled once a flush has packed what was added. */
+  /**
+   * The reader's buffers. Bodies are views of them, so they are recycled only once a flush has compressed
+   * those bodies.
+   */
   readonly pool = new BufferPool();
   readonly #ingest: Ingest;
   readonly #timer = setInterval(() => this.#flushIfIdle(), FLUSH_INTERVAL_MS).unref();
@@ -31,12 +40,15 @@ export class ImportSink {
     this.#addedBytes += weightOf(capture);
   }
 
-  /** The value must not change afterwards. */
+  /** Writes a coordinator entry with the next flush. The value must not change afterwards. */
   putWithFlush(key: string, value: unknown): void {
     this.#entries.set(key, value);
   }
 
-  /** Call it after each record. One flush runs while the next fills; this waits if that one is full too. */
+  /**
+   * Call it after each record. One flush runs while the next batch fills; if that batch is full too, this
+   * waits.
+   */
   async flushIfFull(readBytes: number): Promise<void> {
     this.#readBytes += readBytes;
     if (

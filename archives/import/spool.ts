@@ -1,3 +1,4 @@
+// Temporary files for inputs that must be read by offset but arrive as a stream, such as a WACZ from a URL.
 import { mkdir, mkdtemp, readdir, readFile, rm, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { hasEnded, thisProcess } from "../../storage/coordinator/process.js";

@@ -1,3 +1,4 @@
+// Lists the archives inside a WACZ or other ZIP file.
 import { once } from "node:events";
 import { closeSync, fstatSync, openSync, readSync } from "node:fs";
 import { promisify } from "node:util";

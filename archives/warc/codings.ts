@@ -6,7 +6,7 @@ import { MAX_BODY_BYTES } from "../../page/capture.js";
 import { decodeSync } from "../../page/content-coding.js";
 import type { Header } from "../../page/headers.js";
 import { errorCode } from "../../runtime/errors.js";
-import { FREE_INFLATION_BYTES, MAX_INFLATION } from "../limits.js";
+import { FREE_INFLATION_BYTES, MAX_INFLATION } from "../bytes/limits.js";
 
 const MAX_CODINGS = 4;
 const CHUNK_SIZE = /^([0-9a-f]{1,16})[ \t]*(?:;[^\r\n]*)?\r?\n/i;

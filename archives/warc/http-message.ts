@@ -1,3 +1,4 @@
+// Reads and writes header blocks, whose syntax WARC and HTTP share.
 import { isAscii } from "node:buffer";
 import { STATUS_CODES } from "node:http";
 import { decodeHeaderBytes, type Header } from "../../page/headers.js";
@@ -56,6 +57,10 @@ export function statusOf(message: Buffer): number | undefined {
   return match === null ? undefined : Number(match[1]);
 }
 
+/**
+ * An export renames the headers that no longer describe the decoded body. This WARC field lists the changes,
+ * so that importing the export gives back the headers as they were received.
+ */
 export const REWRITTEN_FIELD = "WebBase-Rewritten-Headers";
 const PREFIX = "X-Crawler-";
 

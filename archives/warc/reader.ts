@@ -1,7 +1,8 @@
+// Parses WARC records (ISO 28500), and ARC records as if they were WARC, from a decompressed archive.
 import { headerValue } from "../../page/headers.js";
 import { formatSize } from "../../runtime/units.js";
 import type { ArchivePosition, Decompressor, MemberError } from "../bytes/decompressor.js";
-import { MAX_BLOCK_BYTES, MAX_HEAD_BYTES } from "../limits.js";
+import { MAX_BLOCK_BYTES, MAX_HEAD_BYTES } from "../bytes/limits.js";
 import { isDigestOf, parseDigest } from "./digest.js";
 import { headEnd, parseHead, statusOf } from "./http-message.js";
 
@@ -110,7 +111,7 @@ function skipNewlines(bytes: Buffer, from: number, limit = bytes.length): number
   return at;
 }
 
-/** Whether the record's own digests vouch for this block; undefined if it has none. */
+/** Whether the block matches the record's block digest or payload digest; undefined if it has neither. */
 function matchesDigests(fields: WarcFields, block: Buffer): boolean | undefined {
   const whole = parseDigest(fields.get("warc-block-digest"));
   const payload = parseDigest(fields.get("warc-payload-digest"));
@@ -130,11 +131,17 @@ function isWholeResponse(block: Buffer): boolean {
   );
 }
 
-/** Cuts content into records. After damage it goes on with the next thing that looks like a record. */
+/**
+ * Reads an archive record by record. After damage it reports the damage once, and goes on with the next thing
+ * that looks like a record.
+ */
 export class WarcReader {
-  /** DamagedRecord was reported, and no record has started since. */
+  /** Damage was reported, and no record has started since. */
   #resyncing = false;
-  /** Decompressor before this position lay inside a record with a wrong length, and is not hashed on trial again. */
+  /**
+   * The declared end of the last record whose length proved wrong. Records that start before it are not
+   * hashed at their own declared lengths, which could hash the same bytes again and again.
+   */
   #hashedUntil = 0;
 
   constructor(
@@ -208,7 +215,10 @@ export class WarcReader {
     }
   }
 
-  /** A record that was cut inside its headers runs into the next one, which starts at the offset given; else -1. */
+  /**
+   * If a record is truncated inside its headers, they run into the next record. Gives that record's offset in
+   * `head`, or -1.
+   */
   #nextRecordInHead(head: Buffer): number {
     const at = this.format.findRecord(head, head.indexOf(10) + 1);
     return at > 0 && this.format.parseFields(head.subarray(at)).has("warc-target-uri")
@@ -233,7 +243,10 @@ export class WarcReader {
     return next === bytes.length || format.startsRecord(bytes, next);
   }
 
-  /** The end of a block that no record follows: either junk does, or its length is wrong. -1 if nothing proves which. */
+  /**
+   * Finds the end of a block that is not followed by a record: either junk follows it, or its declared length
+   * is wrong. Gives -1 if neither a digest nor the framing shows which.
+   */
   async #findEnd(fields: WarcFields, start: number, declaredEnd: number): Promise<number> {
     const { archive, format } = this;
     const { separator } = format;
@@ -255,8 +268,9 @@ export class WarcReader {
   }
 
   /**
-   * No digest covers a record's own headers, so only the member's checksum can. A corrupt member may
-   * never reach its checksum, but inflate to junk until the file ends.
+   * Whether the record starts a damaged member. No digest covers a record's own headers, so only the member's
+   * checksum can confirm them. A corrupt member may never reach its checksum, but inflate to junk until the
+   * file ends.
    */
   #startsCorruptMember(endsCleanly: boolean): boolean {
     const { error, window } = this.archive;
@@ -275,7 +289,10 @@ export class WarcReader {
     return damage;
   }
 
-  /** A error within the `extent` bytes that were read is the deeper cause. */
+  /**
+   * If decompression failed within the `extent` bytes that were read, that failure is reported in place of
+   * `message`.
+   */
   #damage(
     startsAt: ArchivePosition,
     message: string,

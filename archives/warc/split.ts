@@ -1,3 +1,4 @@
+// Finds the offsets at which a large .warc.gz can be split, so that several threads can read it.
 import { BufferedInput, BufferPool } from "../bytes/buffered-input.js";
 import { GzipCodec } from "../bytes/codecs.js";
 import { Decompressor } from "../bytes/decompressor.js";
@@ -7,8 +8,9 @@ import { WARC, WarcReader } from "./reader.js";
 export const MIN_PART_BYTES = 4 * 2 ** 20;
 const MAX_PARTS = 32;
 /**
- * A `.warc.gz` that was itself archived shows through the outer file's stored deflate blocks, which
- * hold at most 64 KiB each. A longer unbroken run of members is thus the outer file's own.
+ * A split point must start an unbroken run of members this long. A `.warc.gz` that is archived inside another
+ * appears byte for byte in the outer file's stored deflate blocks, where its members could be mistaken for
+ * the outer file's. Those blocks hold at most 64 KiB, so a longer run cannot be inside one.
  */
 const MIN_RUN_BYTES = 2 ** 16 + 1;
 

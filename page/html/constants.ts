@@ -9,7 +9,7 @@ export const MAX_ANCHOR_BYTES = 1024;
 // The traits of an element.
 /** Its tags separate words. */
 export const BLOCK = 1;
-/** Its tags are for the scanner to see. */
+/** The kernel stops at its tags, and the scanner handles them. */
 export const NEEDS_SCANNER = 2;
 export const ANCHOR = 4;
 /** Its tags can end an anchor that was left open. */

@@ -1,3 +1,4 @@
+// Follows foreign content, which is the HTML standard's term for SVG and MathML inside HTML.
 import type { Tag } from "./kernel.js";
 
 /** SVG and MathML elements whose text is not shown. */

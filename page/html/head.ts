@@ -14,7 +14,7 @@ export function refreshTarget(value: string): string | undefined {
   return (quote ? rest.split(quote, 1)[0] : rest) || undefined;
 }
 
-/** What a page declares about itself. URLs are as written. Where a page repeats itself, the first word counts. */
+/** What a page declares about itself. URLs are as written. Of repeated declarations, the first counts. */
 export class PageMetadata {
   title: string | undefined;
   base: string | undefined;

@@ -1,3 +1,4 @@
+// Loads the WebAssembly that is built from ./kernel, lays out its memory, and reads its results.
 import { type Address, type Flag, kernelAt } from "../../runtime/webassembly.js";
 import { CACHED_LINKS, LINK_INTEGERS, MAX_ATTRIBUTES, MAX_LINKS } from "./constants.js";
 import { ELEMENTS, type ElementType } from "./elements.js";

@@ -1,3 +1,4 @@
+// Resolves the links that the kernel found in a page to normalised URLs.
 import { onDemand } from "../../runtime/on-demand.js";
 import { MAX_URL_LENGTH, normalizeUrl } from "../url.js";
 import { LINK_ALT, LINK_INTEGERS, LINK_REL, LINK_URL, MAX_ANCHOR_BYTES } from "./constants.js";
@@ -75,7 +76,10 @@ export class LinkResolver {
     return this.resolvePlainPath(href) ?? normalizeUrl(encodeQuery(href, this.encoding), this.base);
   }
 
-  /** Those of links that depend on nothing of the base, on its site, on its directory, and on all of it. */
+  /**
+   * The link cache's four contexts: for links that depend on nothing of the base URL, on its site, on its
+   * directory, and on all of it.
+   */
   contexts(): [number, number, number, number] {
     const { encoding, site, directory } = this;
     return [

@@ -1,3 +1,5 @@
+// The parts of the HTML tokenizer that stay in TypeScript: finding where comments and raw text end, and
+// decoding character references. https://html.spec.whatwg.org/multipage/parsing.html#tokenization
 import { onDemand } from "../../runtime/on-demand.js";
 
 const BANG = 0x21;
@@ -18,7 +20,7 @@ export function find(bytes: Buffer, byte: number, from: number): number {
   return found < 0 ? bytes.length : found;
 }
 
-/** Whether `text`, in lower case, stands at `at` in either case. */
+/** Whether the bytes at `at` spell `text`, ignoring ASCII case. `text` must be in lower case. */
 export function matchesAt(bytes: Buffer, at: number, text: string): boolean {
   if (at + text.length > bytes.length) return false;
   for (let i = 0; i < text.length; i++) {

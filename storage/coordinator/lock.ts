@@ -1,3 +1,5 @@
+// Locks between processes, built on the coordinator. A lock is a lease: its holder renews it with a
+// heartbeat.
 import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { WebBaseError } from "../../runtime/errors.js";
@@ -9,7 +11,10 @@ export const LOCK_EXPIRY_MS = 60_000;
 const HEARTBEAT_MS = 10_000;
 const POLL_MS = 50;
 
-/** The heartbeat has a key of its own, so that the holder's version stays put and can serve as a fence. */
+/**
+ * The heartbeat has a key of its own, so that the version of the holder's entry does not change, and can
+ * serve as a fencing token.
+ */
 export const LOCK_KEYS = "lock/";
 /** Each of a cluster's workers holds a lock whose name starts with this, to show that it runs. */
 export const WORKER_LOCKS = "worker/";

@@ -1,3 +1,4 @@
+// Tells whether the process that holds a lock or a temporary file has ended.
 import { readFileSync, readlinkSync } from "node:fs";
 import { hostname } from "node:os";
 import { errorCode } from "../../runtime/errors.js";

@@ -31,7 +31,7 @@ export interface BackupSummary {
   copiedBytes: number;
 }
 
-/** What the last backup left in a copy, to tell whether anyone has written to it since. */
+/** The state in which the last backup left a copy. If the copy's state differs, someone has written to it since. */
 interface BackupMarker {
   snapshot: number;
   pending: string[];
@@ -89,7 +89,10 @@ async function prepareNode(store: Store, target: Backend, typed: string | undefi
   return node;
 }
 
-/** Copies the files of one instant's state, and gives that state. Starts over if a writer deletes one meanwhile. */
+/**
+ * Copies the files that the repository lists at one instant, and gives the entries of that instant. Tries
+ * again if a writer deletes a file meanwhile.
+ */
 function copyFiles(
   store: Store,
   target: Backend,

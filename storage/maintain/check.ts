@@ -128,13 +128,16 @@ export interface CheckReport {
   problems: Problem[];
 }
 
-/** What a repair needs to know too. */
+/** A report with the further facts that a repair needs. */
 export interface DetailedCheckReport extends CheckReport {
   damagedFiles: Entry<StoredFile>[];
   brokenHistories: string[];
 }
 
-/** Follows a file that a writer replaces meanwhile. Undefined if it is no longer needed. */
+/**
+ * Inspects a file or, if a writer replaces it meanwhile, its replacement. Undefined if the file is no longer
+ * listed.
+ */
 async function inspectListed(
   { coordinator, nodes }: Pick<Store, "coordinator" | "nodes">,
   first: Entry<StoredFile>,
@@ -184,7 +187,7 @@ async function missingNodes(nodes: Nodes): Promise<Map<string, Problem>> {
   return missing;
 }
 
-/** The caller keeps `newest` from being dropped. */
+/** Runs every check. The caller must keep `newest` from being dropped, by a hold or as the writer. */
 export async function examine(
   store: Store,
   newest: Snapshot,

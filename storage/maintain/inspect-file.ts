@@ -17,7 +17,7 @@ export interface Problem {
   urls: string[];
 }
 
-/** A file as it is on disk, read past every cache. */
+/** A file as it is on its node, read without the block and directory caches. */
 export interface Inspection {
   content: Buffer;
   directory: Directory;

@@ -1,4 +1,5 @@
-// When a page expires. The times follow from its captures; only verdicts without a capture are stored.
+// When a page expires. The time follows from its captures, and from the result of any recrawl that brought no
+// capture.
 import { type CaptureRecord, isSuccess } from "../../page/capture.js";
 import { siteMatcher } from "../../page/site-pattern.js";
 import { siteOf } from "../../page/url.js";
@@ -13,7 +14,7 @@ import { isGone } from "../update/reconcile.js";
 const MAX_EXTENSION_MS = 86_400_000;
 const UNLIMITED: Lifetimes = { defaultMs: null, sites: [] };
 
-export interface RecrawlResult {
+export interface RecrawlReport {
   url: string;
   verdict: "disallowed" | "unverified";
   at: number;
@@ -46,7 +47,7 @@ export async function setLifetime(
 }
 
 /** Records what a recrawl learned without getting a capture. A 200, 304, 404 or 410 is simply ingested. */
-export async function reportVerdicts(store: Store, verdicts: readonly RecrawlResult[]): Promise<void> {
+export async function reportVerdicts(store: Store, verdicts: readonly RecrawlReport[]): Promise<void> {
   if (verdicts.length === 0) return;
   await store.coordinator.apply({
     put: Object.fromEntries(verdicts.map(({ url, verdict, at }) => [KEYS.verdict(url), { verdict, at }])),
@@ -61,12 +62,15 @@ async function lifetimeLookup(store: Store): Promise<(url: string) => number> {
     Number.POSITIVE_INFINITY;
 }
 
-/** Undefined for what never expires: a URL that never was a page, or an imported page that no recrawl has checked. */
+/**
+ * Undefined for what never expires: a URL that never was a page, or an imported page that no recrawl has
+ * checked.
+ */
 function expiryOf(
   current: CaptureRecord,
   history: Found[],
   lifetimeMs: number,
-  reported?: Omit<RecrawlResult, "url">,
+  reported?: Omit<RecrawlReport, "url">,
 ): Expiry | undefined {
   const records = history.map(({ record }) => record);
   const lastGood = records.findLastIndex(({ status }) => isSuccess(status));
@@ -89,7 +93,7 @@ export async function* expiredBy(store: Store, snapshot: Snapshot, time: number)
       const lifetimeMs = lifetimeOf(record.url);
       const mayBeUp = isSuccess(record.status) ? record.fetchedAt + lifetimeMs <= time : record.status >= 400;
       if (!mayBeUp || lifetimeMs === Number.POSITIVE_INFINITY) continue;
-      const verdict = await store.coordinator.get<Omit<RecrawlResult, "url">>(KEYS.verdict(record.url));
+      const verdict = await store.coordinator.get<Omit<RecrawlReport, "url">>(KEYS.verdict(record.url));
       const expiry = expiryOf(record, await snapshot.history(record.url), lifetimeMs, verdict?.value);
       if (expiry !== undefined && expiry.expiresAt <= time) yield expiry;
     }

@@ -12,7 +12,7 @@ import { Store } from "../store.js";
 import { initialEntries, newRepositoryInfo } from "../update/create-repository.js";
 import { SEGMENT_FILES, UPDATE_FILES, type Volume, type VolumeFile } from "../volume/volume.js";
 
-/** Follows each label to the nodes that it names. */
+/** Reads the labels at these locations, and those of all the other nodes that the labels name. */
 async function findLabels(backend: Backend, locations: readonly string[]): Promise<Label[]> {
   const labels: Label[] = [];
   const wanted = new Set(locations);

@@ -1,3 +1,5 @@
+// Takedowns. `remove` hides a URL or a site at once, and `eraseTakenDown`, which a compaction calls, erases
+// its bytes from the files.
 import { type Capture, NO_BODY, reviseCapture } from "../../page/capture.js";
 import { siteMatcher } from "../../page/site-pattern.js";
 import { requireUrl, urlVariants } from "../../page/url.js";
@@ -26,10 +28,13 @@ async function* capturesUnder(snapshot: Snapshot, target: Takedown): AsyncGenera
   }
 }
 
-/** The URL whose page a lookup of `typed` gives. One that is not stored can be barred too, but only if it is written in full. */
+/**
+ * The stored URL that a lookup of `typed` would find. A URL that is not stored can be taken down too, but
+ * only if it is written with its scheme.
+ */
 async function storedSpelling(snapshot: Snapshot, typed: string): Promise<string> {
   const url = requireUrl(typed);
-  // Removing a URL twice must not reach its neighbour.
+  // Otherwise removing a URL a second time would remove its variant with the other scheme or slash.
   if ((await snapshot.takedowns()).has(url)) return url;
   for (const each of [url, ...urlVariants(url)]) if ((await snapshot.history(each)).length > 0) return each;
   if (/^\s*https?:/i.test(typed)) return url;
@@ -67,7 +72,10 @@ export async function remove(
   });
 }
 
-/** A gap keeps what filters and orders read (URL, time, status and type), so that no cursor moves. */
+/**
+ * What replaces an erased capture. It keeps what filters and orders read (URL, time, status and type), so
+ * that no cursor moves.
+ */
 function tombstone(capture: Capture): Capture {
   return reviseCapture(capture, {
     headers: [],
@@ -105,7 +113,10 @@ async function eraseInFile(
   await replaceFile(store, lock, listed, blocks, takedowns.size);
 }
 
-/** Erases what was taken down from the files that kept snapshots and pending commits still need. */
+/**
+ * Rewrites, with tombstones, each listed file that holds a capture which was taken down. The caller must hold
+ * the writer lock.
+ */
 export async function eraseTakenDown(store: Store, lock: Lock): Promise<void> {
   const takedowns = await store.takedowns();
   for (const listed of await storedFiles(store.coordinator)) {

@@ -81,7 +81,8 @@ async function repairHistory(
   const successor = readable.findLast(({ record }) => !isTransient(record)) ?? readable[readable.length - 1];
   const original = originalOf(successor) as Found;
   const source = await sourceAt(draft.segments, original.location);
-  // A copy and not a new mark, because followers and indexes learn of a page by the snapshot that first shows its record.
+  // The record is copied, not just marked as current, because followers and indexes learn of a page from the
+  // snapshot that first shows its record.
   const record =
     successor.record.revisitOf === undefined
       ? successor.record

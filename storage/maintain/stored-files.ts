@@ -1,3 +1,5 @@
+// Operations on whole page files that several kinds of maintenance share: list, copy, replace, and delete
+// orphans.
 import { sum } from "../../runtime/collections.js";
 import { WebBaseError } from "../../runtime/errors.js";
 import type { Coordinator, Entry } from "../coordinator/coordinator.js";
@@ -65,9 +67,11 @@ export async function replaceFile(
 }
 
 /**
- * Deletes the files that crashes left unlisted. The caller is the writer. Files are listed first; then
- * the node list's version is changed, after which no ingest can register one of them; and only then is
- * it settled which are orphans. On S3 young files are spared too, so that no upload under way is wasted.
+ * Deletes orphans: files that a crash left on a node, and that the coordinator does not list. The caller must
+ * hold the writer lock. The order protects running ingests. First the nodes' files are listed. Then the node
+ * list is rewritten, which makes any ingest that wrote one of them fail to register it, and write it again.
+ * Only then are the files compared with the coordinator's list. On S3 recent files are kept too, so that no
+ * upload under way is wasted.
  */
 export async function deleteOrphans(
   { coordinator, nodes }: Pick<Store, "coordinator" | "nodes">,

@@ -1,3 +1,5 @@
+// The WebBase paper's page distribution policies, which decide the node that stores a record: by hash, or
+// uniformly.
 import { hash } from "node:crypto";
 import type { PageId } from "../../page/id.js";
 import type { Settings } from "../state/settings.js";

@@ -1,3 +1,4 @@
+// A label is a small file on each node that names the node and its repository.
 import { usageError } from "../../runtime/errors.js";
 import type { Backend } from "../backend.js";
 import type { NodeInfo, RepositoryInfo } from "../state/entries.js";
@@ -24,7 +25,7 @@ export async function withVolume<T>(
   return use(volume).finally(() => volume.close());
 }
 
-/** Throws unless the location is free: a sweep would delete another repository's files as orphans. */
+/** Throws unless the location is unused, since another repository's files there would be deleted as orphans. */
 export function requireUnused(backend: Backend, location: string): Promise<void> {
   return withVolume(backend, location, async (volume) => {
     const holds = async (prefix: string): Promise<boolean> => (await volume.list(prefix)).length > 0;

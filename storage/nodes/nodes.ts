@@ -21,7 +21,7 @@ export class Nodes {
   #list: NodeInfo[] = [];
   readonly #volumes = new Map<string, Promise<Volume>>();
   #cache: RangeCache | undefined;
-  /** Where the files are, by name, that have local copies for the moment. */
+  /** By file name, the cache that holds a local copy while `withLocalCopies` runs. */
   readonly localCopies = new Map<string, RangeCache>();
 
   constructor(
@@ -56,7 +56,7 @@ export class Nodes {
     return names.length === 0 && role === "update" ? this.accepting("read") : names;
   }
 
-  /** Those of `accepting` that are there. Throws `node_unavailable` if none is. */
+  /** Those of `accepting` that can be reached. Throws `node_unavailable` if none can. */
   async writable(role: NodeRole): Promise<string[]> {
     const names = this.accepting(role);
     const faults = await Promise.all(names.map((name) => this.whyUnavailable(name)));
@@ -73,7 +73,7 @@ export class Nodes {
     return getOrMake(this.#volumes, location, () => this.backend.openVolume(location));
   }
 
-  /** The node's volume, once it has been seen to be there. */
+  /** The node's volume. Throws `node_unavailable` unless the node's label is on it. */
   async available(name: string): Promise<Volume> {
     const fault = await this.whyUnavailable(name);
     if (fault !== undefined) throw fault;
@@ -92,7 +92,7 @@ export class Nodes {
     return new WebBaseError("unavailable", "node_unavailable", `node ${name} (${volume.location}) ${reason}`);
   }
 
-  /** Reads from a node's file, and blames the node if it is the node that is gone. */
+  /** Reads from a node's file. If the file is missing because the whole node is, it throws `node_unavailable`. */
   async read(node: string, file: string, offset: number, length: number): Promise<Buffer> {
     const volume = await this.volume(node);
     try {
@@ -124,7 +124,7 @@ export class Nodes {
 }
 
 const MAX_LOCAL_COPY_BYTES = 64 * 2 ** 30;
-/** The rest is for sorting, and for the catalog. */
+/** The share of free disk space that local copies may take. The rest is left for sorting and for the catalog. */
 const FREE_SPACE_SHARE = 0.5;
 
 /**

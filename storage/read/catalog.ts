@@ -1,3 +1,4 @@
+// Finds the records of a page id: on log nodes through the catalog, on hash nodes through the sorted buckets.
 import { randomUUID } from "node:crypto";
 import { existsSync, renameSync, rmSync } from "node:fs";
 import type { Database, RootDatabase } from "lmdb";
@@ -134,7 +135,10 @@ export class Catalog {
   }
 }
 
-/** Gives every place in one snapshot's segments where a record with this id is, and perhaps others. */
+/**
+ * Gives every location in one snapshot's segments of a record with this id, and perhaps locations in other
+ * segments.
+ */
 export type Locator = (id: PageId) => Promise<Location[]>;
 
 /** Log nodes: ask the catalog. */
@@ -165,7 +169,8 @@ function byBucket(segments: Segments, manifest: readonly ManifestEntry[]): Locat
       const start = firstIndex(blocks, ({ lastId }) => lastId >= id);
       for (let number = start; blocks[number]?.firstId <= id; number++) {
         const { first, count, bytes } = blocks[number];
-        // A bucket that was set aside still counts for the snapshots that show its records.
+        // For a bucket that a repair set aside, all its locations are given, so that a snapshot which shows
+        // them reports the loss.
         const records =
           bytes === 0
             ? undefined

@@ -1,3 +1,4 @@
+// What changed between two snapshots.
 import { type CaptureRecord, isSuccess, sameDigest } from "../../page/capture.js";
 import { errorCode, usageError } from "../../runtime/errors.js";
 import { KEYS } from "../state/entries.js";

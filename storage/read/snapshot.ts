@@ -18,6 +18,7 @@ import type { Locator } from "./catalog.js";
 
 export type { Location };
 
+/** A capture that a snapshot shows: its record, where it is stored, and whether it is its URL's current one. */
 export interface Found {
   record: CaptureRecord;
   location: Location;
@@ -25,7 +26,7 @@ export interface Found {
 }
 
 export interface BodyOptions {
-  /** Inflates on another core, for a caller that has other work meanwhile. */
+  /** Decompresses on another thread, for a caller that has other work meanwhile. */
   aside?: boolean;
 }
 

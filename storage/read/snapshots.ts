@@ -12,7 +12,10 @@ import { Snapshot, type SnapshotSources, unknownSnapshot } from "./snapshot.js";
 const EMPTY: SnapshotEntry = { number: 0, createdAt: 0, reason: "commit", pages: 0, captures: 0 };
 const TAG = /^(?!\d+$)[\p{L}\p{N}][\p{L}\p{N}._:+/-]{0,99}$/u;
 const HOLD_LOCKS = "hold/";
-/** A pin is written again only when it would move by more than this share of its length. */
+/**
+ * A pin is written for this share of its length more than is needed, so that a stream seldom has to write it
+ * again.
+ */
 const PIN_SLACK = 0.001;
 
 export type Tags = [tag: string, snapshot: number][];

@@ -26,7 +26,7 @@ export interface BlockEntry extends BlockSummary {
   count: number;
 }
 
-/** All that reading a block takes. */
+/** The part of a directory entry that is needed to read the block. */
 export type BlockExtent = Omit<BlockEntry, "sites" | "firstId" | "lastId">;
 
 export interface Directory {

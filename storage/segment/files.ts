@@ -7,7 +7,10 @@ import type { BlockEntry, BlockExtent, Directory } from "./directory.js";
 import { decodeDirectory, decodeUrls, TRAILER_BYTES } from "./format.js";
 
 const BLOCK_CACHE_BYTES = 64 * 2 ** 20;
-/** For a scan that no other could share blocks with. They are then dropped while the garbage collector finds it cheap. */
+/**
+ * A small cache for the blocks of a scan that runs alone. Nobody else will want them, and dropping them while
+ * they are young is cheap for the garbage collector.
+ */
 const SINGLE_SCAN_CACHE_BYTES = 4 * 2 ** 20;
 const DIRECTORY_CACHE_BYTES = 32 * 2 ** 20;
 /** Unused entries expire, or a server would fill its caches with files that compactions have deleted. */
@@ -64,7 +67,7 @@ export function parseBlock(file: StoredFile, entry: BlockExtent, bytes: Buffer, 
 /** Reads files in the segment format, through bounded caches. */
 export class SegmentFiles {
   readonly counters = { blockReads: 0 };
-  /** How many scans are under way, as their owners count them. */
+  /** How many scans are under way. `Segments.readBlocks` keeps the count. */
   scans = 0;
   readonly #directories = expiringCache<Directory>(DIRECTORY_CACHE_BYTES);
   readonly #blocks = expiringCache<Block>(BLOCK_CACHE_BYTES);

@@ -33,7 +33,10 @@ export function showsLostBlock({ blocks }: Directory, marks: Marks): boolean {
   return blocks.some(({ bytes, first, count }) => bytes === 0 && marks.some(first, count, EARLIER));
 }
 
-/** Reads segments by number, following one to its new file when it has been drained, scrubbed or repaired. */
+/**
+ * Reads segments by number. If a drain, an erasure or a repair replaces a segment's file, the read is
+ * repeated on the new file.
+ */
 export class Segments {
   readonly #infos = new LRUCache<number, SegmentInfo>({
     maxSize: 100_000,

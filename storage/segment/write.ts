@@ -1,3 +1,4 @@
+// Compresses captures into blocks, and writes blocks as a file in the segment format.
 import { randomBytes } from "node:crypto";
 import { encodeBlockAside, metadataLength, weightOf } from "../../page/block.js";
 import type { Capture, CaptureRecord } from "../../page/capture.js";
@@ -49,7 +50,7 @@ export function uniqueName(): string {
 export interface NewFileOptions {
   node: string;
   folder: typeof SEGMENT_FILES | typeof UPDATE_FILES;
-  /** How many of the takedowns the blocks hold no bytes of. */
+  /** As in `StoredFile`. */
   scrubbed: number;
 }
 

@@ -62,7 +62,7 @@ export interface StoredFile {
   records: number;
   /** The length of one copy of its directory. */
   directoryBytes: number;
-  /** How many of the takedowns it is known to hold no bytes of. */
+  /** Takedowns are numbered. The file is known to hold no headers or bodies of those up to this number. */
   scrubbed: number;
 }
 

@@ -1,10 +1,11 @@
+// Segments never change, so a snapshot says which of their records it shows by a mark for each record.
 import { type CaptureRecord, isSuccess } from "../../page/capture.js";
 import type { SiteInfo } from "../../page/status.js";
 import { siteOf } from "../../page/url.js";
 import { errorMessage, WebBaseError } from "../../runtime/errors.js";
 import { compress, decompress } from "../../runtime/zstd.js";
 
-/** What a stored record is to one snapshot. */
+/** A record is absent from the snapshot, an earlier capture of its URL, or the current one. */
 export const HIDDEN = 0;
 export const EARLIER = 1;
 export const CURRENT = 2;

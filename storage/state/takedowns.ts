@@ -1,3 +1,4 @@
+// What readers must check for changes: the head, which names the newest snapshot, and the list of takedowns.
 import { type SiteMatcher, siteMatcher } from "../../page/site-pattern.js";
 import { siteOf } from "../../page/url.js";
 import type { Coordinator } from "../coordinator/coordinator.js";
@@ -31,7 +32,7 @@ interface HeadState {
   takedowns: Takedowns;
 }
 
-/** Follows the head, at the cost of one coordinator read while nothing changes. */
+/** Reads the head, and reads the takedowns again only when the head says that there are more. */
 export class HeadWatcher {
   #takedowns = new Takedowns([]);
 

@@ -1,3 +1,6 @@
+// A commit moves the pending captures from the update nodes to the read nodes. It sorts them by URL, merges
+// each URL's arrivals into its history, sorts those that are kept into writing order, and writes segments. It
+// becomes visible in one transaction, in `Draft.publish`.
 import { setTimeout as sleep } from "node:timers/promises";
 import { isSuccess, NO_BODY, reviseCapture } from "../../page/capture.js";
 import { runsOf, sum } from "../../runtime/collections.js";
@@ -40,7 +43,7 @@ export interface CommitSummary {
 }
 
 export interface CommitOptions {
-  /** One of a stream of small commits, whose snapshot is kept only briefly. */
+  /** The commit is one of an incremental update's, whose snapshots are kept only briefly. */
   increment?: boolean;
   /** How long to wait for another writer. */
   waitMs?: number;
@@ -49,8 +52,9 @@ export interface CommitOptions {
 class Commit {
   readonly summary: CommitSummary;
   readonly #revisitBodies: RevisitBodyFinder;
-  /** By URL, so that each URL's history is settled once; then in the order of writing. */
+  /** The pending records, sorted by URL so that each URL's history is merged once. */
   readonly #arrivals: Sorter<WriteItem>;
+  /** The records to be stored, sorted into the order of writing. */
   readonly #kept: Sorter<WriteItem>;
   readonly #waitingFiles: Record<string, PendingFile> = {};
   #waiting: WriteItem[] = [];
@@ -106,7 +110,7 @@ class Commit {
     await this.#revisitBodies.search(this.pending.map(({ value }) => value));
   }
 
-  /** `pending` is all the arrivals of one URL. */
+  /** Merges one URL's pending records, all of which must be given, with its stored captures. */
   async #mergeHistory(pending: readonly WriteItem[]): Promise<void> {
     const { base, settings } = this.draft;
     const found = base.captures === 0 ? [] : await base.history(pending[0].record.url);
@@ -130,7 +134,10 @@ class Commit {
     this.#count(found, arrivals);
   }
 
-  /** Makes each revisit a full capture or sets it aside, and drops repeats. */
+  /**
+   * Gives the records to store. Duplicates are dropped, and each revisit becomes a full capture or, if its
+   * original is unknown, waits for a later commit.
+   */
   async #resolveArrivals(pending: readonly WriteItem[], stored: readonly Found[]): Promise<WriteItem[]> {
     const admitted: WriteItem[] = [];
     const waiting: WriteItem[] = [];
@@ -231,7 +238,7 @@ export async function commit(
 }
 
 const INTERVAL_MS = 1000;
-/** Long enough for any reader of an increment's snapshot to finish, or to pin it. */
+/** How long an incremental commit's snapshot is kept: long enough for any reader to finish, or to pin it. */
 const INCREMENT_KEPT_MS = 30_000;
 const COMMITS_PER_DROP = 10;
 

@@ -21,7 +21,7 @@ function nodesFor(backend: Backend, role: NodeRole, typed: readonly string[]): N
   return locations.map((location, index) => ({ name: `${role}-${index + 1}`, location, role }));
 }
 
-/** Neither incremental update nor a cluster divides read from update nodes, unless some are given. */
+/** An incremental repository and a cluster have no separate update nodes, unless some are given. */
 function planNodes(
   backend: Backend,
   { nodes = [], updateNodes = [], update }: Partial<InitSettings>,

@@ -34,7 +34,10 @@ export interface DraftTarget {
   readonly snapshots: Snapshots;
 }
 
-/** Runs `work` as the only process that changes snapshots and read nodes. Ingests and readers go on. */
+/**
+ * Runs `work` with the writer lock, which whoever changes snapshots or read nodes must hold. Ingests and
+ * readers go on.
+ */
 export async function asWriter<T>(
   { coordinator, nodes }: Pick<DraftTarget, "coordinator" | "nodes">,
   purpose: string,
@@ -114,7 +117,7 @@ export class Draft {
     this.#changedMarks.set(segment, marks);
   }
 
-  /** Drops a capture, and ends its page if it is one. */
+  /** Removes a capture from the draft. If it is a current page, the page is recorded as ended. */
   async hide(found: Found): Promise<void> {
     await this.mark(found, HIDDEN);
     if (found.current && isSuccess(found.record.status)) this.endPage(found.record.url);
@@ -154,7 +157,10 @@ export class Draft {
     this.#entries.delete(segment);
   }
 
-  /** Makes the draft the newest snapshot, in one transaction with `alongside`. */
+  /**
+   * Makes the draft visible as the newest snapshot, in one transaction with `alongside`. Throws if the writer
+   * lock was lost.
+   */
   async publish(reason: SnapshotReason, alongside: Change = {}): Promise<number> {
     const coordinator = this.#coordinator;
     const { number } = this;

@@ -24,7 +24,7 @@ interface UpdateOrganization {
 }
 
 const ORGANIZATIONS: Record<Settings["updateOrganization"], UpdateOrganization> = {
-  // Appends to one log per site, so that a log read node can adopt the full blocks.
+  // Appends to one log per site, so that a log read node can copy the full blocks unchanged.
   log: { group: ({ url }) => siteOf(url), sorted: false },
   // Appends to one log per range of ids, so that a merge into hash buckets reads few blocks at a time.
   "hashed-log": { group: ({ id }) => id.slice(0, 5), sorted: false },
@@ -115,7 +115,10 @@ export class Ingest {
     }
   }
 
-  /** A sweep or a drain changes the node list's version first, and may then delete our files: so we write them again. */
+  /**
+   * Writes the files and registers them. `deleteOrphans` and a drain change the node list's version before
+   * they delete unregistered files, so if that version has changed, the files are written again.
+   */
   async #store(blocks: readonly BlockForNode[], alongside: Change): Promise<void> {
     const { coordinator, nodes } = this;
     if (blocks.length === 0 && Object.keys(alongside).length === 0) return;
@@ -162,7 +165,7 @@ function whyUnstorable(
   return digest.length === 20 ? undefined : "its digest is not a SHA-1";
 }
 
-/** A capture that no reader could decode would cost the others in its block too. */
+/** Throws for a capture that no reader could decode, since it would make the rest of its block unreadable too. */
 function requireStorable(capture: Capture, weight: number): void {
   const reason = whyUnstorable(capture, weight);
   if (reason !== undefined)

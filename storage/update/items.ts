@@ -1,3 +1,4 @@
+// The records that a commit, a compaction or a repair is about to write, and how they are sorted on disk.
 import { decode, encode } from "@msgpack/msgpack";
 import type { CaptureRecord } from "../../page/capture.js";
 import { decodeRecords, encodeRecords } from "../../page/record-codec.js";
@@ -13,7 +14,10 @@ const RUN_LENGTH = 50_000;
 /** Where a body is: a record of a block of a file. */
 export interface BodyLocation {
   file: StoredFile;
-  /** Not its number: sorted items go from file to file, and their directories would not all stay cached. */
+  /**
+   * The extent itself and not the block's number, since sorted items jump between files, whose directories
+   * would not all stay cached.
+   */
   block: BlockExtent;
   index: number;
 }
@@ -25,6 +29,7 @@ export interface WriteItem {
   /** The record is exactly the one at `source`, so its block may be copied whole. */
   intact: boolean;
   mark: Mark;
+  /** The first snapshot that shows the record. */
   born: number;
   node: string;
   /** What a sorter orders it by. */

@@ -1,4 +1,4 @@
-// How a read node takes new records: the two organisations of the paper, over one segment format.
+// How a read node takes new records: the WebBase paper's log and hash organisations, over one segment format.
 import { siteOf } from "../../page/url.js";
 import { compareText, firstIndex, getOrMake } from "../../runtime/collections.js";
 import type { Sorter } from "../../runtime/sorter.js";
@@ -48,7 +48,10 @@ async function onWritableNodes(draft: Draft, entries: readonly ManifestEntry[]):
   return listed.filter(({ file }) => writable.includes(file.node));
 }
 
-/** Frequent commits leave many small segments. Merging by tiers rewrites each record only a few times. */
+/**
+ * Size-tiered merging, as in an LSM tree: frequent commits leave many small segments, and merging those of
+ * about one size rewrites each record only a few times.
+ */
 async function segmentsToMerge(draft: Draft): Promise<ListedSegment[]> {
   const small = draft.entries.filter(
     ({ bytes, records }) => bytes < SEGMENT_BYTES.log / TIER_WIDTH && records < SEGMENT_RECORDS / TIER_WIDTH,

@@ -25,7 +25,7 @@ export function isGone({ status }: CaptureRecord): boolean {
   return status === 404 || status === 410;
 }
 
-/** What scrubbing leaves of a capture that was taken down has a digest of zeros. */
+/** Whether the record is a tombstone: what a takedown leaves of a capture has a digest of zeros. */
 export function isErased({ digest }: CaptureRecord): boolean {
   return digest.every((byte) => byte === 0);
 }
@@ -65,7 +65,7 @@ export function withOriginal(revisit: CaptureRecord, original: CaptureRecord): C
   });
 }
 
-/** A WET text stands in for a capture only until that capture comes. One whose body a revisit uses has to stay. */
+/** The WET texts that a real capture of the same fetch replaces. A text stays if a revisit uses its body. */
 function supersededTexts(versions: readonly MarkedRecord[]): MarkedRecord[] {
   return versions.filter(
     ({ record: text }) =>
@@ -82,7 +82,10 @@ function inTimeOrder(versions: readonly MarkedRecord[]): MarkedRecord[] {
   return versions.toSorted((a, b) => a.record.fetchedAt - b.record.fetchedAt || success(a) - success(b));
 }
 
-/** The newest capture that says something about the page; failing that, the best that there is. */
+/**
+ * The newest capture that is no transient failure; failing that, the newest with a 2xx status, or else the
+ * newest.
+ */
 function newest(ordered: readonly MarkedRecord[]): MarkedRecord {
   const last = (test: (record: CaptureRecord) => boolean): MarkedRecord | undefined =>
     ordered.findLast(({ record }) => test(record));

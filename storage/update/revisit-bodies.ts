@@ -1,10 +1,15 @@
+// Where a revisit finds its body at a commit. Afterwards the body is always stored under the revisit's own
+// URL, and `Snapshot.read` finds it there by its digest.
 import type { CaptureRecord } from "../../page/capture.js";
 import type { Found, Snapshot } from "../read/snapshot.js";
 import type { StoredFile } from "../state/entries.js";
 import { type BodyLocation, itemsOf, sourceAt, type WriteItem } from "./items.js";
 import { holdsBodyOf } from "./reconcile.js";
 
-/** Past this, revisits of other URLs wait for the next commit. */
+/**
+ * At most this many digests are searched for among other URLs' arrivals. Further revisits wait for the next
+ * commit.
+ */
 const MAX_WANTED = 200_000;
 
 export interface Original {
@@ -22,7 +27,10 @@ export class RevisitBodyFinder {
 
   constructor(readonly base: Snapshot) {}
 
-  /** Call it for every arrival, and then `search`. */
+  /**
+   * Notes the digest of a revisit that refers to another URL. Call it for every arrival, and then call
+   * `search`.
+   */
   register({ record }: WriteItem): void {
     const foreign = record.revisitOf !== undefined && record.revisitOf !== record.url;
     if (foreign && this.#arriving.size < MAX_WANTED) this.#arriving.set(digestKey(record), undefined);

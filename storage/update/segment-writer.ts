@@ -1,3 +1,5 @@
+// Writes sorted records into a draft: `BlockPacker` makes blocks of them, and `SegmentWriter` makes segment
+// files of the blocks.
 import { LRUCache } from "lru-cache";
 import { BLOCK_TARGET_BYTES, weightOf } from "../../page/block.js";
 import { NO_BODY, reviseCapture } from "../../page/capture.js";
@@ -15,7 +17,7 @@ import type { BodyLocation, WriteItem } from "./items.js";
 const BODY_CACHE_BYTES = 128 * 2 ** 20;
 /** A stored block that is at least this full is worth copying as it is. */
 const MIN_COPIED_BYTES = BLOCK_TARGET_BYTES / 2;
-/** Below this a block takes in the next site too, since tiny blocks compress badly. */
+/** A block is closed at the end of a site only if it is at least this full, since tiny blocks compress badly. */
 const OWN_BLOCK_BYTES = BLOCK_TARGET_BYTES / 4;
 /** How many blocks may wait for the oldest to be compressed. */
 const BLOCKS_AHEAD = 48;
@@ -83,7 +85,8 @@ class BlockPacker {
   #canCopyWhole(items: readonly WriteItem[], entry: BlockExtent): boolean {
     if (this.options.level !== undefined || entry.weight < MIN_COPIED_BYTES || items.length !== entry.count)
       return false;
-    // Closing a nearly empty block to keep the order would leave ever more of them.
+    // Copying would first close the open block, to keep the order. If that is nearly empty, tiny blocks would
+    // build up.
     if (this.options.ordered && this.#weight > 0 && this.#weight < OWN_BLOCK_BYTES) return false;
     return items.every(({ intact, source }, index) => intact && source.index === index);
   }

@@ -91,7 +91,8 @@ export class RangeCache {
     }
     if (this.#write(bytes, position)) this.#slots.set(key, { position, bytes: bytes.length });
     else {
-      // The disk is full. Starting again at half the size leaves some of it, and fails no read.
+      // The disk is full. The cache starts again at half its size, which leaves room on the disk, and no read
+      // fails.
       this.#capacity = this.#slots.size >> 1;
       this.#slots.clear();
     }

@@ -25,7 +25,7 @@ export interface Volume {
   /** Where it is, for messages. Never holds credentials. */
   readonly location: string;
 
-  /** How old a file that nothing lists must be before a sweep takes it for an orphan. */
+  /** How old an unlisted file must be before it is deleted as an orphan. */
   readonly graceMs?: number;
 
   /** Once this resolves the file is durable. Until then, and after a failure, it is whole or absent. */

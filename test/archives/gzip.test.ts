@@ -45,7 +45,7 @@ describe.each([nativeInflater, portableInflater])("%o", (create) => {
   });
 });
 
-test("an inflater that throws or misreads fails the trial", () => {
+test("an inflater that throws or misreads fails the self-test", () => {
   expect(passesSelfTest(() => ({}))).toBe(false);
   expect(
     passesSelfTest(() => ({ reset() {}, step: () => ({ consumed: 0, produced: 0, ended: true }) })),

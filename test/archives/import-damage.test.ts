@@ -1,6 +1,6 @@
 import { gzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
-import { MAX_HEAD_BYTES } from "#archives/limits";
+import { MAX_HEAD_BYTES } from "#archives/bytes/limits";
 import { compress } from "#runtime/zstd";
 import {
   concat,
@@ -86,11 +86,14 @@ describe("damage costs only the damaged record, and is reported with its file an
     ]);
   });
 
-  test.each([-2, 3, 500])("a length that is off by %i is mended if the digest confirms it", async (error) => {
-    const wrong = response(pageUrl(1), "<p>page 1", {
-      "Content-Length": http("<p>page 1").length + 10 * error,
-    });
-    const { bodies, flawed } = await imported(concat(A, wrong, C));
-    expect([bodies, flawed]).toEqual([["<p>page 0", "<p>page 1", "<p>page 2"], 1]);
-  });
+  test.each([-2, 3, 500])(
+    "a length that is off by %i is corrected if the digest confirms it",
+    async (error) => {
+      const wrong = response(pageUrl(1), "<p>page 1", {
+        "Content-Length": http("<p>page 1").length + 10 * error,
+      });
+      const { bodies, flawed } = await imported(concat(A, wrong, C));
+      expect([bodies, flawed]).toEqual([["<p>page 0", "<p>page 1", "<p>page 2"], 1]);
+    },
+  );
 });

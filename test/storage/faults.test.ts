@@ -127,7 +127,7 @@ test("after a failed flush an ingest acknowledges nothing more", async () => {
   await store.close();
 });
 
-test("a sweep between an ingest's write and its registration loses nothing", async () => {
+test("deleting orphans between an ingest's write and its registration loses nothing", async () => {
   const other = await newStore();
   const backend = directoryBackend(other.location);
   const apply = backend.coordinator.apply.bind(backend.coordinator);

@@ -1,4 +1,4 @@
-// Passes over text and over the tags that need no more than a line break or a link.
+// The kernel's main loop. It consumes text, and the tags that need no more than a line break or a link.
 import { ANCHOR, ANCHOR_TEXT, BLOCK, NEEDS_SCANNER, NO_TEXT, PAGE_TEXT, TABLE_PART } from "../constants";
 import { traitsOf } from "./elements";
 import { byteAt, find, inputEnd, isLetter } from "./input";

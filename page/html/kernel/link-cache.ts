@@ -1,6 +1,6 @@
-// Most links of a site repeat, and parsing one costs as much as scanning kilobytes. So each gets a slot,
-// by its bytes and its context: a number for as much of the base URL as it depends on. JavaScript
-// keeps a URL for each slot. A newcomer displaces whatever has its slot.
+// A cache of resolved links. Most links of a site repeat, and parsing one costs as much as scanning
+// kilobytes. A link is hashed to a slot by its bytes and its context: a number for as much of the base URL as
+// it depends on. JavaScript keeps the URL for each slot. A new link evicts the one in its slot.
 import { differ, scramble, stepAt } from "../../../runtime/kernel/steps";
 import { CACHED_LINKS, LINK_URL } from "../constants";
 import { byteAt, find, input, isLetter } from "./input";

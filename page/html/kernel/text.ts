@@ -19,7 +19,7 @@ const references = memory.data(SLOT_BYTES << SLOT_BITS, SLOT_BYTES);
 export let text: usize = 0;
 export let textLength = 0;
 
-/** The byte before `address` is taken too: as white space, it keeps any from starting the text. */
+/** Also writes a space into the byte before `address`, so that leading white space collapses into it. */
 export function startText(address: usize): void {
   text = address;
   textLength = 0;

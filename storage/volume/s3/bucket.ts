@@ -40,7 +40,7 @@ function isTransient(error: unknown): boolean {
 
 export type S3Request<T> = (client: S3Client, options: { abortSignal: AbortSignal }) => Promise<T>;
 
-/** A line to an S3 service, set up by the AWS_* variables, that rides out throttling and outages. */
+/** A client for one S3 bucket, set up by the AWS_* variables, that retries through throttling and outages. */
 export class Bucket {
   readonly #client: S3Client;
   readonly #retry = new ServiceRetry(isTransient);
@@ -79,7 +79,10 @@ export class Bucket {
   }
 }
 
-/** Of a service's refusal only the code is told: its text can quote the access key and what was signed. */
+/**
+ * Only the code of a service's refusal is reported, since its text can quote the access key and what was
+ * signed.
+ */
 function explain(purpose: string, error: unknown): WebBaseError {
   const status = statusOf(error);
   const cause = status === undefined ? errorMessage(error) : `${nameOf(error)} (HTTP ${status})`;

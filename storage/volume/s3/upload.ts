@@ -68,7 +68,8 @@ export class Upload {
       }
       await this.#complete();
     } catch (error) {
-      // The first error is the one to report, and a sweep collects what is left.
+      // The first error is the one to report. If the abort fails too, the upload is later deleted as an
+      // orphan.
       if (this.#id !== undefined) await abortUpload(this.bucket, this.#target.Key, this.#id).catch(() => {});
       throw error;
     }

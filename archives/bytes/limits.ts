@@ -1,4 +1,4 @@
-import { MAX_BODY_BYTES } from "../page/capture.js";
+import { MAX_BODY_BYTES } from "../../page/capture.js";
 
 /** For a record's WARC headers, and again for its HTTP headers. */
 export const MAX_HEAD_BYTES = 256 * 2 ** 10;
@@ -13,5 +13,8 @@ export const MAX_LISTED_PATHS = 1_000_000;
 /** Anything may inflate to this size. Past it, `MAX_INFLATION` applies. */
 export const FREE_INFLATION_BYTES = 64 * 2 ** 20;
 export const MAX_INFLATION = 200;
-/** Giving up on a file that was compressed as a whole loses its later records too, so it is allowed more. */
+/**
+ * The ratio for a file that is one compressed member. It is higher, since giving up there loses all the later
+ * records too.
+ */
 export const MAX_WHOLE_FILE_INFLATION = 2000;

@@ -1,3 +1,4 @@
+// What can become of a URL in a crawl.
 import { sum } from "../runtime/collections.js";
 
 /** Every reason that the outcome log gives for a URL, with what it means. */
@@ -38,12 +39,12 @@ export const OUTCOMES = {
 export type Outcome = keyof typeof OUTCOMES;
 
 /** An outcome, and the particulars: a rule, an error, the other URL. */
-export interface Verdict {
+export interface DetailedOutcome {
   outcome: Outcome;
   detail?: string;
 }
 
-export type Tally = Partial<Record<Outcome, number>>;
+export type OutcomeCounts = Partial<Record<Outcome, number>>;
 
 const PAGES = new Set<Outcome | undefined>(["stored", "duplicate", "truncated", "changed", "unchanged"]);
 const FAILURES = new Set<Outcome | undefined>([
@@ -53,7 +54,7 @@ const FAILURES = new Set<Outcome | undefined>([
   "connection-failed",
   "tls-failed",
 ]);
-const PASSED_OVER = new Set<Outcome | undefined>([
+const SKIPPED = new Set<Outcome | undefined>([
   "nofollow",
   "out-of-scope",
   "excluded",
@@ -68,33 +69,33 @@ export function isPage(outcome: Outcome | undefined): boolean {
   return PAGES.has(outcome);
 }
 
-/** The request went wrong in a way that another day may mend. */
+/** The request failed in a way that may not happen on another day. */
 export function isFailure(outcome: Outcome | undefined): boolean {
   return FAILURES.has(outcome);
 }
 
-/** The URL was judged without a request, and a better link to it may change that. */
-export function isPassedOver(outcome: Outcome | undefined): boolean {
-  return PASSED_OVER.has(outcome);
+/** The URL was left out without a request, and a better link to it may change that. */
+export function isSkipped(outcome: Outcome | undefined): boolean {
+  return SKIPPED.has(outcome);
 }
 
 /** A crawl with other settings may get further with the URL. */
 export function isWorthAnotherTry(outcome: Outcome | undefined): boolean {
-  return isPassedOver(outcome) || isFailure(outcome) || BY_SETTINGS.has(outcome);
+  return isSkipped(outcome) || isFailure(outcome) || BY_SETTINGS.has(outcome);
 }
 
 /** How many of the counted URLs are pages. */
-export function pagesIn(tally: Tally): number {
-  return sum(PAGES, (outcome) => (outcome === undefined ? 0 : (tally[outcome] ?? 0)));
+export function pagesIn(counts: OutcomeCounts): number {
+  return sum(PAGES, (outcome) => (outcome === undefined ? 0 : (counts[outcome] ?? 0)));
 }
 
-export function addTally(total: Tally, more: Tally): void {
+export function addCounts(total: OutcomeCounts, more: OutcomeCounts): void {
   for (const [outcome, count] of Object.entries(more) as [Outcome, number][]) {
     total[outcome] = (total[outcome] ?? 0) + count;
     if (total[outcome] === 0) delete total[outcome];
   }
 }
 
-export function describeVerdict({ outcome, detail }: Verdict): string {
+export function describeOutcome({ outcome, detail }: DetailedOutcome): string {
   return detail === undefined ? OUTCOMES[outcome] : `${OUTCOMES[outcome]} (${detail})`;
 }

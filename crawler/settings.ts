@@ -1,6 +1,32 @@
-// What a crawl's options become once they are checked: plain data, which can go to a thread or a machine.
 import type { Header } from "../page/headers.js";
-import type { OrderSettings } from "./ordering/orders.js";
+
+export const AGENT = "WebBase";
+export const HTML_TYPES = ["text/html", "application/xhtml+xml"];
+
+export const SCOPES = ["site", "prefix", "domain", "web"] as const;
+export type ScopeName = (typeof SCOPES)[number];
+
+/** Stems and their weights, of unit length. Plain data, so it can be saved and sent to a thread. */
+export type Topic = [stem: string, weight: number][];
+
+/**
+ * PageRanks by URL, in 16 bytes a page of memory that all threads share. URLs are known only by a
+ * 48-bit hash: a collision misplaces a page in the queue and loses nothing.
+ */
+export interface RankTable {
+  /** Open addressing; 0 marks a free slot. */
+  keys: Float64Array;
+  ranks: Float32Array;
+}
+
+/** An ordering as plain data, which can go to a thread. */
+export interface OrderSettings {
+  name: string;
+  /** Priorities that were given under different ids cannot be compared. */
+  id: string;
+  topic?: Topic;
+  ranks?: RankTable;
+}
 
 /** What may be fetched from one site, and how fast. */
 export interface SiteRules {
@@ -12,7 +38,10 @@ export interface SiteRules {
   types?: string[];
   maxDepth: number;
   maxPages: number;
-  /** What `maxPages` counts within: it names the site's own seeds, and is absent for just the home page. */
+  /**
+   * The key under which pages are counted against `maxPages`. It is a hash of the site's own seeds, and
+   * absent if the only one is the home page.
+   */
   account?: string;
   delayMs: number;
   /** The seed list set the delay, so no flag changes it. */
@@ -32,15 +61,18 @@ export interface Blocklist {
 }
 
 /** What every worker of one run shares. */
-export interface Settings {
+export interface CrawlSettings {
   /** Counts the runs on a repository. Each run reads robots.txt afresh, and tries failed sites again. */
   run: number;
   startedAt: number;
   /** A robots.txt that was read since then is still good, as in the rounds of a continuous recrawl. */
   robotsSince?: number;
-  /** Names the list of seeds. The limit on all pages counts within it, across runs. */
+  /** A hash of the list of seeds. The limit on all pages counts the pages of one job, across runs. */
   job: string;
-  /** Names all that decides which URLs are wanted. When it changes, those passed over are judged again. */
+  /**
+   * A hash of every option that decides which URLs are wanted. When it changes, skipped URLs are considered
+   * again.
+   */
   plan: string;
   /** When the round of a recrawl began; 0 in a crawl. */
   round: number;
@@ -62,7 +94,7 @@ export interface Settings {
   /** The non-public addresses that the operator wrote. */
   namedAddresses: string[];
   allowPrivate: boolean;
-  /** Whether there is a limit on all sites' pages together, which the dispenser keeps. */
+  /** Whether there is a limit on all sites' pages together, which the scheduler keeps. */
   hasQuota: boolean;
 
   /** For each worker. */

@@ -33,7 +33,7 @@ export function parseBlocklist(bytes: Uint8Array, name = "the blocklist"): Block
   return list;
 }
 
-/** The result gives the line that blocks a URL, if one does. */
+/** Returns a function that finds the line that blocks a URL, if one does. */
 export function blocklistTest({ hosts, prefixes }: Blocklist): (url: string) => string | undefined {
   if (hosts.length + prefixes.length === 0) return () => undefined;
   const blockedHosts = new Set(hosts.map((host) => host.replace(/\.$/, "")));

@@ -1,20 +1,41 @@
 import { hash } from "node:crypto";
 import { hostOf, siteOf } from "../../page/url.js";
-import type { Link } from "../frontier/entry.js";
-import type { SiteState } from "../frontier/site-state.js";
-import type { ScopeName } from "../options.js";
-import { registeredDomain } from "../politeness/turns.js";
+import { onDemand } from "../../runtime/on-demand.js";
 import type { Seed } from "../seeds/seed.js";
-import type { SiteRules } from "../settings.js";
+import type { ScopeName, SiteRules } from "../settings.js";
+
+/** A URL that was found or given, on its way to the frontier of its site. */
+export interface CrawlLink {
+  url: string;
+  /** Links followed from a seed. */
+  depth: number;
+  /** The ordering's score for this sighting. Absent when the link only reports a shorter path. */
+  priority?: number;
+  /** The page or listing that it was found in. */
+  via?: string;
+  /** Redirects since the last real link; for a listing, how deeply it is nested too. */
+  hops?: number;
+  /** A seed, or where a seed redirects to. */
+  seed?: boolean;
+  /** A sitemap or a feed. */
+  listing?: boolean;
+  nofollow?: boolean;
+  /** It was found on a page that is a copy of another. */
+  viaCopy?: boolean;
+  /** When a listing says that it last changed. */
+  listedAt?: number;
+  /** It is to be fetched although it has been fetched before. */
+  revisit?: boolean;
+}
 
 /** Which sites a run covers. */
 export interface Scope {
-  /** Its pages have been fetched before, so most of their links have been seen. */
+  /** Set in a recrawl, where most links have been seen before. */
   readonly repeatsLinks?: boolean;
   /** Undefined for a site that is out of scope. */
-  rulesFor(site: string, state: SiteState): SiteRules | undefined;
+  rulesFor(site: string, state: { rules?: SiteRules }): SiteRules | undefined;
   /** The rules for a site that this link brings into scope, if it does. */
-  adopt(link: Link): SiteRules | undefined;
+  adopt(link: CrawlLink): SiteRules | undefined;
 }
 
 /** The same for a site's spellings with and without "www." or TLS. */
@@ -69,7 +90,7 @@ export class SeedScope implements Scope {
    * A seed may redirect to another spelling of its own site, but to no other site. A sitemap that
    * robots.txt names is read wherever it is, though no page of that host is.
    */
-  adopt({ url, via, seed, listing }: Link): SiteRules | undefined {
+  adopt({ url, via, seed, listing }: CrawlLink): SiteRules | undefined {
     if (listing && via?.endsWith("/robots.txt")) return { ...this.rules, prefixes: [] };
     if (!seed) return undefined;
     const name = family(siteOf(url));
@@ -79,4 +100,11 @@ export class SeedScope implements Scope {
     }
     return undefined;
   }
+}
+
+const tldts = onDemand<typeof import("tldts")>("tldts");
+
+/** "example.co.uk" for "www.example.co.uk"; each customer of a hosting domain has its own. */
+export function registeredDomain(host: string): string {
+  return tldts().getDomain(host, { allowPrivateDomains: true }) ?? host;
 }

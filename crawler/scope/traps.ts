@@ -1,4 +1,6 @@
-// Signs that a URL belongs to an endless set. Each errs towards fetching: a lost page costs more than a wasted one.
+// Crawler traps: signs that a URL belongs to an endless set. Each test errs towards fetching, since a lost
+// page costs more than a wasted request. `urlFilter` cuts the URLs that `trapIn` names. The two traps that
+// only content reveals, empty calendars and copies of copies, are cut in parse/page-links.ts.
 import { siteOf } from "../../page/url.js";
 
 const MAX_PATH_SEGMENTS = 32;
@@ -8,7 +10,10 @@ const MAX_DATED_DEPTH = 1000;
 const MAX_YEARS_AHEAD = 10;
 
 const MAX_CYCLE_SEGMENTS = 4;
-/** So many links from a seed, a far-off date is a calendar's doing and not an editor's. */
+/**
+ * At this many links from a seed, a date far in the future comes from a generated calendar and not from an
+ * author.
+ */
 const CALENDAR_DEPTH = 8;
 const DATE =
   /(?<!\d)((?:1[6-9]|2\d)\d\d)(?:[-/_.](?:0?[1-9]|1[0-2])(?!\d)|(?:0[1-9]|1[0-2])[0-3]\d(?!\d))|\b(?:y|yr|year)=(\d{4})\b/i;
@@ -57,8 +62,10 @@ export function trapIn(url: string, depth: number, now: number): string | undefi
   return farAhead || depth > MAX_DATED_DEPTH ? "a calendar with no end" : undefined;
 }
 
-/** Whether a copy lies in a folder below its original, as when a relative link leads back to the same page. */
-export function liesBelow(copy: string, original: string): boolean {
+/**
+ * Whether a copy lies in a folder below its original, as when a relative link leads back to the same page.
+ */
+export function isBelow(copy: string, original: string): boolean {
   const folder = (url: string): string => url.split("?")[0].replace(/[^/]*$/, "");
   return folder(copy) !== folder(original) && folder(copy).startsWith(folder(original));
 }

@@ -1,5 +1,4 @@
 // The values on one line of a seed file.
-
 import { MAX_URL_LENGTH, normalizeUrl } from "../../page/url.js";
 import { quote, usageError } from "../../runtime/errors.js";
 import { parseDuration } from "../../runtime/units.js";
@@ -14,9 +13,9 @@ export interface Seed {
   region?: string;
 }
 
-export type Setting = "delay" | "delay-ms" | "max-pages" | "region";
+export type SeedSetting = "delay" | "delay-ms" | "max-pages" | "region";
 
-const SETTING_NAMES: [Setting, RegExp][] = [
+const SETTING_NAMES: [SeedSetting, RegExp][] = [
   ["delay", /^(?:crawl|site)?(?:delay|pause|wait)(?:in)?(?:s|secs?|seconds)?$/],
   ["delay-ms", /^(?:crawl|site)?(?:delay|pause|wait)(?:in)?(?:ms|millis|milliseconds)$/],
   ["max-pages", /^(?:max(?:imum)?pages?(?:persite)?|pages?(?:limit|max)|limit|pages)$/],
@@ -34,7 +33,7 @@ export function plainName(name: string): string {
   return name.toLowerCase().replace(/[^\p{L}\p{N}]/gu, "");
 }
 
-export function settingNamed(name: string): Setting | undefined {
+export function settingNamed(name: string): SeedSetting | undefined {
   const plain = plainName(name);
   return SETTING_NAMES.find(([, spelling]) => spelling.test(plain))?.[0];
 }
@@ -86,7 +85,7 @@ function countOf(text: string): number {
 }
 
 /** An empty value leaves the crawl's own setting in force. */
-export function applySetting(seed: Seed, setting: Setting, cell: string): void {
+export function applySetting(seed: Seed, setting: SeedSetting, cell: string): void {
   const text = cell.normalize("NFKC");
   // "NA" is also North America.
   if (NO_VALUE.test(text) && !(setting === "region" && /^na$/i.test(text))) return;

@@ -1,66 +1,122 @@
+// Makes a worker's results durable. A checkpoint is a flush of the fetched pages, and then one transaction
+// that records their URLs as done. A crash therefore repeats a second's work and loses none.
+import { LRUCache } from "lru-cache";
 import type { Capture } from "../../page/capture.js";
-import { siteOf } from "../../page/url.js";
+import { hostOf } from "../../page/url.js";
+import type { Clock } from "../../runtime/clock.js";
 import { Alarm } from "../../runtime/clock.js";
 import { sum } from "../../runtime/collections.js";
 import { reportVerdicts } from "../../storage/maintain/lifetime.js";
 import type { Store } from "../../storage/store.js";
 import type { Ingest } from "../../storage/update/ingest.js";
-import type { Checkpoint } from "../dispenser/dispenser.js";
-import type { Link } from "../frontier/entry.js";
-import type { SiteChanges } from "../frontier/site-state.js";
+import type { CrawlDb } from "../frontier/crawl-db.js";
+import type { Ordering } from "../frontier/ordering/ordering.js";
+import { mergePriority } from "../frontier/ordering/ordering.js";
+import type { ReleaseReason, SiteChanges } from "../frontier/records.js";
+import type { FrontierOutput, SiteFrontier } from "../frontier/site-frontier.js";
 import type { Outcome } from "../outcome.js";
-import type { SiteCrawler } from "../visit/site-crawler.js";
-import type { Output, Workshop } from "../visit/workshop.js";
-import { Outbox } from "./outbox.js";
+import type { CrawlCheckpoint, Scheduler } from "../schedule/scheduler.js";
+import type { CrawlLink } from "../scope/scope.js";
+import type { CrawlSettings } from "../settings.js";
 
 const FLUSH_BYTES = 32 * 2 ** 20;
 const FLUSH_URLS = 20_000;
+const MAX_HOST_LENGTH = 254;
+const REMEMBERED_CHARACTERS = 8 * 2 ** 20;
 
-function nothingYet(): Omit<Checkpoint, "sites" | "links"> {
-  return { outcomes: {}, requests: 0, bytes: 0 };
+/** Collects links for other sites until the next checkpoint, and drops those that would tell nothing new. */
+class Outbox {
+  #links = new Map<string, CrawlLink>();
+  /**
+   * The lowest depth and the latest priority that were sent for each recent URL. Most links to other sites
+   * repeat on every page.
+   */
+  readonly #sent = new LRUCache<string, { depth: number; priority: number }>({
+    maxSize: REMEMBERED_CHARACTERS,
+    sizeCalculation: (_, url) => url.length + 100,
+  });
+
+  constructor(private readonly ordering: Ordering) {}
+
+  get size(): number {
+    return this.#links.size;
+  }
+
+  add(link: CrawlLink): void {
+    const { url, priority = Number.NEGATIVE_INFINITY } = link;
+    const plain = !link.seed && !link.listing && link.listedAt === undefined;
+    const depth = link.nofollow ? Number.POSITIVE_INFINITY : link.depth;
+    const sent = this.#sent.get(url);
+    const addsUp = this.ordering.merge !== undefined && !link.nofollow;
+    if (sent !== undefined && plain && !addsUp && sent.depth <= depth && sent.priority >= priority) return;
+    if (hostOf(url).length > MAX_HOST_LENGTH) return;
+    this.#sent.set(url, { depth: Math.min(depth, sent?.depth ?? depth), priority });
+    const waiting = this.#links.get(url);
+    this.#links.set(url, waiting === undefined ? link : this.#merge(waiting, link));
+  }
+
+  take(): CrawlLink[] {
+    const links = [...this.#links.values()];
+    this.#links = new Map();
+    return links;
+  }
+
+  #merge(a: CrawlLink, b: CrawlLink): CrawlLink {
+    if (a.nofollow || b.nofollow) return a.nofollow ? b : a;
+    const both = a.priority !== undefined && b.priority !== undefined;
+    return {
+      ...(b.depth < a.depth ? b : a),
+      priority: both
+        ? mergePriority(this.ordering, a.priority ?? 0, b.priority ?? 0)
+        : (a.priority ?? b.priority),
+      seed: a.seed || b.seed,
+      listing: a.listing || b.listing,
+      listedAt: b.listedAt ?? a.listedAt,
+    };
+  }
 }
 
-/** Gathers what a worker's sites produce and makes it durable: on a timer, and sooner when there is much. */
-export class Checkpointer implements Output {
+export interface CheckpointerOptions {
+  store: Store;
+  db: Pick<CrawlDb, "refresh">;
+  scheduler: Pick<Scheduler, "checkpoint">;
+  ordering: Ordering;
+  clock: Clock;
+  settings: Pick<CrawlSettings, "checkpointMs" | "cachedUrls">;
+  /** The worker's sites by name. A site is removed from here by the checkpoint that releases it. */
+  sites: Map<string, { site: SiteFrontier; release: ReleaseReason | undefined }>;
+}
+
+/** Collects what a worker's sites produce, and saves it on a timer, or sooner when there is much. */
+export class Checkpointer implements FrontierOutput {
   readonly #ingest: Ingest;
   readonly #outbox: Outbox;
   readonly #due: Alarm;
   readonly #saved: Alarm;
-  #counts = nothingYet();
-  #verdicts: Parameters<typeof reportVerdicts>[1][number][] = [];
+  #counts: Omit<CrawlCheckpoint, "sites" | "links"> = { outcomes: {}, requests: 0, bytes: 0 };
+  #unchecked: Parameters<typeof reportVerdicts>[1][number][] = [];
   #unsavedBytes = 0;
   #unsavedUrls = 0;
-  #hurried = false;
+  #requested = false;
   #closing = false;
 
-  /** `crawlers` is the worker's own map, from which released sites are removed. */
-  constructor(
-    private readonly repository: Store,
-    private readonly shop: Pick<Workshop, "settings" | "clock" | "ledger" | "dispenser" | "ordering">,
-    private readonly crawlers: Map<string, SiteCrawler>,
-  ) {
-    this.#ingest = repository.ingest();
-    this.#outbox = new Outbox(shop.ordering);
-    this.#due = new Alarm(shop.clock);
-    this.#saved = new Alarm(shop.clock);
+  constructor(private readonly options: CheckpointerOptions) {
+    this.#ingest = options.store.ingest();
+    this.#outbox = new Outbox(options.ordering);
+    this.#due = new Alarm(options.clock);
+    this.#saved = new Alarm(options.clock);
   }
 
-  store(capture: Capture): void {
+  addCapture(capture: Capture): void {
     this.#ingest.add(capture);
     this.#unsavedBytes += capture.body.length;
   }
 
-  send(link: Link): void {
-    const crawler = this.crawlers.get(siteOf(link.url));
-    if (crawler !== undefined && crawler.release === undefined && !link.seed) crawler.offer(link);
-    else this.#outbox.add(link);
-  }
-
-  post(link: Link): void {
+  addToInbox(link: CrawlLink): void {
     this.#outbox.add(link);
   }
 
-  count(outcome: Outcome, change: number): void {
+  countOutcome(outcome: Outcome, change: number): void {
     this.#counts.outcomes[outcome] = (this.#counts.outcomes[outcome] ?? 0) + change;
   }
 
@@ -73,32 +129,34 @@ export class Checkpointer implements Output {
     this.#unsavedUrls++;
   }
 
-  report(url: string, verdict: "disallowed" | "unverified"): void {
-    this.#verdicts.push({ url, verdict, at: this.shop.clock.now() });
+  reportUnchecked(url: string, reason: "disallowed" | "unverified"): void {
+    this.#unchecked.push({ url, verdict: reason, at: this.options.clock.now() });
   }
 
-  hurry(): void {
-    this.#hurried = true;
+  /** Starts the next checkpoint without waiting for the timer. */
+  checkpointSoon(): void {
+    this.#requested = true;
     this.#due.ring();
   }
 
-  relief(): Promise<void> | undefined {
+  /** Starts a checkpoint if much is unsaved. If twice that much is, the caller must wait for the promise. */
+  backpressure(): Promise<void> | undefined {
     const load = Math.max(
       this.#unsavedBytes / FLUSH_BYTES,
       (this.#unsavedUrls + this.#outbox.size) / FLUSH_URLS,
     );
     if (load < 1 || this.#closing) return undefined;
-    this.hurry();
+    this.checkpointSoon();
     return load < 2 ? undefined : this.#saved.wait();
   }
 
-  /** Saves again and again until `close`, and once more then. `afterEach` follows every checkpoint. */
+  /** Makes checkpoints until `close`, and a last one then. `afterEach` follows every checkpoint. */
   async run(afterEach: () => Promise<void>): Promise<void> {
-    const { clock, settings } = this.shop;
+    const { clock, settings, sites } = this.options;
     try {
       for (let last = false; !last; ) {
-        if (!this.#hurried) await this.#due.wait(settings.checkpointMs);
-        last = this.#closing && [...this.crawlers.values()].every(({ release }) => release !== undefined);
+        if (!this.#requested) await this.#due.wait(settings.checkpointMs);
+        last = this.#closing && [...sites.values()].every(({ release }) => release !== undefined);
         await clock.during(this.#save().then(afterEach));
         this.#saved.ring();
       }
@@ -110,42 +168,45 @@ export class Checkpointer implements Output {
 
   close(): void {
     this.#closing = true;
-    this.hurry();
+    this.checkpointSoon();
   }
 
   async #save(): Promise<void> {
+    const { store, scheduler, db } = this.options;
     const checkpoint = { ...this.#counts, sites: this.#siteChanges(), links: this.#outbox.take() };
-    const verdicts = this.#verdicts;
-    this.#counts = nothingYet();
-    this.#verdicts = [];
+    const unchecked = this.#unchecked;
+    this.#counts = { outcomes: {}, requests: 0, bytes: 0 };
+    this.#unchecked = [];
     this.#unsavedBytes = 0;
     this.#unsavedUrls = 0;
-    this.#hurried = false;
+    this.#requested = false;
     if (checkpoint.sites.length + checkpoint.links.length + checkpoint.requests === 0) return;
-    if (verdicts.length > 0) await reportVerdicts(this.repository, verdicts);
-    await this.shop.dispenser.checkpoint(checkpoint, this.#ingest);
-    this.shop.ledger.refresh();
+    if (unchecked.length > 0) await reportVerdicts(store, unchecked);
+    await scheduler.checkpoint(checkpoint, this.#ingest);
+    db.refresh();
     this.#shrinkCaches();
   }
 
   #siteChanges(): SiteChanges[] {
+    const { sites } = this.options;
     const all: SiteChanges[] = [];
-    for (const [name, { site, release }] of this.crawlers) {
-      if (release !== undefined) this.crawlers.delete(name);
+    for (const [name, { site, release }] of sites) {
+      if (release !== undefined) sites.delete(name);
       site.state.unfinished = release === undefined || release === "interrupted";
       if (release !== undefined || site.hasChanges) all.push({ ...site.changes(), release });
     }
     return all;
   }
 
-  /** Empties the largest caches until the rest fit in half the allowance. */
+  /** When more than `cachedUrls` are in memory, empties the largest caches until half of that is left. */
   #shrinkCaches(): void {
-    const sites = [...this.crawlers.values()].map(({ site }) => site);
-    let cached = sum(sites, ({ frontier }) => frontier.cached);
-    if (cached <= this.shop.settings.cachedUrls) return;
-    for (const site of sites.sort((a, b) => b.frontier.cached - a.frontier.cached)) {
-      if (cached <= this.shop.settings.cachedUrls / 2) return;
-      cached -= site.frontier.cached;
+    const { cachedUrls } = this.options.settings;
+    const sites = [...this.options.sites.values()].map(({ site }) => site);
+    let cached = sum(sites, ({ urls }) => urls.cached);
+    if (cached <= cachedUrls) return;
+    for (const site of sites.sort((a, b) => b.urls.cached - a.urls.cached)) {
+      if (cached <= cachedUrls / 2) return;
+      cached -= site.urls.cached;
       site.shrink();
     }
   }

@@ -1,37 +1,44 @@
-import { MessageChannel, type MessagePort, Worker as Thread } from "node:worker_threads";
-import type { Dispenser } from "../dispenser/dispenser.js";
-import type { Settings } from "../settings.js";
-import { received, type SentError, serveDispenser } from "./remote.js";
+// The entry file of a crawler thread. It runs one worker, whose scheduler is in the thread that started it.
+import { serveOwner } from "../../runtime/threads.js";
+import { Store } from "../../storage/store.js";
+import { CrawlDb } from "../frontier/crawl-db.js";
+import type { CrawlCheckpoint, Scheduler } from "../schedule/scheduler.js";
+import type { CrawlSettings } from "../settings.js";
+import { CrawlWorker } from "./worker.js";
 
-export interface ThreadData {
-  location: string;
-  ledgerDirectory: string;
-  settings: Settings;
-  port: MessagePort;
+/** The scheduler as a thread calls it. The thread flushes its own pages before it sends a checkpoint. */
+export type SchedulerCalls = Omit<Scheduler, "checkpoint"> & {
+  checkpointFlushed(checkpoint: CrawlCheckpoint): Promise<void>;
+};
+
+export interface CrawlThread {
+  run(location: string, dbDirectory: string, settings: CrawlSettings): Promise<void>;
 }
 
-/** Runs a worker in a thread of its own, to its end. */
-export function runInThread(data: Omit<ThreadData, "port">, dispenser: Dispenser): Promise<void> {
-  const { port1, port2 } = new MessageChannel();
-  serveDispenser(port1, dispenser);
-  const workerData: ThreadData = { ...data, port: port2 };
-  const thread = new Thread(new URL("./thread-main.js", import.meta.url), {
-    workerData,
-    transferList: [port2],
-    execArgv: [],
-  });
-  return new Promise((resolve, reject) => {
-    let failure: unknown;
-    thread.on("message", (error: SentError) => {
-      failure = received(error);
-    });
-    thread.on("error", (error) => {
-      failure = error;
-    });
-    thread.on("exit", () => {
-      port1.close();
-      if (failure === undefined) resolve();
-      else reject(failure);
-    });
-  });
-}
+const scheduler: Scheduler = {
+  next: () => owner.call("next"),
+  async checkpoint(checkpoint, pages) {
+    await pages.flush();
+    await owner.call("checkpointFlushed", checkpoint);
+  },
+  resolve: (host) => owner.call("resolve", host),
+  claim: (signature, site) => owner.call("claim", signature, site),
+  enter: (limits) => owner.call("enter", limits),
+  leave: (limits) => owner.notify("leave", limits),
+  reserve: () => owner.call("reserve"),
+  settle: (used) => owner.notify("settle", used),
+  abandon: () => owner.notify("abandon"),
+};
+
+const owner = serveOwner<SchedulerCalls>({
+  async run(location, dbDirectory, settings) {
+    const store = await Store.open(location);
+    const db = new CrawlDb(dbDirectory);
+    try {
+      await new CrawlWorker({ store, db, settings, scheduler }).run();
+    } finally {
+      await db.close();
+      await store.close();
+    }
+  },
+} satisfies CrawlThread);

@@ -4,9 +4,9 @@ import {
   type ImportResult,
   importArchives,
 } from "../../archives/import/import.js";
-import { crawl } from "../../crawler/crawl.js";
-import type { CrawlOptions, CrawlResult, RecrawlOptions, RecrawlResult } from "../../crawler/options.js";
-import { recrawl } from "../../crawler/recrawl/recrawl.js";
+import { crawl } from "../../crawler/run/crawl.js";
+import type { CrawlOptions, CrawlResult, RecrawlOptions, RecrawlResult } from "../../crawler/run/options.js";
+import { recrawl } from "../../crawler/run/recrawl.js";
 import { LocalReader } from "../../distribution/local/local-reader.js";
 import type { Server, ServerOptions } from "../../distribution/server/server.js";
 import { type IndexOptions, type IndexSummary, updateIndex } from "../../indexer/update.js";
@@ -23,8 +23,8 @@ import type { NodeInfo, NodeRole, Takedown } from "../../storage/state/entries.j
 import type { InitSettings } from "../../storage/state/settings.js";
 import { Store } from "../../storage/store.js";
 import type { CommitSummary } from "../../storage/update/commit.js";
-import { withGuide } from "./crawl-guide.js";
 import { type ExportOptions, type ExportResult, exportPages } from "./export/export.js";
+import { withOrderInputs } from "./order-inputs.js";
 import { backupAll, checkAll, compactAll, expungeAll, repairAll, takeDown } from "./upkeep.js";
 
 /** The steps that follow fetching or importing. Each is taken unless it is false. */
@@ -39,12 +39,12 @@ type Published<Result> = Result & { snapshot: number | undefined };
 /** A repository in this process: the SDK's reading interface, and the operations behind the commands. */
 export class Repository extends LocalReader {
   async crawl(options: CrawlOptions & PublishOptions): Promise<Published<CrawlResult>> {
-    const result = await crawl(this.store, await withGuide(this.store, options));
+    const result = await crawl(this.store, await withOrderInputs(this.store, options));
     return { ...result, snapshot: await this.#publish(options) };
   }
 
   async recrawl(options: RecrawlOptions & PublishOptions = {}): Promise<Published<RecrawlResult>> {
-    const result = await recrawl(this.store, await withGuide(this.store, options));
+    const result = await recrawl(this.store, await withOrderInputs(this.store, options));
     return { ...result, snapshot: await this.#publish(options) };
   }
 

@@ -1,8 +1,8 @@
 // Upkeep of a whole repository: storage's own, and then that of everything derived from it.
 import { setTimeout as sleep } from "node:timers/promises";
 import { forgetRemoved } from "../../archives/forget.js";
-import { copyLedger } from "../../crawler/cluster/open-ledger.js";
-import { queueLostPages } from "../../crawler/recrawl/lost-pages.js";
+import { copyCrawlDb } from "../../crawler/cluster/open-db.js";
+import { queueLostPages } from "../../crawler/run/lost-pages.js";
 import { TAKEDOWN_CHECK_MS } from "../../distribution/protocol/channel.js";
 import { checkIndex, indexBytes, purgeIndex } from "../../indexer/maintain.js";
 import { type IndexOptions, updateIndex } from "../../indexer/update.js";
@@ -29,7 +29,7 @@ export async function compactAll(store: Store, options: CompactOptions = {}): Pr
   return summary;
 }
 
-/** Keeps an index, if there is one, level with the snapshot that a deletion has published. */
+/** Updates the index, if there is one, to the snapshot that a deletion has published. */
 async function updateAnyIndex(store: Store, { onIndexProgress }: IndexProgress): Promise<void> {
   if ((await indexBytes(store)) > 0) await updateIndex(store, { onProgress: onIndexProgress });
 }
@@ -43,7 +43,7 @@ export async function expungeAll(
   return summary;
 }
 
-/** When this resolves, running servers have told their streams too. */
+/** Waits long enough for running servers to notice, so that no open stream still sends the pages. */
 export async function takeDown(
   store: Store,
   target: Takedown,
@@ -59,7 +59,7 @@ export async function checkAll(store: Store, options: CheckOptions = {}): Promis
   return { ...report, problems: [...report.problems, ...(await checkIndex(store)).problems] };
 }
 
-function unlessCrawling({ problems }: RepairReport): (error: unknown) => void {
+function reportIfCrawling({ problems }: RepairReport): (error: unknown) => void {
   return (error) => {
     if (errorCode(error) !== "locked") throw error;
     problems.push({
@@ -80,7 +80,7 @@ export async function repairAll(
   if ((await indexBytes(store)) > 0)
     await updateIndex(store, { rebuild: true, onProgress: options.onIndexProgress });
   if ((await store.snapshots.list()).some(({ reason }) => reason === "repair"))
-    await queueLostPages(store).catch(unlessCrawling(report));
+    await queueLostPages(store).catch(reportIfCrawling(report));
   return { ...report, repaired: [...report.repaired, ...inIndex] };
 }
 
@@ -107,7 +107,7 @@ export async function backupAll(
   const summary = await backup(store, location, options);
   const copy = await Store.open(location);
   try {
-    if (copy.isCluster) await copyLedger(store, copy);
+    if (copy.isCluster) await copyCrawlDb(store, copy);
     if (options.index === false || (await indexBytes(store)) === 0) return summary;
     await updateIndex(copy, { onProgress: options.onIndexProgress });
     if ((await copy.takedowns()).size > 0) await purgeIndex(copy);

@@ -1,8 +1,9 @@
 // A cluster's worker: it crawls the sites and builds the shards that it is offered, until it is stopped.
 import { randomUUID } from "node:crypto";
 import { mkdir, readdir, rm } from "node:fs/promises";
+import type { ClusterWorkerOptions } from "../../crawler/cluster/cluster-worker.js";
+import { joinCrawl } from "../../crawler/cluster/cluster-worker.js";
 import { POLL_MS } from "../../crawler/cluster/protocol.js";
-import { crawlShift, type ShiftOptions } from "../../crawler/cluster/shift.js";
 import { takePart } from "../../indexer/cluster/parts.js";
 import { SharedIndexFiles } from "../../indexer/cluster/shared-files.js";
 import { sleep, systemClock } from "../../runtime/clock.js";
@@ -12,7 +13,7 @@ import type { Store } from "../../storage/store.js";
 
 const PAUSE_AFTER_FAULT_MS = 1000;
 
-export interface WorkOptions extends Omit<ShiftOptions, "directory"> {
+export interface WorkOptions extends Omit<ClusterWorkerOptions, "directory"> {
   onReady(): void;
   onShard(): void;
 }
@@ -26,7 +27,7 @@ async function clearDeadWorkers(store: Store): Promise<void> {
     await rm(store.localPath("workers", folder), { recursive: true, force: true });
 }
 
-async function workIn(store: Store, directory: string, options: WorkOptions): Promise<void> {
+async function crawlAndIndex(store: Store, directory: string, options: WorkOptions): Promise<void> {
   const { signal, onNotice, onShard } = options;
   const files = new SharedIndexFiles(store, directory);
   const tried = new Set<string>();
@@ -35,7 +36,7 @@ async function workIn(store: Store, directory: string, options: WorkOptions): Pr
     if (built) onShard();
     return built;
   };
-  const keepAt = async (
+  const repeat = async (
     task: () => Promise<boolean>,
     isFatal: (error: unknown) => boolean,
   ): Promise<void> => {
@@ -51,18 +52,19 @@ async function workIn(store: Store, directory: string, options: WorkOptions): Pr
   };
   const failed = new AbortController();
   const stop = AbortSignal.any([signal, failed.signal]);
-  // The process that posted a part builds it if no worker can, and then reports what is wrong with it.
-  const building = keepAt(buildShard, () => false);
-  const lasts = (error: unknown): boolean => !(error instanceof WebBaseError && error.kind === "unavailable");
+  // No failure to build a shard is fatal here: the process that asked for it then builds it, and reports the error.
+  const building = repeat(buildShard, () => false);
+  const isPermanent = (error: unknown): boolean =>
+    !(error instanceof WebBaseError && error.kind === "unavailable");
   try {
-    await keepAt(() => crawlShift(store, { ...options, directory }), lasts);
+    await repeat(() => joinCrawl(store, { ...options, directory }), isPermanent);
   } finally {
     failed.abort();
     await building;
   }
 }
 
-/** Outlasts outages of PostgreSQL and S3. It ends when the signal aborts, or at a fault that an operator must mend. */
+/** Waits out outages of PostgreSQL and S3. It ends when the signal aborts, or at a fault that an operator must mend. */
 export async function work(store: Store, options: WorkOptions): Promise<void> {
   if (!store.isCluster) {
     const remedy = "give --repo postgres://HOST/DATABASE; on one machine, crawl and index need no worker";
@@ -71,13 +73,13 @@ export async function work(store: Store, options: WorkOptions): Promise<void> {
   await store.parts.nodes.writable("update");
   const id = randomUUID();
   const directory = store.localPath("workers", id);
-  const presence = await store.lock(WORKER_LOCKS + id, "a worker");
+  const lock = await store.lock(WORKER_LOCKS + id, "a worker");
   try {
     await clearDeadWorkers(store);
     options.onReady();
-    await workIn(store, directory, options);
+    await crawlAndIndex(store, directory, options);
   } finally {
     await rm(directory, { recursive: true, force: true });
-    await presence.release();
+    await lock.release();
   }
 }

@@ -1,12 +1,11 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { openLedger } from "#crawler/cluster/open-ledger";
-import { KEYS, pack } from "#crawler/cluster/protocol";
-import { SharedLedger } from "#crawler/cluster/shared-ledger";
-import { allSteps } from "#crawler/cluster/steps";
-import { Tenure } from "#crawler/cluster/tenure";
-import { crawl } from "#crawler/crawl";
+import { openCrawlDb } from "#crawler/cluster/open-db";
+import { allSteps, KEYS, pack } from "#crawler/cluster/protocol";
+import { ReplicatedCrawlDb } from "#crawler/cluster/replicated-db";
+import { WorkerLease } from "#crawler/cluster/worker-lease";
+import { crawl } from "#crawler/run/crawl";
 import { CORPUS_LISTING, restartPostgres } from "#ops/services/services";
 import { thisProcess } from "#storage/coordinator/process";
 import { capture } from "../support/captures";
@@ -97,13 +96,13 @@ test("a worker whose lease was taken away cannot publish", async () => {
   const { store } = await cluster();
   const { coordinator } = store;
   await coordinator.apply({ put: { [KEYS.open]: true } });
-  const member = { id: "w", process: thisProcess(), sites: 1, leaseMs: 600_000 };
-  const tenure = await Tenure.begin(coordinator, member, (await coordinator.get(KEYS.open)).version);
-  onTestFinished(() => tenure.end());
+  const info = { id: "w", process: thisProcess(), sites: 1, leaseMs: 600_000 };
+  const lease = await WorkerLease.begin(coordinator, info, (await coordinator.get(KEYS.open)).version);
+  onTestFinished(() => lease.end());
   const publish = (number) => {
     const ingest = store.ingest();
     ingest.add(capture(`http://a.example/${number}`, "page"));
-    return ingest.flush({ ...tenure.fence, put: { [KEYS.report("w", number)]: pack({}) } });
+    return ingest.flush({ ...lease.fence, put: { [KEYS.report("w", number)]: pack({}) } });
   };
   await publish(1);
   await coordinator.apply({ delete: [KEYS.lease("w")] });
@@ -187,7 +186,7 @@ test("a worker that joins late is given sites, and one that is stopped hands its
   expect(crawling.said()).not.toContain("is gone");
 });
 
-test("a shortened log gives the same ledger to a new copy and to one that lagged", async () => {
+test("a shortened log gives the same crawl database to a new copy and to one that lagged", async () => {
   const { store, worker, run } = await cluster();
   const web = new SimulatedWeb();
   const sites = [
@@ -195,9 +194,9 @@ test("a shortened log gives the same ledger to a new copy and to one that lagged
     await web.serve({ "/": html("Out", "http://elsewhere.example/") }),
   ];
   const copy = () => {
-    const ledger = new SharedLedger(scratch(), store.coordinator);
-    onTestFinished(() => ledger.close());
-    return ledger;
+    const db = new ReplicatedCrawlDb(scratch(), store.coordinator);
+    onTestFinished(() => db.close());
+    return db;
   };
   await worker();
   await run("crawl", "--delay", "0", "--no-index", "--max-pages", "10", ...sites);
@@ -206,17 +205,17 @@ test("a shortened log gives the same ledger to a new copy and to one that lagged
   await run("crawl", "--delay", "0", "--no-index", ...sites);
 
   const lock = await store.lock("crawl", "a test");
-  const writer = await openLedger(store, lock);
-  const contents = (ledger) =>
-    [...allSteps(ledger, (site) => ledger.contentsOf(site))].map((step) => pack(step).toString("hex"));
+  const writer = await openCrawlDb(store, lock);
+  const contents = (db) =>
+    [...allSteps(db, (site) => db.contentsOf(site))].map((step) => pack(step).toString("hex"));
   const whole = contents(writer);
   await writer.shortenLog(0);
   await writer.close();
   await lock.release();
   expect(await store.coordinator.list(KEYS.log)).toHaveLength(2);
-  for (const ledger of [lagging, copy()]) {
-    await ledger.catchUp();
-    expect(contents(ledger)).toEqual(whole);
+  for (const db of [lagging, copy()]) {
+    await db.catchUp();
+    expect(contents(db)).toEqual(whole);
   }
 });
 

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { constants, gzipSync } from "node:zlib";
 import { encode } from "@msgpack/msgpack";
 import { expect, test } from "vitest";
-import { publishSite } from "#crawler/cooperation/publish/publish";
+import { publishSite } from "#crawler/publish/publish";
 import { paddedCopy } from "#indexer/files/bytes";
 import { Chunks } from "#indexer/lists/chunks";
 import { CodeReader } from "#indexer/lists/codes";

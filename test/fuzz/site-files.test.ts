@@ -3,9 +3,9 @@ import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from "node:
 import fc from "fast-check";
 import { expect } from "vitest";
 import { decodePayload } from "#archives/warc/codings";
-import { decodePack } from "#crawler/cooperation/pack";
-import { parseListing } from "#crawler/discovery/listing";
-import { parseRobots } from "#crawler/robots/rules";
+import { parseRobots } from "#crawler/fetch/robots-parser";
+import { parseListing } from "#crawler/parse/listing";
+import { decodePack } from "#crawler/parse/pack";
 import { decodeContent } from "#page/content-coding";
 import { normalizeUrl } from "#page/url";
 import { compress } from "#runtime/zstd";

@@ -1,6 +1,6 @@
 // The crawl of one site, on a virtual clock.
 import { expect } from "vitest";
-import { rulesOf } from "#crawler/configure";
+import { rulesOf } from "#crawler/run/options";
 import { crawlSetup } from "../support/crawling";
 import { gaps, html, plain, redirect, sitemap } from "../support/simulated-web";
 import { DAY, joined, times } from "./support/inputs";

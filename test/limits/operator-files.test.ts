@@ -2,9 +2,9 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect } from "vitest";
-import { decodePack } from "#crawler/cooperation/pack";
-import { publishSite } from "#crawler/cooperation/publish/publish";
-import { similarity, topicOf } from "#crawler/ordering/topic";
+import { similarity, topicOf } from "#crawler/frontier/ordering/focused";
+import { decodePack } from "#crawler/parse/pack";
+import { publishSite } from "#crawler/publish/publish";
 import { parseSeeds } from "#crawler/seeds/seed-file";
 import { topicOptions } from "#ops/cli/actions/topic";
 import { fileOf } from "../support/archives";
@@ -90,7 +90,7 @@ limit("Terms in a `--topic`", {
 
 async function exampleEnding(size) {
   const file = sparseFile(size, { start: "first ", end: " last", name: "example.txt" });
-  return (await topicOptions([file])).guide.examples[0];
+  return (await topicOptions([file])).orderInputs.examples[0];
 }
 
 limit("An example file of a `--topic`", {

@@ -3,9 +3,9 @@ import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import { gzipSync } from "node:zlib";
 import { expect, onTestFinished, vi } from "vitest";
-import { settingsOf } from "#crawler/configure";
-import { planCrawl } from "#crawler/crawl";
-import { HttpFetcher } from "#crawler/network/http-fetcher";
+import { HttpFetcher } from "#crawler/fetch/http-fetcher";
+import { planCrawl } from "#crawler/run/crawl";
+import { settingsOf } from "#crawler/run/options";
 import { crawlSetup } from "../support/crawling";
 import { SimulatedWeb } from "../support/simulated-web";
 import { DAY, gzipBomb, KiB, MiB, times } from "./support/inputs";
@@ -91,7 +91,7 @@ async function heldSite(options = {}) {
   const responses = [];
   const site = await new SimulatedWeb().serve(() => ({ wire: (response) => responses.push(response) }));
   const fetcher = new HttpFetcher(settingsOf(options));
-  onTestFinished(() => fetcher.hangUp(site, "now"));
+  onTestFinished(() => fetcher.disconnect(site, "now"));
   const request = { url: `${site}/`, addresses: [new URL(site).hostname], headers: [] };
   return { responses, fetch: () => fetcher.fetch({ ...request, bodyLimit: () => 16 * MiB }) };
 }

@@ -1,10 +1,11 @@
 // The files that sites serve to crawlers: robots.txt, sitemaps, feeds and packs.
+
 import { gzipSync } from "node:zlib";
 import { expect } from "vitest";
-import { decodePack, encodePack } from "#crawler/cooperation/pack";
-import { notePack } from "#crawler/cooperation/pack-taker";
-import { parseListing } from "#crawler/discovery/listing";
-import { parseRobots } from "#crawler/robots/rules";
+import { parseRobots } from "#crawler/fetch/robots-parser";
+import { parseListing } from "#crawler/parse/listing";
+import { notePack } from "#crawler/parse/listing-links";
+import { decodePack, encodePack } from "#crawler/parse/pack";
 import { crawlSetup } from "../support/crawling";
 import { packOf } from "../support/formats";
 import { html, plain, sitemap, xml } from "../support/simulated-web";

@@ -1,7 +1,7 @@
 import { onTestFinished } from "vitest";
-import { crawl } from "#crawler/crawl";
-import { OutcomeLog } from "#crawler/outcome-log";
-import { recrawl } from "#crawler/recrawl/recrawl";
+import { crawl } from "#crawler/run/crawl";
+import { OutcomeLog } from "#crawler/run/outcome-log";
+import { recrawl } from "#crawler/run/recrawl";
 import { VirtualClock } from "#runtime/virtual-clock";
 import { feed } from "#storage/read/feeder";
 import { Store } from "#storage/store";

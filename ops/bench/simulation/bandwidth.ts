@@ -1,6 +1,6 @@
 // The bandwidth that daily recrawls need for equal freshness, with and without listings.
-import { crawl } from "../../../crawler/crawl.js";
-import { recrawl } from "../../../crawler/recrawl/recrawl.js";
+import { crawl } from "../../../crawler/run/crawl.js";
+import { recrawl } from "../../../crawler/run/recrawl.js";
 import { ChangingWeb, DAY_MS, HEADER_BYTES, PAGE_BYTES } from "./changing-web.js";
 import { type Point, saveChart } from "./chart.js";
 import { simulate } from "./simulation.js";

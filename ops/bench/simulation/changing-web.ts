@@ -1,12 +1,8 @@
 // Sites whose pages change day by day, as in Brandman et al., "Crawler-Friendly Web Servers".
 import { gzipSync } from "node:zlib";
-import {
-  newestChange,
-  type Publication,
-  planSegments,
-} from "../../../crawler/cooperation/publish/segments.js";
-import { indexXml, segmentXml } from "../../../crawler/cooperation/publish/sitemap-xml.js";
-import type { Reply } from "../../../crawler/network/fetcher.js";
+import type { FetchResponse } from "../../../crawler/fetch/fetcher.js";
+import type { Publication } from "../../../crawler/publish/sitemaps.js";
+import { indexXml, newestChange, planSegments, segmentXml } from "../../../crawler/publish/sitemaps.js";
 import { type Header, headerValue } from "../../../page/headers.js";
 import { siteOf } from "../../../page/url.js";
 import { seededRandom } from "../random.js";
@@ -41,7 +37,7 @@ export class ChangingWeb {
   bytes = 0;
   bytesWithout304 = 0;
   readonly #random = seededRandom(2000);
-  readonly #files = new Map<string, Reply>();
+  readonly #files = new Map<string, FetchResponse>();
   readonly #publications = new Map<string, Publication>();
 
   constructor(
@@ -85,7 +81,7 @@ export class ChangingWeb {
     return reply;
   };
 
-  #send(page: ChangingPage, headers: readonly Header[]): Reply {
+  #send(page: ChangingPage, headers: readonly Header[]): FetchResponse {
     const date = new Date(page.modifiedAt).toUTCString();
     page.copiedAt = page.modifiedAt;
     if (headerValue(headers, "if-modified-since") === date) return { ...ok("text/html", ""), status: 304 };

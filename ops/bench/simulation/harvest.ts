@@ -1,6 +1,6 @@
 // A focused crawl's harvest rate against breadth-first, on a replay of the ten real sites.
-import { crawl } from "../../../crawler/crawl.js";
-import type { FetchOptions } from "../../../crawler/options.js";
+import { crawl } from "../../../crawler/run/crawl.js";
+import type { FetchOptions } from "../../../crawler/run/options.js";
 import { isSuccess } from "../../../page/capture.js";
 import { sum } from "../../../runtime/collections.js";
 import { feed } from "../../../storage/read/feeder.js";

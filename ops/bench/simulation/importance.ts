@@ -1,7 +1,9 @@
 // How early each order collects a graph's PageRank.
-import { crawl } from "../../../crawler/crawl.js";
-import type { FetchOptions } from "../../../crawler/options.js";
-import { type RankTable, rankTable } from "../../../crawler/ordering/rank-table.js";
+
+import { rankTable } from "../../../crawler/frontier/ordering/rank-table.js";
+import { crawl } from "../../../crawler/run/crawl.js";
+import type { FetchOptions } from "../../../crawler/run/options.js";
+import type { RankTable } from "../../../crawler/settings.js";
 import { sum } from "../../../runtime/collections.js";
 import { seededRandom } from "../random.js";
 import { cumulative, type Point, saveChart } from "./chart.js";
@@ -42,8 +44,8 @@ export async function compareImportance(graph: WebGraph, charts: string | undefi
     ["breadth", { order: "breadth" }],
     ["opic", { order: "opic" }],
     ["larger-sites", { order: "larger-sites" }],
-    ["pagerank, 55% known", { order: "pagerank", guide: { ranks: earlierRanks(graph, KNOWN_SHARE) } }],
-    ["pagerank, all known", { order: "pagerank", guide: { ranks: earlierRanks(graph, 1) } }],
+    ["pagerank, 55% known", { order: "pagerank", orderInputs: { ranks: earlierRanks(graph, KNOWN_SHARE) } }],
+    ["pagerank, all known", { order: "pagerank", orderInputs: { ranks: earlierRanks(graph, 1) } }],
   ]);
   const inside = sum(
     graph.links.entries(),

@@ -1,6 +1,7 @@
 // The bounded queue's peak against breadth-first, at equal coverage.
-import { crawl } from "../../../crawler/crawl.js";
-import { Ledger, ledgerDirectory } from "../../../crawler/frontier/ledger.js";
+
+import { CrawlDb, crawlDbDirectory } from "../../../crawler/frontier/crawl-db.js";
+import { crawl } from "../../../crawler/run/crawl.js";
 import { type Point, saveChart } from "./chart.js";
 import { urlIn, type WebGraph, webOf } from "./graphs.js";
 import { simulate } from "./simulation.js";
@@ -17,15 +18,15 @@ interface Sample {
   sources: number;
 }
 
-function sample(ledger: Ledger, fetched: number): Sample {
+function sample(db: CrawlDb, fetched: number): Sample {
   const [urls, sources] = [new Set<string>(), new Set<string | undefined>()];
   let queued = 0;
-  ledger.refresh();
-  for (const { site, state } of ledger.sites()) {
+  db.refresh();
+  for (const { site, state } of db.sites()) {
     queued += state.queued;
-    for (const { links } of ledger.mail(site)) {
+    for (const { links } of db.inbox(site)) {
       for (const { url, via, seed } of links) {
-        if (seed || urls.has(url) || ledger.entry(url) !== undefined) continue;
+        if (seed || urls.has(url) || db.entry(url) !== undefined) continue;
         urls.add(url);
         sources.add(via);
       }
@@ -38,11 +39,11 @@ async function samplesOf(graph: WebGraph, maxQueue: number | undefined): Promise
   const fetched: number[] = [];
   const seeds = graph.seeds.map((page) => urlIn(graph, page));
   return simulate(webOf(graph, fetched), async ({ store, options }) => {
-    const ledger = new Ledger(ledgerDirectory(store));
-    const samples = [sample(ledger, 0)];
+    const db = new CrawlDb(crawlDbDirectory(store));
+    const samples = [sample(db, 0)];
     const onProgress = (): void => {
       const since = fetched.length - samples[samples.length - 1].fetched;
-      if (since * SAMPLES >= graph.links.length) samples.push(sample(ledger, fetched.length));
+      if (since * SAMPLES >= graph.links.length) samples.push(sample(db, fetched.length));
     };
     await crawl(store, {
       ...options,
@@ -53,8 +54,8 @@ async function samplesOf(graph: WebGraph, maxQueue: number | undefined): Promise
       checkpointMs: 30_000,
       onProgress,
     });
-    samples.push(sample(ledger, fetched.length));
-    await ledger.close();
+    samples.push(sample(db, fetched.length));
+    await db.close();
     return samples;
   });
 }

@@ -1,6 +1,6 @@
 import { rmSync } from "node:fs";
-import type { Reply } from "../../../crawler/network/fetcher.js";
-import type { FetchOptions } from "../../../crawler/options.js";
+import type { FetchResponse } from "../../../crawler/fetch/fetcher.js";
+import type { FetchOptions } from "../../../crawler/run/options.js";
 import type { Header } from "../../../page/headers.js";
 import { sleep } from "../../../runtime/clock.js";
 import { VirtualClock } from "../../../runtime/virtual-clock.js";
@@ -8,10 +8,13 @@ import { Store } from "../../../storage/store.js";
 import { freshDirectory } from "../inputs.js";
 
 const LATENCY_MS = 100;
-const NOT_FOUND: Reply = { status: 404, headers: [], body: new Uint8Array() };
+const NOT_FOUND: FetchResponse = { status: 404, headers: [], body: new Uint8Array() };
 
 /** Answers every request of a simulated crawl; undefined is a 404. */
-export type Web = (url: string, headers: readonly Header[]) => Promise<Reply | undefined> | Reply | undefined;
+export type Web = (
+  url: string,
+  headers: readonly Header[],
+) => Promise<FetchResponse | undefined> | FetchResponse | undefined;
 
 export interface Simulation {
   store: Store;
@@ -20,11 +23,11 @@ export interface Simulation {
   options: FetchOptions;
 }
 
-export function ok(type: string, body: string | Uint8Array, ...headers: Header[]): Reply {
+export function ok(type: string, body: string | Uint8Array, ...headers: Header[]): FetchResponse {
   return { status: 200, headers: [["Content-Type", type], ...headers], body: Buffer.from(body) };
 }
 
-/** Lends `work` a new repository and the real crawler, with only the clock and the network replaced. */
+/** Runs `work` with a new repository and options for the real crawler, with only the clock and the network replaced. */
 export async function simulate<T>(web: Web, work: (simulation: Simulation) => Promise<T>): Promise<T> {
   const directory = freshDirectory(`simulation-${process.pid}`);
   const store = await Store.open(directory, { create: true });

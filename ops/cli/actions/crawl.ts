@@ -1,13 +1,16 @@
-import { crawl, planCrawl } from "../../../crawler/crawl.js";
-import type { CrawlResult, ScopeName } from "../../../crawler/options.js";
-import { describeVerdict, isPage } from "../../../crawler/outcome.js";
-import { type LoggedOutcome, OutcomeLog } from "../../../crawler/outcome-log.js";
-import { MAX_REDIRECTS } from "../../../crawler/scope/url-rules.js";
-import { MAX_SEED_FILE_BYTES, parseSeeds, type Seed } from "../../../crawler/seeds/seed-file.js";
+import { describeOutcome, isPage } from "../../../crawler/outcome.js";
+import { crawl, planCrawl } from "../../../crawler/run/crawl.js";
+import type { CrawlResult } from "../../../crawler/run/options.js";
+import type { LoggedOutcome } from "../../../crawler/run/outcome-log.js";
+import { OutcomeLog } from "../../../crawler/run/outcome-log.js";
+import { MAX_REDIRECTS } from "../../../crawler/scope/url-filter.js";
+import type { Seed } from "../../../crawler/seeds/seed.js";
+import { MAX_SEED_FILE_BYTES, parseSeeds } from "../../../crawler/seeds/seed-file.js";
+import type { ScopeName } from "../../../crawler/settings.js";
 import { WebBaseError } from "../../../runtime/errors.js";
 import { formatCount, formatDuration, formatSize } from "../../../runtime/units.js";
 import { Store } from "../../../storage/store.js";
-import { withGuide } from "../../library/crawl-guide.js";
+import { withOrderInputs } from "../../library/order-inputs.js";
 import { readInput } from "../input.js";
 import { EXIT, note, printJson, printLine, warn } from "../output.js";
 import { Progress } from "../progress.js";
@@ -28,15 +31,15 @@ async function readSeeds(path: string): Promise<Seed[]> {
 }
 
 /** What became of the first seed that is a page, or else of the first seed, at the end of its redirects. */
-function bestFate(log: OutcomeLog, seeds: readonly Seed[]): LoggedOutcome | undefined {
-  const fateOf = ({ url }: Seed): LoggedOutcome | undefined => {
-    let fate = log.explain(url);
-    for (let hops = 0; fate?.outcome === "redirect" && hops <= MAX_REDIRECTS; hops++) {
-      fate = log.explain(fate.detail ?? "");
+function seedOutcome(log: OutcomeLog, seeds: readonly Seed[]): LoggedOutcome | undefined {
+  const outcomeOf = ({ url }: Seed): LoggedOutcome | undefined => {
+    let logged = log.explain(url);
+    for (let hops = 0; logged?.outcome === "redirect" && hops <= MAX_REDIRECTS; hops++) {
+      logged = log.explain(logged.detail ?? "");
     }
-    return fate;
+    return logged;
   };
-  return fateOf(seeds.find((seed) => isPage(fateOf(seed)?.outcome)) ?? seeds[0]);
+  return outcomeOf(seeds.find((seed) => isPage(outcomeOf(seed)?.outcome)) ?? seeds[0]);
 }
 
 /**
@@ -44,15 +47,15 @@ function bestFate(log: OutcomeLog, seeds: readonly Seed[]): LoggedOutcome | unde
  * simply leads out of scope. Says whether the pages are there.
  */
 async function explainEmptyCrawl(store: Store, seeds: readonly Seed[]): Promise<boolean> {
-  const fate = await OutcomeLog.read(store, (log) => bestFate(log, seeds));
-  if (isPage(fate?.outcome)) return true;
-  if (fate?.outcome === "out-of-scope") {
+  const logged = await OutcomeLog.read(store, (log) => seedOutcome(log, seeds));
+  if (isPage(logged?.outcome)) return true;
+  if (logged?.outcome === "out-of-scope") {
     warn(
-      `${seeds[0].url} redirects to ${fate.url}, which is outside the scope; crawl that URL if you want it`,
+      `${seeds[0].url} redirects to ${logged.url}, which is outside the scope; crawl that URL if you want it`,
     );
     return false;
   }
-  const cause = fate === undefined ? "" : `: ${fate.url}: ${describeVerdict(fate)}`;
+  const cause = logged === undefined ? "" : `: ${logged.url}: ${describeOutcome(logged)}`;
   const remedy =
     seeds.length > 1 ? "webbase outcomes tells of the other seeds" : "check the URL and the flags";
   throw new WebBaseError("failed", "nothing_fetched", `no page could be fetched${cause}; ${remedy}`);
@@ -93,8 +96,8 @@ export async function crawlSites(urls: string[], flags: CrawlFlags): Promise<voi
   const store = await Store.open(flags.repo, { create: true });
   try {
     const startedAt = Date.now();
-    const guided = await withGuide(store, { ...options, signal: stopSignal() });
-    const result = await crawl(store, guided, plan).finally(() => progress.end());
+    const complete = await withOrderInputs(store, { ...options, signal: stopSignal() });
+    const result = await crawl(store, complete, plan).finally(() => progress.end());
     const elapsedMs = Date.now() - startedAt;
     const empty = result.pages + result.earlierPages === 0 && result.ended !== "interrupted";
     const snapshot = (await commitAndIndex(store, flags)).commit?.snapshot;

@@ -1,5 +1,5 @@
 // What the commands crawl and recrawl share.
-import type { CrawlResult, FetchOptions } from "../../../crawler/options.js";
+import type { CrawlResult, FetchOptions } from "../../../crawler/run/options.js";
 import { parseBlocklist } from "../../../crawler/scope/blocklist.js";
 import type { Blocklist } from "../../../crawler/settings.js";
 import type { Header } from "../../../page/headers.js";

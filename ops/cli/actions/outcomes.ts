@@ -1,5 +1,6 @@
-import { describeVerdict, OUTCOMES } from "../../../crawler/outcome.js";
-import { type LoggedOutcome, OutcomeLog } from "../../../crawler/outcome-log.js";
+import { describeOutcome, OUTCOMES } from "../../../crawler/outcome.js";
+import type { LoggedOutcome } from "../../../crawler/run/outcome-log.js";
+import { OutcomeLog } from "../../../crawler/run/outcome-log.js";
 import { siteMatcher } from "../../../page/site-pattern.js";
 import { requireUrl, siteOf, urlVariants } from "../../../page/url.js";
 import type { Store } from "../../../storage/store.js";
@@ -32,7 +33,7 @@ async function explain(log: OutcomeLog, store: Store, url: string, json: boolean
     process.exitCode = EXIT.incomplete;
   } else if (json) await printJson(found);
   else {
-    await printLine(`${found.url}  ${found.outcome}: ${describeVerdict(found)}`);
+    await printLine(`${found.url}  ${found.outcome}: ${describeOutcome(found)}`);
     if (found.via !== undefined) await printLine(`  found in ${found.via}`);
     if (found.at !== undefined) await printLine(`  last judged ${found.at}`);
   }

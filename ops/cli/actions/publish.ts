@@ -1,5 +1,5 @@
-import { MAX_POPULARITY_BYTES } from "../../../crawler/cooperation/publish/popularity.js";
-import { publishSite } from "../../../crawler/cooperation/publish/publish.js";
+import { MAX_POPULARITY_BYTES } from "../../../crawler/publish/popularity.js";
+import { publishSite } from "../../../crawler/publish/publish.js";
 import { usageError } from "../../../runtime/errors.js";
 import { formatCount, formatSize } from "../../../runtime/units.js";
 import { readInput } from "../input.js";

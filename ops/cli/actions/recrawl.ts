@@ -1,11 +1,11 @@
-import type { RecrawlOptions, RecrawlResult } from "../../../crawler/options.js";
-import { describeVerdict } from "../../../crawler/outcome.js";
-import { recrawlContinuously } from "../../../crawler/recrawl/continuous.js";
-import { checkRecrawl, recrawl } from "../../../crawler/recrawl/recrawl.js";
+import { describeOutcome } from "../../../crawler/outcome.js";
+import { recrawlContinuously } from "../../../crawler/run/continuous-recrawl.js";
+import type { RecrawlOptions, RecrawlResult } from "../../../crawler/run/options.js";
+import { checkRecrawl, recrawl } from "../../../crawler/run/recrawl.js";
 import { usageError, WebBaseError } from "../../../runtime/errors.js";
 import { formatCount, formatDuration, formatSize } from "../../../runtime/units.js";
 import type { Store } from "../../../storage/store.js";
-import { withGuide } from "../../library/crawl-guide.js";
+import { withOrderInputs } from "../../library/order-inputs.js";
 import { printJson, printLine } from "../output.js";
 import { Progress } from "../progress.js";
 import { type FetchFlags, fetchOptions, outcomeLines, publishedLine, stopSignal } from "./fetching.js";
@@ -36,7 +36,7 @@ async function once(
   const snapshot = (await commitAndIndex(store, flags)).commit?.snapshot;
   const [problem] = result.problems;
   if (result.requests === 0 && problem !== undefined && result.ended !== "interrupted") {
-    const cause = `${problem.site}: ${describeVerdict(problem)}`;
+    const cause = `${problem.site}: ${describeOutcome(problem)}`;
     throw new WebBaseError(
       "failed",
       "nothing_fetched",
@@ -74,7 +74,7 @@ export async function recrawlPages(flags: RecrawlFlags): Promise<void> {
   const options = { ...(await fetchOptions(flags, progress)), all: flags.all, budget: flags.budget };
   checkRecrawl(options);
   await withStore(flags, async (store) => {
-    const guided = await withGuide(store, { ...options, signal: stopSignal() });
-    await (flags.continuous ? forEver : once)(store, guided, flags, progress);
+    const complete = await withOrderInputs(store, { ...options, signal: stopSignal() });
+    await (flags.continuous ? forEver : once)(store, complete, flags, progress);
   });
 }

@@ -1,10 +1,6 @@
-import { describeVerdict } from "../../../crawler/outcome.js";
-import {
-  MAX_ROBOTS_BYTES,
-  parseRobots,
-  type RobotsDecision,
-  type RobotsRules,
-} from "../../../crawler/robots/rules.js";
+import type { RobotsDecision, RobotsRules } from "../../../crawler/fetch/robots-parser.js";
+import { MAX_ROBOTS_BYTES, parseRobots } from "../../../crawler/fetch/robots-parser.js";
+import { describeOutcome } from "../../../crawler/outcome.js";
 import { normalizeUrl, requireUrl, siteOf } from "../../../page/url.js";
 import { getOrMake } from "../../../runtime/collections.js";
 import { readInput } from "../input.js";
@@ -37,10 +33,10 @@ function explain({ rule, line }: RobotsDecision): string {
 
 /** A site whose robots.txt is unreachable allows nothing (RFC 9309, section 2.3.1.4). */
 async function liveRules(site: string, flags: RobotsFlags): Promise<Pick<RobotsRules, "decide">> {
-  const { lookUpRobots } = await import("../../../crawler/robots/lookup.js");
+  const { lookUpRobots } = await import("../../../crawler/run/robots-lookup.js");
   const file = await lookUpRobots(site, { allowPrivate: flags.allowPrivate, timeoutMs: flags.timeout });
   if (!("outcome" in file)) return parseRobots(file, flags.agent);
-  warn(`${site}: ${describeVerdict(file)}`);
+  warn(`${site}: ${describeOutcome(file)}`);
   // A server that answers badly has given an answer; otherwise the question is still open.
   if (file.outcome !== "robots-unreachable") process.exitCode = EXIT.failed;
   return { decide: () => ({ allowed: false, rule: "robots.txt is unreachable" }) };

@@ -1,9 +1,9 @@
 import { existsSync } from "node:fs";
-import type { FetchOptions } from "../../../crawler/options.js";
+import type { FetchOptions } from "../../../crawler/run/options.js";
 import { createCapture } from "../../../page/capture.js";
 import { isHtml } from "../../../page/content.js";
 import { Page } from "../../../page/page.js";
-import { exampleText } from "../../library/crawl-guide.js";
+import { exampleText } from "../../library/order-inputs.js";
 import { readInput } from "../input.js";
 
 const MAX_EXAMPLE_BYTES = 2 ** 20;
@@ -30,9 +30,9 @@ async function readExampleFile(path: string): Promise<string> {
 /** Each --topic is words, the URL of an example page, or a file that holds one. */
 export async function topicOptions(
   parts: string[] | undefined,
-): Promise<Pick<FetchOptions, "topic" | "guide">> {
+): Promise<Pick<FetchOptions, "topic" | "orderInputs">> {
   const files = parts?.filter(isFile) ?? [];
   if (files.length === 0) return { topic: parts };
   const examples = await Promise.all(files.map(readExampleFile));
-  return { topic: parts?.filter((part) => !files.includes(part)), guide: { examples } };
+  return { topic: parts?.filter((part) => !files.includes(part)), orderInputs: { examples } };
 }

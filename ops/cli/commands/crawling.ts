@@ -1,6 +1,6 @@
 import type { Command } from "commander";
-import { SCOPES } from "../../../crawler/options.js";
 import { OUTCOMES } from "../../../crawler/outcome.js";
+import { SCOPES } from "../../../crawler/settings.js";
 import { addRepoCommand, choice, choices, duration, integer, repeatable, size } from "../flags.js";
 
 function addFetchFlags(command: Command): Command {

@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { parseRobots } from "../../../crawler/robots/rules.js";
+import { parseRobots } from "../../../crawler/fetch/robots-parser.js";
 import { normalizeUrl } from "../../../page/url.js";
 import type { Suite, Tally } from "../tally.js";
 

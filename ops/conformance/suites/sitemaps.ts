@@ -3,7 +3,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { gunzipSync } from "node:zlib";
-import { parseListing } from "../../../crawler/discovery/listing.js";
+import { parseListing } from "../../../crawler/parse/listing.js";
 import { normalizeUrl } from "../../../page/url.js";
 import type { Suite } from "../tally.js";
 

@@ -1,7 +1,9 @@
 // What is going on now: the crawl, and this server's streams.
 import { type Static, Type } from "typebox";
-import { describeVerdict, isFailure, OUTCOMES, type Outcome } from "../../../../crawler/outcome.js";
-import { type Bulletin, readBulletin } from "../../../../crawler/run/bulletin.js";
+import type { Outcome } from "../../../../crawler/outcome.js";
+import { describeOutcome, isFailure, OUTCOMES } from "../../../../crawler/outcome.js";
+import type { CrawlStatus } from "../../../../crawler/run/status.js";
+import { readCrawlStatus } from "../../../../crawler/run/status.js";
 import type { RouteGroup } from "../../context.js";
 import { Count, responses } from "../schemas.js";
 
@@ -54,7 +56,7 @@ const Stream = Type.Object({
 export type CrawlJson = Static<typeof Crawl>;
 export type StreamJson = Static<typeof Stream>;
 
-function crawlJson({ startedAt, updatedAt, outcomes, problems, ...totals }: Bulletin): CrawlJson {
+function crawlJson({ startedAt, updatedAt, outcomes, problems, ...totals }: CrawlStatus): CrawlJson {
   const counts = (Object.entries(outcomes) as [Outcome, number][]).sort(([, a], [, b]) => b - a);
   return {
     ...totals,
@@ -66,7 +68,7 @@ function crawlJson({ startedAt, updatedAt, outcomes, problems, ...totals }: Bull
       failure: isFailure(outcome) || MISSES.includes(outcome),
       count,
     })),
-    problems: problems.map((problem) => ({ site: problem.site, reason: describeVerdict(problem) })),
+    problems: problems.map((problem) => ({ site: problem.site, reason: describeOutcome(problem) })),
   };
 }
 
@@ -81,8 +83,8 @@ export const activityRoutes: RouteGroup = (app, { reader, streams }) => {
       },
     },
     async () => {
-      const bulletin = await readBulletin(reader.store);
-      return { crawl: bulletin === undefined ? null : crawlJson(bulletin) };
+      const status = await readCrawlStatus(reader.store);
+      return { crawl: status === undefined ? null : crawlJson(status) };
     },
   );
   app.get(

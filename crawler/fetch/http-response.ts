@@ -1,0 +1,215 @@
+// Reads HTTP responses from undici, within limits on time, size and memory.
+import type { Dispatcher } from "undici";
+import type { Truncation } from "../../page/capture.js";
+import { NO_BODY } from "../../page/capture.js";
+import { decodeContent, decodeQuickly } from "../../page/content-coding.js";
+import type { Header } from "../../page/headers.js";
+import { decodeHeaderBytes, headerValue } from "../../page/headers.js";
+import { errorCode, errorMessage } from "../../runtime/errors.js";
+import { formatDuration } from "../../runtime/units.js";
+import type { DetailedOutcome } from "../outcome.js";
+import type { FetchRequest, FetchResponse, FetchResult } from "./fetcher.js";
+
+interface Download {
+  pause(): void;
+  resume(): void;
+}
+
+/**
+ * Bounds the memory that unfinished responses hold together. Over the bound, each download that is
+ * already large waits, except the oldest of them, so one always makes progress and small pages pass.
+ */
+export class BodyBudget {
+  readonly #held = new Map<Download, number>();
+  readonly #paused = new Set<Download>();
+  #leader: Download | undefined;
+  #total = 0;
+  #lastTask: Promise<unknown> = Promise.resolve();
+
+  constructor(
+    private readonly maxBytes = 128 * 2 ** 20,
+    private readonly smallBytes = 256 * 1024,
+  ) {}
+
+  spend(download: Download, bytes: number): void {
+    const held = (this.#held.get(download) ?? 0) + bytes;
+    this.#held.set(download, held);
+    this.#total += bytes;
+    if (this.#total <= this.maxBytes || held <= this.smallBytes) return;
+    this.#leader ??= download;
+    if (download === this.#leader) return;
+    this.#paused.add(download);
+    download.pause();
+  }
+
+  refund(download: Download): void {
+    this.#total -= this.#held.get(download) ?? 0;
+    this.#held.delete(download);
+    this.#paused.delete(download);
+    if (download === this.#leader) this.#leader = undefined;
+    for (const next of this.#paused) {
+      if (this.#total > this.maxBytes) {
+        if (this.#leader !== undefined) return;
+        this.#leader = next;
+      }
+      this.#paused.delete(next);
+      // Not from inside another response's callback: undici's parser is shared and not re-entrant.
+      queueMicrotask(() => next.resume());
+    }
+  }
+
+  /** Runs tasks one at a time, so that many small bodies cannot inflate to their limit at once. */
+  alone<T>(task: () => Promise<T>): Promise<T> {
+    const result = this.#lastTask.then(task);
+    this.#lastTask = result.then(
+      () => {},
+      () => {},
+    );
+    return result;
+  }
+}
+
+const TLS = /^ERR_(TLS|SSL)_|CERT|^UNABLE_TO_|^EPROTO$|^UND_ERR_PRX_TLS$|^INVALID_(CA|PURPOSE)$/;
+const PROTOCOL = /^HPE_|^ERR_HTTP2_|^UND_ERR_(HEADERS_OVERFLOW|RES_CONTENT_LENGTH_MISMATCH)$/;
+
+/** What an error from the network says about the request. */
+export function failureOf(error: unknown): DetailedOutcome {
+  const cause: unknown = error instanceof AggregateError ? (error.errors[0] ?? error) : error;
+  const code = errorCode(cause) ?? "";
+  const detail = (cause as { reason?: string }).reason ?? errorMessage(cause).split("\n")[0];
+  if (/TIMEOUT|TIMEDOUT/.test(code)) return { outcome: "timeout", detail };
+  if (TLS.test(code)) return { outcome: "tls-failed", detail };
+  if (PROTOCOL.test(code) || (cause as Error).name === "HTTPParserError") {
+    return { outcome: "bad-response", detail };
+  }
+  return { outcome: "connection-failed", detail };
+}
+
+/** An unwanted body this small is read and dropped, which is cheaper than a new connection. */
+const DRAIN_BYTES = 64 * 1024;
+const ABANDONED = new Error("the crawler left the response");
+const NO_STATUS: DetailedOutcome = { outcome: "bad-response", detail: "it has no status" };
+const NOT_ASCII = /[\x80-\xff]/;
+
+interface Head {
+  status: number;
+  headers: Header[];
+}
+
+function headerText(item: Buffer | string): string {
+  if (typeof item === "string") return item;
+  const text = item.toString("latin1");
+  return NOT_ASCII.test(text) ? decodeHeaderBytes(item) : text;
+}
+
+function headerList(raw: Dispatcher.DispatchController["rawHeaders"]): Header[] {
+  const headers: Header[] = [];
+  if (!Array.isArray(raw)) return headers;
+  for (let i = 0; i < raw.length; i += 2) headers.push([headerText(raw[i]), headerText(raw[i + 1])]);
+  return headers;
+}
+
+const ended: (() => void)[] = [];
+
+/**
+ * Delivers together all the responses that end in one poll of the sockets. Each stage of their processing
+ * then runs for all of them while its code is in the processor's cache, and their next requests leave at
+ * the same time.
+ */
+function afterPoll(handOver: () => void): void {
+  if (ended.push(handOver) > 1) return;
+  setImmediate(() => {
+    for (const each of ended.splice(0)) each();
+  });
+}
+
+/** Collects one response within a deadline and a size limit. */
+export class ResponseReader implements Dispatcher.DispatchHandler {
+  readonly result: Promise<FetchResult>;
+  #resolve: ((result: FetchResult | Promise<FetchResponse>) => void) | undefined;
+  readonly #deadline: NodeJS.Timeout;
+  #controller: Dispatcher.DispatchController | undefined;
+  #head: Head | undefined;
+  readonly #chunks: Buffer[] = [];
+  #size = 0;
+  #limit = 0;
+
+  constructor(
+    private readonly request: FetchRequest,
+    private readonly budget: BodyBudget,
+    timeoutMs: number,
+    /** Where the site's last connection went. */
+    private readonly address: () => string | undefined,
+  ) {
+    this.result = new Promise((resolve) => {
+      this.#resolve = resolve;
+    });
+    this.#deadline = setTimeout(() => {
+      this.#abandon("time", { outcome: "timeout", detail: `nothing came in ${formatDuration(timeoutMs)}` });
+    }, timeoutMs);
+  }
+
+  onRequestStart(controller: Dispatcher.DispatchController): void {
+    this.#controller = controller;
+    if (this.#resolve === undefined) controller.abort(ABANDONED);
+  }
+
+  onResponseStart(controller: Dispatcher.DispatchController, status: number): void {
+    if (status < 200) return;
+    const headers = headerList(controller.rawHeaders);
+    this.#head = { status, headers };
+    this.#limit = this.request.bodyLimit(status, headers);
+    if (this.#limit === 0 && !(Number(headerValue(headers, "content-length")) <= DRAIN_BYTES)) {
+      this.#abandon("length");
+    }
+  }
+
+  onResponseData(controller: Dispatcher.DispatchController, chunk: Buffer): void {
+    if (this.#limit === 0 || this.#resolve === undefined) return;
+    this.#chunks.push(chunk);
+    this.#size += chunk.length;
+    this.budget.spend(controller, chunk.length);
+    if (this.#size > this.#limit) this.#abandon("length");
+  }
+
+  onResponseEnd(): void {
+    this.#finish(undefined);
+  }
+
+  onResponseError(_: Dispatcher.DispatchController, error: Error): void {
+    this.#finish("disconnect", failureOf(error));
+  }
+
+  #abandon(truncated: Truncation, failure?: DetailedOutcome): void {
+    this.#finish(truncated, failure);
+    this.#controller?.abort(ABANDONED);
+  }
+
+  /** `failure` is the result when no part of a body has come. */
+  #finish(truncated: Truncation | undefined, failure?: DetailedOutcome): void {
+    const resolve = this.#resolve;
+    if (resolve === undefined) return;
+    this.#resolve = undefined;
+    clearTimeout(this.#deadline);
+    if (this.#controller !== undefined) this.budget.refund(this.#controller);
+    const head = failure !== undefined && this.#size === 0 ? undefined : this.#head;
+    afterPoll(() => resolve(head === undefined ? (failure ?? NO_STATUS) : this.#response(head, truncated)));
+  }
+
+  #response(
+    { status, headers }: Head,
+    truncated: Truncation | undefined,
+  ): FetchResponse | Promise<FetchResponse> {
+    const address = this.address();
+    if (this.#size === 0) return { status, headers, body: NO_BODY, address, truncated };
+    const whole = this.#chunks.length === 1 && this.#size <= this.#limit;
+    const raw = whole ? this.#chunks[0] : Buffer.concat(this.#chunks, Math.min(this.#size, this.#limit));
+    const codings = headerValue(headers, "content-encoding");
+    const body = codings === undefined ? raw : decodeQuickly(raw, codings, this.#limit);
+    if (body !== undefined) return { status, headers, body, address, truncated };
+    return this.budget.alone(async () => {
+      const { body, cut } = await decodeContent(raw, codings ?? "", this.#limit);
+      return { status, headers, body, address, truncated: cut === "length" ? cut : (truncated ?? cut) };
+    });
+  }
+}

@@ -1,0 +1,39 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { hostOf, siteOf } from "../../page/url.js";
+import { addressesNamedBy, addressGuard, permittedAddresses } from "../fetch/address-guard.js";
+import { DnsCache } from "../fetch/dns.js";
+import { HttpFetcher } from "../fetch/http-fetcher.js";
+import { fetchRobots } from "../fetch/robots-txt.js";
+import type { DetailedOutcome } from "../outcome.js";
+import type { FetchOptions } from "./options.js";
+import { settingsOf } from "./options.js";
+
+/** Fetches one site's robots.txt outside a crawl, just as a crawl seeded with that site would. */
+export async function lookUpRobots(
+  site: string,
+  options: Pick<FetchOptions, "allowPrivate" | "timeoutMs" | "resolver">,
+): Promise<Uint8Array | DetailedOutcome> {
+  const settings = settingsOf(options);
+  const fetcher = new HttpFetcher(settings);
+  const mayConnectTo = addressGuard(addressesNamedBy(hostOf(site)), settings.allowPrivate);
+  const done = new AbortController();
+  const dns = new DnsCache({ resolver: options.resolver, signal: done.signal });
+  const file = await fetchRobots(site, {
+    async request(request) {
+      const [host, target] = [hostOf(request.url), siteOf(request.url)];
+      const addresses = permittedAddresses(
+        host,
+        await dns.resolve(host),
+        fetcher.isProxied(target),
+        mayConnectTo,
+      );
+      if ("outcome" in addresses) return addresses;
+      return fetcher
+        .fetch({ ...request, addresses, headers: settings.headers })
+        .finally(() => fetcher.disconnect(target, "now"));
+    },
+    sleep,
+    isBlocked: () => false,
+  }).finally(() => done.abort());
+  return file ?? { outcome: "robots-unreachable" };
+}

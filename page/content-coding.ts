@@ -1,6 +1,7 @@
 // HTTP content codings (RFC 9110, section 8.4.1), for the crawler and for archives. Each coding can be
 // removed in two ways: at once, which is fastest for a sound body, or as a stream, which leaves the
 // event loop free and keeps what comes before any damage.
+import { setImmediate as yieldToOthers } from "node:timers/promises";
 import {
   brotliDecompressSync,
   createBrotliDecompress,
@@ -37,7 +38,7 @@ interface Coding {
   /** Throws on any damage. */
   sync(input: Buffer, options: SyncOptions): Buffer;
   /** Yields what it can decode, and then throws if there was damage. */
-  stream(input: Buffer): AsyncIterable<Buffer> | Iterable<Buffer>;
+  stream(input: Buffer): AsyncIterable<Buffer>;
 }
 
 type ZstdContext = InstanceType<typeof zstd.DCtx>;
@@ -55,10 +56,15 @@ function* unzstd(input: Buffer, context: ZstdContext, nextOutput: () => Buffer):
   }
 }
 
-function unzstdStream(input: Buffer): Generator<Buffer> {
+/** zstd decodes on the calling thread, so this lets the event loop run after each mebibyte. */
+async function* unzstdStream(input: Buffer): AsyncGenerator<Buffer> {
   const context = new zstd.DCtx();
   context.setParameter(zstd.DParameter.windowLogMax, ZSTD_WINDOW_LOG);
-  return unzstd(input, context, () => Buffer.allocUnsafe(chunkSize));
+  let chunks = 0;
+  for (const chunk of unzstd(input, context, () => Buffer.allocUnsafe(chunkSize))) {
+    yield chunk;
+    if (++chunks % (2 ** 20 / chunkSize) === 0) await yieldToOthers();
+  }
 }
 
 /** Synchronous calls cannot overlap, so they share a context, which costs more to make than a page does to decode. */

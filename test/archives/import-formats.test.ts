@@ -15,6 +15,7 @@ import {
   fileOf,
   http,
   imported,
+  localJobs,
   noise,
   pages,
   pageUrl,
@@ -220,7 +221,11 @@ describe("a large .warc.gz", () => {
     expect(cuts.length).toBeGreaterThan(1);
     expect(starts).toEqual(expect.arrayContaining(cuts));
 
+    const local = localJobs();
     const { captures, read, problems } = await imported(path, { workers: 3 });
+    const localParts = local.filter(([job]) => job.part !== undefined).length;
+    expect(localParts).toBeGreaterThan(0);
+    expect(localParts).toBeLessThan(cuts.length + 1);
     expect([read, problems]).toEqual([240, []]);
     expect(new Map(captures.map(({ url, body }) => [url, sha1(body)]))).toEqual(
       new Map(bodies.map((body, i) => [pageUrl(i), sha1(body)])),
@@ -272,5 +277,25 @@ describe("folders", () => {
     ]);
     expect([captures[5].fetchedAt, skipped]).toEqual([Date.parse(DATE), { "outside-link": 1 }]);
     expect((await imported(folder, { baseUrl: "http://a.test/docs/", store })).committed.captures).toBe(0);
+  });
+});
+
+describe("an import fails", () => {
+  // A first input this large starts a thread, which then takes the second.
+  const large = record("resource", pageUrl(0), noise(9 * 2 ** 20));
+
+  test("with the code of a worker thread's error", async () => {
+    const local = localJobs();
+    const importing = imported([large, Buffer.from("a.warc.gz\n")], { workers: 2 });
+    await expect(importing).rejects.toMatchObject({ kind: "usage", code: "no_base_url" });
+    expect(local).toHaveLength(1);
+  });
+
+  test("if a callback throws at a worker thread's event", async () => {
+    const onProblem = () => {
+      throw new Error("from the callback");
+    };
+    const importing = imported([large, Buffer.from("no archive")], { workers: 2, onProblem });
+    await expect(importing).rejects.toThrow("from the callback");
   });
 });

@@ -34,15 +34,24 @@ const cutOff = (reply, bytes) => reply.write(bytes.subarray(0, 200_000), () => r
 const download = (url) => buffer(new RemoteSource(url, 1).read(0));
 
 test("a download waits out a 503, and goes on by Range where it broke", async () => {
+  const askedAt = [];
   const { url, ranges } = await serve((request, reply, number) => {
+    askedAt.push(performance.now());
     if (number === 1) reply.writeHead(503, { "retry-after": "1" }).end();
     else if (number === 2) cutOff(reply, begin(request, reply, WARC));
     else reply.end(begin(request, reply, WARC));
   });
-  const started = performance.now();
   expect(await imported(`${url}/a`)).toMatchObject({ read: 60, problems: [] });
-  expect(performance.now() - started).toBeGreaterThan(990);
+  expect(askedAt[1] - askedAt[0]).toBeGreaterThan(990);
   expect(ranges).toEqual([undefined, undefined, expect.stringMatching(/^bytes=[1-9]\d*-$/)]);
+});
+
+test("a download that gains bytes may break more than ten times", async () => {
+  const { url, ranges } = await serve((request, reply) =>
+    reply.write(begin(request, reply, WARC).subarray(0, 40_000), () => reply.socket.end()),
+  );
+  expect((await download(url)).equals(WARC)).toBe(true);
+  expect(ranges.length).toBeGreaterThan(10);
 });
 
 test("a server that ignores Range gives the same bytes", async () => {

@@ -1,7 +1,10 @@
+import { spawnSync } from "node:child_process";
 import { hash } from "node:crypto";
+import { mkdirSync, readdirSync, writeFileSync } from "node:fs";
 import { gzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
 import { forgetRemoved } from "#archives/forget";
+import { thisProcess } from "#storage/coordinator/process";
 import { remove } from "#storage/maintain/remove";
 import { concat, DATE, http, imported, pageUrl, record, response, sha1 } from "../support/archives";
 
@@ -61,4 +64,18 @@ test("a waiting revisit of a removed URL is forgotten", async () => {
   await remove(store, { url: URL });
   await forgetRemoved(store);
   expect(await store.coordinator.list("import/revisit/")).toEqual([]);
+});
+
+test("a takedown deletes the temporary copies of killed imports, but not those of running ones", async () => {
+  const { store } = await imported(response(URL, "page"));
+  const owners = {
+    killed: { ...thisProcess(), pid: spawnSync(process.execPath, ["--version"]).pid },
+    running: thisProcess(),
+  };
+  for (const [name, owner] of Object.entries(owners)) {
+    mkdirSync(store.localPath("import", name), { recursive: true });
+    writeFileSync(store.localPath("import", name, "owner.json"), JSON.stringify(owner));
+  }
+  await forgetRemoved(store);
+  expect(readdirSync(store.localPath("import"))).toEqual(["running"]);
 });

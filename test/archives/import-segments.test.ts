@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { importArchives } from "#archives/import/import";
 import { SegmentAssembler } from "#archives/import/segmented-records";
-import { concat, fileOf, http, imported, noise, pages, record, sha1 } from "../support/archives";
+import { concat, fileOf, http, imported, localJobs, noise, pages, record, sha1 } from "../support/archives";
 import { newStore } from "../support/stores";
 
 const URL = "http://a.test/long";
@@ -35,7 +35,9 @@ test.each([
 test("segments that different threads read are joined", async () => {
   const filler = record("resource", "http://a.test/filler", noise(9 * 2 ** 20));
   const [first, second] = segments([2000]);
+  const local = localJobs();
   const { urls, problems } = await imported([concat(filler, first), second], { workers: 2 });
+  expect(local).toHaveLength(1);
   expect([urls, problems]).toEqual([["http://a.test/filler", URL], []]);
 });
 

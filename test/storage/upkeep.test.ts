@@ -1,5 +1,6 @@
 import { readFileSync, renameSync } from "node:fs";
 import { join } from "node:path";
+import timers from "node:timers/promises";
 import { expect, test, vi } from "vitest";
 import { LOCK_EXPIRY_MS } from "#storage/coordinator/lock";
 import { backup } from "#storage/maintain/backup";
@@ -14,6 +15,7 @@ import { storedFiles } from "#storage/maintain/stored-files";
 import { feed } from "#storage/read/feeder";
 import { Store } from "#storage/store";
 import { asWriter, Draft } from "#storage/update/draft";
+import { replaceBuiltin } from "../limits/support/time.js";
 import { capture, commitCaptures } from "../support/captures.js";
 import { scratch } from "../support/scratch.js";
 import { fed, newStore, noise, pageFiles, pagesOf, reopened } from "../support/stores.js";
@@ -130,7 +132,10 @@ test("a commit copies full blocks unchanged, and one site's feed reads only that
   for (const index of a.keys()) for (const site of [a, b]) ingest.add(site[index]);
   await ingest.flush();
   const pending = readFileSync(pageFiles(first.location)[0]);
+  // Compressing a block again would give the same bytes, so the test also sees that none is decompressed.
+  const decompressions = vi.spyOn(first.files, "bodies");
   await first.commit();
+  expect(decompressions).not.toHaveBeenCalled();
 
   const store = await reopened(first);
   for await (const { block } of feed(await store.snapshot(), { sites: ["b.test"] }))
@@ -220,6 +225,24 @@ test("an incremental repository shows captures without being asked to commit", a
   await ingest.flush();
   await vi.waitFor(async () => expect((await store.snapshot()).pages).toBe(1), { timeout: 60_000 });
   await committing.stop();
+});
+
+test("an incremental repository drops its old snapshots, except those that are kept", async () => {
+  // The second between commits is shortened.
+  const sleep = timers.setTimeout;
+  replaceBuiltin(timers, "setTimeout", (_, ...rest) => sleep(1, ...rest));
+  const store = await newStore({ update: "incremental" });
+  const committing = store.commitContinuously();
+  const ingest = store.ingest();
+  for (const [index, page] of pages(10).entries()) {
+    advanceClock(store, index * 60_000);
+    ingest.add(page);
+    await ingest.flush();
+    await vi.waitUntil(async () => (await store.snapshot()).pages > index, { timeout: 60_000, interval: 1 });
+    if (index === 2) await store.snapshots.tag(3, "kept");
+  }
+  await committing.stop();
+  expect((await store.snapshots.list()).map(({ number }) => number)).toEqual([3, 10]);
 });
 
 test("two writers both succeed, or one is told who holds the repository", async () => {

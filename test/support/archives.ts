@@ -1,9 +1,12 @@
 // Archives made by hand, with none of the code under test.
+
 import { createCipheriv, hash, randomUUID } from "node:crypto";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
+import { onTestFinished, vi } from "vitest";
 import { importArchives } from "#archives/import/import";
+import { LocalJobRunner } from "#archives/import/job-runner";
 import { feed } from "#storage/read/feeder";
 import { scratch } from "./scratch";
 import { newStore } from "./stores";
@@ -103,4 +106,11 @@ export async function imported(inputs, { store = undefined, ...options } = {}) {
     captures.map(({ body }) => body.toString("latin1")),
   ];
   return { ...result, read: result.captures, store: into, problems, captures, urls, bodies };
+}
+
+/** From now on, lists the import jobs that run on this thread, and so not on a worker. */
+export function localJobs() {
+  const run = vi.spyOn(LocalJobRunner.prototype, "run");
+  onTestFinished(() => run.mockRestore());
+  return run.mock.calls;
 }

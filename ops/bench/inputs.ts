@@ -1,4 +1,4 @@
-// The benchmarks' inputs. Each is made on first use and cachedInput in BENCH_DIR.
+// The benchmarks' inputs. Each is made on first use and kept in BENCH_DIR.
 import { spawnSync } from "node:child_process";
 import { existsSync, mkdirSync, renameSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";

@@ -189,6 +189,23 @@ test("handlers get the host's flags, and all that they print arrives", async () 
   expect(stdout).toBe("--no-deprecation\n".repeat(2000));
 });
 
+test("what a task printed has left its thread before the next task starts", async () => {
+  const { repo } = await served(corpus(32, 10));
+  // The first page is slow, so that the second task, which starts at page 17, is already waiting.
+  const handler = moduleFile(`
+    import { setTimeout } from "node:timers/promises";
+    let pages = 0, unsent;
+    export default {
+      async process() {
+        if (++pages === 1) await setTimeout(100);
+        if (pages === 16) console.log("printed");
+        if (pages === 17) unsent = process.stdout.writableLength;
+      },
+      finish: () => unsent,
+    };`);
+  expect((await cli(["run", handler, "--repo", repo])).stdout).toBe("printed\n0\n");
+});
+
 test("a result that cannot leave its thread is the handler's failure", async () => {
   const { repo } = await served(PAGES.slice(0, 1));
   const handler = moduleFile("export default { process() {}, finish: () => () => {} };");

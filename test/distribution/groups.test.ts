@@ -1,6 +1,7 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
+import { dispatchGroup } from "#distribution/handlers/dispatch";
 import { compact } from "#storage/maintain/compact";
 import { remove } from "#storage/maintain/remove";
 import { capture, commitCaptures } from "../support/captures";
@@ -57,6 +58,37 @@ test("an idle member's batch is claimed, less what was taken down meanwhile", as
   const done = await work(remote, options, ({ url }, batch) => deliveries.set(url, batch.deliveries));
   expect(done).toHaveLength(19);
   expect(urlsOf(pages).map((url) => deliveries.get(url))).toEqual([...Array(7).fill(2), undefined]);
+});
+
+test("a member renews the batch that it is working on", async () => {
+  const { remote } = await served(PAGES);
+  const member = remote.group("g", { claimAfterMs: 150 });
+  await member.next();
+  const claimedBy = Date.now();
+  await vi.waitFor(async () => {
+    const heldMs = Date.now() - claimedBy;
+    expect((await remote.inspectGroup("g")).batches[0].idleMs).toBeLessThan(heldMs - 20);
+  }, PATIENTLY);
+  await member.return();
+});
+
+test("a member waits while its client has too many streams", async () => {
+  const { remote } = await served(PAGES.slice(0, 5), { limits: { maxStreams: 1 } });
+  const other = remote.stream()[Symbol.asyncIterator]();
+  await other.next();
+  const refusals = [];
+  const done = await work(remote, { onRetry: ({ code }) => refusals.push(code) && other.return() });
+  expect([done.length, refusals[0]]).toEqual([5, "too_many_streams"]);
+});
+
+test("a batch that was checkpointed but not acknowledged is not given to the handlers again", async () => {
+  const { local } = await served(PAGES);
+  const options = { member: "m", batchSize: 8 };
+  const { batch } = await abandon(local, options);
+  let submitted = 0;
+  const pool = { submit: ({ indexes }) => (submitted += indexes.length), drain() {} };
+  await dispatchGroup(local, "g", options, pool, { done: { id: batch.id, failures: [] }, onBatch() {} });
+  expect([submitted, (await local.inspectGroup("g")).acknowledged]).toEqual([52, 60]);
 });
 
 test("a page that keeps failing becomes a dead letter, and its neighbours run once", async () => {

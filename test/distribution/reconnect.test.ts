@@ -86,3 +86,15 @@ for (const [who, read] of Object.entries(READS)) {
     await expect(outcome).rejects.toMatchObject({ code: "connection_failed" });
   });
 }
+
+test("a request is sent again if the server closes its kept connection", async () => {
+  const used = new Set();
+  const server = createServer(({ socket }, response) => {
+    if (used.has(socket)) socket.destroy();
+    else response.end(`{"connections": ${used.add(socket).size}}`);
+  });
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  const reader = connect(`http://127.0.0.1:${server.address().port}`);
+  onTestFinished(() => reader.close().then(() => void server.close()));
+  expect([await reader.status(), await reader.status()]).toEqual([{ connections: 1 }, { connections: 2 }]);
+});

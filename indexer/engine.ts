@@ -1,3 +1,5 @@
+// The entry point for queries: search, links, similar pages, and the filters and orders that streams take from
+// the index.
 import { setTimeout as sleep } from "node:timers/promises";
 import {
   type LinksAnswer,
@@ -23,7 +25,7 @@ import type { Takedowns } from "../storage/state/takedowns.js";
 import type { Store } from "../storage/store.js";
 import { END } from "./lists/format.js";
 import { parseQuery } from "./query/parser.js";
-import { loadPlanInputs, pageAt, QueryPlanner } from "./query/planner.js";
+import { pageAt, planQuery, QueryPlanner } from "./query/planner.js";
 import { type Searcher, SearcherManager } from "./query/searcher.js";
 import { similarPages } from "./query/similar.js";
 import { snippetOf } from "./query/snippet.js";
@@ -54,12 +56,8 @@ export class QueryEngine {
     const query = parseQuery(text, options.match);
     const takedowns = await snapshot.takedowns();
     const answer = await this.#searchers.use(snapshot, takedowns, async (searcher) => {
-      const planner = new QueryPlanner(searcher, await loadPlanInputs(query, searcher, snapshot, takedowns));
-      const { hits, total, totalIsLowerBound } = topHits(
-        planner.plan(query),
-        searcher.scorer,
-        offset + limit,
-      );
+      const cursor = await planQuery(query, searcher, snapshot, takedowns);
+      const { hits, total, totalIsLowerBound } = topHits(cursor, searcher.scorer, offset + limit);
       const pages = hits.slice(offset).map((hit) => {
         const { url, title, score, pagerank } = rankedPage(searcher.view, hit);
         return { url, title, score, snippet: "", highlights: [], pagerank };
@@ -89,8 +87,7 @@ export class QueryEngine {
     const query = parseQuery(text, match);
     const takedowns = await snapshot.takedowns();
     const keys = await this.#whenIndexed(snapshot, takedowns, async (searcher) => {
-      const planner = new QueryPlanner(searcher, await loadPlanInputs(query, searcher, snapshot, takedowns));
-      const cursor = planner.plan(query);
+      const cursor = await planQuery(query, searcher, snapshot, takedowns);
       const { kind, key } = searcher.view.columns;
       const found: number[] = [];
       for (let doc = cursor.seek(0); doc !== END; doc = cursor.seek(doc + 1)) {
@@ -152,13 +149,8 @@ export class QueryEngine {
       const { view, indexedSnapshot } = searcher;
       const graph = await searcher.pageGraph();
       const planner = new QueryPlanner(searcher, { linksFrom: new Map(), takedowns, ranks: graph.ranks });
-      const similar = similarPages(
-        planner,
-        graph,
-        readContent(page, { text: true }),
-        view.docOf(page.url),
-        limit,
-      );
+      const content = readContent(page, { text: true });
+      const similar = similarPages(planner, graph, content, view.docOf(page.url), limit);
       return {
         snapshot: snapshot.number,
         indexedSnapshot,
@@ -172,18 +164,18 @@ export class QueryEngine {
     return this.#searchers.close();
   }
 
-  /** A stream must hold the same pages when it resumes, so it cannot be cut from an index that lags. */
+  /**
+   * Waits until the snapshot is indexed, then runs `work`. A resumed stream must have the same pages, which a
+   * lagging index cannot promise.
+   */
   async #whenIndexed<T>(
     snapshot: Snapshot,
     takedowns: Takedowns | undefined,
     work: (searcher: Searcher) => Promise<T> | T,
   ): Promise<T> {
     const { coordinator } = this.store;
-    for (
-      const deadline = performance.now() + BUILD_WAIT_MS;
-      performance.now() < deadline;
-      await sleep(POLL_MS)
-    ) {
+    const deadline = performance.now() + BUILD_WAIT_MS;
+    for (; performance.now() < deadline; await sleep(POLL_MS)) {
       const building = (await liveHolders(coordinator, INDEX_LOCK)).size > 0;
       const done = await this.#searchers.use(snapshot, takedowns, async (searcher) =>
         searcher.indexedSnapshot < snapshot.number ? undefined : { result: await work(searcher) },
@@ -191,11 +183,8 @@ export class QueryEngine {
       if (done !== undefined) return done.result;
       if (!building && (await coordinator.now()) > snapshot.createdAt + BUILD_START_MS) break;
     }
-    throw new WebBaseError(
-      "unavailable",
-      "index_lags",
-      `snapshot ${snapshot.number} is not indexed yet; run webbase index`,
-    );
+    const message = `snapshot ${snapshot.number} is not indexed yet; run webbase index`;
+    throw new WebBaseError("unavailable", "index_lags", message);
   }
 }
 
@@ -205,9 +194,6 @@ function rankedPage(view: IndexView, { doc, score }: ScoredDoc): RankedPage {
 }
 
 function notFound({ number }: Snapshot, url: string): WebBaseError {
-  return new WebBaseError(
-    "not-found",
-    "page_not_found",
-    `snapshot ${number} has no page at ${quote(url)}; check the URL, or crawl it`,
-  );
+  const message = `snapshot ${number} has no page at ${quote(url)}; check the URL, or crawl it`;
+  return new WebBaseError("not-found", "page_not_found", message);
 }

@@ -1,3 +1,4 @@
+// Measures, checks and purges the index. Only the purge loads the code that builds shards.
 import { sum } from "../runtime/collections.js";
 import { realDisk } from "../runtime/disk.js";
 import { isDamage } from "../runtime/errors.js";
@@ -33,7 +34,6 @@ export async function checkIndex(store: Store): Promise<{ problems: { message: s
  * links, and the links to it) or much that no kept snapshot has. An index that exists is then up to date.
  */
 export async function purgeIndex(store: Store, disk = realDisk): Promise<void> {
-  // Loaded here, because `status` needs only the functions above.
   const [{ withIndexWriter }, { mergeShards, mergeInputOf }, { updateOrRebuild }] = await Promise.all([
     import("./update/index-writer.js"),
     import("./update/merge.js"),

@@ -1,3 +1,5 @@
+// Brings the index up to date: for each new snapshot it adds tombstones, builds shards and, when due, computes
+// PageRank. Then it publishes, and merges shards.
 import { sum } from "../runtime/collections.js";
 import { realDisk } from "../runtime/disk.js";
 import { errorCode } from "../runtime/errors.js";
@@ -39,7 +41,7 @@ export interface IndexSummary {
   repaired?: string;
 }
 
-/** Indexes every kept snapshot that is not indexed yet. If it is killed, the previous index stands. */
+/** Indexes every kept snapshot that is not indexed yet. If it fails or is killed, the previous index stands. */
 export function updateIndex(
   store: Store,
   options: IndexOptions = {},
@@ -50,7 +52,7 @@ export function updateIndex(
   );
 }
 
-/** Runs `work` on the published index. Everything in that is derived, so damage is met by building it again. */
+/** Updates the published index. It is derived from the pages, so if it is damaged it is built again. */
 export async function updateOrRebuild(writer: IndexWriter, options: IndexOptions): Promise<IndexSummary> {
   try {
     writer.manifest = (await readManifest(writer.store)).manifest;
@@ -67,38 +69,41 @@ export async function updateOrRebuild(writer: IndexWriter, options: IndexOptions
 
 async function indexNewSnapshots(writer: IndexWriter, { onProgress }: IndexOptions): Promise<IndexSummary> {
   const { store, manifest } = writer;
-  const fromNothing = manifest.snapshot === 0;
+  const isFirstBuild = manifest.snapshot === 0;
   let pages = 0;
-  // A repair is followed by a rebuild. What an incomplete snapshot lacks, a later one may have a copy of, and not as a change.
-  let fromScratch = false;
+  // A rebuild after a repair may meet a snapshot that has lost pages. The next one can have copies of those
+  // that do not count as changes, so it must be read whole.
+  let readAll = false;
+  let changed = isFirstBuild;
   for (let done = false; !done; ) {
     const due = (await store.snapshots.list()).filter(({ number }) => number > manifest.snapshot);
-    const total = fromNothing ? due.at(-1)?.pages : undefined;
+    const total = isFirstBuild ? due.at(-1)?.pages : undefined;
     const onPages = (more: number): void => {
       pages += more;
       onProgress?.({ pages, total: total && Math.max(total, pages) });
     };
+    changed ||= due.length > 0;
     done = true;
     for (const summary of due) {
       const isNewest = summary === due.at(-1);
       done = await whileHeld(store, summary.number, async (snapshot) => {
-        await indexSnapshot(writer, snapshot, onPages, fromScratch);
+        await indexSnapshot(writer, snapshot, onPages, readAll);
         await rankIfDue(writer, snapshot, isNewest);
-        fromScratch = fromNothing && !isNewest && !(await snapshot.isWhole());
+        readAll = isFirstBuild && !isNewest && !(await snapshot.isWhole());
       });
       if (!isNewest) await mergeTiers(writer);
     }
-    if (due.length === 0 && !fromNothing)
-      return { snapshot: manifest.snapshot, pages, shards: manifest.shards.length };
   }
-  // New pages are served before shards merge, and readers go on with the unmerged ones meanwhile.
-  pruneRanks(writer, await writer.indexedSnapshots());
-  await writer.publish();
+  if (changed) {
+    pruneRanks(writer, await writer.indexedSnapshots());
+    await writer.publish();
+  }
+  // Merging comes second, so that new pages are served meanwhile. With nothing new, it resumes a merge that was cut off.
   if (await mergeTiers(writer)) await writer.publish();
   return { snapshot: manifest.snapshot, pages, shards: manifest.shards.length };
 }
 
-/** False if the snapshot was dropped before its turn came. */
+/** Runs `work` while the snapshot cannot be dropped. False if it has been dropped already. */
 async function whileHeld(
   store: Store,
   number: number,
@@ -116,16 +121,16 @@ async function whileHeld(
   }
 }
 
-/** Takes the draft on to a later snapshot, reading only what changed or, with `fromScratch`, all of it. */
+/** Adds a later snapshot to the manifest, reading only what changed or, with `readAll`, all of it. */
 async function indexSnapshot(
   writer: IndexWriter,
   snapshot: Snapshot,
   onPages: (pages: number) => void,
-  fromScratch: boolean,
+  readAll: boolean,
 ): Promise<void> {
   const { manifest } = writer;
-  const ended = await addTombstones(writer, snapshot, fromScratch);
-  if (fromScratch) manifest.snapshot = 0;
+  const ended = await addTombstones(writer, snapshot, readAll);
+  if (readAll) manifest.snapshot = 0;
   const shared = writer.store.isCluster ? await buildWithWorkers(writer, snapshot, onPages) : undefined;
   const added = shared ?? (await buildShards(writer, snapshot, onPages));
   manifest.shards.push(...added);
@@ -134,19 +139,14 @@ async function indexSnapshot(
 }
 
 async function buildShards(
-  writer: IndexWriter,
+  { store, files, manifest }: IndexWriter,
   snapshot: Snapshot,
   onPages: (pages: number) => void,
 ): Promise<ShardEntry[]> {
-  const filter = { since: writer.manifest.snapshot, limit: MAX_SHARD_DOCUMENTS };
+  const filter = { since: manifest.snapshot, limit: MAX_SHARD_DOCUMENTS };
   const entries: ShardEntry[] = [];
   for (let start = 0; ; ) {
-    const built = await buildShard(
-      writer.store,
-      writer.files,
-      { snapshot: snapshot.number, filter, start },
-      onPages,
-    );
+    const built = await buildShard(store, files, { snapshot: snapshot.number, filter, start }, onPages);
     if (built !== undefined) entries.push(built.entry);
     if (built === undefined || built.entry.documents < MAX_SHARD_DOCUMENTS) return entries;
     start = built.next;
@@ -175,7 +175,7 @@ async function addTombstones(
   return ended;
 }
 
-/** Ranks the draft's own snapshot, if enough has changed. */
+/** Computes PageRank for the snapshot that was just indexed, if enough has changed. */
 async function rankIfDue(
   { manifest, files, shards }: IndexWriter,
   snapshot: Snapshot,

@@ -1,4 +1,5 @@
 import { mkdir, open, rename, rm } from "node:fs/promises";
+import { dirname } from "node:path";
 import { sum } from "./collections.js";
 
 export interface DiskFile {
@@ -19,6 +20,14 @@ export interface Disk {
   remove(path: string): Promise<void>;
   /** Removes a file, or a directory with all that it holds. */
   removeTree(path: string): Promise<void>;
+}
+
+/** Makes a directory and its missing parents, and syncs the name of each one that it made. */
+export async function makeDurableDirectory(disk: Disk, path: string): Promise<void> {
+  const first = await disk.makeDirectory(path);
+  if (first === undefined) return;
+  for (let made = path; made.length >= first.length; made = dirname(made))
+    await disk.syncDirectory(dirname(made));
 }
 
 export const realDisk: Disk = {

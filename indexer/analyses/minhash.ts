@@ -1,4 +1,5 @@
-// MinHash with one permutation (Li, Owen and Zhang): each shingle is hashed once, into one of the bins.
+// Near-duplicate detection by MinHash (Li, Owen and Zhang, "One permutation hashing"): each shingle is hashed once,
+// into one of the bins. Candidates are found by locality-sensitive hashing of bands, and joined by union-find.
 
 export const SKETCH_BYTES = 128;
 const EMPTY = 2 ** 31 - 1;

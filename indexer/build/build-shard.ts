@@ -14,17 +14,20 @@ const MAX_THREADS = 4;
 const MIN_THREADED_BYTES = 8 * 2 ** 20;
 /** A message costs as much as reading a small page, so each carries several blocks. */
 const BLOCKS_PER_MESSAGE = 6;
-/** Messages that may wait for each thread, so that none runs dry while the feeder loads. */
+/** Messages that may wait for each thread, so that none is idle while the feeder loads. */
 const MESSAGES_IN_FLIGHT = 3;
 const BYTES_PER_RECORD = 2048;
 
-/** Some of a snapshot's pages and redirects. Disjoint parts can be built at once, on any machines. */
+/**
+ * A range of a snapshot's pages and redirects, in feed order. Disjoint ranges can be built at once, on any
+ * machines.
+ */
 export interface FeedRange {
   snapshot: number;
   filter: Pick<Filter, "since" | "sites" | "partition" | "limit">;
-  /** The `next` of the part before. */
+  /** The `next` of the range before. */
   start?: number;
-  /** The `start` of the part after. */
+  /** The `start` of the range after. */
   stop?: number;
 }
 
@@ -35,9 +38,9 @@ export interface BuiltShard {
 }
 
 /**
- * Builds one shard in `files` from a part of the feed, or none if the part is empty. It reads no
- * other shard and publishes nothing. This thread loads blocks while the crew turns them into sorted
- * runs; then the runs are merged.
+ * Builds one shard in `files` from a range of the feed, or none if the range is empty. It reads no other shard
+ * and publishes nothing. This thread loads blocks while workers turn them into sorted runs; then the runs are
+ * merged.
  */
 export async function buildShard(
   store: Store,
@@ -102,7 +105,7 @@ async function* inGroups(first: Batch[], rest: AsyncIterable<Batch>): AsyncGener
   if (group.length > 0) yield group;
 }
 
-/** Gives each item, in order, to a hand that has room for it. After a failure it gives out no more. */
+/** Sends each item, in order, to a worker that has room for it. After a failure it sends no more. */
 async function distribute<T>(
   workers: readonly BuildCaller[],
   items: AsyncIterator<T>,

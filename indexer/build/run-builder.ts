@@ -1,3 +1,5 @@
+// Sort-based inversion (Melnik, Raghavan, Yang and Garcia-Molina, "Building a distributed full-text index for
+// the Web").
 import { randomUUID } from "node:crypto";
 import { join } from "node:path";
 import { type Capture, isSuccess } from "../../page/capture.js";
@@ -16,8 +18,7 @@ import {
 } from "../shards/schema.js";
 import { TokenizerKernel } from "../words/kernel.js";
 import { FIELD, valueTerm } from "../words/terms.js";
-import { linkTermLines } from "./link-terms.js";
-import { writeFrames, writeRows } from "./run-file.js";
+import { linkTermLines, writeFrames, writeRows } from "./run-file.js";
 
 const RUN_DOCUMENTS = 2 ** 16;
 

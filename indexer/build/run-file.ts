@@ -1,8 +1,10 @@
+// The scratch files that hold sorted runs: length-prefixed frames, written once and read once, in order.
 import { closeSync, openSync, readSync, writeFileSync } from "node:fs";
+import type { Link } from "../../page/content.js";
 import { ByteReader } from "../files/bytes.js";
 import { frequencyOf, type PostingBatch, type PostingSink } from "../lists/format.js";
-import type { Term } from "../words/terms.js";
-import type { LinkPostings } from "./link-terms.js";
+import { clip, MAX_ANCHOR_LENGTH } from "../shards/schema.js";
+import { fromTerm, type Term } from "../words/terms.js";
 
 // Sorted runs are scratch files of length-prefixed frames, written once and read once, in order.
 
@@ -95,4 +97,33 @@ class RunBatch extends ByteReader implements PostingBatch, LinkPostings {
 export function* readRunPostings(path: string, base: number): Generator<PostingBatch & LinkPostings> {
   for (const frame of readFrames(path))
     for (const batch = new RunBatch(frame, base); batch.next(); ) yield batch;
+}
+
+// Links are inverted as words are. A link term is a URL, a byte for its role in the document (its own URL, its
+// redirect, or a link), and for a link the anchor text. No URL holds such a byte, so link terms sort by URL.
+
+export const ROLE = { own: "\x01", redirect: "\x02", link: "\x03" } as const;
+
+/** A link term and its documents. It is valid until its source yields the next. */
+export interface LinkPostings {
+  term: Term;
+  /** Appends the documents that have the term, in order. */
+  addDocsTo(docs: number[]): void;
+}
+
+/** A document's link terms, a line each. Links to the page itself are dropped. */
+export function linkTermLines(url: string, redirect: string, links: readonly Link[]): string {
+  let lines = `${url}${ROLE.own}\n`;
+  if (redirect !== "") lines += `${redirect}${ROLE.redirect}\n`;
+  for (const link of links) {
+    if (link.url !== url) lines += `${link.url}${ROLE.link}${clip(link.anchor, MAX_ANCHOR_LENGTH)}\n`;
+  }
+  return lines;
+}
+
+export function splitLinkTerm(term: Term): { url: string; role: string; anchor: string } {
+  const text = fromTerm(term);
+  let at = 0;
+  while (text.charCodeAt(at) > ROLE.link.charCodeAt(0)) at++;
+  return { url: text.slice(0, at), role: text[at], anchor: text.slice(at + 1) };
 }

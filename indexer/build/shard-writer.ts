@@ -1,8 +1,8 @@
+// Writes a shard's two files by a k-way merge of sorted runs (in a build) or of older shards (in a merge).
 import { join } from "node:path";
 import { mergeSorted } from "../../runtime/merge-sorted.js";
 import { compress } from "../../runtime/zstd.js";
-import { ShardFileWriter } from "../files/shard-file.js";
-import { TableWriter } from "../files/table.js";
+import { ShardFileWriter, TableWriter } from "../files/shard-file.js";
 import type { PostingBatch, Renumber } from "../lists/format.js";
 import { writeList } from "../lists/list-writer.js";
 import {
@@ -18,11 +18,10 @@ import {
 } from "../shards/schema.js";
 import { Shard, type ShardPaths } from "../shards/shard.js";
 import { byTerm, type Term, toTerm } from "../words/terms.js";
-import { type LinkPostings, ROLE, splitLinkTerm } from "./link-terms.js";
 import { Inverter, type SortedRun } from "./run-builder.js";
-import { readRows, readRunPostings } from "./run-file.js";
+import { type LinkPostings, ROLE, readRows, readRunPostings, splitLinkTerm } from "./run-file.js";
 
-/** What a shard is written from: a sorted run, or an older shard. Each part is read at most once. */
+/** What a shard is written from: a sorted run, or an older shard. Each iterable is read at most once. */
 export interface MergeSource {
   documents: Iterable<ShardDocument>;
   /** These two are in term order, and give the documents' new numbers. */
@@ -31,7 +30,10 @@ export interface MergeSource {
   close?(): Promise<void>;
 }
 
-/** A source as it is named to another thread. */
+/**
+ * Describes a source in plain data, so that another thread can open it. `numbers` maps old documents to new
+ * ones, or to -1.
+ */
 export type MergeSourceSpec =
   { run: SortedRun; base: number } | { shard: ShardPaths; numbers: Int32Array; droppedNodes: Set<number> };
 
@@ -116,11 +118,8 @@ export function writeText(file: ShardFileWriter, sources: MergeSource[], documen
   for (const [index, name] of COLUMN_NAMES.entries()) {
     file.append("columns", index, compress(new Uint8Array(columns[name].buffer), 1));
   }
-  writeList(
-    file,
-    sources.map(({ batches }) => batches),
-    columns,
-  );
+  const batches = sources.map((source) => source.batches);
+  writeList(file, batches, columns);
   file.finish({ pages: pages.count });
 }
 
@@ -131,10 +130,8 @@ function writeLinks(file: ShardFileWriter, sources: MergeSource[], scratchDirect
   const writer = new LinksWriter(file, scratchDirectory);
   let term: Term = "";
   let docs: number[] = [];
-  for (const linkTerm of mergeSorted(
-    sources.map(({ linkTerms }) => linkTerms),
-    byTerm,
-  )) {
+  const linkTerms = sources.map((source) => source.linkTerms);
+  for (const linkTerm of mergeSorted(linkTerms, byTerm)) {
     if (linkTerm.term !== term && docs.length > 0) {
       writer.add(term, docs);
       docs = [];
@@ -167,7 +164,7 @@ class LinksWriter {
     this.#anchors = new TableWriter(file, "anchors", ANCHOR_ROWS);
   }
 
-  /** Takes each mention once, in order, with all the documents that make it. */
+  /** Takes each link term once, in order, with all the documents that have it. */
   add(linkTerm: Term, docs: number[]): void {
     const { url, role, anchor } = splitLinkTerm(linkTerm);
     if (url !== this.#url) this.#endNode();

@@ -1,4 +1,5 @@
-// Shares the building of shards among a cluster's workers. The builder posts parts, and takes some itself.
+// Shares a build among a cluster's workers. The holder of the index's lock queues ranges of the feed in the
+// coordinator; it and the workers each take a range at a time and build its shard.
 import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { sum } from "../../runtime/collections.js";
@@ -16,16 +17,19 @@ import { MAX_SHARD_DOCUMENTS } from "../update/merge.js";
 const QUEUED_KEYS = "index/part/open/";
 const BUILT_KEYS = "index/part/built/";
 const RANGE_KEYS = "index/part/";
-/** Fewer records are indexed sooner than they are handed over. */
+/** Indexing fewer records takes less time than sending them to a worker. */
 const MIN_RANGE_RECORDS = 500;
 const POLL_MS = 100;
 
-interface Built {
-  /** Absent if the part held nothing to index. */
+interface BuiltRange {
+  /** Absent if the range held nothing to index. */
   entry?: ShardEntry;
 }
 
-/** Cuts the records that are new since a snapshot into even runs, so that no two builders read the same blocks. */
+/**
+ * Cuts the records that are new since a snapshot into even ranges, so that no two builders read the same
+ * blocks.
+ */
 export function planRanges(
   { number, manifest }: Pick<Snapshot, "number" | "manifest">,
   since: number,
@@ -50,7 +54,10 @@ export function planRanges(
   }));
 }
 
-/** Builds the part unless another process has it, and says whether it did. A stalled builder's result is refused. */
+/**
+ * Builds the range unless another process has locked it, and says whether it did. The result is refused if the
+ * lock was lost.
+ */
 async function buildRange(
   store: Store,
   files: IndexFiles,
@@ -63,7 +70,7 @@ async function buildRange(
   if (lock === undefined) return false;
   try {
     if ((await store.coordinator.get(key)) === undefined) return false;
-    const built: Built = { entry: (await buildShard(store, files, value))?.entry };
+    const built: BuiltRange = { entry: (await buildShard(store, files, value))?.entry };
     const done = { expect: { [key]: version }, delete: [key], put: { [BUILT_KEYS + name]: built } };
     return await store.coordinator.apply(mergeChanges(done, lock.guard()));
   } finally {
@@ -71,7 +78,10 @@ async function buildRange(
   }
 }
 
-/** Builds one of the parts that wait, if there is one. It passes over those in `tried`, and adds one that fails. */
+/**
+ * Builds one queued range, and says whether it did. It skips the keys in `tried`, and adds the key of a range
+ * that fails.
+ */
 export async function takePart(store: Store, files: IndexFiles, tried = new Set<string>()): Promise<boolean> {
   const open = await store.coordinator.list<FeedRange>(QUEUED_KEYS);
   if (open.length === 0 || (await liveHolders(store.coordinator, INDEX_LOCK)).size === 0) {
@@ -86,7 +96,10 @@ export async function takePart(store: Store, files: IndexFiles, tried = new Set<
   return false;
 }
 
-/** The shards of what the snapshot adds to the draft. Undefined if there are no workers, or too little for them to do. */
+/**
+ * Builds the shards of the snapshot's new records. Undefined if there are no workers, or too few records to
+ * share.
+ */
 export async function buildWithWorkers(
   { store, files, lock, manifest }: IndexWriter,
   snapshot: Snapshot,
@@ -104,13 +117,13 @@ export async function buildWithWorkers(
   await applyLocked(coordinator, lock, { delete: await posted(), put });
   for (let counted = 0; ; ) {
     if (!(await takePart(store, files))) await sleep(POLL_MS);
-    const built = await coordinator.list<Built>(`${BUILT_KEYS}${build}/`);
+    const built = await coordinator.list<BuiltRange>(`${BUILT_KEYS}${build}/`);
     const entries = built.flatMap(({ value }) => value.entry ?? []);
     const documents = sum(entries, (entry) => entry.documents);
     onPages(documents - counted);
     counted = documents;
     const whole = built.length === ranges.length;
-    // This throws if another builder has taken over, and with that cleared these parts away.
+    // This throws if another builder has taken over, and so has deleted these ranges.
     await applyLocked(coordinator, lock, whole ? { delete: await posted() } : {});
     if (whole) return entries;
   }

@@ -21,7 +21,10 @@ export class SharedIndexFiles extends IndexFiles {
   readonly #copies: IndexFiles;
   readonly #downloads = new Map<string, Promise<void>>();
 
-  /** `inUse` gives the files that this machine may still need, or undefined while it builds new ones. */
+  /**
+   * `inUse` gives the files whose local copies must stay, or undefined if none may be deleted, as during a
+   * build here.
+   */
   constructor(
     private readonly store: Store,
     directory: string,

@@ -1,7 +1,7 @@
 /** A reader of bits looks this far ahead, so what it reads is allocated with as many bytes after it. */
 const SPARE_BYTES = 8;
 
-/** Eight times Node's pool, which holds but two parts of the positions. */
+/** Eight times the size of Node's buffer pool, which two 4 KB values of positions would fill. */
 const SLAB_BYTES = 64 * 1024;
 
 let slab = new ArrayBuffer(0);

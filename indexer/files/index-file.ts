@@ -1,9 +1,9 @@
 import { randomBytes } from "node:crypto";
 import { createReadStream } from "node:fs";
 import { readdir, readFile, stat } from "node:fs/promises";
-import { dirname, join } from "node:path";
+import { join } from "node:path";
 import { crc32 } from "node:zlib";
-import { type Disk, realDisk } from "../../runtime/disk.js";
+import { type Disk, makeDurableDirectory, realDisk } from "../../runtime/disk.js";
 import { errorCode, WebBaseError } from "../../runtime/errors.js";
 import type { Lock } from "../../storage/coordinator/lock.js";
 
@@ -47,12 +47,8 @@ export class IndexFiles {
   }
 
   /** Creates the directory if it is missing. Its own name must be durable too, or a power cut could take every file. */
-  async makeDirectory(): Promise<void> {
-    const first = await this.disk.makeDirectory(this.directory);
-    if (first === undefined) return;
-    for (let made = this.directory; made.length >= first.length; made = dirname(made)) {
-      await this.disk.syncDirectory(dirname(made));
-    }
+  makeDirectory(): Promise<void> {
+    return makeDurableDirectory(this.disk, this.directory);
   }
 
   /** Runs `work` with a new directory for sorted runs. If the process dies, the next `keepOnly` deletes it. */
@@ -95,8 +91,8 @@ export class IndexFiles {
   }
 
   /**
-   * The path of a sound file. LMDB trusts its own pages, so a file that was touched since it was
-   * sealed is read through first; with `thorough`, any file is.
+   * Checks a file against the manifest, and gives its path. LMDB can crash on damaged pages, so the checksum is
+   * tested if the file was modified after it was sealed, and always with `thorough`.
    */
   async verify(file: IndexFile, thorough = false): Promise<string> {
     const path = this.pathOf(file.name);

@@ -1,4 +1,4 @@
-import { best, evenSample, type LinkGraph, type ScoredNode } from "./graph.js";
+import { evenSample, type LinkGraph, type ScoredNode, topScored } from "./graph.js";
 
 export const MAX_CITERS = 500;
 /** A page with more links than this is an index of everything, and says little about any two of them. */
@@ -22,5 +22,5 @@ export function coCited(graph: LinkGraph, node: number, limit: number): ScoredNo
     const shared = Math.min(degree, (count * citers.length) / sample.length);
     return { node: other, score: shared / Math.sqrt(citers.length * degree) };
   });
-  return best(scored, limit);
+  return topScored(scored, limit);
 }

@@ -79,6 +79,7 @@ function reach(start: Uint8Array, directions: Adjacency[], settled?: Uint8Array)
   return reached;
 }
 
+/** The regions of Broder and others, "Graph structure in the Web", around the largest strong component. */
 export function bowTie(graph: LinkGraph, { labels, sizes } = strongComponents(graph)): BowTie {
   const largest = sizes.reduce((found, size, label) => (size > sizes[found] ? label : found), 0);
   const core = new Uint8Array(graph.nodeCount).map((_, node) => Number(labels[node] === largest));

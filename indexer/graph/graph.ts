@@ -100,7 +100,7 @@ export interface ScoredNode {
 }
 
 /** The highest positive scores, ties by node. */
-export function best(scored: readonly ScoredNode[], limit: number): ScoredNode[] {
+export function topScored(scored: readonly ScoredNode[], limit = scored.length): ScoredNode[] {
   const positive = scored.filter(({ score }) => score > 0);
   return positive.sort((a, b) => b.score - a.score || a.node - b.node).slice(0, limit);
 }

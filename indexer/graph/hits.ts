@@ -1,4 +1,4 @@
-import { best, evenSample, type LinkGraph, type ScoredNode } from "./graph.js";
+import { evenSample, type LinkGraph, type ScoredNode, topScored } from "./graph.js";
 
 /** How many neighbours each root brings along, in each direction. */
 const MAX_ROOT_NEIGHBOURS = 50;
@@ -26,7 +26,10 @@ function gather(
   return sums.map((sum) => sum / length);
 }
 
-/** Kleinberg's hubs and authorities among `roots` and their neighbours, with a weight on each link. */
+/**
+ * HITS (Kleinberg, "Authoritative sources in a hyperlinked environment") on `roots` and their neighbours, with
+ * weighted links.
+ */
 export function hits(
   graph: LinkGraph,
   roots: readonly number[],
@@ -58,9 +61,6 @@ export function hits(
     if (hubs.every((score, place) => Math.abs(score - previous[place]) < TOLERANCE)) break;
   }
   const ranked = (scores: Float64Array): ScoredNode[] =>
-    best(
-      nodes.map((node, place) => ({ node, score: scores[place] })),
-      nodes.length,
-    );
+    topScored(nodes.map((node, place) => ({ node, score: scores[place] })));
   return { authorities: ranked(authorities), hubs: ranked(hubs), nodes: nodes.length };
 }

@@ -7,7 +7,8 @@ const MAX_SWEEPS = 200;
 const MAX_DECODED_LINKS = 2 ** 25;
 
 /**
- * The chance that a random surfer is at each node. One who is stuck, or bored, jumps anywhere.
+ * PageRank (Page, Brin, Motwani and Winograd, "The PageRank citation ranking"): the chance that a random surfer
+ * is at each node. From a node without links, and otherwise with chance 1 - DAMPING, the surfer jumps to any node.
  *
  * That vector is proportional to the solution of `rank = 1 + DAMPING * (shares of those who link
  * here)`, which Gauss-Seidel sweeps reach in about half the steps of a power iteration. Up to

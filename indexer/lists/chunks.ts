@@ -85,7 +85,7 @@ export class Chunks extends ByteReader {
       doc += docs[i] + 1;
       docs[i] = doc;
     }
-    // Every search ends because documents ascend, and reach as far as their summary says.
+    // Seeks would loop for ever unless documents ascend and end where the summary says.
     const agrees = this.lastDoc === END ? doc < END : doc === base + this.lastDoc;
     if (signs < 0 || !agrees || count > docs.length) this.#malformed();
   }

@@ -1,7 +1,6 @@
-// Exponential Golomb codes, a series at a time. With the series' parameter k, a value v is v + 2^k in
-// binary: its number of digits beyond k + 1 in unary, and its digits after the leading one. All the
-// unary parts come first. So no code's digits wait for those of the code before, and skipping codes
-// is counting ones.
+// Exponential Golomb codes, a series at a time. With the series' parameter k, a value v is v + 2^k in binary:
+// its number of digits beyond k + 1 in unary, and its digits after the leading one. All the unary parts come
+// first, so a reader can skip codes by counting ones.
 import { ByteWriter } from "../files/bytes.js";
 
 /** The parameter, and the number of digits of the series' count of zeros, each take this many bits. */
@@ -66,6 +65,11 @@ export class GolombWriter extends ByteWriter {
   }
 }
 
+/**
+ * Decodes whole series into JavaScript arrays: the postings that every query reads, and all that a merge copies.
+ * kernel/series.ts is a second decoder, for phrases only: it skips to one document's positions and sums them
+ * where the kernel can compare them. To use it here, each chunk would have to be copied in and out of WebAssembly.
+ */
 export class CodeReader {
   #bytes = NO_BYTES;
   #k = 0;

@@ -21,7 +21,7 @@ export function isInTitle(detail: number): boolean {
   return (detail & 1) === 1;
 }
 
-/** Takes the postings of one term after another. */
+/** Receives postings, in order of term and then of document. */
 export interface PostingSink {
   /** Where the caller is to put the gaps between the next posting's positions, from index `gapCount`. */
   roomForGaps(count: number): Int32Array;

@@ -1,4 +1,4 @@
-// Loads the WebAssembly that is built from ./kernel, and shares its slots among the words of phrases.
+// Loads the WebAssembly that is built from ./kernel, and shares its position buffers (slots) among the words of phrases.
 import { type Address, type Instance, kernelAt } from "../../runtime/webassembly.js";
 import { joinedLength } from "../../runtime/zstd.js";
 import { SLOTS } from "./constants.js";
@@ -15,16 +15,16 @@ interface Calls {
 const FIRST_BYTES = 4 * 2 ** 20;
 const instantiate = kernelAt<Calls>(new URL("./kernel.wasm", import.meta.url));
 let shared: Instance<Calls> | undefined;
-/** By slot, the ticket of whoever filled it last. */
+/** By slot, the ticket of the `PositionSlot` that filled it last. */
 const tickets = new Float64Array(SLOTS);
 let lastTicket = 0;
 
-/** The least of the starts that the last `filterCandidates` kept. */
+/** The first position that the last `filterCandidates` kept. */
 export function firstCandidate(): number {
   return shared?.calls.firstCandidate() ?? 0;
 }
 
-/** A place in the kernel for one chunk's positions. With many words at once, another may take it over. */
+/** A buffer in the kernel for one chunk's positions. A query with more words than slots makes them share. */
 export class PositionSlot {
   readonly calls: Calls;
   readonly #kernel: Instance<Calls>;
@@ -37,7 +37,7 @@ export class PositionSlot {
     this.calls = shared.calls;
   }
 
-  /** Whether it has what it was last filled with. */
+  /** False if another word has overwritten the slot since `fill`. */
   get isIntact(): boolean {
     return tickets[this.number] === this.#ticket;
   }

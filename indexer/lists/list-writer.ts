@@ -88,10 +88,8 @@ class ListWriter implements PostingSink {
   }
 
   #writePositions(): void {
-    this.#positionBytes[Math.ceil(this.#count / CHUNK_POSTINGS) - 1] = this.#positions.add(
-      this.#gaps,
-      this.gapCount,
-    );
+    const chunk = Math.ceil(this.#count / CHUNK_POSTINGS) - 1;
+    this.#positionBytes[chunk] = this.#positions.add(this.#gaps, this.gapCount);
     this.gapCount = 0;
   }
 
@@ -156,14 +154,9 @@ class ListWriter implements PostingSink {
       const title = isInTitle(this.#details[i]) ? (this.lengths?.titleLength[doc] ?? 1) : 0;
       if (title > 0 && (minTitle === 0 || title < minTitle)) minTitle = title;
     }
-    const summary = [
-      this.#count,
-      this.#docs[end - 1],
-      maxFrequency,
-      Math.floor(minRatio * RATIO_SCALE),
-      minTitle,
-    ];
-    for (const number of summary) this.#value.varint(number);
+    const ratio = Math.floor(minRatio * RATIO_SCALE);
+    for (const number of [this.#count, this.#docs[end - 1], maxFrequency, ratio, minTitle])
+      this.#value.varint(number);
   }
 
   #flushValue(): void {

@@ -16,8 +16,9 @@ import {
 const NO_BYTES = Buffer.alloc(0);
 
 /**
- * The paper's mixed list: each value is a run of postings that crosses term boundaries. Its key is
- * its last posting, so that one forward seek finds the run that holds any posting.
+ * The mixed list of Melnik and others, "Building a distributed full-text index for the Web": each LMDB value
+ * holds successive postings, across term boundaries. Its key is its last posting, so one forward seek finds any
+ * posting.
  */
 export class MixedList {
   constructor(readonly file: ShardFile) {}
@@ -92,15 +93,12 @@ export class PositionReader {
 
   constructor(readonly file: ShardFile) {}
 
-  /** The pieces of the series of a chunk's positions. */
+  /** The encoded positions of a chunk, as slices of the parts that hold them. */
   read({ positionsAt: offset, positionsLength }: Chunks): Buffer[] {
     const parts: Buffer[] = [];
     const end = offset + positionsLength;
-    for (
-      let number = Math.floor(offset / POSITION_PART_BYTES);
-      number * POSITION_PART_BYTES < end;
-      number++
-    ) {
+    const first = Math.floor(offset / POSITION_PART_BYTES);
+    for (let number = first; number * POSITION_PART_BYTES < end; number++) {
       if (number !== this.#number) this.#part = this.file.get("positions", number);
       this.#number = number;
       const start = number * POSITION_PART_BYTES;

@@ -1,3 +1,5 @@
+// Phrase matching by positional intersection. This file finds the documents that have every word; ./kernel
+// compares their positions.
 import { END } from "./format.js";
 import { firstCandidate } from "./kernel.js";
 import type { BlockMax, Occurrences, Postings, ScoreThreshold } from "./postings.js";
@@ -24,7 +26,7 @@ export class Phrase implements Occurrences {
     this.cost = this.#words[0].postings.cost;
   }
 
-  /** Those of the rarest word: a phrase occurs no more often than any of its words. */
+  /** The rarest word's, since a phrase occurs no more often than any of its words. */
   blockMaxFrom(target: number): BlockMax | undefined {
     return this.doc === END ? undefined : this.#words[0].postings.blockMaxFrom(target);
   }
@@ -62,7 +64,7 @@ export class Phrase implements Occurrences {
     return threshold.isReachedBy(doc, frequency, inTitle);
   }
 
-  /** Keeps those positions of the rarest word that every other word agrees with. */
+  /** Whether the words stand at the right distances in `doc`. If so, it sets `frequency` and `inTitle`. */
   #matchPositions(doc: number): boolean {
     const words = this.#words;
     const { postings, offset } = words[0];

@@ -12,7 +12,10 @@ export interface ShardList {
   base: number;
 }
 
-/** What is known of the documents up to `until`, without reading them. */
+/**
+ * The extreme values in a chunk, from which a score bound follows for the documents up to `until` without
+ * decoding them.
+ */
 export interface BlockMax {
   until: number;
   maxFrequency: number;
@@ -22,11 +25,11 @@ export interface BlockMax {
   minTitle: number;
 }
 
-/** Tells which documents are of interest. */
+/** Tells which documents may score enough to enter the top k. */
 export interface ScoreThreshold {
-  /** Every later document is. */
+  /** The threshold applies up to this document; later ones must not be skipped. */
   readonly until: number;
-  /** Never false for more occurrences where it is true for fewer. */
+  /** It must be monotonic: if true for some frequency, it is true for any higher one. */
   isReachedBy(doc: number, frequency: number, inTitle: boolean): boolean;
 }
 
@@ -38,9 +41,15 @@ export interface Occurrences {
   readonly inTitle: boolean;
   /** At least the number of documents. */
   readonly cost: number;
-  /** Of some documents from `target` on; undefined if there are none. No later seek may be to before it. */
+  /**
+   * The block maximum of the chunk that reaches `target`; undefined if there is none. No later seek may be to
+   * before `target`.
+   */
   blockMaxFrom(target: number): BlockMax | undefined;
-  /** Moves to the first document that is not before `target`, never backwards, and gives it. It may pass over those below `threshold`. */
+  /**
+   * Moves forward to the first document at or after `target`, and gives it. It may skip documents below
+   * `threshold`.
+   */
   seek(target: number, threshold?: ScoreThreshold): number;
 }
 
@@ -58,11 +67,11 @@ interface Positions {
   firsts: Int32Array;
 }
 
-/** A term's postings across shards, those of ended documents included. */
+/** A term's postings across shards, including those of documents that have tombstones. */
 export class Postings implements Occurrences {
   doc = -1;
   readonly cost: number;
-  /** The postings in each part. */
+  /** The number of postings in each shard. */
   readonly counts: number[];
   readonly #chunks: (Chunks | undefined)[];
   readonly #blockMax: BlockMax = { until: -1, maxFrequency: 0, minRatio: 0, minTitle: 0 };
@@ -113,7 +122,7 @@ export class Postings implements Occurrences {
     return this.#shard < this.lists.length ? this.#blockMax : undefined;
   }
 
-  /** Moves this and `other`, which have both been sought, to the first document that they share. */
+  /** Moves this and `other` to the first document that they share. `seek` must have been called on both. */
   intersect(other: Postings): number {
     while (this.doc !== other.doc) {
       if (this.doc === END || other.doc === END) return END;
@@ -123,7 +132,7 @@ export class Postings implements Occurrences {
       const theirLast = other.#chunk.count - 1;
       let i = this.#index;
       let j = other.#index;
-      // No processor can guess which is behind, so no branch asks.
+      // Branch-free, because which list is behind is unpredictable.
       for (
         let gap = ours[i] - theirs[j];
         gap !== 0 && i < ourLast && j < theirLast;
@@ -141,21 +150,17 @@ export class Postings implements Occurrences {
     return this.doc;
   }
 
-  /** Makes the current document's positions the kernel's starts. */
+  /** Makes the term's positions in the current document the kernel's candidates for a phrase. */
   loadCandidates(): void {
     const { slot, firsts } = this.#openPositions();
     slot.calls.loadCandidates(slot.number, firsts[this.#index], frequencyOf(this.#details[this.#index]));
   }
 
-  /** Keeps the starts that have one of those positions at `distance` after them, and tells how many. */
+  /** Keeps the candidates that have this term `distance` positions after them, and tells how many. */
   filterCandidates(distance: number): number {
     const { slot, firsts } = this.#openPositions();
-    return slot.calls.filterCandidates(
-      slot.number,
-      firsts[this.#index],
-      frequencyOf(this.#details[this.#index]),
-      distance,
-    );
+    const frequency = frequencyOf(this.#details[this.#index]);
+    return slot.calls.filterCandidates(slot.number, firsts[this.#index], frequency, distance);
   }
 
   #openPositions(): Positions {
@@ -186,7 +191,7 @@ export class Postings implements Occurrences {
     return this.#positions;
   }
 
-  /** The index of the first posting from `start` that is of interest, or else of the chunk's last. */
+  /** The index of the first posting from `start` that reaches the threshold, or else of the chunk's last. */
   #firstReaching(threshold: ScoreThreshold, start: number): number {
     if (this.#decoded < DETAILS) this.#decodeDetails();
     const docs = this.#docs;
@@ -204,14 +209,14 @@ export class Postings implements Occurrences {
     return this.#chunks[this.#shard] as Chunks;
   }
 
-  /** Makes ready the documents of the chunk that reaches `target`, or ends the postings. */
+  /** Decodes the documents of the chunk that reaches `target`. False if the postings have ended. */
   #enter(target: number): boolean {
     if (this.blockMaxFrom(target) === undefined) this.doc = END;
     else if (this.#decoded === HEADER) this.#decodeDocs();
     return this.doc !== END;
   }
 
-  /** Moves to a chunk that may reach `target`, or else to the next part. */
+  /** Moves to a chunk that may reach `target`, or else to the next shard. */
   #advance(target: number): void {
     const { list, base } = this.lists[this.#shard];
     const current = this.#chunks[this.#shard];

@@ -6,7 +6,10 @@ export interface DocCounts {
   counts: Int32Array;
 }
 
-/** Adds up counts that arrive in any order of documents. It is reused, so that a short list costs little. */
+/**
+ * Sums counts by document, in any order of arrival. It is reused between queries, so that a short list costs
+ * little.
+ */
 export class Accumulator {
   readonly #counts: Int32Array;
   /** A bit for each document that has a count. Reading these in order is quicker than sorting. */
@@ -26,7 +29,7 @@ export class Accumulator {
     this.#counts[doc] += count;
   }
 
-  /** What `fill` adds. */
+  /** Runs `fill`, which calls `add`, and gives the sums. */
   collect(fill: () => void): DocCounts {
     // A fill that threw has left counts behind.
     if (this.#size > 0) this.#drain();

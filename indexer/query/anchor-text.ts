@@ -4,11 +4,14 @@ import type { Occurrences } from "../lists/postings.js";
 import type { IndexView } from "../view/view.js";
 import type { Accumulator } from "./accumulator.js";
 
-const PAGE_BITS = 8;
-const PAGE_LABELS = 2 ** PAGE_BITS;
-/** 64 MiB of them; then all are forgotten. */
-const MAX_PAGES = 2 ** 15;
-/** A page holds two numbers a label: its target, and its links. 0 links is not known yet. */
+const BLOCK_BITS = 8;
+const BLOCK_LABELS = 2 ** BLOCK_BITS;
+/** The cache is emptied when it has this many blocks, which take 64 MiB. */
+const MAX_BLOCKS = 2 ** 15;
+/**
+ * A block of the cache holds two numbers a label: its target page, and its links. 0 links means not resolved
+ * yet.
+ */
 const NO_LINKS = -1;
 
 /**
@@ -16,26 +19,26 @@ const NO_LINKS = -1;
  * that it is on, so which page it leads to, and whether it still exists, is settled here, per snapshot.
  */
 export class AnchorTextResolver {
-  #pages: (Int32Array | undefined)[] = [];
-  #pageCount = 0;
+  #blocks: (Int32Array | undefined)[] = [];
+  #blockCount = 0;
 
   constructor(readonly view: IndexView) {}
 
   /** Adds to each page the number of links to it among these labels. */
-  credit(labels: Pick<Occurrences, "seek">, accumulator: Accumulator): void {
+  countLinks(labels: Pick<Occurrences, "seek">, accumulator: Accumulator): void {
     for (let label = labels.seek(0); label !== END; label = labels.seek(label + 1)) {
-      const page = this.#pages[label >> PAGE_BITS] ?? this.#newPage(label >> PAGE_BITS);
-      const at = 2 * (label & (PAGE_LABELS - 1));
-      if (page[at + 1] === 0) page.set(this.#resolve(label), at);
-      if (page[at + 1] !== NO_LINKS) accumulator.add(page[at], page[at + 1]);
+      const block = this.#blocks[label >> BLOCK_BITS] ?? this.#newBlock(label >> BLOCK_BITS);
+      const at = 2 * (label & (BLOCK_LABELS - 1));
+      if (block[at + 1] === 0) block.set(this.#resolve(label), at);
+      if (block[at + 1] !== NO_LINKS) accumulator.add(block[at], block[at + 1]);
     }
   }
 
-  #newPage(number: number): Int32Array {
-    if (this.#pageCount++ % MAX_PAGES === 0) this.#pages = new Array(this.#pages.length);
-    const page = new Int32Array(2 * PAGE_LABELS);
-    this.#pages[number] = page;
-    return page;
+  #newBlock(number: number): Int32Array {
+    if (this.#blockCount++ % MAX_BLOCKS === 0) this.#blocks = new Array(this.#blocks.length);
+    const block = new Int32Array(2 * BLOCK_LABELS);
+    this.#blocks[number] = block;
+    return block;
   }
 
   #resolve(label: number): [target: number, links: number] {

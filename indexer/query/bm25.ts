@@ -1,3 +1,5 @@
+// Okapi BM25 (Robertson and Zaragoza, "The probabilistic relevance framework: BM25 and beyond"), and a PageRank
+// prior.
 import type { BlockMax } from "../lists/postings.js";
 import type { IndexView } from "../view/view.js";
 
@@ -7,14 +9,14 @@ const B = 0.75;
 /** What title and anchor text can add, where the page's own text can give at most 1. */
 const TITLE_WEIGHT = 0.7;
 const ANCHOR_WEIGHT = 0.4;
-/** The number of links that earn half of `ANCHOR_WEIGHT`. A page with many links is not held to be long. */
+/** The number of links that earn half of `ANCHOR_WEIGHT`. Anchor text has no length normalisation. */
 const ANCHOR_SATURATION = 2;
 /** The most that PageRank raises a score by, as a share of it. */
 const PRIOR_WEIGHT = 0.1;
 
 export const MAX_PRIOR = 1 + PRIOR_WEIGHT;
 
-/** BM25 over text, title and anchor text, with one snapshot's statistics. Each part comes with its bound. */
+/** Scores text, title and anchor text with one snapshot's statistics. */
 export class Bm25Scorer {
   readonly #perWord: number;
   readonly #perTitleWord: number;
@@ -28,7 +30,10 @@ export class Bm25Scorer {
     this.#titleLengths = view.columns.titleLength;
   }
 
-  /** What the parts below are multiplied by, for a term that this many pages have. */
+  /**
+   * The inverse document frequency, times K1 + 1, of a term that this many pages have. It multiplies the scores
+   * below.
+   */
   idf(pages: number): number {
     return (K1 + 1) * Math.log(1 + (this.view.pages - pages + 0.5) / (pages + 0.5));
   }

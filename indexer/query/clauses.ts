@@ -1,3 +1,5 @@
+// Turns the words, phrases and field values of a query into its leaves. Text is tokenized exactly as a page's
+// is.
 import { typeMatcher } from "../../page/filter.js";
 import { siteMatcher } from "../../page/site-pattern.js";
 import { normalizeUrl, requireUrl, siteOf } from "../../page/url.js";

@@ -5,17 +5,20 @@ import { END } from "../lists/format.js";
 export abstract class Cursor {
   /** -1 at first, `END` at last. */
   doc = -1;
-  /** Set by `bound`. */
+  /** The last document that the latest `bound` holds for. */
   until = END;
   /** Roughly how many documents match. */
   abstract readonly cost: number;
-  /** So many pages are known to match, without a look at any. */
+  /** A lower bound on the matching pages, known without reading any postings. */
   knownPages = 0;
 
   /** Moves to the first match that is not before `target`, never backwards, and gives it. */
   abstract seek(target: number): number;
 
-  /** Of the current document; below a floor that was set, it may be any lower number. */
+  /**
+   * The current document's score. If that is below the minimum given to `setMinScore`, it may be any lower
+   * number.
+   */
   score(): number {
     return 0;
   }
@@ -65,7 +68,7 @@ export class ListCursor extends Cursor {
   }
 }
 
-/** Every document that passes a test. */
+/** Every document below `cost` that passes a test. */
 export class PredicateCursor extends Cursor {
   constructor(
     readonly cost: number,
@@ -83,8 +86,8 @@ export class PredicateCursor extends Cursor {
   }
 }
 
-// Both cursors add scores in the order of the query, whatever order they seek in: rounding must not
-// depend on the shards.
+// AndCursor and OrCursor add scores in the order of the query, whatever order they seek in, so that
+// rounding does not depend on the shards.
 
 /** Documents that match every required cursor, of which there is at least one, and no excluded cursor. */
 export class AndCursor extends Cursor {
@@ -137,7 +140,7 @@ export class AndCursor extends Cursor {
     return this.#bound;
   }
 
-  /** The rarest leads, so what it skips the others never look for. */
+  /** Only the rarest cursor is told: the others seek only the documents that it finds. */
   override setMinScore(minScore: number, until: number): void {
     this.#rarestFirst[0].setMinScore(minScore - (this.#bound - this.#rarestBound), until);
   }
@@ -148,11 +151,14 @@ export class AndCursor extends Cursor {
   }
 }
 
-/** Documents that match any cursor. Given a floor it follows only those that can reach it (MaxScore). */
+/**
+ * Documents that match any cursor. Given a minimum score, it follows only the cursors that can reach it
+ * (MaxScore).
+ */
 export class OrCursor extends Cursor {
   readonly cost: number;
   readonly #bounds: { cursor: Cursor; bound: number }[];
-  /** Up to `#minScoreUntil`, a match of interest matches one of these. */
+  /** Up to `#minScoreUntil`, a document can reach the minimum score only if it matches one of these. */
   #essential: readonly Cursor[];
   #bound = 0;
   #minScore = 0;
@@ -212,7 +218,10 @@ export class OrCursor extends Cursor {
     this.#minScoreUntil = until;
   }
 
-  /** Puts scores in place of bounds, largest first, so that the long lists of common words are seldom read. */
+  /**
+   * Replaces each cursor's bound by its score, largest first, and stops once the sum is too low. So common
+   * words are seldom read.
+   */
   #mayReachMinScore(): boolean {
     const { doc } = this;
     let most = this.#bound;

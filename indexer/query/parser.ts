@@ -1,3 +1,4 @@
+// Parses the query language by recursive descent. clauses.ts gives each word, phrase and field its meaning.
 import { type Match, requireQueryText } from "../../page/answers.js";
 import { sum } from "../../runtime/collections.js";
 import { errorMessage, quote, usageError, type WebBaseError } from "../../runtime/errors.js";

@@ -35,25 +35,23 @@ export interface PlanInputs {
   ranks: Ranks;
 }
 
-export async function loadPlanInputs(
+/** Loads the inputs that the query needs, and gives the root of its tree of cursors. */
+export async function planQuery(
   query: QueryNode,
   searcher: Searcher,
   snapshot: Snapshot,
   takedowns: Takedowns,
-): Promise<PlanInputs> {
+): Promise<Cursor> {
   const linked = new Map<string, string[]>();
   let ranks = Ranks.NONE;
   for (const leaf of leavesOf(query)) {
     if (leaf.kind === "inlinks") ranks = await searcher.ranks();
     if (leaf.kind !== "linkedfrom" || linked.has(leaf.url)) continue;
     const page = await pageAt(snapshot, leaf.url);
-    const links = page === undefined ? [] : linksFrom(searcher.view, page, takedowns);
-    linked.set(
-      leaf.url,
-      links.map(({ url }) => url),
-    );
+    const urls = page === undefined ? [] : linksFrom(searcher.view, page, takedowns).map(({ url }) => url);
+    linked.set(leaf.url, urls);
   }
-  return { linksFrom: linked, takedowns, ranks };
+  return new QueryPlanner(searcher, { linksFrom: linked, takedowns, ranks }).plan(query);
 }
 
 /** The page that a URL leads to, from storage and so whether it is indexed or not. */
@@ -69,7 +67,7 @@ export async function pageAt(snapshot: Snapshot, url: string): Promise<Capture |
 
 /** The score of the very page whose URL was pasted: more than any mention of it earns. */
 const PASTED_URL_SCORE = 1000;
-/** A word in this many anchor texts is worth keeping by page. */
+/** The pages of a word that is in this many anchor texts are cached. */
 const COMMON_WORD_LABELS = 128;
 const NONE: DocCounts = { docs: new Int32Array(0), counts: new Int32Array(0) };
 
@@ -79,13 +77,14 @@ function occurrences(
   titleLengths: ArrayLike<number>,
 ): Occurrences {
   if (postings.length === 1) return postings[0];
-  return new Phrase(
-    postings.map((each, index) => ({ postings: each, offset: terms[index].offset })),
-    titleLengths,
-  );
+  const words = postings.map((each, index) => ({ postings: each, offset: terms[index].offset }));
+  return new Phrase(words, titleLengths);
 }
 
-/** Turns a query into a tree of cursors over one view. The cursors also stop at absent documents. */
+/**
+ * Turns a query into a tree of cursors over one view. The cursors match absent documents too, so the caller
+ * must skip those.
+ */
 export class QueryPlanner {
   readonly #view: IndexView;
   #expansions = 0;
@@ -166,13 +165,13 @@ export class QueryPlanner {
     return cursor;
   }
 
-  /** The pages that links describe with a word or a phrase. */
+  /** The pages that have a word or a phrase in the anchor text of links to them, with the number of those links. */
   #linked(terms: PlacedTerm[]): DocCounts {
     const { view, anchors, accumulator, commonAnchorWords } = this.searcher;
     const known = terms.length === 1 ? commonAnchorWords.get(terms[0].term) : undefined;
     if (known !== undefined) return known;
     const postings = terms.map(({ term }) => new Postings(view.anchorLists, term));
-    const linked = this.#accumulate(() => anchors.credit(occurrences(postings, terms, []), accumulator));
+    const linked = this.#accumulate(() => anchors.countLinks(occurrences(postings, terms, []), accumulator));
     if (terms.length === 1 && postings[0].cost >= COMMON_WORD_LABELS) {
       commonAnchorWords.set(terms[0].term, { docs: linked.docs.slice(), counts: linked.counts.slice() });
     }
@@ -196,7 +195,7 @@ export class QueryPlanner {
     });
     const linked = this.#accumulate(() => {
       const lists = field === "any" || field === "anchor" ? view.anchorLists : [];
-      for (const labels of this.#expand(lists, mark, query)) anchors.credit(labels, accumulator);
+      for (const labels of this.#expand(lists, mark, query)) anchors.countLinks(labels, accumulator);
     });
     const weight = scorer.idf(own.docs.length);
     return new OrCursor([

@@ -1,3 +1,4 @@
+// The tree that a parsed query is, and the limits on its size.
 import type { SiteMatcher } from "../../page/site-pattern.js";
 import type { Term } from "../words/terms.js";
 

@@ -19,14 +19,17 @@ const LIST_BYTES = 512;
 /** The graph of more documents than this is read on another thread, so that a server goes on answering. */
 const MAX_UNTHREADED_DOCUMENTS = 2000;
 
-/** A view, with what queries on it share. */
+/** One view of the index, with the caches and buffers that queries on it share. */
 export class Searcher {
   readonly view: IndexView;
   readonly indexedSnapshot: number;
   readonly scorer: Bm25Scorer;
   readonly anchors: AnchorTextResolver;
   readonly accumulator: Accumulator;
-  /** The shards list anchor words by label. For common words, this keeps the list by page that a query needs. */
+  /**
+   * Shards list anchor words by label, but queries need them by page. This caches the conversion for common
+   * words.
+   */
   readonly commonAnchorWords = new LRUCache<Term, DocCounts>({
     maxSize: ANCHOR_WORD_BYTES,
     sizeCalculation: ({ docs }) => LIST_BYTES + 2 * docs.byteLength,
@@ -43,7 +46,10 @@ export class Searcher {
     this.accumulator = new Accumulator(view.size);
   }
 
-  /** Of this very snapshot, unlike the view's. They take the whole graph, unless the stored ones will do. */
+  /**
+   * The ranks of exactly this snapshot; the view's may be older. Unless the stored ones are exact, this reads
+   * the whole graph.
+   */
   async ranks(): Promise<Ranks> {
     return this.#exactRanks ?? (await this.pageGraph()).ranks;
   }
@@ -82,7 +88,7 @@ export class SearcherManager {
   /** The newest manifest seen, and the older ones that are still being read. */
   readonly #manifests = new Map<number, { manifest: Manifest; readers: number }>();
   #newest = 0;
-  #known: { published: number | undefined; manifest: Manifest; version: number } | undefined;
+  #cached: { published: number | undefined; manifest: Manifest; version: number } | undefined;
 
   constructor(readonly store: Store) {
     this.#shards = new OpenShards(indexFiles(store));
@@ -104,7 +110,7 @@ export class SearcherManager {
         return await work(await this.#searcher(manifest, version, snapshot, takedowns));
       } catch (error) {
         // A build deletes the files of the manifest that it replaces, which looks like damage.
-        this.#known = undefined;
+        this.#cached = undefined;
         if (!isDamage(error) || (await readManifest(this.store)).version === version) throw error;
       } finally {
         reading.readers--;
@@ -120,10 +126,10 @@ export class SearcherManager {
 
   async #current(): Promise<{ manifest: Manifest; version: number }> {
     const published = (await this.store.coordinator.get(PUBLISHED_KEY))?.version;
-    if (published === undefined || published !== this.#known?.published) {
-      this.#known = { published, ...(await readManifest(this.store)) };
+    if (published === undefined || published !== this.#cached?.published) {
+      this.#cached = { published, ...(await readManifest(this.store)) };
     }
-    return this.#known;
+    return this.#cached;
   }
 
   #searcher(

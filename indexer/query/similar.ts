@@ -10,10 +10,10 @@ import type { Words } from "./query.js";
 import type { Searcher } from "./searcher.js";
 import { type ScoredDoc, topHits } from "./top-hits.js";
 
-/** Of a page's most frequent terms, this many are weighed; the most telling of those stand for the page. */
+/** Of a page's most frequent terms, this many are weighed by tf-idf; the best of those become the query. */
 const WEIGHED_TERMS = 500;
 const DISTINCTIVE_TERMS = 25;
-/** Each side offers at least this many candidates, so that a page good on both is not missed. */
+/** Text and links each give at least this many candidates, so that a page that is good on both is not missed. */
 const CANDIDATES = 200;
 
 function frequentTerms({ title, textBytes }: Content): [Term, number][] {
@@ -43,8 +43,8 @@ function distinctiveWords({ view, scorer }: Searcher, content: Content): Words[]
 }
 
 /**
- * Pages that share a page's telling words, or are linked from the same pages. A score is the mean of
- * the two likenesses, each from 0 to 1. `doc` is undefined for a page that is not indexed yet.
+ * Pages that share a page's distinctive words, or are co-cited with it. A score is the mean of the two
+ * similarities, each from 0 to 1. `doc` is undefined for a page that is not indexed yet.
  */
 export function similarPages(
   planner: QueryPlanner,

@@ -14,7 +14,7 @@ const MAX_SNIPPET_BYTES = 600;
 const MAX_MATCHES = 200;
 
 /** Tokens `first` to `last`, which match the query's `clause`-th word or phrase. */
-interface Match {
+interface TokenMatch {
   first: number;
   last: number;
   clause: number;
@@ -43,16 +43,16 @@ function matchLength(clause: Words | Prefix, numbers: readonly number[], tokeniz
     : 0;
 }
 
-function read(
+function findMatches(
   text: Uint8Array,
   clauses: (Words | Prefix)[],
-): { tokens: Tokens; matches: Match[]; window: number } {
+): { tokens: Tokens; matches: TokenMatch[]; window: number } {
   const tokenizer = new Tokenizer(text);
   const tokens: Tokens = { terms: [], starts: [], ends: [] };
-  const matches: Match[] = [];
-  const ended = new Map<number, number[]>();
-  const endedBy = (number: number): number[] =>
-    getOrMake(ended, number, () => {
+  const matches: TokenMatch[] = [];
+  const clausesByLastTerm = new Map<number, number[]>();
+  const clausesEndingWith = (number: number): number[] =>
+    getOrMake(clausesByLastTerm, number, () => {
       const term = tokenizer.termOf(number);
       return [...clauses.keys()].filter((i) => canEndWith(clauses[i], term));
     });
@@ -66,7 +66,7 @@ function read(
     }
     unspaced += Number(tokenizer.unspaced);
     const last = tokens.terms.length - 1;
-    for (const clause of endedBy(tokens.terms[last])) {
+    for (const clause of clausesEndingWith(tokens.terms[last])) {
       const length = matchLength(clauses[clause], tokens.terms, tokenizer);
       if (length > 0) matches.push({ first: last - length + 1, last, clause });
     }
@@ -78,8 +78,8 @@ function read(
 }
 
 /** The first match of the earliest passage that has the most different clauses. */
-function bestPassage(matches: readonly Match[], window: number): Match | undefined {
-  let best: Match | undefined;
+function bestPassage(matches: readonly TokenMatch[], window: number): TokenMatch | undefined {
+  let best: TokenMatch | undefined;
   let most = 0;
   for (const [index, match] of matches.entries()) {
     const clauses = new Set<number>();
@@ -93,15 +93,14 @@ function bestPassage(matches: readonly Match[], window: number): Match | undefin
 
 /** The passage of a page's text that shows the most of the query, or else its start. */
 export function snippetOf(textBytes: Uint8Array, query: QueryNode): Snippet {
-  const text = Buffer.from(
-    textBytes.buffer,
-    textBytes.byteOffset,
-    Math.min(textBytes.length, MAX_TEXT_BYTES),
+  const text = Buffer.from(textBytes.buffer, textBytes.byteOffset, textBytes.length).subarray(
+    0,
+    MAX_TEXT_BYTES,
   );
   const clauses = leavesOf(query, true).filter(
     (leaf): leaf is Words | Prefix => "field" in leaf && leaf.field !== "url",
   );
-  const { tokens, matches, window } = read(text, clauses);
+  const { tokens, matches, window } = findMatches(text, clauses);
   const { starts, ends } = tokens;
   if (starts.length === 0) return { snippet: "", highlights: [] };
   const lead = bestPassage(matches, window)?.first ?? 0;

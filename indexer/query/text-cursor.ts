@@ -7,7 +7,7 @@ import { Cursor } from "./cursors.js";
 /** A bound looks ahead over at most this many pages with anchor text. */
 const LINKED_PER_BOUND = 64;
 
-/** The least that a page's own text must earn, before any weight. */
+/** The minimum score that a page must earn from its own text, before the weight. */
 class TextThreshold implements ScoreThreshold {
   until = -1;
   minScore = 0;
@@ -19,11 +19,11 @@ class TextThreshold implements ScoreThreshold {
   }
 }
 
-/** A word or a phrase: the pages that hold it, and those that links describe with it. */
+/** Matches and scores one word or phrase, in the text of pages and in the anchor text of links to them. */
 export class TextCursor extends Cursor {
   readonly cost: number;
   #linkedIndex = 0;
-  /** The first page with such links that is not before the current one. */
+  /** The first page, from the current one on, that has the word in anchor text. */
   #linkedDoc = -1;
   /** The bound for a page without anchor text, before the weight. */
   #textBound = 0;

@@ -1,3 +1,6 @@
+// Top-k retrieval with dynamic pruning: block-max score bounds (Ding and Suel, "Faster top-k document retrieval
+// using block-max indexes") and MaxScore (Turtle and Flood, "Query evaluation: strategies and optimizations"),
+// which is in `OrCursor`.
 import { Heap } from "../../runtime/heap.js";
 import { END } from "../lists/format.js";
 import { KIND } from "../shards/schema.js";

@@ -2,7 +2,10 @@ import type { IndexFile, IndexFiles } from "../files/index-file.js";
 
 const BYTES_PER_PAGE = 16;
 
-/** The index of `key` in ascending `keys`, or -1. Keys are hashes and so evenly spread: its size says where to look. */
+/**
+ * The index of `key` in ascending `keys`, or -1, by interpolation search: keys are hashes, and so evenly
+ * spread.
+ */
 export function findKey(keys: Float64Array, key: number): number {
   for (let low = 0, high = keys.length - 1; low <= high && key >= keys[low] && key <= keys[high]; ) {
     const middle = low + Math.floor((high - low) * ((key - keys[low]) / (keys[high] - keys[low] + 1)));
@@ -13,7 +16,10 @@ export function findKey(keys: Float64Array, key: number): number {
   return -1;
 }
 
-/** What takes the whole graph to know about a page. It is held by `urlKey`, and so outlasts merges. */
+/**
+ * Each page's PageRank and number of in-links. They are keyed by `urlKey`, so merging shards does not change
+ * them.
+ */
 export class Ranks {
   /** For a page that is newer than the ranks: that of the least linked page. */
   readonly #least: number;

@@ -1,10 +1,12 @@
+// What a shard holds about pages and links, beside its two mixed lists. Builds and queries must agree on it.
+// See docs/formats/index.md.
 import { hash } from "node:crypto";
 import { unescape as decodeEscapes } from "node:querystring";
 import { type CaptureRecord, isSuccess } from "../../page/capture.js";
 import { headerValue } from "../../page/headers.js";
 import { normalizeUrl } from "../../page/url.js";
 import { ByteReader, ByteWriter } from "../files/bytes.js";
-import { jsonRows, type RowCodec } from "../files/table.js";
+import { jsonRows, type RowCodec } from "../files/shard-file.js";
 
 // What of a capture the index holds. Builds and queries must agree on it.
 
@@ -32,8 +34,6 @@ export function readableUrl(url: string): string {
 export function clip(text: string, length: number): string {
   return text.length <= length ? text : text.slice(0, length).replace(/[\ud800-\udbff]$/, "");
 }
-
-// What a shard holds about pages and links, beside its two mixed lists. See docs/formats/index.md.
 
 /** What a document is. `absent` is never stored: it is what a document is to a snapshot that lacks it. */
 export const KIND = { absent: 0, page: 1, noindex: 2, redirect: 3 } as const;

@@ -1,7 +1,7 @@
+import { getOrMake } from "../../runtime/collections.js";
 import { decompress } from "../../runtime/zstd.js";
 import type { IndexFiles } from "../files/index-file.js";
-import { ShardFile } from "../files/shard-file.js";
-import { ROWS_PER_BLOCK, Table } from "../files/table.js";
+import { ROWS_PER_BLOCK, ShardFile, Table } from "../files/shard-file.js";
 import { MixedList } from "../lists/mixed-list.js";
 import type { ShardEntry } from "./manifest.js";
 import {
@@ -52,10 +52,8 @@ export class Shard {
     this.#columns ??= Object.fromEntries(
       COLUMN_NAMES.map((name, index) => {
         const Type = COLUMN_TYPES[name];
-        const bytes = decompress(
-          this.text.file.get("columns", index),
-          this.pages.count * Type.BYTES_PER_ELEMENT,
-        );
+        const size = this.pages.count * Type.BYTES_PER_ELEMENT;
+        const bytes = decompress(this.text.file.get("columns", index), size);
         return [name, new Type(bytes.buffer as ArrayBuffer)];
       }),
     ) as Columns;
@@ -99,13 +97,11 @@ export class OpenShards {
 
   get(entry: ShardEntry): Promise<Shard> {
     const { name } = entry.text;
-    let shard = this.#shards.get(name);
-    if (shard === undefined) {
-      shard = this.#open(entry);
-      this.#shards.set(name, shard);
+    return getOrMake(this.#shards, name, () => {
+      const shard = this.#open(entry);
       shard.catch(() => this.#shards.delete(name));
-    }
-    return shard;
+      return shard;
+    });
   }
 
   /** Closes every shard but these. Nothing may be reading the others. */

@@ -9,7 +9,10 @@ import type { Shard } from "./shard.js";
 /** The end of a document that is still current. */
 export const NEVER = 0;
 
-/** For each document of a shard, the first snapshot that no longer has it, or `NEVER`. */
+/**
+ * For each document of a shard, the first snapshot that no longer has it, or `NEVER`. Stored in the shard's
+ * `.ends` file.
+ */
 export class Tombstones {
   readonly snapshots: Uint32Array;
   /** Document, snapshot, document, snapshot... as the file has them. */
@@ -57,11 +60,8 @@ export async function visitOutdated(
       for (const doc of shard.node(url)?.[3] ?? []) visit(index, doc);
   };
   let anyNew = false;
-  for await (const { block, indexes } of feed(
-    snapshot,
-    { since, status: "all" },
-    { bodies: false, skipLost: true },
-  )) {
+  const changes = feed(snapshot, { since, status: "all" }, { bodies: false, skipLost: true });
+  for await (const { block, indexes } of changes) {
     for (const record of indexes.map((index) => block.records[index])) {
       anyNew ||= isIndexed(record);
       outdate(record.url);

@@ -16,7 +16,7 @@ import { OpenShards } from "../shards/shard.js";
 /** Builds run one at a time, and a later one waits this long for its turn. */
 const LOCK_WAIT_MS = 3_600_000;
 
-/** The next manifest, in the hands of the one process that may change the index. Readers see none of it until `publish`. */
+/** Holds the index's lock and the next manifest. Readers see no change until `publish`. */
 export class IndexWriter {
   manifest: Manifest = emptyManifest();
   readonly files: IndexFiles;
@@ -31,13 +31,19 @@ export class IndexWriter {
     this.shards = new OpenShards(this.files);
   }
 
-  /** The kept snapshots that the manifest answers for, ascending. Its own counts, since later ones build on it. */
+  /**
+   * The kept snapshots that the manifest covers, ascending. Its newest is included even if dropped, since later
+   * ones build on it.
+   */
   async indexedSnapshots(): Promise<number[]> {
     const kept = (await this.store.snapshots.list()).map(({ number }) => number);
     return [...kept.filter((number) => number < this.manifest.snapshot), this.manifest.snapshot];
   }
 
-  /** Its files are durable already, and those that it replaces go last. */
+  /**
+   * Replaces the published manifest in one transaction, then deletes the replaced files. Every listed file must
+   * be sealed.
+   */
   async publish(): Promise<void> {
     await applyLocked(this.store.coordinator, this.lock, {
       put: { [MANIFEST_KEY]: this.manifest, [PUBLISHED_KEY]: true },
@@ -52,7 +58,7 @@ export class IndexWriter {
   }
 }
 
-/** Lends `work` an empty draft, under the index's lock. */
+/** Runs `work` under the index's lock, with a writer whose manifest starts empty. */
 export async function withIndexWriter<T>(
   store: Store,
   disk: Disk,

@@ -1,3 +1,5 @@
+// The tiered merge policy: which shards merge, and which documents are left out. build/shard-writer.ts writes
+// the result.
 import { firstIndex, getOrMake, sum } from "../../runtime/collections.js";
 import type { Takedowns } from "../../storage/state/takedowns.js";
 import { writeShard } from "../build/build-shard.js";
@@ -61,7 +63,7 @@ export async function mergeInputOf(
   return { entry, shard, tombstones, droppedDocs, droppedNodes };
 }
 
-/** Replaces these shards in the draft by one that holds what remains of them. */
+/** Replaces these shards in the writer's manifest by one that holds what remains of them. */
 export async function mergeShards(
   writer: IndexWriter,
   inputs: readonly MergeInput[],

@@ -44,7 +44,10 @@ export function visitLinksTo(
   }
 }
 
-/** As in lookups, a URL that is neither stored nor linked to stands for its other scheme or trailing slash. */
+/**
+ * The first of `url` and its variants (other scheme, trailing slash) that is stored or linked to, as in
+ * lookups.
+ */
 export function knownUrlVariant(view: IndexView, url: string): string | undefined {
   return [url, ...urlVariants(url)].find((each) => {
     let known = view.docOf(each) !== undefined;

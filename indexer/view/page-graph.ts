@@ -21,7 +21,7 @@ export interface PageGraph {
   ranks: Ranks;
 }
 
-/** Labels, three numbers for each range of them: the part, the first label and the count. */
+/** Ranges of labels, as three numbers each: the shard's index in the view, the first label and the count. */
 type Ranges = number[];
 
 interface Targets {
@@ -86,7 +86,7 @@ function sourcesOf(view: IndexView, ranges: Ranges, nodeOfDoc: Int32Array, targe
   return nodes;
 }
 
-/** Reads every link, so it is done on demand, or seldom. */
+/** Builds the graph and computes its PageRank. This reads every link in the index, so it is costly. */
 export function readPageGraph(view: IndexView): PageGraph {
   const { docs, ranges, ends, redirected } = findTargets(view);
   const nodeOfDoc = new Int32Array(view.size).fill(-1);
@@ -103,7 +103,7 @@ export function readPageGraph(view: IndexView): PageGraph {
   return { graph, docOfNode: Int32Array.from(docs), nodeOfDoc, pageranks, ranks };
 }
 
-/** Gives their methods back to the objects of a graph that came from another thread. */
+/** Restores the classes in a graph that was cloned from another thread. */
 export function revivePageGraph({ graph, ranks, ...arrays }: PageGraph): PageGraph {
   const [forward, backward] = [graph.out, graph.in].map(
     ({ offsets, bytes }) => new Adjacency(offsets, bytes),

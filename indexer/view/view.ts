@@ -147,7 +147,7 @@ export interface OpenedView {
 
 const takenDown = new WeakMap<Shard, { takedowns: number; docs: number[] }>();
 
-/** Remembered, because it reads every URL and a server opens a view for each snapshot. */
+/** Cached, because it reads every URL and a server opens a view for each snapshot. */
 function takenDownIn(shard: Shard, takedowns: Takedowns): number[] {
   let known = takenDown.get(shard);
   if (known?.takedowns !== takedowns.size) {
@@ -175,7 +175,10 @@ async function shardAtSnapshot(
   return { shard, kinds };
 }
 
-/** Where the index lags, the view lacks the snapshot's new pages, but also those that it superseded or dropped. */
+/**
+ * Opens the view of a snapshot. If the index lags behind it, the view lacks the snapshot's new pages, and hides
+ * the pages that it superseded or dropped.
+ */
 export async function openView(
   shards: OpenShards,
   manifest: Manifest,

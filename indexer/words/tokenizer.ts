@@ -8,8 +8,8 @@ const KEPT_VOCABULARY_BYTES = 8 * 2 ** 20;
 let shared: TokenizerKernel | undefined;
 
 /**
- * Steps through the tokens of UTF-8 text, as indexing finds them. Making a scanner ends the use of
- * the one before, and of its term numbers.
+ * Steps through the tokens of UTF-8 text, as indexing finds them. All tokenizers share one kernel, so making
+ * one invalidates the one before, and its term numbers.
  */
 export class Tokenizer {
   readonly #kernel: TokenizerKernel;

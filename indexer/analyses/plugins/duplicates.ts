@@ -36,11 +36,8 @@ export default {
     let place = 0;
     for await (const { url } of corpus.records()) clusters.get(firsts[place++])?.push(url);
     if (place !== firsts.length) {
-      throw new WebBaseError(
-        "unavailable",
-        "snapshot_changed",
-        "pages were taken down during the analysis; run it again",
-      );
+      const message = "pages were taken down during the analysis; run it again";
+      throw new WebBaseError("unavailable", "snapshot_changed", message);
     }
     const rows = Array.from(clusters.values(), (urls) => ({ size: urls.length, urls: urls.sort() }));
     return rows.sort((a, b) => b.size - a.size || compareText(a.urls[0], b.urls[0]));

@@ -3,6 +3,8 @@ import { type Hits, hits } from "../../graph/hits.js";
 import type { SnapshotGraph } from "../../view/page-graph.js";
 import type { Analysis } from "../analysis.js";
 
+type HitsRow = { role: string; score: number; url: string };
+
 const ROOT_PAGES = 200;
 /** The place in the ranking that a page outside the hits is taken to have. */
 const UNRANKED = 10 * ROOT_PAGES;
@@ -23,15 +25,11 @@ export default {
   costly: false,
   takesQuery: true,
   defaultLimit: 20,
-  async run(corpus, { query, limit }): Promise<{ role: string; score: number; url: string }[]> {
+  async run(corpus, { query, limit }): Promise<HitsRow[]> {
     const pages = await corpus.graph();
     const roots = (await corpus.search(query, ROOT_PAGES)).flatMap((url) => pages.nodeOf(url) ?? []);
     const { authorities, hubs } = topicHits(pages, roots);
-    const rows = (
-      role: string,
-      scored: Hits["hubs"],
-      count: number,
-    ): { role: string; score: number; url: string }[] =>
+    const rows = (role: string, scored: Hits["hubs"], count: number): HitsRow[] =>
       scored.slice(0, count).map(({ node, score }) => ({ role, score, url: pages.urlOf(node) }));
     return [
       ...rows("authority", authorities, Math.ceil(limit / 2)),

@@ -1,4 +1,4 @@
-// The picture of a collection that the WIRE crawler's reports give.
+// Statistics of a collection, modelled on the reports of the WIRE crawler.
 import { isSuccess } from "../../../page/capture.js";
 import { headerValue } from "../../../page/headers.js";
 import type { Bin, LinkReport, Report } from "../../../page/report.js";

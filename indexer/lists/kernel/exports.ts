@@ -21,16 +21,19 @@ export function openSeries(slot: i32, count: i32): void {
   slots.get(slot).open(incoming, count);
 }
 
-/** The starts become the positions that are `count` codes of a slot, from number `first`. */
+/** Sets the candidates to the positions that `count` codes of a slot give, from code number `first`. */
 export function loadCandidates(slot: i32, first: i32, count: i32): void {
   slots.get(slot).read(first, count, 0, i32.MAX_VALUE, candidates);
 }
 
-/** Keeps the starts that have one of these positions at `distance` after them, and tells how many. There must be some. */
+/**
+ * Keeps the candidates that have one of these positions at `distance` after them, and tells how many. There
+ * must be some.
+ */
 export function filterCandidates(slot: i32, first: i32, count: i32, distance: i32): i32 {
   if (!slots.get(slot).read(first, count, -distance, candidates.get(candidates.length - 1), others)) return 0;
   let kept = 0;
-  // No processor can guess which list is behind, so no branch asks.
+  // Branch-free, because which list is behind is unpredictable.
   for (let i = 0, j = 0; i < candidates.length && j < others.length; ) {
     const candidate = candidates.get(i);
     const difference = candidate - others.get(j);

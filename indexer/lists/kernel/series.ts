@@ -3,7 +3,10 @@ import { Vector } from "../../../runtime/kernel/vector";
 const FIELD_BITS = 5;
 const TOP_BIT: u64 = (1 as u64) << 63;
 
-/** Each read leaves its stamp at the low bits of its sums, so that the next can tell at once that it shares none. */
+/**
+ * A one-hash Bloom filter of the last read's positions, by which the next read can tell that it shares none of
+ * them.
+ */
 const STAMPS = 8192;
 const stamps = memory.data(STAMPS);
 let lastStamp: u8 = 0;
@@ -13,7 +16,7 @@ function bitsAt(end: usize, bit: i32): u64 {
   return load<u64>(end - 8 - (bit >> 3)) << ((bit & 7) as u64);
 }
 
-/** One chunk's positions, in the codes of indexer/lists/codes.ts. It is read forwards only. */
+/** Decodes one chunk's positions, forwards only. `CodeReader` in indexer/lists says why there are two decoders. */
 export class Series {
   /** Last byte first, because the codes are big-endian and loads are not. */
   private bytes: Vector<u8> = new Vector<u8>();

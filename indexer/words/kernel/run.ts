@@ -1,4 +1,4 @@
-// Sorts the documents' tokens by counting, and encodes them as indexer/build/run-postings.ts reads them.
+// Sorts the documents' tokens by counting, and encodes them as indexer/build/run-file.ts reads them.
 
 import { Vector } from "../../../runtime/kernel/vector";
 import { ends, startOf, titleLengths, tokens } from "./documents";
@@ -39,8 +39,7 @@ function allot(term: i32, start: i32): i32 {
   return end;
 }
 
-// These two loops have no branch on whether a token is its term's first in the document, since no
-// processor can guess that.
+// These two loops do not branch on whether a token is its term's first in the document, which is unpredictable.
 
 function count(doc: i32): void {
   for (let i = startOf(doc), end = ends.get(doc); i < end; i++) {

@@ -45,7 +45,7 @@ function sort(numbers: Vector<i32>, dictionary: Dictionary, start: i32, end: i32
   }
 }
 
-/** Gathers the digits below `limit`, and tells where they end. It always swaps, since no processor can guess when to. */
+/** Gathers the digits below `limit`, and tells where they end. It always swaps, to avoid an unpredictable branch. */
 function moveToFront(numbers: Vector<i32>, start: i32, end: i32, limit: u64): i32 {
   let front = start;
   for (let i = start; i < end; i++) {

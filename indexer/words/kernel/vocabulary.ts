@@ -20,7 +20,7 @@ term.reserve(MAX_TERM_BYTES);
 export class Vocabulary {
   /** Labelled with their codes. */
   readonly spellings: Dictionary = new Dictionary();
-  /** Small enough for the processor's cache, which the dictionary is not. A newcomer displaces whatever has its slot. */
+  /** Small enough for the processor's cache, which the dictionary is not. A new spelling overwrites its slot. */
   private recent: Vector<u8> = new Vector<u8>();
 
   /** `mark` is the byte that starts the field's terms, or 0 for none. */

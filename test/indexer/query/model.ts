@@ -1,7 +1,7 @@
 // A naive twin of the query engine: a Map of pages, scanned for each query, and generators for both.
 import fc from "fast-check";
-import { capture } from "../support/captures.js";
-import { page, redirect } from "./support.js";
+import { capture } from "../../support/captures.js";
+import { page, redirect } from "../support.js";
 
 const WORDS = ["oak", "oat", "elm", "fir", "fig", "yew", "box", "ash", "the"];
 const HOSTS = ["a.example", "b.example", "www.b.example"];

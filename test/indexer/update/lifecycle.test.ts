@@ -12,10 +12,10 @@ import { compact } from "#storage/maintain/compact";
 import { expunge } from "#storage/maintain/expunge";
 import { reportVerdicts } from "#storage/maintain/lifetime";
 import { remove } from "#storage/maintain/remove";
-import { capture } from "../support/captures.js";
-import { cli, startCli } from "../support/cli.js";
-import { scratch } from "../support/scratch.js";
-import { at, indexed, page, redirect } from "./support.js";
+import { capture } from "../../support/captures.js";
+import { cli, startCli } from "../../support/cli.js";
+import { scratch } from "../../support/scratch.js";
+import { at, indexed, page, redirect } from "../support.js";
 
 const many = (count, text, from = 0) =>
   Array.from({ length: count }, (_, i) => page(`/${from + i}`, `${text} n${from + i}`));
@@ -230,7 +230,7 @@ test("a killed build leaves the previous index serving, and a reader follows the
   expect(filesIn(store)).toHaveLength(filesOf(await manifestOf(store)).length);
 });
 
-test("disjoint parts of the feed build self-contained shards anywhere", async () => {
+test("disjoint ranges of the feed build self-contained shards anywhere", async () => {
   const { store } = await indexed(many(20, "oak"));
   const files = new IndexFiles(join(scratch(), "elsewhere"));
   const first = await buildShard(store, files, { snapshot: 1, filter: { limit: 15 } });

@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { planRanges } from "#indexer/cluster/parts";
 import { MAX_SHARD_DOCUMENTS } from "#indexer/update/merge";
 
-test("parts cover each new record once, and each fits in a shard", () => {
+test("ranges cover each new record once, and each fits in a shard", () => {
   const segment = fc.record({
     writtenAt: fc.integer({ min: 1, max: 4 }),
     records: fc.integer({ min: 1, max: 900_000 }),
@@ -23,9 +23,11 @@ test("parts cover each new record once, and each fits in a shard", () => {
           }
           return count;
         };
-        const parts = planRanges({ number: 5, manifest }, since, builders);
-        const sizes = parts.map(({ start, stop }) => newBetween(start, stop));
-        expect(parts.slice(1).map(({ start }) => start)).toEqual(parts.slice(0, -1).map(({ stop }) => stop));
+        const ranges = planRanges({ number: 5, manifest }, since, builders);
+        const sizes = ranges.map(({ start, stop }) => newBetween(start, stop));
+        expect(ranges.slice(1).map(({ start }) => start)).toEqual(
+          ranges.slice(0, -1).map(({ stop }) => stop),
+        );
         expect(sizes.reduce((a, b) => a + b, 0)).toBe(newBetween(0));
         expect(sizes.filter((size) => size < 1 || size > MAX_SHARD_DOCUMENTS)).toEqual([]);
       },

@@ -3,8 +3,8 @@ import { expect, test } from "vitest";
 import { updateIndex } from "#indexer/update";
 import { remove } from "#storage/maintain/remove";
 import { feed } from "#storage/read/feeder";
+import { openIndexed } from "../support.js";
 import { captureOf, history, Model, query, URLS } from "./model.js";
-import { openIndexed } from "./support.js";
 
 const RUNS = Number(process.env.RUNS ?? 4);
 const distinct = (links) => [...new Set(links.map(({ url, anchor }) => `${url} ${anchor}`))].sort();

@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { parseQuery } from "#indexer/query/parser";
 import { snippetOf } from "#indexer/query/snippet";
-import { openIndexed, page } from "./support.js";
+import { openIndexed, page } from "../support.js";
 
 const TEXTS = {
   "/vector": "Use std::vector&lt;int&gt; from C++17 with printf(fmt) and --force",

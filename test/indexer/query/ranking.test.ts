@@ -5,7 +5,7 @@ import { QueryPlanner } from "#indexer/query/planner";
 import { SearcherManager } from "#indexer/query/searcher";
 import { topHits } from "#indexer/query/top-hits";
 import { readPageGraph } from "#indexer/view/page-graph";
-import { indexed, openIndexed, page } from "./support.js";
+import { indexed, openIndexed, page } from "../support.js";
 
 describe("a corpus whose lists span many chunks, values and shards", async () => {
   const PAGES = 2500;

@@ -62,13 +62,8 @@ export class QueryEngine {
         const { url, title, score, pagerank } = rankedPage(searcher.view, hit);
         return { url, title, score, snippet: "", highlights: [], pagerank };
       });
-      return {
-        snapshot: snapshot.number,
-        indexedSnapshot: searcher.indexedSnapshot,
-        total,
-        totalIsLowerBound,
-        hits: pages,
-      };
+      const { indexedSnapshot } = searcher;
+      return { snapshot: snapshot.number, indexedSnapshot, total, totalIsLowerBound, hits: pages };
     });
     for (const hit of options.snippets === false ? [] : answer.hits) {
       const page = await snapshot.get(hit.url, { exact: true });
@@ -129,13 +124,8 @@ export class QueryEngine {
       const all =
         page === undefined || direction === "in" ? linksTo(view, known) : linksFrom(view, page, takedowns);
       const links = all.slice(offset, offset + limit);
-      return {
-        snapshot: snapshot.number,
-        indexedSnapshot,
-        url: view.follow(known).url,
-        total: all.length,
-        links,
-      };
+      const { url } = view.follow(known);
+      return { snapshot: snapshot.number, indexedSnapshot, url, total: all.length, links };
     });
   }
 
@@ -151,12 +141,8 @@ export class QueryEngine {
       const planner = new QueryPlanner(searcher, { linksFrom: new Map(), takedowns, ranks: graph.ranks });
       const content = readContent(page, { text: true });
       const similar = similarPages(planner, graph, content, view.docOf(page.url), limit);
-      return {
-        snapshot: snapshot.number,
-        indexedSnapshot,
-        url: page.url,
-        hits: similar.map((hit) => rankedPage(view, hit)),
-      };
+      const hits = similar.map((hit) => rankedPage(view, hit));
+      return { snapshot: snapshot.number, indexedSnapshot, url: page.url, hits };
     });
   }
 

@@ -34,14 +34,12 @@ export async function checkIndex(store: Store): Promise<{ problems: { message: s
  * links, and the links to it) or much that no kept snapshot has. An index that exists is then up to date.
  */
 export async function purgeIndex(store: Store, disk = realDisk): Promise<void> {
-  const [{ withIndexWriter }, { mergeShards, mergeInputOf }, { updateOrRebuild }] = await Promise.all([
-    import("./update/index-writer.js"),
-    import("./update/merge.js"),
-    import("./update.js"),
-  ]);
-  const neverBuilt = async (): Promise<boolean> => (await readManifest(store)).version === 0;
+  const { withIndexWriter } = await import("./update/index-writer.js");
+  const { mergeShards, mergeInputOf } = await import("./update/merge.js");
+  const { updateOrRebuild } = await import("./update.js");
   await withIndexWriter(store, disk, "purging the index", async (writer) => {
-    if (await neverBuilt()) return writer.deleteUnlistedFiles();
+    const neverBuilt = (await readManifest(store)).version === 0;
+    if (neverBuilt) return writer.deleteUnlistedFiles();
     await updateOrRebuild(writer, {});
     const takedowns = await store.takedowns();
     for (const entry of writer.manifest.shards) {

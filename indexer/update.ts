@@ -185,11 +185,8 @@ async function rankIfDue(
   if (manifest.unranked === 0 || (!cheap && manifest.unranked < RERANK_SHARE * snapshot.pages)) return;
   const takedowns = await snapshot.takedowns();
   const { view } = await openView(shards, manifest, snapshot, takedowns);
-  manifest.ranks.push({
-    snapshot: snapshot.number,
-    takedowns: takedowns.size,
-    file: await readPageGraph(view).ranks.write(files),
-  });
+  const file = await readPageGraph(view).ranks.write(files);
+  manifest.ranks.push({ snapshot: snapshot.number, takedowns: takedowns.size, file });
   manifest.unranked = 0;
 }
 

@@ -24,8 +24,6 @@ export function analysisNames(): string[] {
 export async function loadAnalysis(name: string): Promise<Analysis> {
   const names = analysisNames();
   if (names.includes(name)) return (await import(`${FOLDER}${name}.js`)).default;
-  throw usageError(
-    "unknown_analysis",
-    `${quote(String(name))} is not an analysis; choose one of ${names.join(", ")}`,
-  );
+  const message = `${quote(String(name))} is not an analysis; choose one of ${names.join(", ")}`;
+  throw usageError("unknown_analysis", message);
 }

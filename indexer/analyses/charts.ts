@@ -29,11 +29,8 @@ export class Histogram {
 
   /** Bins for 0, 1, 2 to 3, 4 to 7 and so on, which suit the web's long tails. */
   static doubling(label: (from: number, to: number) => string): Histogram {
-    const powers = Array.from({ length: 32 }, (_, power) => 2 ** power);
-    return new Histogram([
-      [0, label(0, 0)],
-      ...powers.map((from) => [from, label(from, 2 * from - 1)] as const),
-    ]);
+    const starts = [0, ...Array.from({ length: 32 }, (_, power) => 2 ** power)];
+    return new Histogram(starts.map((from) => [from, label(from, Math.max(0, 2 * from - 1))]));
   }
 
   add(value: number): void {

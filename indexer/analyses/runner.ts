@@ -1,10 +1,5 @@
 import { LRUCache } from "lru-cache";
-import {
-  type AnalysisAnswer,
-  type AnalysisRow,
-  type AnalyzeOptions,
-  MAX_ANALYSIS_ROWS,
-} from "../../page/report.js";
+import { type AnalysisAnswer, type AnalyzeOptions, MAX_ANALYSIS_ROWS } from "../../page/report.js";
 import { usageError, WebBaseError } from "../../runtime/errors.js";
 import { WorkerThread } from "../../runtime/threads.js";
 import type { Snapshot } from "../../storage/read/snapshot.js";
@@ -28,10 +23,8 @@ export class AnalysisRunner {
     maxSize: KEPT_CHARACTERS,
     sizeCalculation: (json, key) => json.length + key.length,
   });
-  readonly #lanes: Record<"costly" | "cheap", Promise<unknown>> = {
-    costly: Promise.resolve(),
-    cheap: Promise.resolve(),
-  };
+  /** The end of the last run that each lane has queued. */
+  readonly #lanes = { costly: Promise.resolve(), cheap: Promise.resolve() };
 
   /** `signal` stops every run; await `idle` before closing the store. */
   constructor(
@@ -52,7 +45,7 @@ export class AnalysisRunner {
       this.#kept.get(key) ??
       this.#pending.get(key) ??
       this.#enqueue(key, job, costly ? "costly" : "cheap", onProgress);
-    return { snapshot: snapshot.number, rows: JSON.parse(await json) as AnalysisRow[] };
+    return { snapshot: snapshot.number, rows: JSON.parse(await json) };
   }
 
   async idle(): Promise<void> {

@@ -50,11 +50,9 @@ export async function buildShard(
 ): Promise<BuiltShard | undefined> {
   const takedowns = (await store.takedowns()).size;
   const snapshot = await store.snapshot(range.snapshot);
-  const batches = feed(
-    snapshot,
-    { ...range.filter, status: "all" },
-    { start: range.start, stop: range.stop, select: isIndexed, skipLost: true },
-  );
+  const { filter, start, stop } = range;
+  const options = { start, stop, select: isIndexed, skipLost: true };
+  const batches = feed(snapshot, { ...filter, status: "all" }, options);
   try {
     const { first, large } = await peek(batches);
     if (first.length === 0) return undefined;
@@ -128,9 +126,7 @@ async function distribute<T>(
 }
 
 /** Numbers the documents: each run's follow those of the run before, so merging only concatenates. */
-async function finishRuns(
-  workers: readonly BuildCaller[],
-): Promise<{ sources: MergeSourceSpec[]; documents: number }> {
+async function finishRuns(workers: readonly BuildCaller[]): Promise<Omit<ShardSpec, "scratchDirectory">> {
   const sources: MergeSourceSpec[] = [];
   let documents = 0;
   for (const run of (await Promise.all(workers.map((worker) => worker.call("finishRuns")))).flat()) {

@@ -6,14 +6,11 @@ import { ShardFileWriter, TableWriter } from "../files/shard-file.js";
 import type { PostingBatch, Renumber } from "../lists/format.js";
 import { writeList } from "../lists/list-writer.js";
 import {
-  ANCHOR_ROWS,
   COLUMN_NAMES,
   emptyColumns,
-  NODE_ROWS,
   type NodeRow,
-  PAGE_ROWS,
+  ROWS,
   type ShardDocument,
-  SOURCES_ROWS,
   type SourcesRow,
 } from "../shards/schema.js";
 import { Shard, type ShardPaths } from "../shards/shard.js";
@@ -106,7 +103,7 @@ function* linkTermsOf(shard: Shard, renumber: Renumber, droppedNodes: Set<number
 
 /** Writes a shard's text file: its documents, and the postings and positions of their terms. */
 export function writeText(file: ShardFileWriter, sources: MergeSource[], documents: number): void {
-  const pages = new TableWriter(file, "pages", PAGE_ROWS);
+  const pages = new TableWriter(file, "pages", ROWS.pages);
   const columns = emptyColumns(documents);
   for (const source of sources) {
     for (const document of source.documents) {
@@ -159,9 +156,9 @@ class LinksWriter {
     readonly file: ShardFileWriter,
     readonly scratchDirectory: string,
   ) {
-    this.#nodes = new TableWriter(file, "nodes", NODE_ROWS);
-    this.#sources = new TableWriter(file, "sources", SOURCES_ROWS);
-    this.#anchors = new TableWriter(file, "anchors", ANCHOR_ROWS);
+    this.#nodes = new TableWriter(file, "nodes", ROWS.nodes);
+    this.#sources = new TableWriter(file, "sources", ROWS.sources);
+    this.#anchors = new TableWriter(file, "anchors", ROWS.anchors);
   }
 
   /** Takes each link term once, in order, with all the documents that have it. */

@@ -46,12 +46,7 @@ export function planRanges(
     }
     position += records;
   }
-  return starts.map((start, index) => ({
-    snapshot: number,
-    filter: { since },
-    start,
-    stop: starts[index + 1],
-  }));
+  return starts.map((start, i) => ({ snapshot: number, filter: { since }, start, stop: starts[i + 1] }));
 }
 
 /**

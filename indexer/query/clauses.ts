@@ -8,7 +8,7 @@ import { parseTime } from "../../runtime/time.js";
 import { readableUrl } from "../shards/schema.js";
 import { FUNCTION_WORDS, foldWord, STOP_WORDS, stemsShorterThan, toTerm, wordTerm } from "../words/terms.js";
 import { Tokenizer } from "../words/tokenizer.js";
-import type { FieldName, QueryNode, TextField, Words } from "./query.js";
+import type { QueryNode, TextField, Words } from "./query.js";
 
 // What typed text means: the same tokens that a page with that text would have.
 
@@ -27,20 +27,15 @@ function wordsOf(text: string): TypedWord[] {
   let position = 0;
   for (const tokenizer = new Tokenizer(bytes); tokenizer.next(); position++) {
     if (tokenizer.apart) position++;
-    words.push({
-      word: foldWord(bytes, tokenizer.start, tokenizer.end),
-      position,
-      unspaced: tokenizer.unspaced,
-    });
+    const { start, end, unspaced } = tokenizer;
+    words.push({ word: foldWord(bytes, start, end), position, unspaced });
   }
   return words;
 }
 
 function phraseOf(words: readonly TypedWord[], field: TextField): Words {
-  const terms = words.map(({ word, position }) => ({
-    term: wordTerm(word),
-    offset: position - words[0].position,
-  }));
+  const first = words[0].position;
+  const terms = words.map(({ word, position }) => ({ term: wordTerm(word), offset: position - first }));
   return { kind: "words", field, terms, weight: 1 };
 }
 
@@ -70,12 +65,8 @@ function prefixClause(text: string, field: TextField): QueryNode | undefined {
   const words = wordsOf(field === "url" ? readableUrl(text) : text);
   const last = words.at(-1);
   if (last === undefined || last.unspaced) return phraseClause(text, field);
-  const prefix: QueryNode = {
-    kind: "prefix",
-    field,
-    prefix: toTerm(last.word),
-    stems: stemsShorterThan(last.word),
-  };
+  const { word } = last;
+  const prefix: QueryNode = { kind: "prefix", field, prefix: toTerm(word), stems: stemsShorterThan(word) };
   return words.length === 1 ? prefix : { kind: "and", of: [phraseOf(words.slice(0, -1), field), prefix] };
 }
 
@@ -104,8 +95,6 @@ export function anyWordClause(text: string): QueryNode {
   }
   return { kind: "or", of: [...clauses.values()] };
 }
-
-export type ValueField = Exclude<FieldName, TextField>;
 
 function site(value: string): QueryNode {
   const [, pattern = value, path] = /^((?:https?:\/\/)?[^/]+)(\/[^/].*)$/i.exec(value) ?? [];
@@ -138,7 +127,7 @@ function inlinks(value: string): QueryNode {
 }
 
 /** The fields that take one value rather than words. Each throws a usage error for a value that it cannot read. */
-export const VALUE_CLAUSES: Record<ValueField, (value: string) => QueryNode> = {
+export const VALUE_CLAUSES: Record<string, (value: string) => QueryNode> = {
   site,
   lang,
   type,

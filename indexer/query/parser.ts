@@ -2,16 +2,8 @@
 import { type Match, requireQueryText } from "../../page/answers.js";
 import { sum } from "../../runtime/collections.js";
 import { errorMessage, quote, usageError, type WebBaseError } from "../../runtime/errors.js";
+import { anyWordClause, isStopWord, phraseClause, VALUE_CLAUSES, wordClause } from "./clauses.js";
 import {
-  anyWordClause,
-  isStopWord,
-  phraseClause,
-  VALUE_CLAUSES,
-  type ValueField,
-  wordClause,
-} from "./clauses.js";
-import {
-  FIELD_NAMES,
   leavesOf,
   MAX_QUERY_DEPTH,
   MAX_QUERY_TERMS,
@@ -29,6 +21,7 @@ export interface Token {
 }
 
 const SHOWN_CHARACTERS = 20;
+const FIELD_NAMES = ["title", "anchor", "url", ...Object.keys(VALUE_CLAUSES)];
 const FIELD = new RegExp(`(${FIELD_NAMES.join("|")}):(?!:)`, "iy");
 /** A minus that starts a word, but not `--force` or `->`. */
 const MINUS = /-(?=[\p{L}\p{N}("“„«])/uy;
@@ -193,7 +186,7 @@ class Parser {
     if (!isValue) this.#fail(name, `${name.text}: needs ${takesValue ? "one value" : "a word"} after it`);
     if (!takesValue) return this.#single(name.text as TextField) ?? NOTHING;
     try {
-      return VALUE_CLAUSES[name.text as ValueField](this.#take().text);
+      return VALUE_CLAUSES[name.text](this.#take().text);
     } catch (error) {
       return this.#fail(value, errorMessage(error));
     }

@@ -123,11 +123,10 @@ export class QueryPlanner {
         const { ranks } = this.inputs;
         return this.#inRange(query, (doc) => ranks.inlinksOf(view.columns.key[doc]));
       }
-      case "page":
-        return new ListCursor(
-          this.#pagesAt([knownUrlVariant(view, query.url) ?? query.url]),
-          () => PASTED_URL_SCORE,
-        );
+      case "page": {
+        const docs = this.#pagesAt([knownUrlVariant(view, query.url) ?? query.url]);
+        return new ListCursor(docs, () => PASTED_URL_SCORE);
+      }
       case "linkedfrom":
         return new ListCursor(this.#pagesAt(this.inputs.linksFrom.get(query.url) ?? []));
       case "linksto":
@@ -138,10 +137,8 @@ export class QueryPlanner {
   #and(clauses: readonly QueryNode[]): Cursor {
     const required = clauses.flatMap((each) => (each.kind === "not" ? [] : [this.plan(each)]));
     const excluded = clauses.flatMap((each) => (each.kind === "not" ? [this.plan(each.query)] : []));
-    return new AndCursor(
-      required.length > 0 ? required : [new PredicateCursor(this.#view.size, () => true)],
-      excluded,
-    );
+    if (required.length === 0) required.push(new PredicateCursor(this.#view.size, () => true));
+    return new AndCursor(required, excluded);
   }
 
   #inRange({ min, max }: { min: number; max: number }, amount: (doc: number) => number): Cursor {
@@ -198,11 +195,9 @@ export class QueryPlanner {
       for (const labels of this.#expand(lists, mark, query)) anchors.countLinks(labels, accumulator);
     });
     const weight = scorer.idf(own.docs.length);
+    const { docs, counts } = own;
     return new OrCursor([
-      new ListCursor(
-        own.docs,
-        (i) => weight * scorer.text(own.docs[i], own.counts[i], inTitle.has(own.docs[i])),
-      ),
+      new ListCursor(docs, (i) => weight * scorer.text(docs[i], counts[i], inTitle.has(docs[i]))),
       new ListCursor(linked.docs, (i) => weight * scorer.anchors(linked.counts[i])),
     ]);
   }

@@ -9,22 +9,6 @@ export const MAX_EXPANSIONS = 10_000;
 /** The pages that a query may hold in memory, summed over its filters, prefixes and anchor texts. */
 export const MAX_LISTED_PAGES = 2 ** 25;
 
-export const FIELD_NAMES = [
-  "title",
-  "anchor",
-  "url",
-  "site",
-  "lang",
-  "type",
-  "after",
-  "before",
-  "linksto",
-  "linkedfrom",
-  "inlinks",
-] as const;
-
-export type FieldName = (typeof FIELD_NAMES)[number];
-
 /** Where words are looked for. "any" is title, text and incoming anchor text. */
 export type TextField = "any" | "title" | "anchor" | "url";
 

@@ -93,10 +93,8 @@ function bestPassage(matches: readonly TokenMatch[], window: number): TokenMatch
 
 /** The passage of a page's text that shows the most of the query, or else its start. */
 export function snippetOf(textBytes: Uint8Array, query: QueryNode): Snippet {
-  const text = Buffer.from(textBytes.buffer, textBytes.byteOffset, textBytes.length).subarray(
-    0,
-    MAX_TEXT_BYTES,
-  );
+  const length = Math.min(textBytes.length, MAX_TEXT_BYTES);
+  const text = Buffer.from(textBytes.buffer, textBytes.byteOffset, length);
   const clauses = leavesOf(query, true).filter(
     (leaf): leaf is Words | Prefix => "field" in leaf && leaf.field !== "url",
   );

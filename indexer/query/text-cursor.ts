@@ -49,10 +49,8 @@ export class TextCursor extends Cursor {
     const { text } = this;
     const threshold = this.#threshold;
     threshold.until = Math.min(this.#minScoreUntil, this.#linkedDoc - 1);
-    let doc = text.seek(
-      this.#textBound < threshold.minScore ? Math.max(target, threshold.until + 1) : target,
-      threshold,
-    );
+    const from = this.#textBound < threshold.minScore ? Math.max(target, threshold.until + 1) : target;
+    let doc = text.seek(from, threshold);
     if (this.titleOnly) while (doc !== END && !text.inTitle) doc = text.seek(doc + 1);
     this.doc = Math.min(doc, this.#linkedDoc);
     return this.doc;

@@ -1,7 +1,7 @@
 import { hostname } from "node:os";
 import { newerFormat } from "../../page/block.js";
 import type { Disk } from "../../runtime/disk.js";
-import { liveHolders } from "../../storage/coordinator/lock.js";
+import { applyLocked, type Lock, liveHolders } from "../../storage/coordinator/lock.js";
 import type { Store } from "../../storage/store.js";
 import { SharedIndexFiles } from "../cluster/shared-files.js";
 import { INDEX_FORMAT, type IndexFile, IndexFiles } from "../files/index-file.js";
@@ -51,6 +51,10 @@ export async function readManifest(store: Store): Promise<{ manifest: Manifest; 
   const manifest = entry?.value ?? emptyManifest();
   if (manifest.format > INDEX_FORMAT) throw newerFormat("the index", manifest.format, INDEX_FORMAT);
   return { manifest, version: entry?.version ?? 0 };
+}
+
+export function writeManifest(store: Store, lock: Lock, manifest: Manifest): Promise<void> {
+  return applyLocked(store.coordinator, lock, { put: { [MANIFEST_KEY]: manifest, [PUBLISHED_KEY]: true } });
 }
 
 export function filesOf({ shards, ranks }: Manifest): IndexFile[] {

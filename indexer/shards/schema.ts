@@ -86,13 +86,9 @@ export interface SourcesRow {
   sources: number[];
 }
 
-export const PAGE_ROWS = jsonRows<PageRow>();
-export const NODE_ROWS = jsonRows<NodeRow>();
-export const ANCHOR_ROWS = jsonRows<string>();
-
 const scratch = new ByteWriter();
 
-export const SOURCES_ROWS: RowCodec<SourcesRow> = {
+const SOURCES_ROWS: RowCodec<SourcesRow> = {
   encode(rows) {
     let lastNode = 0;
     for (const { node, doc, sources } of rows) {
@@ -120,4 +116,12 @@ export const SOURCES_ROWS: RowCodec<SourcesRow> = {
     }
     return rows;
   },
+};
+
+/** The codec of each table of a shard. */
+export const ROWS = {
+  pages: jsonRows<PageRow>(),
+  nodes: jsonRows<NodeRow>(),
+  anchors: jsonRows<string>(),
+  sources: SOURCES_ROWS,
 };

@@ -5,15 +5,12 @@ import { ROWS_PER_BLOCK, ShardFile, Table } from "../files/shard-file.js";
 import { MixedList } from "../lists/mixed-list.js";
 import type { ShardEntry } from "./manifest.js";
 import {
-  ANCHOR_ROWS,
   COLUMN_NAMES,
   COLUMN_TYPES,
   type Columns,
-  NODE_ROWS,
   type NodeRow,
-  PAGE_ROWS,
   type PageRow,
-  SOURCES_ROWS,
+  ROWS,
   type SourcesRow,
 } from "./schema.js";
 
@@ -40,11 +37,11 @@ export class Shard {
   constructor(readonly paths: ShardPaths) {
     const text = new ShardFile(paths.text);
     const links = new ShardFile(paths.links);
-    this.pages = new Table(text, "pages", PAGE_ROWS);
+    this.pages = new Table(text, "pages", ROWS.pages);
     this.text = new MixedList(text);
-    this.nodes = new Table(links, "nodes", NODE_ROWS);
-    this.sources = new Table(links, "sources", SOURCES_ROWS);
-    this.anchors = new Table(links, "anchors", ANCHOR_ROWS);
+    this.nodes = new Table(links, "nodes", ROWS.nodes);
+    this.sources = new Table(links, "sources", ROWS.sources);
+    this.anchors = new Table(links, "anchors", ROWS.anchors);
     this.anchorText = new MixedList(links);
   }
 

@@ -1,5 +1,5 @@
 import type { Disk } from "../../runtime/disk.js";
-import { applyLocked, type Lock } from "../../storage/coordinator/lock.js";
+import type { Lock } from "../../storage/coordinator/lock.js";
 import type { Store } from "../../storage/store.js";
 import type { IndexFiles } from "../files/index-file.js";
 import {
@@ -7,9 +7,8 @@ import {
   filesOf,
   INDEX_LOCK,
   indexFiles,
-  MANIFEST_KEY,
   type Manifest,
-  PUBLISHED_KEY,
+  writeManifest,
 } from "../shards/manifest.js";
 import { OpenShards } from "../shards/shard.js";
 
@@ -45,9 +44,7 @@ export class IndexWriter {
    * be sealed.
    */
   async publish(): Promise<void> {
-    await applyLocked(this.store.coordinator, this.lock, {
-      put: { [MANIFEST_KEY]: this.manifest, [PUBLISHED_KEY]: true },
-    });
+    await writeManifest(this.store, this.lock, this.manifest);
     await this.deleteUnlistedFiles();
   }
 
@@ -65,15 +62,12 @@ export async function withIndexWriter<T>(
   purpose: string,
   work: (writer: IndexWriter) => Promise<T>,
 ): Promise<T> {
-  const writer = new IndexWriter(
-    store,
-    await store.lock(INDEX_LOCK, purpose, { waitMs: LOCK_WAIT_MS }),
-    disk,
-  );
+  const lock = await store.lock(INDEX_LOCK, purpose, { waitMs: LOCK_WAIT_MS });
+  const writer = new IndexWriter(store, lock, disk);
   try {
     return await work(writer);
   } finally {
     await writer.shards.keepOnly([]);
-    await writer.lock.release();
+    await lock.release();
   }
 }

@@ -15,7 +15,10 @@ export const MAX_SHARD_DOCUMENTS = 2 ** 20;
 const MERGE_FACTOR = 6;
 /** Shards smaller than this are all of the first tier. */
 const FIRST_TIER_DOCUMENTS = 100;
+/** Less content than this is merged in the calling thread. */
 const MIN_THREADED_BYTES = 2 * 2 ** 20;
+/** About what LMDB's own pages take of a shard's two files, however little they hold. */
+const EMPTY_SHARD_BYTES = 256 * 2 ** 10;
 
 /** The next shards to merge: the smallest tier that is full. */
 function fullTier(shards: readonly ShardEntry[]): ShardEntry[] | undefined {
@@ -73,17 +76,17 @@ export async function mergeShards(
   const documents = sum(inputs, ({ entry, droppedDocs }) => entry.documents - droppedDocs.size);
   const tombstones = new Tombstones(documents);
   let next = 0;
-  const sources = inputs.map(
-    ({ entry, shard, tombstones: old, droppedDocs, droppedNodes }): MergeSourceSpec => {
-      const numbers = new Int32Array(entry.documents).map((_, doc) => (droppedDocs.has(doc) ? -1 : next++));
-      for (const [doc, number] of numbers.entries())
-        if (number >= 0) tombstones.add(number, old.snapshots[doc]);
-      return { shard: shard.paths, numbers, droppedNodes };
-    },
-  );
+  const sources: MergeSourceSpec[] = [];
+  for (const { entry, shard, tombstones: old, droppedDocs, droppedNodes } of inputs) {
+    const numbers = new Int32Array(entry.documents).map((_, doc) => (droppedDocs.has(doc) ? -1 : next++));
+    for (const [doc, number] of numbers.entries())
+      if (number >= 0) tombstones.add(number, old.snapshots[doc]);
+    sources.push({ shard: shard.paths, numbers, droppedNodes });
+  }
   const others = manifest.shards.filter((each) => !inputs.some(({ entry }) => entry === each));
   if (documents > 0) {
-    const large = sum(inputs, ({ entry }) => entry.text.bytes + entry.links.bytes) >= MIN_THREADED_BYTES;
+    const bytes = sum(inputs, ({ entry }) => entry.text.bytes + entry.links.bytes - EMPTY_SHARD_BYTES);
+    const large = bytes >= MIN_THREADED_BYTES;
     const written = await files.withScratchDirectory((scratchDirectory) =>
       withWorkers(large ? 2 : 0, (workers) =>
         writeShard(files, workers, { sources, documents, scratchDirectory }),

@@ -34,11 +34,8 @@ interface Targets {
   redirected: Map<number, Ranges>;
 }
 
-function* nodesOf(
-  { shard }: ViewShard,
-  shardIndex: number,
-): Generator<{ node: NodeRow; shardIndex: number }> {
-  for (const node of shard.nodes) yield { node, shardIndex };
+function* nodesOf({ shard }: ViewShard, index: number): Generator<{ node: NodeRow; shardIndex: number }> {
+  for (const node of shard.nodes) yield { node, shardIndex: index };
 }
 
 function findTargets(view: IndexView): Targets {
@@ -57,9 +54,8 @@ function findTargets(view: IndexView): Targets {
     doc = undefined;
     ranges = [];
   };
-  for (const { node, shardIndex } of mergeSorted(view.shards.map(nodesOf), (a, b) =>
-    compareText(a.node[0], b.node[0]),
-  )) {
+  const nodes = mergeSorted(view.shards.map(nodesOf), (a, b) => compareText(a.node[0], b.node[0]));
+  for (const { node, shardIndex } of nodes) {
     const [nodeUrl, firstLabel, labels, docs] = node;
     if (nodeUrl !== url) endUrl();
     url = nodeUrl;

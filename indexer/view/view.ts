@@ -33,8 +33,8 @@ export interface ViewShard {
  */
 export class IndexView {
   readonly shards: ViewShard[] = [];
-  readonly textLists: ShardList[];
-  readonly anchorLists: ShardList[];
+  readonly textLists: ShardList[] = [];
+  readonly anchorLists: ShardList[] = [];
   /** Documents, absent ones included. */
   readonly size: number;
   readonly columns: Columns;
@@ -54,16 +54,13 @@ export class IndexView {
     let [base, labelBase] = [0, 0];
     for (const { shard, kinds } of shards) {
       this.shards.push({ shard, base, labelBase });
+      this.textLists.push({ list: shard.text, base });
+      this.anchorLists.push({ list: shard.anchorText, base: labelBase });
       for (const name of COLUMN_NAMES)
         this.columns[name].set(name === "kind" ? kinds : shard.columns[name], base);
       base += kinds.length;
       labelBase += shard.sources.count;
     }
-    this.textLists = this.shards.map(({ shard, base }) => ({ list: shard.text, base }));
-    this.anchorLists = this.shards.map(({ shard, labelBase }) => ({
-      list: shard.anchorText,
-      base: labelBase,
-    }));
     this.#hasAbsent = shards.map(({ kinds }) => kinds.includes(KIND.absent));
     this.pageranks = new Float32Array(this.size);
     this.rankedPages = ranks.keys.length;

@@ -79,6 +79,22 @@ test("shards merge in tiers, and only listed files remain", async () => {
   expect([(await find("oak")).length, (await find("oak", { snapshot: 3 })).length]).toEqual([15, 4]);
 });
 
+test("a large merge runs on other threads, and keeps every page", async () => {
+  const words = (n) => Array.from({ length: 600 }, (_, i) => ((n * 600 + i) * 2654435761).toString(36));
+  const pages = Array.from({ length: 400 }, (_, n) => page(`/${n}`, `oak ${words(n).join(" ")}`));
+  const { store, find } = await indexed(pages);
+  await remove(store, { url: at("/0") });
+  const started = vi.fn();
+  process.on("worker", started);
+  await purgeIndex(store).finally(() => process.off("worker", started));
+  expect(started).toHaveBeenCalled();
+  expect((await manifestOf(store)).shards).toMatchObject([{ documents: 399 }]);
+  expect([(await find("oak")).length, await find(`"${words(7).slice(3, 6).join(" ")}"`)]).toEqual([
+    399,
+    ["/7"],
+  ]);
+});
+
 test("an index that lags says so, and shows no page that has since changed or gone", async () => {
   const { store, engine, commit, search, find } = await indexed();
   expect(await search("oak")).toMatchObject({ snapshot: 0, indexedSnapshot: 0, hits: [] });

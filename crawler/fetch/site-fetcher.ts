@@ -191,16 +191,18 @@ export class SiteFetcher {
       if (this.#delay.readyAt > clock.now()) return "too-early";
       if (this.signal.aborted || (await request.confirm?.()) === false || this.signal.aborted)
         return undefined;
+      const headers =
+        request.headers === undefined ? destination.headers : [...destination.headers, ...request.headers];
+      const startedAt = clock.now();
+      const fetching = fetcher.fetch({ url, addresses, headers, bodyLimit });
+      // Timed only from here, since a thread's first fetch loads the HTTP client, which on a busy machine is slow.
       if (exclusive) {
         cancelTimer = clock.after(MAX_EXCLUSIVE_MS, () => {
           state.lastRequestAt = clock.now();
           letOthersGo();
         });
       }
-      const headers =
-        request.headers === undefined ? destination.headers : [...destination.headers, ...request.headers];
-      const startedAt = clock.now();
-      const result = await fetcher.fetch({ url, addresses, headers, bodyLimit });
+      const result = await fetching;
       state.lastRequestAt = clock.now();
       if (isResponse(result)) this.#adjustDelay(result, startedAt);
       return result;

@@ -32,7 +32,7 @@ describe("delays", () => {
     }
   });
 
-  test("threads share the turns at an address", async () => {
+  test("threads share the delay at an address", async () => {
     const { web, crawl } = await crawlSetup({ sockets: true });
     const address = web.newAddress();
     const sites = [];

@@ -1,3 +1,4 @@
+// What a crawl's options become once they are checked: plain data, which can go to a thread or a machine.
 import type { Header } from "../page/headers.js";
 
 export const AGENT = "WebBase";

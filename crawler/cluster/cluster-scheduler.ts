@@ -3,19 +3,27 @@ import { LRUCache } from "lru-cache";
 import { systemClock } from "../../runtime/clock.js";
 import { formatCount } from "../../runtime/units.js";
 import type { Change, Coordinator } from "../../storage/coordinator/coordinator.js";
-import type { Lock } from "../../storage/coordinator/lock.js";
-import { applyLocked, liveHolders, WORKER_LOCKS } from "../../storage/coordinator/lock.js";
+import { applyLocked, type Lock, liveHolders, WORKER_LOCKS } from "../../storage/coordinator/lock.js";
 import { pagesIn } from "../outcome.js";
 import type { CrawlCheckpoint, CrawlLoad, LeaseUpdate } from "../schedule/scheduler.js";
 import { loadOf, SiteAssigner } from "../schedule/site-assigner.js";
 import type { SiteQueue } from "../schedule/site-queue.js";
 import { clearPass, takeUndelivered } from "./open-db.js";
-import type { PassSettings, WorkerMessage, WriteStep } from "./protocol.js";
-import { batchSteps, inboxSteps, KEYS, POLL_MS, pack, siteSteps, unpack } from "./protocol.js";
+import {
+  batchSteps,
+  inboxSteps,
+  KEYS,
+  type PassSettings,
+  POLL_MS,
+  pack,
+  siteSteps,
+  unpack,
+  type WorkerMessage,
+  type WriteStep,
+} from "./protocol.js";
 import type { ReplicatedCrawlDb } from "./replicated-db.js";
 import { closeShare, isQuotaSpent, newQuota } from "./shared-page-quota.js";
-import type { RegisteredWorker } from "./worker-lease.js";
-import { WorkerRegistry } from "./worker-lease.js";
+import { type RegisteredWorker, WorkerRegistry } from "./worker-lease.js";
 
 /** How long the scheduler waits for running workers to join before it assigns the first sites. */
 const JOIN_WAIT_MS = 5000;

@@ -16,8 +16,16 @@ import { CRAWL_LOCK, CrawlDb } from "../frontier/crawl-db.js";
 import type { RateLimit } from "../schedule/politeness.js";
 import type { CrawlCheckpoint, DnsAnswer, LeaseUpdate, Scheduler } from "../schedule/scheduler.js";
 import { CrawlWorker } from "../worker/worker.js";
-import type { PassSettings, WorkerMessage } from "./protocol.js";
-import { KEYS, POLL_MS, pack, replaySteps, unpack, unpackPassSettings } from "./protocol.js";
+import {
+  KEYS,
+  type PassSettings,
+  POLL_MS,
+  pack,
+  replaySteps,
+  unpack,
+  unpackPassSettings,
+  type WorkerMessage,
+} from "./protocol.js";
 import { SharedPageQuota } from "./shared-page-quota.js";
 import { SharedRateLimiter } from "./shared-rate-limiter.js";
 import { WorkerLease } from "./worker-lease.js";
@@ -62,7 +70,7 @@ export class SchedulerClient implements Scheduler {
       for (let polls = 1; !lease.closed; polls++) {
         if ((await lease.coordinator.get(KEYS.open))?.version !== this.options.open) return lease.close();
         if (polls % POLLS_PER_HOUSEKEEPING === 0) await this.#housekeeping();
-        if (!(await this.#readInbox())) await lease.pause(POLL_MS);
+        if (!(await this.#readMessages())) await lease.pause(POLL_MS);
       }
     } catch (error) {
       lease.fail(error);
@@ -143,7 +151,7 @@ export class SchedulerClient implements Scheduler {
    * Returns whether there were messages. A request for a rate limit is deleted before it is granted, or a
    * newer request under the same key could be lost.
    */
-  async #readInbox(): Promise<boolean> {
+  async #readMessages(): Promise<boolean> {
     const { db } = this.options;
     const { coordinator, info } = this.#lease;
     const entries = await coordinator.list<Uint8Array | string>(KEYS.inbox(info.id), {

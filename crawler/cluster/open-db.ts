@@ -2,8 +2,7 @@
 import { existsSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Coordinator } from "../../storage/coordinator/coordinator.js";
-import type { Lock } from "../../storage/coordinator/lock.js";
-import { applyLocked } from "../../storage/coordinator/lock.js";
+import { applyLocked, type Lock } from "../../storage/coordinator/lock.js";
 import type { Store } from "../../storage/store.js";
 import { CRAWL_LOCK, CrawlDb, crawlDbDirectory } from "../frontier/crawl-db.js";
 import type { CrawlCheckpoint } from "../schedule/scheduler.js";

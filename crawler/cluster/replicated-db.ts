@@ -1,13 +1,10 @@
 import type { Database } from "lmdb";
-import type { Change, Coordinator } from "../../storage/coordinator/coordinator.js";
-import { mergeChanges } from "../../storage/coordinator/coordinator.js";
-import type { Lock } from "../../storage/coordinator/lock.js";
-import { applyLocked } from "../../storage/coordinator/lock.js";
+import { type Change, type Coordinator, mergeChanges } from "../../storage/coordinator/coordinator.js";
+import { applyLocked, type Lock } from "../../storage/coordinator/lock.js";
 import { CrawlDb } from "../frontier/crawl-db.js";
 import type { SiteChanges } from "../frontier/records.js";
 import type { CrawlLink } from "../scope/scope.js";
-import type { WriteStep } from "./protocol.js";
-import { allSteps, batchSteps, KEYS, pack, replaySteps, unpack } from "./protocol.js";
+import { allSteps, batchSteps, KEYS, pack, replaySteps, unpack, type WriteStep } from "./protocol.js";
 
 const ENTRIES_PER_READ = 64;
 const DELETES_AT_ONCE = 1000;

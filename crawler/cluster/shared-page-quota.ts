@@ -1,7 +1,6 @@
 // One limit on pages for all of a cluster's workers, kept in the coordinator.
 import { sum } from "../../runtime/collections.js";
-import type { Coordinator } from "../../storage/coordinator/coordinator.js";
-import { update } from "../../storage/coordinator/coordinator.js";
+import { type Coordinator, update } from "../../storage/coordinator/coordinator.js";
 import type { PageQuota } from "../schedule/page-quota.js";
 import { KEYS, POLL_MS } from "./protocol.js";
 import type { WorkerLease } from "./worker-lease.js";

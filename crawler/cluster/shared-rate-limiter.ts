@@ -1,7 +1,6 @@
 import { systemClock } from "../../runtime/clock.js";
 import type { Change } from "../../storage/coordinator/coordinator.js";
-import type { RateLimit, RateLimiter } from "../schedule/politeness.js";
-import { LocalRateLimiter } from "../schedule/politeness.js";
+import { type HostRateLimiter, LocalRateLimiter, type RateLimit } from "../schedule/politeness.js";
 import { KEYS, POLL_MS } from "./protocol.js";
 import type { WorkerLease } from "./worker-lease.js";
 
@@ -35,7 +34,7 @@ function pollMs({ queue, gapMs }: RateLimitState, worker: string): number {
  * handover waits in the local queue like a request, so it happens only after the gap that follows the last
  * request.
  */
-export class SharedRateLimiter implements RateLimiter {
+export class SharedRateLimiter implements HostRateLimiter {
   readonly #local = new LocalRateLimiter(systemClock);
   readonly #held = new Map<string, { since: number; usedAt: number }>();
   readonly #handingOver = new Set<string>();

@@ -4,12 +4,15 @@ import { setMaxListeners } from "node:events";
 import { sleep, systemClock } from "../../runtime/clock.js";
 import { getOrMake } from "../../runtime/collections.js";
 import { WebBaseError } from "../../runtime/errors.js";
-import type { Change, Coordinator, Entry } from "../../storage/coordinator/coordinator.js";
-import { mergeChanges } from "../../storage/coordinator/coordinator.js";
+import {
+  type Change,
+  type Coordinator,
+  type Entry,
+  mergeChanges,
+} from "../../storage/coordinator/coordinator.js";
 import { hasEnded } from "../../storage/coordinator/process.js";
 import { WorkerSites } from "../schedule/site-assigner.js";
-import type { WorkerInfo } from "./protocol.js";
-import { KEYS } from "./protocol.js";
+import { KEYS, type WorkerInfo } from "./protocol.js";
 
 const BEATS_PER_LEASE = 5;
 

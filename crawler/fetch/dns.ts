@@ -1,18 +1,17 @@
+// Resolves host names: the system's resolver, and a cache that waits out its outages.
 import { Resolver as DnsClient } from "node:dns/promises";
 import { setMaxListeners } from "node:events";
 import { readFileSync } from "node:fs";
 import { isIP } from "node:net";
 import { LRUCache } from "lru-cache";
-import type { Clock } from "../../runtime/clock.js";
-import { sleep, systemClock } from "../../runtime/clock.js";
+import { type Clock, sleep, systemClock } from "../../runtime/clock.js";
 import { errorCode, errorMessage, WebBaseError } from "../../runtime/errors.js";
 import { doublingDelayMs } from "../../runtime/retry.js";
 import { formatDuration } from "../../runtime/units.js";
 import { PrioritySemaphore } from "../schedule/priority.js";
 import type { DnsAnswer } from "../schedule/scheduler.js";
 import { LOCALHOST, literalAddress } from "./address-guard.js";
-import type { Environment } from "./proxy.js";
-import { proxyChooser } from "./proxy.js";
+import { type Environment, proxyChooser } from "./proxy.js";
 
 /** Returns a host name's addresses: none if there is no such name. Rejects if it could not find out. */
 export type Resolver = (host: string) => Promise<string[]>;

@@ -1,7 +1,6 @@
 // The interface behind which a URL becomes a response, and the reading of a redirect.
 import type { Truncation } from "../../page/capture.js";
-import type { Header } from "../../page/headers.js";
-import { headerValue } from "../../page/headers.js";
+import { type Header, headerValue } from "../../page/headers.js";
 import { normalizeUrl } from "../../page/url.js";
 import type { DetailedOutcome } from "../outcome.js";
 

@@ -1,6 +1,5 @@
 import { setMaxListeners } from "node:events";
-import type { LookupFunction } from "node:net";
-import { isIP } from "node:net";
+import { isIP, type LookupFunction } from "node:net";
 import { unescape as percentDecode } from "node:querystring";
 import type { buildConnector, Dispatcher, Pool } from "undici";
 import type { Header } from "../../page/headers.js";

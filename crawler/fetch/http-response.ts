@@ -1,10 +1,8 @@
 // Reads HTTP responses from undici, within limits on time, size and memory.
 import type { Dispatcher } from "undici";
-import type { Truncation } from "../../page/capture.js";
-import { NO_BODY } from "../../page/capture.js";
+import { NO_BODY, type Truncation } from "../../page/capture.js";
 import { decodeContent, decodeQuickly } from "../../page/content-coding.js";
-import type { Header } from "../../page/headers.js";
-import { decodeHeaderBytes, headerValue } from "../../page/headers.js";
+import { decodeHeaderBytes, type Header, headerValue } from "../../page/headers.js";
 import { errorCode, errorMessage } from "../../runtime/errors.js";
 import { formatDuration } from "../../runtime/units.js";
 import type { DetailedOutcome } from "../outcome.js";

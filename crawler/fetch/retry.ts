@@ -1,12 +1,10 @@
 // How the crawler backs off: the delay between a site's requests, which obeys Retry-After and Crawl-delay;
 // when a URL is tried again; and when a failing site is given up.
-import type { Header } from "../../page/headers.js";
-import { headerValue } from "../../page/headers.js";
+import { type Header, headerValue } from "../../page/headers.js";
 import { doublingDelayMs } from "../../runtime/retry.js";
 import type { SiteState } from "../frontier/records.js";
 import type { DetailedOutcome } from "../outcome.js";
-import type { FetchResult } from "./fetcher.js";
-import { isResponse } from "./fetcher.js";
+import { type FetchResult, isResponse } from "./fetcher.js";
 
 /** A site that asks for a longer wait is left for a later run. */
 export const MAX_WAIT_MS = 10 * 60_000;
@@ -18,7 +16,7 @@ const LEAST_PENALTY_MS = 50;
 /** The pause after a response is at least this many times what recent responses took. */
 const SLOWNESS_FACTOR = 2;
 
-export function isThrottling(status: number): boolean {
+function isThrottling(status: number): boolean {
   return status === 429 || status === 503;
 }
 

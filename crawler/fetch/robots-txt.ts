@@ -6,13 +6,10 @@ import type { RobotsFile } from "../frontier/records.js";
 import type { SiteFrontier } from "../frontier/site-frontier.js";
 import type { DetailedOutcome } from "../outcome.js";
 import { MAX_REDIRECTS } from "../scope/url-filter.js";
-import type { CrawlSettings } from "../settings.js";
-import { AGENT } from "../settings.js";
-import type { FetchRequest, FetchResult } from "./fetcher.js";
-import { isResponse, redirectTarget } from "./fetcher.js";
+import { AGENT, type CrawlSettings } from "../settings.js";
+import { type FetchRequest, type FetchResult, isResponse, redirectTarget } from "./fetcher.js";
 import { retryDelayMs } from "./retry.js";
-import type { RobotsRules } from "./robots-parser.js";
-import { MAX_ROBOTS_BYTES, parseRobots } from "./robots-parser.js";
+import { MAX_ROBOTS_BYTES, parseRobots, type RobotsRules } from "./robots-parser.js";
 
 const ROBOTS_TTL_MS = 24 * 3_600_000;
 

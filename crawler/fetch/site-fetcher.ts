@@ -2,8 +2,7 @@ import { setMaxListeners } from "node:events";
 import { isSuccess } from "../../page/capture.js";
 import type { Header } from "../../page/headers.js";
 import { hostOf, siteOf } from "../../page/url.js";
-import type { Clock } from "../../runtime/clock.js";
-import { Alarm, sleep } from "../../runtime/clock.js";
+import { Alarm, type Clock, sleep } from "../../runtime/clock.js";
 import { formatDuration } from "../../runtime/units.js";
 import { createEntry } from "../frontier/records.js";
 import type { SiteFrontier } from "../frontier/site-frontier.js";
@@ -15,11 +14,15 @@ import { registeredDomain } from "../scope/scope.js";
 import type { CrawlSettings } from "../settings.js";
 import { canonicalAddress, literalAddress, permittedAddresses } from "./address-guard.js";
 import { ADDRESS_TTL_MS } from "./dns.js";
-import type { Fetcher, FetchRequest, FetchResponse, FetchResult } from "./fetcher.js";
-import { isResponse } from "./fetcher.js";
+import {
+  type Fetcher,
+  type FetchRequest,
+  type FetchResponse,
+  type FetchResult,
+  isResponse,
+} from "./fetcher.js";
 import { MAX_WAIT_MS, SiteDelay } from "./retry.js";
-import type { RobotsClient } from "./robots-txt.js";
-import { RobotsTxt } from "./robots-txt.js";
+import { type RobotsClient, RobotsTxt } from "./robots-txt.js";
 
 /**
  * A request blocks the others under the same delay until its response ends, but no longer than this:

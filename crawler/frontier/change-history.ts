@@ -1,7 +1,6 @@
 // What is known of how a page changes: its validators, and what each revisit found.
 import type { CaptureRecord } from "../../page/capture.js";
-import type { Header } from "../../page/headers.js";
-import { headerValue } from "../../page/headers.js";
+import { type Header, headerValue } from "../../page/headers.js";
 import type { ChangeHistory, SiteState, UrlEntry } from "./records.js";
 
 const FIRST_PLAUSIBLE_DATE = Date.UTC(1993, 0, 1);

@@ -4,8 +4,7 @@ import { newerFormat } from "../../page/block.js";
 import { openLmdb } from "../../runtime/lmdb.js";
 import type { Store } from "../../storage/store.js";
 import type { CrawlLink } from "../scope/scope.js";
-import type { RobotsFile, SiteChanges, SiteState, UrlEntry } from "./records.js";
-import { newSiteState } from "./records.js";
+import { newSiteState, type RobotsFile, type SiteChanges, type SiteState, type UrlEntry } from "./records.js";
 
 const FORMAT = 1;
 const MAX_KEY_LENGTH = 1000;

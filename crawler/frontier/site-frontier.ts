@@ -1,16 +1,27 @@
 import type { Clock } from "../../runtime/clock.js";
-import type { DetailedOutcome, Outcome } from "../outcome.js";
-import { isFailure, isPage, isSkipped, isWorthAnotherTry } from "../outcome.js";
+import {
+  type DetailedOutcome,
+  isFailure,
+  isPage,
+  isSkipped,
+  isWorthAnotherTry,
+  type Outcome,
+} from "../outcome.js";
 import type { CrawlLink } from "../scope/scope.js";
 import { MAX_REDIRECTS, urlFilter } from "../scope/url-filter.js";
 import type { CrawlSettings, SiteRules } from "../settings.js";
 import { ContentSeen } from "./content-seen.js";
 import type { CrawlDb } from "./crawl-db.js";
-import type { Ordering } from "./ordering/ordering.js";
-import { mergePriority, siteRank } from "./ordering/ordering.js";
+import { mergePriority, type Ordering, siteRank } from "./ordering/ordering.js";
 import { QueueLimit } from "./queue-limit.js";
-import type { RobotsFile, SiteChanges, SiteState, UrlEntry } from "./records.js";
-import { createEntry, newSiteState } from "./records.js";
+import {
+  createEntry,
+  newSiteState,
+  type RobotsFile,
+  type SiteChanges,
+  type SiteState,
+  type UrlEntry,
+} from "./records.js";
 import { UrlQueue } from "./url-queue.js";
 
 const MAX_LISTINGS = 5000;

@@ -2,8 +2,7 @@
 // site.
 import { hash } from "node:crypto";
 import type { Capture } from "../../page/capture.js";
-import type { Readable } from "../../page/content.js";
-import { readContent } from "../../page/content.js";
+import { type Readable, readContent } from "../../page/content.js";
 import { hostOf } from "../../page/url.js";
 
 const MAX_TEXT_BYTES = 64 * 1024;

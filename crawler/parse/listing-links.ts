@@ -1,18 +1,15 @@
-// Sitemaps and feeds: which responses are read as such, and the links that they give.
+// Sitemaps and feeds in a crawl: which responses are read as such, and the links that they give.
 import type { Capture } from "../../page/capture.js";
 import { siteOf } from "../../page/url.js";
 import { formatCount } from "../../runtime/units.js";
 import { validators } from "../frontier/change-history.js";
-import type { Ordering } from "../frontier/ordering/ordering.js";
-import { withHint } from "../frontier/ordering/ordering.js";
+import { type Ordering, withHint } from "../frontier/ordering/ordering.js";
 import type { UrlEntry } from "../frontier/records.js";
 import type { SiteFrontier } from "../frontier/site-frontier.js";
-import type { DetailedOutcome } from "../outcome.js";
-import { isFailure } from "../outcome.js";
+import { type DetailedOutcome, isFailure } from "../outcome.js";
 import type { CrawlLink } from "../scope/scope.js";
 import { withoutSessionIds } from "../scope/url-filter.js";
-import type { ListedUrl, ParsedListing } from "./listing.js";
-import { parseListing } from "./listing.js";
+import { type ListedUrl, type ParsedListing, parseListing } from "./listing.js";
 import { wantedTypes } from "./media-type.js";
 import { MAX_PACK_BYTES, MAX_PACK_PAGES } from "./pack.js";
 

@@ -5,8 +5,7 @@ import { decodeMarkedText, linesOf } from "../../page/saved-text.js";
 import { normalizeUrl } from "../../page/url.js";
 import { errorCode } from "../../runtime/errors.js";
 import { parseTime } from "../../runtime/time.js";
-import type { XmlEntry } from "./xml-entries.js";
-import { readXmlEntries } from "./xml-entries.js";
+import { readXmlEntries, type XmlEntry } from "./xml-entries.js";
 
 const MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
 const ZONES: Record<string, string> = {

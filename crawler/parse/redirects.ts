@@ -1,6 +1,7 @@
+// Follows redirects. A redirect's target goes through the frontier like any link, so scope, robots.txt and
+// delays all apply to it.
 import { normalizeUrl } from "../../page/url.js";
-import type { UrlEntry } from "../frontier/records.js";
-import { createEntry } from "../frontier/records.js";
+import { createEntry, type UrlEntry } from "../frontier/records.js";
 import type { SiteFrontier } from "../frontier/site-frontier.js";
 import type { DetailedOutcome } from "../outcome.js";
 import type { CrawlLink } from "../scope/scope.js";

@@ -1,5 +1,6 @@
-import type { Capture, CaptureRecord } from "../../page/capture.js";
 import {
+  type Capture,
+  type CaptureRecord,
   createCapture,
   isSuccess,
   isTransient,
@@ -7,19 +8,15 @@ import {
   reviseCapture,
   sameDigest,
 } from "../../page/capture.js";
-import type { Content } from "../../page/content.js";
-import { isHtml, readContent } from "../../page/content.js";
-import type { Header } from "../../page/headers.js";
-import { mimeType } from "../../page/headers.js";
+import { type Content, isHtml, readContent } from "../../page/content.js";
+import { type Header, mimeType } from "../../page/headers.js";
 import { Page } from "../../page/page.js";
 import type { Clock } from "../../runtime/clock.js";
-import type { FetchResponse } from "../fetch/fetcher.js";
-import { isRedirect, redirectTarget } from "../fetch/fetcher.js";
+import { type FetchResponse, isRedirect, redirectTarget } from "../fetch/fetcher.js";
 import type { SiteFetcher } from "../fetch/site-fetcher.js";
 import { firstHistory, recordCheck } from "../frontier/change-history.js";
 import type { Ordering } from "../frontier/ordering/ordering.js";
-import type { UrlEntry } from "../frontier/records.js";
-import { countPage, createEntry } from "../frontier/records.js";
+import { countPage, createEntry, type UrlEntry } from "../frontier/records.js";
 import type { SiteFrontier } from "../frontier/site-frontier.js";
 import type { DetailedOutcome } from "../outcome.js";
 import type { CrawlSettings } from "../settings.js";

@@ -1,7 +1,6 @@
 import { hash } from "node:crypto";
 import { unescape as percentDecode } from "node:querystring";
-import type { Capture } from "../../page/capture.js";
-import { isSuccess } from "../../page/capture.js";
+import { type Capture, isSuccess } from "../../page/capture.js";
 import type { Readable } from "../../page/content.js";
 import { mimeType } from "../../page/headers.js";
 import { siteOf } from "../../page/url.js";

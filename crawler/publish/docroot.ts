@@ -1,7 +1,6 @@
 // Finds the files under a document root that are safe to announce, and the URLs to announce them by.
 import { hash } from "node:crypto";
-import type { Stats } from "node:fs";
-import { readdirSync, readFileSync, realpathSync, statSync } from "node:fs";
+import { readdirSync, readFileSync, realpathSync, type Stats, statSync } from "node:fs";
 import { extname, join, sep } from "node:path";
 import { isHtml, readContent } from "../../page/content.js";
 import { normalizeUrl } from "../../page/url.js";

@@ -1,3 +1,4 @@
+// Turns visit counts into sitemap priorities.
 import { decodeText, linesOf } from "../../page/saved-text.js";
 import { normalizeUrl, siteOf } from "../../page/url.js";
 import { usageError } from "../../runtime/errors.js";

@@ -9,12 +9,18 @@ import { quote, usageError } from "../../runtime/errors.js";
 import { parseRobots } from "../fetch/robots-parser.js";
 import { PathPattern, robotsPathOf } from "../fetch/robots-pattern.js";
 import { encodePack, PUBLISHED_FOLDER } from "../parse/pack.js";
-import type { SiteScan } from "./docroot.js";
-import { scanSite, siteFiles } from "./docroot.js";
+import { type SiteScan, scanSite, siteFiles } from "./docroot.js";
 import { INDEX_NAME, OutputFolder } from "./output-folder.js";
 import { readPopularity } from "./popularity.js";
-import type { PackReference, SegmentReference, SitemapSegment } from "./sitemaps.js";
-import { indexXml, newestChange, planSegments, segmentXml } from "./sitemaps.js";
+import {
+  indexXml,
+  newestChange,
+  type PackReference,
+  planSegments,
+  type SegmentReference,
+  type SitemapSegment,
+  segmentXml,
+} from "./sitemaps.js";
 
 export interface PublishSiteOptions {
   /** The URL at which the document root is served. */

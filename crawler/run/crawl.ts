@@ -4,13 +4,19 @@ import { quote, usageError } from "../../runtime/errors.js";
 import type { Store } from "../../storage/store.js";
 import type { CrawlDb } from "../frontier/crawl-db.js";
 import { addCounts } from "../outcome.js";
-import type { SiteQueue } from "../schedule/site-queue.js";
-import { groupBySite } from "../schedule/site-queue.js";
+import { groupBySite, type SiteQueue } from "../schedule/site-queue.js";
 import { SeedScope } from "../scope/scope.js";
 import type { Seed } from "../seeds/seed.js";
 import { SCOPES } from "../settings.js";
-import type { CrawlOptions, CrawlResult } from "./options.js";
-import { checked, checkOptions, fixedAddresses, namedAddresses, rulesOf } from "./options.js";
+import {
+  type CrawlOptions,
+  type CrawlResult,
+  checked,
+  checkOptions,
+  fixedAddresses,
+  namedAddresses,
+  rulesOf,
+} from "./options.js";
 import { rememberAccess } from "./remembered-access.js";
 import { CrawlRun } from "./run.js";
 

@@ -9,14 +9,19 @@ import { addressesNamedBy, literalAddress } from "../fetch/address-guard.js";
 import type { Resolver } from "../fetch/dns.js";
 import type { Fetcher } from "../fetch/fetcher.js";
 import { proxyChooser } from "../fetch/proxy.js";
-import type { OrderInputs } from "../frontier/ordering/built-in.js";
-import { orderSettings } from "../frontier/ordering/built-in.js";
+import { type OrderInputs, orderSettings } from "../frontier/ordering/built-in.js";
 import type { Ordering } from "../frontier/ordering/ordering.js";
 import type { DetailedOutcome, OutcomeCounts } from "../outcome.js";
 import { patternTest } from "../scope/url-filter.js";
 import type { Seed } from "../seeds/seed.js";
-import type { Blocklist, CrawlSettings, ScopeName, SiteRules } from "../settings.js";
-import { AGENT, HTML_TYPES } from "../settings.js";
+import {
+  AGENT,
+  type Blocklist,
+  type CrawlSettings,
+  HTML_TYPES,
+  type ScopeName,
+  type SiteRules,
+} from "../settings.js";
 
 /**
  * A caller's own code. Functions cannot cross threads, so any of these keeps the crawl in the calling one.

@@ -4,10 +4,8 @@ import { siteOf } from "../../page/url.js";
 import type { Store } from "../../storage/store.js";
 import { openCrawlDb } from "../cluster/open-db.js";
 import { CrawlDb, crawlDbDirectory } from "../frontier/crawl-db.js";
-import type { SiteState, UrlEntry } from "../frontier/records.js";
-import { createEntry } from "../frontier/records.js";
-import type { DetailedOutcome, Outcome } from "../outcome.js";
-import { OUTCOMES } from "../outcome.js";
+import { createEntry, type SiteState, type UrlEntry } from "../frontier/records.js";
+import { type DetailedOutcome, OUTCOMES, type Outcome } from "../outcome.js";
 import { withoutSessionIds } from "../scope/url-filter.js";
 
 /** Repeats in one site's inbox are dropped among this many URLs. */

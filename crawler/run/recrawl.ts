@@ -1,15 +1,20 @@
 import type { Store } from "../../storage/store.js";
-import type { RevisitCandidate } from "../schedule/revisits.js";
-import { byImportance, RevisitPlanner, selectRevisits } from "../schedule/revisits.js";
-import type { SiteQueue } from "../schedule/site-queue.js";
-import { groupBySite } from "../schedule/site-queue.js";
+import { byImportance, type RevisitCandidate, RevisitPlanner, selectRevisits } from "../schedule/revisits.js";
+import { groupBySite, type SiteQueue } from "../schedule/site-queue.js";
 import type { CrawlLink, Scope } from "../scope/scope.js";
 import { patternTest } from "../scope/url-filter.js";
-import type { FetchOptions, RecrawlOptions, RecrawlResult } from "./options.js";
-import { checked, checkOptions, fixedAddresses, namedAddresses, rulesOf } from "./options.js";
+import {
+  checked,
+  checkOptions,
+  type FetchOptions,
+  fixedAddresses,
+  namedAddresses,
+  type RecrawlOptions,
+  type RecrawlResult,
+  rulesOf,
+} from "./options.js";
 import { withRememberedAccess } from "./remembered-access.js";
-import type { Pass } from "./run.js";
-import { CrawlRun } from "./run.js";
+import { CrawlRun, type Pass } from "./run.js";
 
 /**
  * Each crawled site keeps the rules of its last crawl. On any other, such as an imported one, no link is

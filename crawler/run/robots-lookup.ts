@@ -5,8 +5,7 @@ import { DnsCache } from "../fetch/dns.js";
 import { HttpFetcher } from "../fetch/http-fetcher.js";
 import { fetchRobots } from "../fetch/robots-txt.js";
 import type { DetailedOutcome } from "../outcome.js";
-import type { FetchOptions } from "./options.js";
-import { settingsOf } from "./options.js";
+import { type FetchOptions, settingsOf } from "./options.js";
 
 /** Fetches one site's robots.txt outside a crawl, just as a crawl seeded with that site would. */
 export async function lookUpRobots(

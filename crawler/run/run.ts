@@ -1,7 +1,7 @@
-// What a crawl and a recrawl share: the lock, the crawl database, the totals, and the passes of the workers.
+// What a crawl and a recrawl share: the lock, the crawl database, the totals, and the passes of the
+// workers.
 import { availableParallelism } from "node:os";
-import type { Clock } from "../../runtime/clock.js";
-import { systemClock } from "../../runtime/clock.js";
+import { type Clock, systemClock } from "../../runtime/clock.js";
 import { usageError } from "../../runtime/errors.js";
 import { WorkerThread } from "../../runtime/threads.js";
 import type { Lock } from "../../storage/coordinator/lock.js";
@@ -10,8 +10,7 @@ import { ClusterScheduler } from "../cluster/cluster-scheduler.js";
 import { openCrawlDb } from "../cluster/open-db.js";
 import { ReplicatedCrawlDb } from "../cluster/replicated-db.js";
 import { DnsCache } from "../fetch/dns.js";
-import type { CrawlDb } from "../frontier/crawl-db.js";
-import { CRAWL_LOCK } from "../frontier/crawl-db.js";
+import { CRAWL_LOCK, type CrawlDb } from "../frontier/crawl-db.js";
 import { orderingOf } from "../frontier/ordering/built-in.js";
 import type { Ordering } from "../frontier/ordering/ordering.js";
 import { addCounts, describeOutcome, pagesIn } from "../outcome.js";
@@ -23,8 +22,13 @@ import type { Scope } from "../scope/scope.js";
 import type { CrawlSettings } from "../settings.js";
 import type { CrawlThread, SchedulerCalls } from "../worker/thread.js";
 import { CrawlWorker } from "../worker/worker.js";
-import type { CrawlResult, FetchOptions, FetchSettings } from "./options.js";
-import { hasOwnCode, settingsOf } from "./options.js";
+import {
+  type CrawlResult,
+  type FetchOptions,
+  type FetchSettings,
+  hasOwnCode,
+  settingsOf,
+} from "./options.js";
 import { whilePublishingStatus } from "./status.js";
 
 const MAX_PROBLEMS = 20;

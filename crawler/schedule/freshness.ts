@@ -1,4 +1,5 @@
-// How likely a page is to have changed, and what a visit would gain. Changes are taken as a Poisson process.
+// How likely a page is to have changed, and what a visit would gain. Changes are taken as a Poisson
+// process.
 
 import { listedAsChanged } from "../frontier/change-history.js";
 import type { ChangeHistory } from "../frontier/records.js";

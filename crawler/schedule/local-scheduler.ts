@@ -1,7 +1,6 @@
 import { LRUCache } from "lru-cache";
 import { hostOf } from "../../page/url.js";
-import type { Clock } from "../../runtime/clock.js";
-import { Alarm } from "../../runtime/clock.js";
+import { Alarm, type Clock } from "../../runtime/clock.js";
 import type { CrawlDb } from "../frontier/crawl-db.js";
 import { LocalPageQuota } from "./page-quota.js";
 import { LocalRateLimiter } from "./politeness.js";

@@ -9,7 +9,7 @@ export interface RateLimit {
 }
 
 /** Lets one request at a time pass each limit, with a gap after it. */
-export interface RateLimiter {
+export interface HostRateLimiter {
   /**
    * Resolves when the caller alone holds every limit. All callers must list limits in the same order, or
    * they could deadlock.
@@ -20,7 +20,7 @@ export interface RateLimiter {
 }
 
 /** First come, first served, so that a large site cannot starve its neighbours. */
-export class LocalRateLimiter implements RateLimiter {
+export class LocalRateLimiter implements HostRateLimiter {
   /** The limits that are held or in their gap, each with the callers that wait for it. */
   readonly #closed = new Map<string, (() => void)[]>();
   readonly #cancels = new Set<() => void>();

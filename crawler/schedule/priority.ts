@@ -24,6 +24,7 @@ export class PrioritySemaphore {
     this.#free = count;
   }
 
+  /** Takes a place, which must be released. Returns a promise only if the caller has to wait for it. */
   take(priority: number): Promise<void> | undefined {
     if (this.#free > 0 && this.#waiters.size === 0) {
       this.#free--;
@@ -85,21 +86,21 @@ export class RankCutoff {
     this.#sites.set(site, ranked);
     const leader = this.#leader;
     if (leader === undefined || current.rank >= leader.rank) this.#leader = ranked;
-    else if (leader === old || leader.expiresAt < now) this.#elect();
+    else if (leader === old || leader.expiresAt < now) this.#findLeader();
     ranked.waiting = !this.#isGoodEnough(ranked);
     return !ranked.waiting;
   }
 
   leave(site: string): void {
     const old = this.#sites.get(site);
-    if (this.#sites.delete(site) && old === this.#leader) this.#elect();
+    if (this.#sites.delete(site) && old === this.#leader) this.#findLeader();
   }
 
   #isGoodEnough(ranked: RankedSite): boolean {
     return ranked === this.#leader || ranked.rank >= this.cutoff * (this.#leader?.rank ?? 0);
   }
 
-  #elect(): void {
+  #findLeader(): void {
     const now = this.clock.now();
     this.#leader = undefined;
     for (const ranked of this.#sites.values()) {

@@ -9,8 +9,7 @@ import { firstHistory, lastModified, trustsDates } from "../frontier/change-hist
 import type { CrawlDb } from "../frontier/crawl-db.js";
 import { LEAST_RANK } from "../frontier/ordering/built-in.js";
 import { rankIn } from "../frontier/ordering/rank-table.js";
-import type { UrlEntry } from "../frontier/records.js";
-import { newSiteState } from "../frontier/records.js";
+import { newSiteState, type UrlEntry } from "../frontier/records.js";
 import { isFailure } from "../outcome.js";
 import type { RankTable } from "../settings.js";
 import { revisitValue } from "./freshness.js";

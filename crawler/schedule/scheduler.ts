@@ -1,10 +1,12 @@
+// What a worker asks of whoever hands out sites. local-scheduler.ts answers on one machine, and cluster/
+// across many.
 import type { Ingest } from "../../storage/update/ingest.js";
 import type { SiteChanges } from "../frontier/records.js";
 import type { OutcomeCounts } from "../outcome.js";
 import type { CrawlLink } from "../scope/scope.js";
 import type { SiteRules } from "../settings.js";
 import type { PageQuota } from "./page-quota.js";
-import type { RateLimiter } from "./politeness.js";
+import type { HostRateLimiter } from "./politeness.js";
 
 /** A host's addresses, or why it has none. */
 export interface DnsAnswer {
@@ -24,6 +26,7 @@ export interface SiteLease {
   quietSince: number;
 }
 
+/** Changes to one worker's leases. A cluster sends it as it is, so its property names are a stored format. */
 export interface LeaseUpdate {
   leases: SiteLease[];
   /** Leased sites with new links in their inbox. */
@@ -49,7 +52,7 @@ export interface CrawlCheckpoint {
 }
 
 /** The scheduler as one worker sees it. */
-export interface Scheduler extends RateLimiter, PageQuota {
+export interface Scheduler extends HostRateLimiter, PageQuota {
   /**
    * Waits for the next change to the worker's leases. Undefined once the pass is over: the worker then
    * stops and checkpoints.

@@ -4,8 +4,7 @@ import { sum } from "../../runtime/collections.js";
 import type { CrawlDb } from "../frontier/crawl-db.js";
 import type { CrawlLink } from "../scope/scope.js";
 import type { CrawlCheckpoint, CrawlLoad, LeaseUpdate, SiteLease } from "./scheduler.js";
-import type { SiteQueue } from "./site-queue.js";
-import { groupBySite } from "./site-queue.js";
+import { groupBySite, type SiteQueue } from "./site-queue.js";
 
 /** While other sites wait, a site gives up its place after this long. */
 const TIME_SLICE_MS = 10 * 60_000;

@@ -1,3 +1,4 @@
+// Which sites a crawl covers, and the rules that each of them gets.
 import { hash } from "node:crypto";
 import { hostOf, siteOf } from "../../page/url.js";
 import { onDemand } from "../../runtime/on-demand.js";

@@ -1,10 +1,18 @@
 // Splits a seed file into rows and cells, and reads a row with or without the help of a header.
 import { linesOf } from "../../page/saved-text.js";
-import type { Seed, SeedSetting } from "./seed.js";
-import { applySetting, badValue, plainName, requireSeed, seedOf, settingNamed } from "./seed.js";
+import {
+  applySetting,
+  badValue,
+  plainName,
+  requireSeed,
+  type Seed,
+  type SeedSetting,
+  seedOf,
+  settingNamed,
+} from "./seed.js";
 
 /** In the order that they are tried. A space stands for any run of blanks. */
-export const SEPARATORS = ["\t", ";", ",", "|", " "];
+const SEPARATORS = ["\t", ";", ",", "|", " "];
 export const MAX_SEED_LINE_LENGTH = 64 * 1024;
 const MAX_LINES_IN_A_CELL = 50;
 
@@ -53,7 +61,7 @@ const CELLS = new Map(
 );
 
 /** Cells as RFC 4180 quotes them, trimmed. */
-export function cellsOf(text: string, separator: string): string[] {
+function cellsOf(text: string, separator: string): string[] {
   const cell = CELLS.get(separator) as RegExp;
   const row = separator === " " ? text.trim().replace(/\s+/g, " ") : text;
   const cells: string[] = [];

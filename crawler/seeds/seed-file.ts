@@ -1,9 +1,15 @@
 import { decodeText } from "../../page/saved-text.js";
 import { quote, usageError, WebBaseError } from "../../runtime/errors.js";
-import type { Row } from "./rows.js";
-import { commonSeparator, HeaderRow, isComment, MAX_SEED_LINE_LENGTH, readFreeRow, rowsOf } from "./rows.js";
-import type { Seed } from "./seed.js";
-import { badValue } from "./seed.js";
+import {
+  commonSeparator,
+  HeaderRow,
+  isComment,
+  MAX_SEED_LINE_LENGTH,
+  type Row,
+  readFreeRow,
+  rowsOf,
+} from "./rows.js";
+import { badValue, type Seed } from "./seed.js";
 
 export const MAX_SEED_FILE_BYTES = 128 * 1024 * 1024;
 /** A file with more bad lines than this is some other kind of file. */

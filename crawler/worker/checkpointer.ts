@@ -3,15 +3,13 @@
 import { LRUCache } from "lru-cache";
 import type { Capture } from "../../page/capture.js";
 import { hostOf } from "../../page/url.js";
-import type { Clock } from "../../runtime/clock.js";
-import { Alarm } from "../../runtime/clock.js";
+import { Alarm, type Clock } from "../../runtime/clock.js";
 import { sum } from "../../runtime/collections.js";
 import { reportVerdicts } from "../../storage/maintain/lifetime.js";
 import type { Store } from "../../storage/store.js";
 import type { Ingest } from "../../storage/update/ingest.js";
 import type { CrawlDb } from "../frontier/crawl-db.js";
-import type { Ordering } from "../frontier/ordering/ordering.js";
-import { mergePriority } from "../frontier/ordering/ordering.js";
+import { mergePriority, type Ordering } from "../frontier/ordering/ordering.js";
 import type { ReleaseReason, SiteChanges } from "../frontier/records.js";
 import type { FrontierOutput, SiteFrontier } from "../frontier/site-frontier.js";
 import type { Outcome } from "../outcome.js";

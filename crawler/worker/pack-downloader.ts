@@ -1,20 +1,16 @@
 import { randomInt } from "node:crypto";
-import type { Capture } from "../../page/capture.js";
-import { isSuccess } from "../../page/capture.js";
+import { type Capture, isSuccess } from "../../page/capture.js";
 import type { Header } from "../../page/headers.js";
 import type { Clock } from "../../runtime/clock.js";
 import { sum } from "../../runtime/collections.js";
 import { errorMessage } from "../../runtime/errors.js";
 import { formatCount } from "../../runtime/units.js";
-import type { FetchResponse } from "../fetch/fetcher.js";
-import { isResponse } from "../fetch/fetcher.js";
+import { type FetchResponse, isResponse } from "../fetch/fetcher.js";
 import type { SiteFetcher } from "../fetch/site-fetcher.js";
 import { listedAsChanged } from "../frontier/change-history.js";
-import type { PackOffer, UrlEntry } from "../frontier/records.js";
-import { createEntry } from "../frontier/records.js";
+import { createEntry, type PackOffer, type UrlEntry } from "../frontier/records.js";
 import type { SiteFrontier } from "../frontier/site-frontier.js";
-import type { PackedPage } from "../parse/pack.js";
-import { decodePack } from "../parse/pack.js";
+import { decodePack, type PackedPage } from "../parse/pack.js";
 import type { CrawlSettings } from "../settings.js";
 import type { Checkpointer } from "./checkpointer.js";
 

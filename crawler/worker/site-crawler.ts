@@ -1,15 +1,12 @@
 // The crawl loop of one site. To follow one fetch, read `visit` here, then `SiteFetcher.request` in
 // fetch/site-fetcher.ts, then `ResponseProcessor.process` in parse/response-processor.ts.
 import type { Capture, CaptureRecord } from "../../page/capture.js";
-import type { Clock } from "../../runtime/clock.js";
-import { Alarm } from "../../runtime/clock.js";
-import type { FetchResponse } from "../fetch/fetcher.js";
-import { isResponse } from "../fetch/fetcher.js";
+import { Alarm, type Clock } from "../../runtime/clock.js";
+import { type FetchResponse, isResponse } from "../fetch/fetcher.js";
 import { retryDelayMs, SiteHealth } from "../fetch/retry.js";
 import type { RobotsRules } from "../fetch/robots-parser.js";
 import { robotsRejection } from "../fetch/robots-txt.js";
-import type { SiteFetcher } from "../fetch/site-fetcher.js";
-import { stopsSite } from "../fetch/site-fetcher.js";
+import { type SiteFetcher, stopsSite } from "../fetch/site-fetcher.js";
 import { validators } from "../frontier/change-history.js";
 import type { ReleaseReason, UrlEntry } from "../frontier/records.js";
 import type { SiteFrontier } from "../frontier/site-frontier.js";

@@ -1,30 +1,24 @@
-import type { CaptureRecord } from "../../page/capture.js";
-import { isSuccess } from "../../page/capture.js";
+import { type CaptureRecord, isSuccess } from "../../page/capture.js";
 import { siteOf } from "../../page/url.js";
-import type { Clock } from "../../runtime/clock.js";
-import { systemClock } from "../../runtime/clock.js";
+import { type Clock, systemClock } from "../../runtime/clock.js";
 import type { Store } from "../../storage/store.js";
 import { addressGuard } from "../fetch/address-guard.js";
 import type { Fetcher } from "../fetch/fetcher.js";
 import { HttpFetcher } from "../fetch/http-fetcher.js";
-import type { SiteFetcherOptions } from "../fetch/site-fetcher.js";
-import { SiteFetcher } from "../fetch/site-fetcher.js";
+import { SiteFetcher, type SiteFetcherOptions } from "../fetch/site-fetcher.js";
 import type { CrawlDb } from "../frontier/crawl-db.js";
 import { orderingOf } from "../frontier/ordering/built-in.js";
 import type { Ordering } from "../frontier/ordering/ordering.js";
-import type { FrontierOptions } from "../frontier/site-frontier.js";
-import { SiteFrontier } from "../frontier/site-frontier.js";
+import { type FrontierOptions, SiteFrontier } from "../frontier/site-frontier.js";
 import type { DetailedOutcome } from "../outcome.js";
-import type { ProcessorOptions } from "../parse/response-processor.js";
-import { ResponseProcessor } from "../parse/response-processor.js";
+import { type ProcessorOptions, ResponseProcessor } from "../parse/response-processor.js";
 import { PrioritySemaphore, RankCutoff } from "../schedule/priority.js";
 import type { LeaseUpdate, Scheduler, SiteLease } from "../schedule/scheduler.js";
 import { blocklistTest } from "../scope/blocklist.js";
 import type { CrawlLink } from "../scope/scope.js";
 import type { CrawlSettings } from "../settings.js";
 import { Checkpointer } from "./checkpointer.js";
-import type { SiteCrawlerOptions } from "./site-crawler.js";
-import { SiteCrawler } from "./site-crawler.js";
+import { SiteCrawler, type SiteCrawlerOptions } from "./site-crawler.js";
 
 export interface CrawlWorkerOptions
   extends Pick<FrontierOptions, "filter">,

@@ -3,8 +3,7 @@
 import { isExampleUrl } from "../../crawler/frontier/ordering/built-in.js";
 import { rankTable } from "../../crawler/frontier/ordering/rank-table.js";
 import { crawl } from "../../crawler/run/crawl.js";
-import type { CrawlOptions, FetchOptions } from "../../crawler/run/options.js";
-import { rulesOf } from "../../crawler/run/options.js";
+import { type CrawlOptions, type FetchOptions, rulesOf } from "../../crawler/run/options.js";
 import type { RankTable } from "../../crawler/settings.js";
 import { isSuccess } from "../../page/capture.js";
 import { Page } from "../../page/page.js";

@@ -1,8 +1,7 @@
 // A cluster's worker: it crawls the sites and builds the shards that it is offered, until it is stopped.
 import { randomUUID } from "node:crypto";
 import { mkdir, readdir, rm } from "node:fs/promises";
-import type { ClusterWorkerOptions } from "../../crawler/cluster/cluster-worker.js";
-import { joinCrawl } from "../../crawler/cluster/cluster-worker.js";
+import { type ClusterWorkerOptions, joinCrawl } from "../../crawler/cluster/cluster-worker.js";
 import { POLL_MS } from "../../crawler/cluster/protocol.js";
 import { takePart } from "../../indexer/cluster/parts.js";
 import { SharedIndexFiles } from "../../indexer/cluster/shared-files.js";

@@ -5,8 +5,7 @@ import type { Link } from "../../../page/content.js";
 import { quote, usageError } from "../../../runtime/errors.js";
 import type { OrderSettings, RankTable } from "../../settings.js";
 import { focusedOn, topicOf } from "./focused.js";
-import type { Ordering, VisitedPage } from "./ordering.js";
-import { breadthFirst } from "./ordering.js";
+import { breadthFirst, type Ordering, type VisitedPage } from "./ordering.js";
 import { rankIn, rankTable } from "./rank-table.js";
 
 /** Splits `amount` equally among a page's distinct targets. A repeated link gets nothing more. */

@@ -7,7 +7,7 @@ import type { Ordering } from "./ordering.js";
 
 export const MAX_TOPIC_TERMS = 200;
 /** Only so much of a page's text is read. */
-export const MAX_SCORED_CHARACTERS = 100_000;
+const MAX_SCORED_CHARACTERS = 100_000;
 const TERMS_PER_EXAMPLE = 20;
 const MAX_CACHED_STEMS = 100_000;
 

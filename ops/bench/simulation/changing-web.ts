@@ -1,8 +1,13 @@
 // Sites whose pages change day by day, as in Brandman et al., "Crawler-Friendly Web Servers".
 import { gzipSync } from "node:zlib";
 import type { FetchResponse } from "../../../crawler/fetch/fetcher.js";
-import type { Publication } from "../../../crawler/publish/sitemaps.js";
-import { indexXml, newestChange, planSegments, segmentXml } from "../../../crawler/publish/sitemaps.js";
+import {
+  indexXml,
+  newestChange,
+  type Publication,
+  planSegments,
+  segmentXml,
+} from "../../../crawler/publish/sitemaps.js";
 import { type Header, headerValue } from "../../../page/headers.js";
 import { siteOf } from "../../../page/url.js";
 import { seededRandom } from "../random.js";

@@ -1,8 +1,7 @@
 import { describeOutcome, isPage } from "../../../crawler/outcome.js";
 import { crawl, planCrawl } from "../../../crawler/run/crawl.js";
 import type { CrawlResult } from "../../../crawler/run/options.js";
-import type { LoggedOutcome } from "../../../crawler/run/outcome-log.js";
-import { OutcomeLog } from "../../../crawler/run/outcome-log.js";
+import { type LoggedOutcome, OutcomeLog } from "../../../crawler/run/outcome-log.js";
 import { MAX_REDIRECTS } from "../../../crawler/scope/url-filter.js";
 import type { Seed } from "../../../crawler/seeds/seed.js";
 import { MAX_SEED_FILE_BYTES, parseSeeds } from "../../../crawler/seeds/seed-file.js";

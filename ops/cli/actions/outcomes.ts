@@ -1,6 +1,5 @@
 import { describeOutcome, OUTCOMES } from "../../../crawler/outcome.js";
-import type { LoggedOutcome } from "../../../crawler/run/outcome-log.js";
-import { OutcomeLog } from "../../../crawler/run/outcome-log.js";
+import { type LoggedOutcome, OutcomeLog } from "../../../crawler/run/outcome-log.js";
 import { siteMatcher } from "../../../page/site-pattern.js";
 import { requireUrl, siteOf, urlVariants } from "../../../page/url.js";
 import type { Store } from "../../../storage/store.js";

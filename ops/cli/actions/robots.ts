@@ -1,5 +1,9 @@
-import type { RobotsDecision, RobotsRules } from "../../../crawler/fetch/robots-parser.js";
-import { MAX_ROBOTS_BYTES, parseRobots } from "../../../crawler/fetch/robots-parser.js";
+import {
+  MAX_ROBOTS_BYTES,
+  parseRobots,
+  type RobotsDecision,
+  type RobotsRules,
+} from "../../../crawler/fetch/robots-parser.js";
 import { describeOutcome } from "../../../crawler/outcome.js";
 import { normalizeUrl, requireUrl, siteOf } from "../../../page/url.js";
 import { getOrMake } from "../../../runtime/collections.js";

@@ -1,9 +1,7 @@
 // What is going on now: the crawl, and this server's streams.
 import { type Static, Type } from "typebox";
-import type { Outcome } from "../../../../crawler/outcome.js";
-import { describeOutcome, isFailure, OUTCOMES } from "../../../../crawler/outcome.js";
-import type { CrawlStatus } from "../../../../crawler/run/status.js";
-import { readCrawlStatus } from "../../../../crawler/run/status.js";
+import { describeOutcome, isFailure, OUTCOMES, type Outcome } from "../../../../crawler/outcome.js";
+import { type CrawlStatus, readCrawlStatus } from "../../../../crawler/run/status.js";
 import type { RouteGroup } from "../../context.js";
 import { Count, responses } from "../schemas.js";
 

@@ -68,11 +68,8 @@ export class RemoteReader implements Reader {
   }
 
   async history(url: string, { snapshot }: ReadOptions = {}): Promise<RecordJson[]> {
-    return (
-      await this.#http.json<{ captures: RecordJson[] }>("v1/history", {
-        query: { url: asUrlText(url), snapshot },
-      })
-    ).captures;
+    const query = { url: asUrlText(url), snapshot };
+    return (await this.#http.json<{ captures: RecordJson[] }>("v1/history", { query })).captures;
   }
 
   async search(query: string, options: SearchOptions & ReadOptions = {}): Promise<SearchAnswer> {

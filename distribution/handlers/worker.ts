@@ -104,14 +104,8 @@ async function merge(workers: HandlerStates[]): Promise<unknown[]> {
   await load();
   const results = [];
   for (const [i, each] of handlers.entries()) {
-    results.push(
-      canMerge(each)
-        ? await mergeAndFinish(
-            each,
-            workers.map((states) => deserialize(states[i])),
-          )
-        : undefined,
-    );
+    const saved = workers.map((states) => states[i]);
+    results.push(canMerge(each) ? await mergeAndFinish(each, saved) : undefined);
   }
   return results;
 }
@@ -120,7 +114,8 @@ function canMerge({ handler }: LoadedHandler): boolean {
   return handler.merge !== undefined && handler.save !== undefined;
 }
 
-async function mergeAndFinish(handler: LoadedHandler, states: unknown[]): Promise<unknown> {
+async function mergeAndFinish(handler: LoadedHandler, saved: Uint8Array[]): Promise<unknown> {
+  const states = saved.map((bytes) => deserialize(bytes));
   await callHandler(handler, "init");
   const merged = await callHandler(handler, "merge", states);
   if (merged !== undefined) await callHandler(handler, "init", merged);

@@ -51,11 +51,8 @@ export interface GroupState {
 /** Notes that a member was heard of. Only the most recent ones are remembered. */
 export function touchMember(group: GroupState, name: string, now: number, acknowledged = 0): void {
   const earlier = group.members.find((member) => member.name === name)?.acknowledged ?? 0;
-  const others = group.members.filter((member) => member.name !== name);
-  group.members = [{ name, seenAt: now, acknowledged: earlier + acknowledged }, ...others].slice(
-    0,
-    MAX_MEMBERS_LISTED,
-  );
+  const others = group.members.filter((member) => member.name !== name).slice(0, MAX_MEMBERS_LISTED - 1);
+  group.members = [{ name, seenAt: now, acknowledged: earlier + acknowledged }, ...others];
 }
 
 export function addPending(
@@ -78,7 +75,7 @@ export function isFinished({ next, pending, follow, selection }: GroupState): bo
   return pending.length === 0 && (count === selection.limit || (position === "end" && !follow));
 }
 
-export function describeGroup(name: string, group: GroupState, now: number): GroupInfo {
+function describeGroup(name: string, group: GroupState, now: number): GroupInfo {
   const { snapshot, count, sum } = parseCursor(group.next);
   const { acknowledged, dead } = group;
   const pending = group.pending.reduce((pages, batch) => pages + batch.pages, 0);

@@ -49,7 +49,6 @@ export class LocalReader implements Reader {
   readonly #source: StreamSource;
   readonly #transport: Transport;
   readonly #groups: GroupTable;
-  readonly #channels = new Set<LocalChannel>();
   readonly #closing = new AbortController();
   #engine: Promise<QueryEngine> | undefined;
   #analyses: Promise<AnalysisRunner> | undefined;
@@ -60,7 +59,7 @@ export class LocalReader implements Reader {
     this.#source = {
       store,
       pins: new SnapshotPins(store),
-      channels: this.#channels,
+      channels: new Set(),
       indexLookups: (snapshot, request) => this.#indexLookups(snapshot, request),
     };
     this.#transport = {
@@ -181,7 +180,7 @@ export class LocalReader implements Reader {
   async close(): Promise<void> {
     if (this.#closing.signal.aborted) return;
     this.#closing.abort(closedError());
-    await Promise.all([...this.#channels].map((channel) => channel.close()));
+    await Promise.all([...this.#source.channels].map((channel) => channel.close()));
     await this.#source.pins.close();
     await (await this.#analyses)?.idle();
     await (await this.#engine)?.close();

@@ -83,7 +83,7 @@ export class ReconnectingStream {
     readonly request: StreamRequest,
     { signal, onRetry, inflate, isEstablished }: ReconnectOptions,
   ) {
-    this.#inflate = inflate;
+    this.#inflate = inflate && request.bodies && transport.hasSpareCore;
     this.#abort = new LinkedAbort(signal, transport.closed);
     this.signal = this.#abort.signal;
     const hasCursor = request.cursor !== undefined;
@@ -151,9 +151,7 @@ export class ReconnectingStream {
 
   async #openChannel(): Promise<Channel> {
     const channel = await this.transport.open({ ...this.request, cursor: this.cursor }, this.signal);
-    return this.#inflate && this.request.bodies && this.transport.hasSpareCore
-      ? new InflatingChannel(channel)
-      : channel;
+    return this.#inflate ? new InflatingChannel(channel) : channel;
   }
 
   async #dropChannel(): Promise<void> {

@@ -5,11 +5,11 @@ export class Tally {
   /** How many cases differ on purpose, by reason. */
   readonly differences = new Map<string, number>();
 
-  /** `excuse` is the reason, where we differ from this case on purpose. */
-  check(name: string, actual: unknown, expected: unknown, excuse?: string): void {
+  /** `reason` is given for a case from which we differ on purpose, and says why. */
+  check(name: string, actual: unknown, expected: unknown, reason?: string): void {
     const [got, wanted] = [JSON.stringify(actual), JSON.stringify(expected)];
     if (got === wanted) this.passed++;
-    else if (excuse !== undefined) this.differences.set(excuse, (this.differences.get(excuse) ?? 0) + 1);
+    else if (reason !== undefined) this.differences.set(reason, (this.differences.get(reason) ?? 0) + 1);
     else this.failures.push(`${name}: got ${got?.slice(0, 300)}, expected ${wanted?.slice(0, 300)}`);
   }
 }

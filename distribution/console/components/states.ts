@@ -17,6 +17,10 @@ export function emptyState(heading: string, ...help: Child[]): HTMLElement {
   );
 }
 
+export function emptyCard(...children: Child[]): HTMLElement {
+  return h("p", { class: "card muted" }, children);
+}
+
 export function noPagesYet(): HTMLElement {
   return emptyState(
     "There are no pages yet",

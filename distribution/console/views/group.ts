@@ -1,7 +1,7 @@
 import type { GroupInfo, GroupReport } from "#distribution/protocol/group";
 import { badge, formatDuration, formatNumber, pageLink } from "../components/format.js";
 import { figures, heading, numberColumn, type TableColumn, table } from "../components/layout.js";
-import { live } from "../components/states.js";
+import { emptyCard, live } from "../components/states.js";
 import { type Child, code, h, muted } from "../dom.js";
 import type { Screen, ViewContext } from "./view.js";
 
@@ -10,10 +10,7 @@ export function groupState({ finished }: GroupInfo): Child {
 }
 
 function section<Row>(title: string, rows: readonly Row[], columns: TableColumn<Row>[]): Child {
-  return [
-    h("h2", {}, title),
-    rows.length > 0 ? table(rows, columns) : h("p", { class: "card muted" }, "None."),
-  ];
+  return [h("h2", {}, title), rows.length > 0 ? table(rows, columns) : emptyCard("None.")];
 }
 
 function details(report: GroupReport): Child {

@@ -2,17 +2,13 @@ import { href } from "../address.js";
 import type { Api } from "../api.js";
 import { badge, formatNumber, formatShare, formatSize, time } from "../components/format.js";
 import { figures, heading, numberColumn, table } from "../components/layout.js";
-import { live } from "../components/states.js";
+import { emptyCard, live } from "../components/states.js";
 import { type Child, code, h, link, muted } from "../dom.js";
 import { groupState } from "./group.js";
 import type { Screen, ViewContext } from "./view.js";
 
 const MAX_SNAPSHOTS = 50;
 const NODE_TONES = { up: "good", draining: "warn", down: "bad" } as const;
-
-function none(...children: Child[]): Child {
-  return h("p", { class: "card muted" }, children);
-}
 
 async function totals(api: Api): Promise<Child> {
   const status = await api.get("status");
@@ -43,7 +39,7 @@ async function nodes(api: Api): Promise<Child> {
 
 async function snapshots(api: Api): Promise<Child> {
   const all = (await api.get("snapshots", { snapshot: undefined })).snapshots.toReversed();
-  if (all.length === 0) return none("There is none yet. Each commit makes one.");
+  if (all.length === 0) return emptyCard("There is none yet. Each commit makes one.");
   return [
     table(all.slice(0, MAX_SNAPSHOTS), [
       {
@@ -67,7 +63,7 @@ async function snapshots(api: Api): Promise<Child> {
 
 async function streams(api: Api): Promise<Child> {
   const open = (await api.get("streams")).streams;
-  if (open.length === 0) return none("None is open on this server. ", link(href("stream"), "Build one"));
+  if (open.length === 0) return emptyCard("None is open on this server. ", link(href("stream"), "Build one"));
   return table(open, [
     { label: "Client", kind: "main", cell: ({ client }) => client ?? muted("another client") },
     { label: "Kind", cell: ({ transport }) => transport },
@@ -80,7 +76,10 @@ async function streams(api: Api): Promise<Child> {
 async function groups(api: Api): Promise<Child> {
   const all = (await api.get("groups")).groups;
   if (all.length === 0)
-    return none("There is none. Processes share a stream with ", code("webbase run HANDLER --group NAME"));
+    return emptyCard(
+      "There is none. Processes share a stream with ",
+      code("webbase run HANDLER --group NAME"),
+    );
   return table(all, [
     { label: "Group", kind: "main", cell: ({ name }) => link(href("group", { name }), name) },
     { label: "State", cell: groupState },

@@ -2,7 +2,7 @@ import { Type } from "typebox";
 import { MAX_ANALYSIS_ROWS } from "../../../page/report.js";
 import { WebBaseError } from "../../../runtime/errors.js";
 import type { RouteGroup } from "../context.js";
-import { Count, responses, SnapshotQuery, text } from "./schemas.js";
+import { Count, responses, routeWithQuery, SnapshotQuery, text } from "./schemas.js";
 
 /** Clients and proxies give up on a silent server after about a minute. */
 const MAX_WAIT_MS = 25_000;
@@ -64,13 +64,7 @@ function withDeadline<T>(run: Promise<T>): Promise<T> {
 export const analysisRoutes: RouteGroup = (app, { reader }) => {
   app.get(
     "/v1/report",
-    {
-      schema: {
-        summary: "A picture of the collection",
-        querystring: SnapshotQuery,
-        response: responses("Counts and charts", Report),
-      },
-    },
+    routeWithQuery("A picture of the collection", SnapshotQuery, responses("Counts and charts", Report)),
     ({ query }) => withDeadline(reader.report({ snapshot: query.snapshot })),
   );
   app.get(

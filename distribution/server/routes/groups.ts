@@ -1,4 +1,4 @@
-import { Type } from "typebox";
+import { type TSchema, Type } from "typebox";
 import { MAX_BATCH_PAGES } from "../../protocol/group.js";
 import type { RouteGroup } from "../context.js";
 import { Count, responses } from "./schemas.js";
@@ -51,10 +51,23 @@ const Receipt = Type.Object({
   failures: Type.Optional(Type.Array(Failure, { maxItems: MAX_BATCH_PAGES })),
 });
 const DONE = responses("Done", Type.Object({}));
+const ACKNOWLEDGED = responses(
+  "False if it was no longer pending",
+  Type.Object({ acknowledged: Type.Boolean() }),
+);
+const WRITE = { access: "write" } as const;
+
+/** The options of a route by which a member changes its group. */
+function memberRoute<Body extends TSchema>(
+  summary: string,
+  body: Body,
+  response: object,
+): { config: typeof WRITE; schema: { summary: string; params: typeof Name; body: Body; response: object } } {
+  return { config: WRITE, schema: { summary, params: Name, body, response } };
+}
 
 export const groupRoutes: RouteGroup = (app, { reader }) => {
   const { groupService } = reader;
-  const config = { access: "write" } as const;
 
   app.get(
     "/v1/groups",
@@ -79,46 +92,21 @@ export const groupRoutes: RouteGroup = (app, { reader }) => {
   );
   app.delete(
     "/v1/groups/:name",
-    { config, schema: { summary: "Delete a group", params: Name, response: DONE } },
+    { config: WRITE, schema: { summary: "Delete a group", params: Name, response: DONE } },
     ({ params }) => reader.deleteGroup(params.name).then(() => ({})),
   );
-  app.post(
-    "/v1/groups/:name/claim",
-    {
-      config,
-      schema: {
-        summary: "Take a batch, creating the group if need be",
-        params: Name,
-        body: ClaimRequest,
-        response: responses("A batch, if there is one", Claim),
-      },
-    },
-    ({ params, body }) => groupService.claim(params.name, body),
+  const claim = memberRoute(
+    "Take a batch, creating the group if need be",
+    ClaimRequest,
+    responses("A batch, if there is one", Claim),
   );
-  app.post(
-    "/v1/groups/:name/renew",
-    {
-      config,
-      schema: { summary: "Keep a batch from being claimed", params: Name, body: Receipt, response: DONE },
-    },
-    ({ params, body }) => groupService.renew(params.name, body).then(() => ({})),
+  app.post("/v1/groups/:name/claim", claim, ({ params, body }) => groupService.claim(params.name, body));
+  const renew = memberRoute("Keep a batch from being claimed", Receipt, DONE);
+  app.post("/v1/groups/:name/renew", renew, ({ params, body }) =>
+    groupService.renew(params.name, body).then(() => ({})),
   );
-  const acknowledged = responses(
-    "False if it was no longer pending",
-    Type.Object({ acknowledged: Type.Boolean() }),
-  );
-  app.post(
-    "/v1/groups/:name/ack",
-    {
-      config,
-      bodyLimit: MAX_RECEIPT_BYTES,
-      schema: {
-        summary: "Acknowledge a batch, but for its failures",
-        params: Name,
-        body: Receipt,
-        response: acknowledged,
-      },
-    },
-    async ({ params, body }) => ({ acknowledged: await groupService.acknowledge(params.name, body) }),
-  );
+  const ack = memberRoute("Acknowledge a batch, but for its failures", Receipt, ACKNOWLEDGED);
+  app.post("/v1/groups/:name/ack", { ...ack, bodyLimit: MAX_RECEIPT_BYTES }, async ({ params, body }) => ({
+    acknowledged: await groupService.acknowledge(params.name, body),
+  }));
 };

@@ -1,7 +1,7 @@
 import { Type } from "typebox";
 import { MAX_HITS, MAX_LINKS, MAX_OFFSET } from "../../../page/answers.js";
 import type { RouteGroup } from "../context.js";
-import { Count, responses, SnapshotQuery } from "./schemas.js";
+import { Count, responses, routeWithQuery, SnapshotQuery } from "./schemas.js";
 
 function upTo(maximum: number, description: string): Type.TOptional<Type.TInteger> {
   return Type.Optional(Type.Integer({ minimum: 0, maximum, description }));
@@ -60,31 +60,17 @@ const Similar = Type.Object({ ...answer, url: Type.String(), hits: Type.Array(Ty
 export const queryRoutes: RouteGroup = (app, { reader }) => {
   app.get(
     "/v1/search",
-    {
-      schema: { summary: "Ranked pages", querystring: SearchQuery, response: responses("Best first", Hits) },
-    },
+    routeWithQuery("Ranked pages", SearchQuery, responses("Best first", Hits)),
     ({ query }) => reader.search(query.q, query),
   );
   app.get(
     "/v1/links",
-    {
-      schema: {
-        summary: "Links on or to a page",
-        querystring: LinksQuery,
-        response: responses("The links", Links),
-      },
-    },
+    routeWithQuery("Links on or to a page", LinksQuery, responses("The links", Links)),
     ({ query }) => reader.links(query.url, query),
   );
   app.get(
     "/v1/similar",
-    {
-      schema: {
-        summary: "Related pages",
-        querystring: SimilarQuery,
-        response: responses("Best first", Similar),
-      },
-    },
+    routeWithQuery("Related pages", SimilarQuery, responses("Best first", Similar)),
     ({ query }) => reader.similar(query.url, query),
   );
 };

@@ -1,6 +1,6 @@
 import { Type } from "typebox";
 import type { RouteGroup } from "../context.js";
-import { Count, responses, SnapshotQuery } from "./schemas.js";
+import { Count, responses, routeWithQuery, SnapshotQuery } from "./schemas.js";
 
 const Status = Type.Object({
   snapshot: Count,
@@ -46,40 +46,26 @@ const Nodes = Type.Object({
 export const repositoryRoutes: RouteGroup = (app, { reader }) => {
   app.get(
     "/v1/status",
-    {
-      schema: {
-        summary: "Counts and sizes",
-        querystring: SnapshotQuery,
-        response: responses("The status", Status),
-      },
-    },
+    routeWithQuery("Counts and sizes", SnapshotQuery, responses("The status", Status)),
     ({ query }) => reader.status(query),
   );
   app.get(
     "/v1/sites",
-    { schema: { summary: "Every site", querystring: SnapshotQuery, response: responses("By name", Sites) } },
+    routeWithQuery("Every site", SnapshotQuery, responses("By name", Sites)),
     async ({ query }) => ({ sites: await reader.sites(query) }),
   );
   app.get(
     "/v1/snapshots",
-    {
-      schema: {
-        summary: "The kept snapshots, or the one named",
-        querystring: SnapshotQuery,
-        response: responses("Oldest first", Snapshots),
-      },
-    },
+    routeWithQuery(
+      "The kept snapshots, or the one named",
+      SnapshotQuery,
+      responses("Oldest first", Snapshots),
+    ),
     async ({ query }) => ({ snapshots: await reader.snapshots(query) }),
   );
   app.get(
     "/v1/nodes",
-    {
-      schema: {
-        summary: "The storage nodes",
-        querystring: SnapshotQuery,
-        response: responses("Their state and space", Nodes),
-      },
-    },
+    routeWithQuery("The storage nodes", SnapshotQuery, responses("Their state and space", Nodes)),
     async ({ query }) => ({ nodes: await reader.nodes(query) }),
   );
 };

@@ -60,4 +60,13 @@ export function responses(description: string, schema: TSchema): object {
   return mediaResponses(description, { "application/json": schema });
 }
 
+/** The options of a route that takes only a query string. */
+export function routeWithQuery<Query extends TSchema>(
+  summary: string,
+  querystring: Query,
+  response: object,
+): { schema: { summary: string; querystring: Query; response: object } } {
+  return { schema: { summary, querystring, response } };
+}
+
 export const Bytes = Type.String({ format: "binary" });

@@ -4,12 +4,12 @@ export function powerIteration(successors: readonly (readonly number[])[], dampi
   let ranks = new Float64Array(count).fill(1 / count);
   for (let change = 1; change > 1e-10; ) {
     const passed = new Float64Array(count);
-    let stuck = 0;
+    let danglingRank = 0;
     for (const [node, targets] of successors.entries()) {
-      if (targets.length === 0) stuck += ranks[node];
+      if (targets.length === 0) danglingRank += ranks[node];
       for (const target of targets) passed[target] += ranks[node] / targets.length;
     }
-    const next = passed.map((rank) => (1 - damping) / count + damping * (rank + stuck / count));
+    const next = passed.map((rank) => (1 - damping) / count + damping * (rank + danglingRank / count));
     change = distance(next, ranks);
     ranks = next;
   }

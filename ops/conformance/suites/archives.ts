@@ -16,7 +16,7 @@ const SPACED_URL =
   "http://example.com/index.cfm?FuseAction=Email&EmailTitle=Examples%20From%20The%20Live%20Web&IsPopUp=False";
 
 /** warcio reads no ARC, and no record with a wrong length. These are read off the files; other WARCs declare the digest. */
-const BEYOND_WARCIO: Record<string, string[]> = {
+const UNREADABLE_BY_WARCIO: Record<string, string[]> = {
   "example.arc": [`http://example.com/ 2014-02-16T05:02:21.000Z ${EXAMPLE_BODY}`],
   "example.arc.gz": [`http://example.com/ 2014-02-16T05:02:21.000Z ${EXAMPLE_BODY}`],
   "example-space-in-url.arc": [`${SPACED_URL} 2014-02-16T05:02:21.000Z ${EXAMPLE_BODY}`],
@@ -25,7 +25,7 @@ const BEYOND_WARCIO: Record<string, string[]> = {
 };
 
 /** The files whose captures are those of another, which warcio can read. */
-const TWINS: Record<string, string> = {
+const SAME_CAPTURES_AS: Record<string, string> = {
   "warcfile.warc.zst": "resiliparse/warcfile.warc",
   "warcfile-with-dict.warc.zst": "resiliparse/warcfile.warc",
   "example-bad-length.warc": "warcio/example.warc",
@@ -42,7 +42,7 @@ const FLAWED = [
   "invalid_example_1.wacz",
 ];
 
-const ON_PURPOSE: Record<string, string> = {
+const KNOWN_DIFFERENCES: Record<string, string> = {
   "clipped.warc.gz": "a record that the file ends inside is reported, where warcio gives its first part",
 };
 
@@ -106,9 +106,10 @@ const archives: Suite = async (dataDirectory, tally) => {
       importedCaptures(store, join(root, file)),
     );
     const expected =
-      BEYOND_WARCIO[name] ?? expectedCaptures(await oracleRecords(join(root, TWINS[name] ?? file)));
+      UNREADABLE_BY_WARCIO[name] ??
+      expectedCaptures(await oracleRecords(join(root, SAME_CAPTURES_AS[name] ?? file)));
     tally.check(`${file}, reported`, reported, FLAWED.includes(name));
-    tally.check(file, captures.sort(), [...new Set(expected)].sort(), ON_PURPOSE[name]);
+    tally.check(file, captures.sort(), [...new Set(expected)].sort(), KNOWN_DIFFERENCES[name]);
   }
 };
 

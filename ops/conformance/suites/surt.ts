@@ -21,10 +21,10 @@ const suite: Suite = (dataDirectory, tally) => {
   // The other lists test single steps on the way to a key, and give their results as URLs or parts of one.
   for (const list of ["Canonicalizer.DefaultIA", "Canonicalizer.IA", "google"]) {
     for (const [url, canonical] of Object.entries(data[list])) {
-      const excuse = url.includes("\x80")
+      const reason = url.includes("\x80")
         ? "the case takes text for bytes; we encode it as UTF-8"
         : undefined;
-      tally.check(url, surt(url), canonical.startsWith("http") ? plainKey(canonical) : canonical, excuse);
+      tally.check(url, surt(url), canonical.startsWith("http") ? plainKey(canonical) : canonical, reason);
     }
   }
   for (const [query, sorted] of Object.entries(data.alphaRorderQuery)) {

@@ -12,7 +12,7 @@ interface Case {
 }
 
 /** A way in which others' identity differs from ours, and a rewriting that hides just that. */
-type Difference = [reason: string, blur: (url: string) => string];
+type Difference = [reason: string, rewrite: (url: string) => string];
 
 const unescaped = (url: string): string =>
   url.replace(/%[0-9a-f]{2}/gi, (each) => String.fromCharCode(Number.parseInt(each.slice(1), 16)));
@@ -53,10 +53,10 @@ function identityOf(href = ""): string | undefined {
 function check(tally: Tally, { input, base, href }: Case, differences: Difference[]): void {
   const actual = normalizeUrl(input, base || undefined);
   const expected = identityOf(href);
-  const [blurred] =
-    differences.find(([, blur]) => actual && expected && blur(actual) === blur(expected)) ?? [];
-  const excuse = actual === undefined && /xn--/i.test(input) ? BAD_PUNYCODE : blurred;
-  tally.check(`${JSON.stringify(input)} against ${base}`, actual, expected, excuse);
+  const [known] =
+    differences.find(([, rewrite]) => actual && expected && rewrite(actual) === rewrite(expected)) ?? [];
+  const reason = actual === undefined && /xn--/i.test(input) ? BAD_PUNYCODE : known;
+  tally.check(`${JSON.stringify(input)} against ${base}`, actual, expected, reason);
   if (actual !== undefined) tally.check(`${actual} a second time`, normalizeUrl(actual), actual);
 }
 

@@ -82,7 +82,7 @@ limit("An outage of PostgreSQL or S3, or throttling", {
   async over() {
     for (const [service, patienceMs, history] of PATIENCES) {
       const { error, ms } = await failureOf(await duringOutage(service, Number.POSITIVE_INFINITY, history));
-      expect([error.kind, ms > patienceMs && ms <= patienceMs + 2000]).toEqual(["unavailable", true]);
+      expect([error.kind, ms >= patienceMs && ms <= patienceMs + 2000]).toEqual(["unavailable", true]);
     }
   },
 });

@@ -39,6 +39,9 @@ class StallingWeb extends SimulatedWeb {
       "/robots.txt": plain(`User-agent: *\nDisallow: /private\nSitemap: ${site}/map.xml`),
       "/map.xml": sitemap([[`${site}/listed`, "2024-01-01"]]),
       "/moved": redirect("/target", 301),
+      // A crawl meets this copy late, long after its original.
+      [`/p${PAGES - 1}`]: html(`Last of ${site}`, "/copy"),
+      "/copy": () => pages["/"](),
       ...Object.fromEntries(
         ["/private", "/excluded", "/guest", "/listed", "/target"].map((path) => [path, html(site + path)]),
       ),
@@ -152,6 +155,7 @@ describe.each(releases)("a crawl of $name", (release) => {
     expect([...fetchedBefore, ...urlsOf(web.takeLog())].sort()).toEqual(everything);
     const fates = async ({ outcomes }) => (await outcomes()).map(({ url, outcome }) => `${url} ${outcome}`);
     expect(await fates(after)).toEqual(await fates(uninterrupted));
+    expect(await fates(after)).toContain(`${web.sites[0]}/copy duplicate`);
     await after.run("compact");
     expect(await after.run(CORPUS)).toBe(await uninterrupted.run(CORPUS));
     await after.run("check");
@@ -201,6 +205,9 @@ describe.each(releases)("a crawl of $name", (release) => {
 
       const after = await attach(today, repo);
       expect(await after.outcomes()).toMatchObject(outcomesBefore);
+      // Only the history of changes sets these pages apart.
+      await after.run(`recrawl --budget ${restless.length} ${FAST}`);
+      expect(urlsOf(sorted(web.takeLog()))).toEqual(restless.map((path) => site + path));
       change(4);
       await after.run(`recrawl --all ${FAST}`);
       expect(sorted(web.takeLog())).toEqual(lastRound);

@@ -66,6 +66,10 @@ const CASES = {
       ],
       ['GetOptions.kinds?: Array<"a">', 'GetOptions.kinds?: Array<"a" | "b">'],
       ["GetOptions.onPage?: (Page) => void", "GetOptions.onPage?: (Page, number) => void"],
+      [
+        "Reader.drop: ({...}) => void; Reader.drop(0).url: string",
+        "Reader.drop: ({...} | {...}) => void; Reader.drop(0).url: string; Reader.drop(0).site: string",
+      ],
       ["Page.url: string", "Page.url: string; Page.host: string"],
       ["Reader.get: (string) => Page", "Reader.get: (URL | string, GetOptions | undefined) => Page"],
       [

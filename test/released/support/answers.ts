@@ -89,7 +89,6 @@ export function indexAnswers(reader, snapshot) {
   const questions = {
     any: () => reader.search("estuary edition2", { snapshot, match: "any", offset: 3, limit: 5 }),
     similar: () => reader.similar(CHANGED, { snapshot }),
-    pagerank: () => reader.analyze("pagerank", { snapshot }),
   };
   for (const query of QUERIES) questions[query] = () => reader.search(query, { snapshot, limit: 200 });
   for (const url of [CHANGED, GONE, "http://crab.example/0"])

@@ -116,10 +116,14 @@ export function brokenExports(released, current) {
     now.path === was.path &&
     (now.optional === was.optional || now.optional === isInput(was.path)) &&
     hasGrown(was.type, now.type, isInput(was.path));
+  const alternatives = (members, path) =>
+    members.find((each) => each.path === path.replace(/\(\d+\)$/, ""))?.type.split("| {...}").length;
+  // A required member of an input is a new demand, unless it belongs to a new object or a new alternative in a union.
   const isNewDemand = ({ path, parent, optional }) =>
     !optional &&
     isInput(path) &&
     before.some((was) => was.parent === parent) &&
+    alternatives(before, parent) === alternatives(after, parent) &&
     !before.some((was) => was.path === path);
   return [
     ...released.filter((line) => line.startsWith("import ") && !current.includes(line)),

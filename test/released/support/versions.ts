@@ -110,7 +110,9 @@ export async function init(version, kind) {
     return repo;
   }
   const repo = scratch();
-  const nodes = kind === "hash" ? ["--node", join(repo, "nodes/a"), "--node", join(repo, "nodes/b")] : [];
-  await version.on(repo).run(["init", "--organization", kind, ...nodes]);
+  const settings = kind === "hash" ? "--update-organization hashed-log" : "--distribution uniform";
+  await version
+    .on(repo)
+    .run(`init --organization ${kind} ${settings} --node nodes/a --node nodes/b`, { cwd: repo });
   return repo;
 }

@@ -4,7 +4,7 @@ import { describe, expect, test } from "vitest";
 import { jsonLines } from "../support/cli";
 import { scratch } from "../support/scratch";
 import { html, plain, randomPages, redirect, SimulatedWeb, sitemap } from "../support/simulated-web";
-import { init, releases, today } from "./support/versions";
+import { init, newMachine, releases, today } from "./support/versions";
 
 const PAGES = 30;
 const FAST = "--delay 0 --connections 1 --workers 1 --no-index";
@@ -81,10 +81,11 @@ const urlsOf = (entries) => entries.map(({ url }) => url);
 const sorted = (entries) => entries.toSorted((a, b) => (a.url < b.url ? -1 : 1));
 
 /** A version's commands on a repository, with two workers if it is a cluster. */
-async function attach(version, repo) {
-  const { run, start } = version.on(repo);
-  const machine = () => ({ env: { WEBBASE_CACHE: scratch() } });
-  const workers = repo.startsWith("postgres:") ? [1, 2].map(() => start("worker --sites 1", machine())) : [];
+async function attach(version, repo, machine = {}) {
+  const { run, start } = version.on(repo, machine);
+  const workers = repo.startsWith("postgres:")
+    ? [1, 2].map(() => start("worker --sites 1", { env: newMachine() }))
+    : [];
   for (const { output } of workers) await expect.poll(() => output.stderr).toContain("Taking work");
   return {
     run,
@@ -148,14 +149,16 @@ describe.each(releases)("a crawl of $name", (release) => {
     expect(fetchedBefore.length).toBeGreaterThan(20);
     expect(fetchedBefore.length).toBeLessThan(everything.length - 20);
 
-    const after = await attach(today, repo);
+    // On its old machine a cluster's crawl has a copy of its database. Elsewhere it replays the log.
+    const after = await attach(today, repo, ending === "stopped" ? {} : newMachine());
     expect(await after.outcomes()).toMatchObject(outcomesBefore);
     await after.run(command);
     await after.stopWorkers();
     expect([...fetchedBefore, ...urlsOf(web.takeLog())].sort()).toEqual(everything);
     const fates = async ({ outcomes }) => (await outcomes()).map(({ url, outcome }) => `${url} ${outcome}`);
-    expect(await fates(after)).toEqual(await fates(uninterrupted));
-    expect(await fates(after)).toContain(`${web.sites[0]}/copy duplicate`);
+    const expected = await fates(uninterrupted);
+    expect(expected).toContain(`${web.sites[0]}/copy duplicate`);
+    expect(await fates(after)).toEqual(expected);
     await after.run("compact");
     expect(await after.run(CORPUS)).toBe(await uninterrupted.run(CORPUS));
     await after.run("check");

@@ -31,12 +31,16 @@ const STAGES = ["before", "after"];
 const GROUP = { types: ["text/html"], batchSize: 10, maxDeliveries: 2, claimAfterMs: 3_600_000 };
 const CAT = "cat --order time --fields url,digest";
 const FOLLOW = "cat --follow --site otter.test --order url --format urls --checkpoint followed.cat";
+const MEMBER = "run handler.mjs --group runners --batch-size 10 --claim-after 1h --checkpoint member.run";
 const CHECKPOINT_PAGES = 40;
 /** Its result says which version processed each page. */
 const HANDLER = `let seen;
 export default {
   init(saved) { seen = saved ?? new Map(); },
-  process({ url }) { seen.set(url, [...(seen.get(url) ?? []), process.env.VERSION]); },
+  process({ url }) {
+    if (seen.size === Number(process.env.DIE_AT)) process.kill(process.pid, "SIGKILL");
+    seen.set(url, [...(seen.get(url) ?? []), process.env.VERSION]);
+  },
   save: () => seen,
   merge(states) { for (const [url, by] of states.flatMap((state) => [...state])) seen.set(url, [...(seen.get(url) ?? []), ...by]); },
   finish: () => Object.fromEntries(seen),
@@ -132,6 +136,11 @@ describe.each(cases)("a %s repository of %s", (kind, _name, release) => {
       await checkpointed(`run handler.mjs --workers 2 --checkpoint ${stage}.run`);
     }
 
+    await start(MEMBER, { cwd, env: { VERSION: "release", DIE_AT: "25" } }).done;
+    for await (const batch of reader.group("abandoned", { batchSize: 10, claimAfterMs: 1000 })) {
+      was.abandoned = await collect(batch, ({ url }) => url);
+      break;
+    }
     was.followed = await follow(release, "http://otter.test/cut", "SIGKILL");
     appendFileSync(join(cwd, "followed"), "http://half of a line, written after the checkpoint");
 
@@ -249,6 +258,21 @@ describe.each(cases)("a %s repository of %s", (kind, _name, release) => {
     });
 
     testReadersContinue("before");
+
+    test("a killed member of a group continues from its checkpoint", async () => {
+      const seen = JSON.parse(await today.on(repo).run(MEMBER, { cwd, env: { VERSION: "today" } }));
+      const left = was.reader.status.pages - 20;
+      expect(Object.values(seen).map(String).sort()).toEqual([
+        ...Array(20).fill("release"),
+        ...Array(left).fill("today"),
+      ]);
+    });
+
+    test("a new member claims the batch of one that fell silent", async () => {
+      const urls = await finishGroup(await open(), "abandoned", { member: "newcomer" });
+      expect(urls.slice(0, 10)).toEqual(was.abandoned);
+      expect(urls).toHaveLength(was.reader.status.pages);
+    });
   });
 
   describe("once today's code has written to it", () => {

@@ -71,17 +71,17 @@ class Version {
     return stdout;
   }
 
-  /** The same two, for commands on one repository. */
-  on(repo) {
+  /** The same two, for commands on one repository, with these variables unless a command has its own. */
+  on(repo, env = {}) {
     const on = (args) => [...words(args), "--repo", repo];
     return {
-      start: (args, options = {}) => this.start(on(args), options),
-      run: (args, options = {}) => this.run(on(args), options),
+      start: (args, options = {}) => this.start(on(args), { env, ...options }),
+      run: (args, options = {}) => this.run(on(args), { env, ...options }),
     };
   }
 
   async serve(repo, flags = "--port 0") {
-    const server = this.on(repo).start(`serve --log-level error ${flags}`);
+    const server = this.on(repo, newMachine()).start(`serve --log-level error ${flags}`);
     const failed = server.done.then(({ stderr }) => Promise.reject(new Error(`${this.name}: ${stderr}`)));
     const [line] = await Promise.race([once(server.child.stdout, "data"), failed]);
     return { url: line.trim(), stop: server.stop };
@@ -92,6 +92,11 @@ class Version {
     atEnd(() => reader.close());
     return reader;
   }
+}
+
+/** Variables for a process that has no cached copy of a cluster's files, and so must read the originals. */
+export function newMachine() {
+  return { WEBBASE_CACHE: scratch() };
 }
 
 function words(args) {

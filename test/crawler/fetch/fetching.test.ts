@@ -184,6 +184,7 @@ describe("TLS and proxies", () => {
     return { port: await listening(server), versions, env: { ...NO_PROXIES, NODE_EXTRA_CA_CERTS: cert } };
   }
 
+  // On a busy machine a crawl lasts long enough to print its progress, which is left out.
   const crawlCli = (url, env, ...flags) =>
     cli(
       [
@@ -202,7 +203,7 @@ describe("TLS and proxies", () => {
         ...flags,
       ],
       { env },
-    );
+    ).then((result) => ({ ...result, stderr: result.stderr.replace(/^crawling: .*\n/gm, "") }));
 
   test("a certificate is verified, and HTTP/2 is used", async () => {
     const { port, versions, env } = await secureSite();

@@ -183,6 +183,7 @@ test("requests name the crawler and its contact, and credentials go to seeded si
     contact: "me@example.edu",
     headers: [
       ["Cookie", "a=1"],
+      ["Authorization", "Bearer t"],
       ["Accept-Language", "de"],
     ],
   });
@@ -191,7 +192,12 @@ test("requests name the crawler and its contact, and credentials go to seeded si
     from: "me@example.edu",
     "accept-language": "de",
   };
-  expect(web.requests(site)[0].headers).toMatchObject({ ...common, cookie: "a=1" });
+  expect(web.requests(site)[0].headers).toMatchObject({
+    ...common,
+    cookie: "a=1",
+    authorization: "Bearer t",
+  });
   expect(web.requests(other)[0].headers).toMatchObject(common);
   expect(web.requests(other)[0].headers).not.toHaveProperty("cookie");
+  expect(web.requests(other)[0].headers).not.toHaveProperty("authorization");
 });

@@ -148,7 +148,7 @@ test("a score is BM25", async () => {
 });
 
 test("title, incoming anchor text and PageRank each raise a page", async () => {
-  const { find } = await indexed([
+  const { find, search } = await indexed([
     page("/plain", { title: "fir", text: "oak elm" }),
     page("/titled", { title: "oak", text: "fir elm" }),
     page("/described", { title: "fir", text: "yew elm" }),
@@ -167,6 +167,11 @@ test("title, incoming anchor text and PageRank each raise a page", async () => {
   expect(await find("oak")).toEqual(["/titled", "/plain"]);
   expect(await find("yew")).toEqual(["/described", "/undescribed"]);
   expect(await find("ash")).toEqual(["/popular", "/obscure"]);
+  // Equal scores could give the same order by chance.
+  for (const word of ["oak", "yew", "ash"]) {
+    const [first, second] = (await search(word)).hits;
+    expect(first.score, word).toBeGreaterThan(second.score);
+  }
 });
 
 test("similar pages share words or are linked from the same pages", async () => {

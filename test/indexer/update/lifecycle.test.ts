@@ -124,6 +124,7 @@ test("expunged pages go at once, and compaction loses nothing", async () => {
   await purgeIndex(store);
   expect(await find("oak")).toEqual(["/new"]);
   expect((await manifestOf(store)).shards.map(({ documents }) => documents)).toEqual([1]);
+  expect((await manifestOf(store)).ranks).toHaveLength(1);
 });
 
 test("a removed page vanishes from every answer, and a purge leaves nothing of it", async () => {

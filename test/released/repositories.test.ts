@@ -152,8 +152,6 @@ describe.each(cases)("a %s repository of %s", (kind, _name, release) => {
     await importing.stop("SIGKILL");
 
     was.reader = await readerAnswers(reader);
-    // On a cluster this figure includes the cache of the machine that answers.
-    if (kind === "cluster") delete was.reader.status.storedBytes;
     was.http = await httpAnswers(server.url, was.token);
     was.listings = await commandAnswers(start, LISTINGS);
     await server.stop();

@@ -36,8 +36,8 @@ export const STREAMS = {
   "a tag": { snapshot: "first" },
 };
 
-/** Values that depend on the moment of asking. */
-const VOLATILE = new Set(["idleMs", "freeBytes", "pinnedUntil"]);
+/** Values that depend on when or where one asks. `storedBytes` includes the catalog, which is a cache. */
+const VOLATILE = new Set(["idleMs", "freeBytes", "pinnedUntil", "storedBytes"]);
 
 function stable(value) {
   return JSON.parse(JSON.stringify(value ?? null, (key, each) => (VOLATILE.has(key) ? undefined : each)));

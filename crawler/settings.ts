@@ -39,10 +39,7 @@ export interface SiteRules {
   types?: string[];
   maxDepth: number;
   maxPages: number;
-  /**
-   * The key under which pages are counted against `maxPages`. It is a hash of the site's own seeds, and
-   * absent if the only one is the home page.
-   */
+  /** Pages count against `maxPages` under this hash of the site's seeds. Absent for the home page alone. */
   account?: string;
   delayMs: number;
   /** The seed list set the delay, so no flag changes it. */
@@ -70,10 +67,7 @@ export interface CrawlSettings {
   robotsSince?: number;
   /** A hash of the list of seeds. The limit on all pages counts the pages of one job, across runs. */
   job: string;
-  /**
-   * A hash of every option that decides which URLs are wanted. When it changes, skipped URLs are considered
-   * again.
-   */
+  /** A hash of every option that decides which URLs are wanted. When it changes, skipped URLs are considered again. */
   plan: string;
   /** When the round of a recrawl began; 0 in a crawl. */
   round: number;

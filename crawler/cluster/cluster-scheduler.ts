@@ -44,10 +44,7 @@ export interface ClusterSchedulerOptions {
   onNotice(message: string): void;
 }
 
-/**
- * Schedules one pass for the workers of a cluster, and applies their checkpoints to the crawl database. It
- * fetches nothing itself.
- */
+/** Schedules one pass for a cluster's workers, and saves their checkpoints. It fetches nothing itself. */
 export class ClusterScheduler {
   readonly #registry: WorkerRegistry;
   readonly #sender: UpdateSender;
@@ -77,10 +74,7 @@ export class ClusterScheduler {
     return loadOf(this.#registry.workers);
   }
 
-  /**
-   * Runs until no site has work, the quota is spent or the signal aborts, and then waits for every worker
-   * to leave.
-   */
+  /** Runs until no site has work, the quota is spent or the signal aborts, and then waits for every worker to leave. */
   async run(): Promise<void> {
     const { coordinator, lock, db, passSettings, quota } = this.options;
     await db.write(() => this.#assigner.deliver([], takeUndelivered(db)));
@@ -115,10 +109,7 @@ export class ClusterScheduler {
     return passSettings.settings.hasQuota && isQuotaSpent(coordinator);
   }
 
-  /**
-   * Applies the workers' checkpoints. It first finds out who is gone, so that a worker is removed only
-   * after its last checkpoint was read.
-   */
+  /** Applies checkpoints. Who is gone is decided first, so no worker is removed with one still unread. */
   async #collect(): Promise<void> {
     const { coordinator, db, onCheckpoint } = this.options;
     await this.#registry.update();
@@ -182,15 +173,9 @@ export class ClusterScheduler {
 
 const REMEMBERED_SITES = 200_000;
 
-/**
- * Sends a worker its lease updates. Each is preceded by whatever the worker's own copy of the crawl
- * database lacks about the sites in it.
- */
+/** Sends a worker its lease updates, after whatever its copy of the database lacks about their sites. */
 class UpdateSender {
-  /**
-   * For each site, the worker that last held it, and the number of the last inbox batch that this worker
-   * was sent.
-   */
+  /** For each site, the worker that last held it, and the number of the last inbox batch that this worker was sent. */
   readonly #copies = new LRUCache<string, { worker: RegisteredWorker; inboxSent: number }>({
     max: REMEMBERED_SITES,
   });

@@ -235,10 +235,7 @@ async function work(
   }
 }
 
-/**
- * Takes part in the pass that is open, until it ends. False if there is none. Throws `lease_lost` if the
- * lease ran out.
- */
+/** Takes part in the pass that is open, until it ends. False if there is none. Throws `lease_lost` if the lease ran out. */
 export async function joinCrawl(store: Store, options: ClusterWorkerOptions): Promise<boolean> {
   const { coordinator } = store;
   const { sites, leaseMs, region, signal } = options;

@@ -61,10 +61,7 @@ export interface PassSettings {
   fixed: Record<string, string>;
 }
 
-/**
- * From the scheduler to one worker: writes for its copy of the crawl database, and then the lease update
- * that depends on them.
- */
+/** From the scheduler to a worker: writes for its database, then the lease update that depends on them. */
 export interface WorkerMessage {
   steps: WriteStep[];
   news?: LeaseUpdate;

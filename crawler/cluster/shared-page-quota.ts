@@ -28,9 +28,7 @@ export async function isQuotaSpent(coordinator: Coordinator): Promise<boolean> {
   return entry !== undefined && isSpent(entry.value);
 }
 
-/**
- * For a worker that is gone: returns to the others whatever it drew but did not use in a saved checkpoint.
- */
+/** For a worker that is gone: returns to the others whatever it drew but did not use in a saved checkpoint. */
 export async function closeShare(coordinator: Coordinator, worker: string, used: number): Promise<void> {
   await update<QuotaState>(
     coordinator,
@@ -39,9 +37,7 @@ export async function closeShare(coordinator: Coordinator, worker: string, used:
   );
 }
 
-/**
- * One worker's part of the shared limit. It draws pages in portions, which shrink as the limit comes near.
- */
+/** One worker's part of the shared limit. It draws pages in portions, which shrink as the limit comes near. */
 export class SharedPageQuota implements PageQuota {
   #drawn = 0;
   #reserved = 0;

@@ -5,10 +5,7 @@ import { KEYS, POLL_MS } from "./protocol.js";
 import type { WorkerLease } from "./worker-lease.js";
 
 const IDLE_MS = 30_000;
-/**
- * A worker keeps a limit at least this long, so that under a short delay it does not change owner at every
- * request.
- */
+/** A worker keeps a limit at least this long, so that under a short delay it does not change owner at every request. */
 const LEAST_HOLD_MS = 1000;
 const LONGEST_POLL_MS = 5000;
 
@@ -16,10 +13,7 @@ interface RateLimitState {
   /** The first worker owns the limit, and the others wait for it. */
   queue: string[];
   gapMs: number;
-  /**
-   * It was taken from a worker that is gone, whose last request may have been just now. The new owner must
-   * wait out one gap.
-   */
+  /** Its last owner is gone and may have made a request just now, so the new one must wait out one gap. */
   unrested?: boolean;
 }
 

@@ -167,10 +167,7 @@ export class DnsCache {
     this.#pause.catch(() => {}); // Those who wait for it get the error.
   }
 
-  /**
-   * Whether the resolver works. Many failures may just be a list of dead names, so it tries a name that
-   * resolved before.
-   */
+  /** Whether the resolver works. Many failures may just be a list of dead names, so it tries a name that resolved before. */
   async #works(failedHost: string): Promise<boolean> {
     if (this.#canary !== undefined) return (await this.#ask(this.#canary)).addresses.length > 0;
     return (await this.#ask(failedHost)).error === undefined;

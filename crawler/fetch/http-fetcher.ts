@@ -27,10 +27,7 @@ interface Route {
   proxyHeaders?: Header[];
 }
 
-/**
- * Answers the socket's own lookup with vetted addresses, so that DNS cannot answer differently a second
- * time.
- */
+/** Answers the socket's own lookup with vetted addresses, so that DNS cannot answer differently a second time. */
 function pinnedLookup(addresses: () => readonly string[]): LookupFunction {
   return (_host, options, callback) => {
     const all = addresses().map((address) => ({ address, family: isIP(address) }));

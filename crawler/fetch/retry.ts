@@ -80,10 +80,7 @@ function attemptsAllowed(result: FetchResult): number {
   return result.outcome === "connection-failed" ? ATTEMPTS : 1;
 }
 
-/**
- * How long to wait before trying again, when this was attempt number `attempt`. Undefined if the result
- * stands.
- */
+/** How long to wait before trying again, when this was attempt number `attempt`. Undefined if the result stands. */
 export function retryDelayMs(result: FetchResult, attempt: number): number | undefined {
   return attempt < attemptsAllowed(result) ? doublingDelayMs(FIRST_BACKOFF_MS, attempt) : undefined;
 }
@@ -96,10 +93,7 @@ const MAX_REFUSALS_IN_A_ROW = 12;
 export class SiteHealth {
   #failures = 0;
 
-  /**
-   * Returns an outcome if the site should be left for a later run, or "check" if robots.txt should be
-   * fetched again to see whether it is up.
-   */
+  /** An outcome means to leave the site for a later run; "check" means to fetch robots.txt again as a test. */
   note(result: FetchResult): DetailedOutcome | "check" | undefined {
     if (isResponse(result) && !isThrottling(result.status)) {
       this.#failures = 0;

@@ -2,10 +2,7 @@
 
 /** An escape, or a byte that is neither reserved nor unreserved in RFC 3986. */
 const SPELLING = /%[0-9A-Fa-f]{2}|[^\w.~:/?#[\]@!$&'()*+,;=%-]/g;
-/**
- * Unreserved characters; "*" and "$", which a rule can name only escaped; and "'", which URL parsers
- * escape.
- */
+/** Unreserved characters; "*" and "$", which a rule can name only escaped; and "'", which URL parsers escape. */
 const PLAIN = /[\w.~*$'-]/;
 /** The engine's own search is fastest, but quadratic at worst in the length of what it looks for. */
 const LONG_PIECE = 64;

@@ -22,10 +22,7 @@ export interface RobotsClient {
 
 const bodyLimit = (status: number): number => (isSuccess(status) ? MAX_ROBOTS_BYTES + 1 : 0);
 
-/**
- * Reads the end of a fetch of robots.txt as RFC 9309 does: a missing file allows all, an unreachable one
- * nothing.
- */
+/** Reads the end of a fetch of robots.txt as RFC 9309 does: a missing file allows all, an unreachable one nothing. */
 function interpret(result: FetchResult, ownSite: boolean): Uint8Array | DetailedOutcome {
   if (!isResponse(result)) {
     const { outcome, detail = outcome } = result;
@@ -42,10 +39,7 @@ function interpret(result: FetchResult, ownSite: boolean): Uint8Array | Detailed
   return { outcome: "robots-unreachable", detail: "it ended early" };
 }
 
-/**
- * Fetches a site's robots.txt, through redirects and retries. The result is empty if there is none, and an
- * outcome if it is unreachable.
- */
+/** Follows redirects and retries. The result is empty if there is no file, and an outcome if it is unreachable. */
 export async function fetchRobots(
   site: string,
   client: RobotsClient,
@@ -67,10 +61,7 @@ export async function fetchRobots(
   }
 }
 
-/**
- * One site's robots.txt during a crawl. It is fetched before any page, once in each run and again after 24
- * hours.
- */
+/** One site's robots.txt during a crawl. It is fetched before any page, once in each run and again after 24 hours. */
 export class RobotsTxt {
   #rules: RobotsRules | undefined;
   #file: RobotsFile | undefined;
@@ -95,10 +86,7 @@ export class RobotsTxt {
     return this.#file?.body ?? NO_BODY;
   }
 
-  /**
-   * The rules, or why the site cannot be crawled. Undefined if the site was stopped. `refetch` ignores a
-   * saved copy.
-   */
+  /** The rules, or why the site cannot be crawled. Undefined if the site was stopped. `refetch` ignores a saved copy. */
   load(refetch: boolean): Promise<RobotsRules | DetailedOutcome | undefined> {
     this.#loading ??= this.#load(refetch).finally(() => {
       this.#loading = undefined;
@@ -132,10 +120,7 @@ export class RobotsTxt {
   }
 }
 
-/**
- * The outcome of a URL that the rules forbid; undefined if they allow it. `SiteCrawler` asks before every
- * fetch.
- */
+/** The outcome of a URL that the rules forbid; undefined if they allow it. `SiteCrawler` asks before every fetch. */
 export function robotsRejection(rules: RobotsRules, url: string): DetailedOutcome | undefined {
   const { allowed, rule } = rules.decide(url);
   return allowed ? undefined : { outcome: "robots-disallowed", detail: rule ?? undefined };

@@ -40,9 +40,7 @@ export interface SiteRequest extends Pick<FetchRequest, "url" | "bodyLimit"> {
   confirm?(): Promise<boolean>;
 }
 
-/**
- * How a site is reached: its vetted addresses, the headers to send, and the delays shared with other sites.
- */
+/** How a site is reached: its vetted addresses, the headers to send, and the delays shared with other sites. */
 interface Destination {
   addresses: string[];
   limits: RateLimit[];
@@ -69,10 +67,7 @@ export function stopsSite({ outcome }: DetailedOutcome): boolean {
   return outcome === "dns-failed" || outcome === "private-address" || outcome === "site-postponed";
 }
 
-/**
- * Makes every request for one site through a `Fetcher`: only to permitted addresses, and only when all
- * delays allow.
- */
+/** Makes every request for one site through a `Fetcher`: only to permitted addresses, and only when all delays allow. */
 export class SiteFetcher {
   readonly robots: RobotsTxt;
   readonly #stop = new AbortController();
@@ -112,10 +107,7 @@ export class SiteFetcher {
     this.options.fetcher.disconnect?.(this.site.name, "now");
   }
 
-  /**
-   * Whether the URL is the site's own, and both the operator's exclusions and the loaded robots.txt allow
-   * it.
-   */
+  /** Whether the URL is the site's own, and both the operator's exclusions and the loaded robots.txt allow it. */
   mayFetch(url: string): boolean {
     // Checked as a listing, since --include and a seed's prefix choose pages and do not apply to such
     // requests.

@@ -7,10 +7,7 @@ const FIRST_PLAUSIBLE_DATE = Date.UTC(1993, 0, 1);
 const MAX_CLOCK_SKEW_MS = 24 * 3_600_000;
 const MAX_WRONG_SHARE = 0.2;
 
-/**
- * Last-Modified, unless it is older than the web or over a day ahead of the fetch. A little ahead counts as
- * then.
- */
+/** Last-Modified, unless it is older than the web or over a day ahead of the fetch. A little ahead counts as then. */
 export function lastModified({
   headers,
   fetchedAt,
@@ -21,10 +18,7 @@ export function lastModified({
     : undefined;
 }
 
-/**
- * The conditional headers for revisiting a capture. One that was cut short by accident gets none, so that
- * it is fetched whole.
- */
+/** The conditional headers for a revisit. A capture cut short by accident gets none, so that it comes whole. */
 export function validators(record: CaptureRecord): Header[] {
   if (record.truncated !== undefined && record.truncated !== "length") return [];
   const tag = headerValue(record.headers, "etag");
@@ -39,9 +33,7 @@ export function firstHistory(checkedAt: number, listedAt?: number): ChangeHistor
   return { checkedAt, checks: 0, changes: 0, observedMs: 0, listedAt };
 }
 
-/**
- * Whether the page's listing says that it has changed since the last check; undefined if it gives no date.
- */
+/** Whether the page's listing says that it has changed since the last check; undefined if it gives no date. */
 export function listedAsChanged(listedAt: number | undefined, history: ChangeHistory): boolean | undefined {
   if (listedAt === undefined) return undefined;
   return history.listedAt === undefined ? listedAt > history.checkedAt : listedAt !== history.listedAt;

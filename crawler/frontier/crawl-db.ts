@@ -45,10 +45,7 @@ export class CrawlDb {
   readonly #inbox: Database<CrawlLink[], [string, number]>;
   readonly #contents: Database<string, string>;
   readonly #robots: Database<RobotsFile, string>;
-  /**
-   * The tables of `SiteQueue`, which last for one run: the sites in order, and each site's key in that
-   * order.
-   */
+  /** The tables of `SiteQueue`, which last for one run: the sites in order, and each site's key in that order. */
   readonly siteQueue: Database<string, [number, number]>;
   readonly siteQueueKeys: Database<[number, number], string>;
 

@@ -117,10 +117,7 @@ export interface SiteState {
   /** Listings whose pack has yet to be considered, and when a pack last proved false. */
   packOffers?: string[];
   packFailedAt?: number;
-  /**
-   * Pages stored, for each recent job. A job is a list of seeds, and the limit on all pages counts within
-   * it.
-   */
+  /** Pages stored, for each recent job. A job is a list of seeds, and the limit on all pages counts within it. */
   pages: Record<string, number>;
   /** The same for each `SiteRules.account`. */
   accounts?: Record<string, number>;
@@ -153,10 +150,7 @@ export interface RobotsFile {
  */
 export type ReleaseReason = "finished" | "stopped" | "interrupted";
 
-/**
- * One site's part of a checkpoint. Plain data: applying them in order to an empty crawl database restores
- * the site.
- */
+/** One site's part of a checkpoint. Plain data: applying them in order to an empty crawl database restores the site. */
 export interface SiteChanges {
   site: string;
   state: SiteState;
@@ -164,9 +158,7 @@ export interface SiteChanges {
   /** Bodies seen for the first time: digest and URL. */
   contents: [string, string][];
   robots?: RobotsFile;
-  /**
-   * Set when the worker gives the site back: with nothing left that it could do, or because it was told to.
-   */
+  /** Set when the worker gives the site back: with nothing left that it could do, or because it was told to. */
   release?: ReleaseReason;
 }
 

@@ -25,10 +25,7 @@ import {
 import { UrlQueue } from "./url-queue.js";
 
 const MAX_LISTINGS = 5000;
-/**
- * This many of a site's listings are read before its pages, and the rest after them: a small crawl needs
- * few.
- */
+/** This many of a site's listings are read before its pages, and the rest after them: a small crawl needs few. */
 const EARLY_LISTINGS = 8;
 
 /** Where a frontier's side effects go. They become durable at the same checkpoint as its own changes. */
@@ -109,10 +106,7 @@ export class SiteFrontier {
     return siteRank(ordering, { site: this.name, queued, best, pages: pages[settings.job] ?? 0 });
   }
 
-  /**
-   * Why the URL must not be fetched, or undefined if it is wanted. robots.txt is checked later, at the
-   * fetch.
-   */
+  /** Why the URL must not be fetched, or undefined if it is wanted. robots.txt is checked later, at the fetch. */
   rejection(entry: UrlEntry): DetailedOutcome | undefined {
     const { url, depth, via } = entry;
     const { options } = this;
@@ -127,10 +121,7 @@ export class SiteFrontier {
 
   // Links come in.
 
-  /**
-   * Takes a link to any site. It may add a URL, raise a waiting one's priority, lower a depth, or do
-   * nothing.
-   */
+  /** Takes a link to any site. It may add a URL, raise a waiting one's priority, lower a depth, or do nothing. */
   offer(link: CrawlLink): void {
     this.#route(link);
     for (let entry = this.#shortened.pop(); entry !== undefined; entry = this.#shortened.pop()) {
@@ -139,10 +130,7 @@ export class SiteFrontier {
     }
   }
 
-  /**
-   * Offers the links that a fetch of `entry` found. Under a depth limit, the entry keeps them: see
-   * `UrlEntry.links`.
-   */
+  /** Offers the links that a fetch of `entry` found. Under a depth limit, the entry keeps them: see `UrlEntry.links`. */
   offerLinksOf(entry: UrlEntry, links: readonly CrawlLink[]): void {
     if (this.queueLimit === undefined || entry.listing) for (const link of links) this.offer(link);
     else this.queueLimit.offerBestFirst(links, (link) => this.offer(link));
@@ -268,9 +256,7 @@ export class SiteFrontier {
     );
   }
 
-  /**
-   * For a URL that does not fit under --max-queue. A new one gets no entry, which is what saves the space.
-   */
+  /** For a URL that does not fit under --max-queue. A new one gets no entry, which is what saves the space. */
   #spillToInbox(entry: UrlEntry, priority: number | undefined, known: boolean): void {
     const { url, depth, hops, via, seed, listing, viaCopy, listedAt } = entry;
     this.options.output.addToInbox({ url, depth, hops, via, seed, listing, viaCopy, listedAt, priority });
@@ -281,9 +267,7 @@ export class SiteFrontier {
 
   // URLs go out to be fetched.
 
-  /**
-   * The best URL that is still wanted and may be fetched now. The caller must mark it done or put it back.
-   */
+  /** The best URL that is still wanted and may be fetched now. The caller must mark it done or put it back. */
   take(): UrlEntry | undefined {
     const { settings, clock } = this.options;
     for (;;) {
@@ -305,10 +289,7 @@ export class SiteFrontier {
     return !this.#isForAnotherRun(entry) && !entry.listing && this.rejection(entry) === undefined;
   }
 
-  /**
-   * It was queued for another round of a recrawl, or is beyond the number of new pages that this round may
-   * add.
-   */
+  /** It was queued for another round of a recrawl, or is beyond the number of new pages that this round may add. */
   #isForAnotherRun(entry: UrlEntry): boolean {
     const { round } = this.options.settings;
     if (entry.revisit) return entry.round !== round;
@@ -317,10 +298,7 @@ export class SiteFrontier {
 
   // Each URL ends with an outcome.
 
-  /**
-   * Takes the URL out of the queue and records what became of it. Store its capture first, with no `await`
-   * between.
-   */
+  /** Takes the URL out of the queue and records what became of it. Store its capture first, with no `await` between. */
   markDone(entry: UrlEntry, { outcome, detail }: DetailedOutcome, status?: number): void {
     this.urls.dequeue(entry);
     entry.revisit = false;
@@ -331,10 +309,7 @@ export class SiteFrontier {
     this.options.output.countOutcome(outcome, 1);
   }
 
-  /**
-   * `markDone` for a URL that got no usable response. If that leaves a stored page unchecked, storage is
-   * told.
-   */
+  /** `markDone` for a URL that got no usable response. If that leaves a stored page unchecked, storage is told. */
   markFailed(entry: UrlEntry, failure: DetailedOutcome, status?: number): void {
     const neverFetched = entry.history === undefined && isFailure(entry.outcome);
     const reason = failure.outcome === "robots-disallowed" ? "disallowed" : "unverified";

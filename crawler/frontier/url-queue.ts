@@ -59,10 +59,7 @@ export class UrlQueue {
     return Math.min(...[...this.#retrying].map((entry) => entry.notBefore));
   }
 
-  /**
-   * The entry, which the caller may change and then `save`. It is valid until the next `await`, unless
-   * taken.
-   */
+  /** The entry, which the caller may change and then `save`. It is valid until the next `await`, unless taken. */
   find(url: string): UrlEntry | undefined {
     const cached = this.#cache.get(url);
     if (cached !== undefined || this.#cachesAll) return cached;

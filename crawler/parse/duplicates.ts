@@ -23,10 +23,7 @@ export function wordsDigest(wording: string): string {
 /** Virtual hosts often share robots.txt and a home page, so more than that must agree. */
 const ALIAS_SAMPLE_PAGES = 4;
 
-/**
- * Two host names are one site if they have one server, one robots.txt, and the same first pages at the same
- * paths.
- */
+/** Two host names are one site if they have one server, one robots.txt, and the same first pages at the same paths. */
 export class AliasSample {
   readonly #pages: string[] = [];
 

@@ -16,10 +16,7 @@ const MAX_EMPTY_DATES = 60;
 const MAX_FEEDS = 32;
 const MAX_DIGESTS = 64;
 
-/**
- * Turns a site's HTML pages into scored links, and cuts the traps that only content reveals: empty
- * calendars and copies of copies.
- */
+/** Turns a site's HTML pages into scored links, and cuts two traps: empty calendars and copies of copies. */
 export class PageLinks {
   #wordDigests: LRUCache<string, number> | undefined;
 

@@ -34,10 +34,7 @@ function leadsBackTo(site: SiteFrontier, start: string, target: string): boolean
   return false;
 }
 
-/**
- * Sends seeds that were written without a scheme on to plain HTTP, if HTTPS has never worked. Returns
- * whether it did.
- */
+/** Sends seeds that were written without a scheme on to plain HTTP, if HTTPS has never worked. Returns whether it did. */
 export function fallBackToHttp(site: SiteFrontier, { outcome }: DetailedOutcome): boolean {
   const { guessedSeeds } = site.rules;
   const noHttps = outcome === "tls-failed" || outcome === "connection-failed";

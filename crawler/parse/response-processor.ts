@@ -48,9 +48,7 @@ interface ParsedResponse {
   capture: Capture;
   /** Set for HTML. */
   content: Content | undefined;
-  /**
-   * A listing is fetched even where pages are not wanted. This says why it must then not be stored as one.
-   */
+  /** A listing is fetched even where pages are not wanted. This says why it must then not be stored as one. */
   rejection: DetailedOutcome | undefined;
 }
 
@@ -167,10 +165,7 @@ export class ResponseProcessor {
     return previous !== undefined || (rejection === undefined && !published && this.#wantsType(capture.type));
   }
 
-  /**
-   * Records links, capture and outcome with no `await` between them, so that a checkpoint holds all three
-   * or none.
-   */
+  /** Records links, capture and outcome with no `await` between them, so that a checkpoint holds all three or none. */
   #record(entry: UrlEntry, { previous, whole, capture, content }: ParsedResponse, wanted: boolean): void {
     const { site, options } = this;
     const original =

@@ -14,10 +14,7 @@ const SMALL_PAGE_BYTES = 4096;
 const NOT_FOUND_WORDING =
   /^\W*404\W*$|error\W{1,3}404\b|\b404\W{1,3}error|not (?:be )?found|n[o']t (?:find|exist)|no such (?:page|file)|no longer (?:exists|available)|nicht gefunden|introuvable|non trouv|no encontrad|não encontrad|non trovat|niet gevonden|nie znaleziono|не найден|見つかりません|不存在|未找到|찾을 수 없/i;
 
-/**
- * A digest of the page's words, without any echo of the URL that was asked for. Undefined unless they say
- * "not found".
- */
+/** A digest of the page's words, without any echo of the URL that was asked for. Undefined unless they say "not found". */
 function fingerprint(page: Readable, askedFor: string): string | undefined {
   const path = askedFor.slice(siteOf(askedFor).length).toLowerCase();
   const echoes = (word: string): boolean => word.includes(path) || word.includes(percentDecode(path));

@@ -10,10 +10,7 @@ import { MAX_PACK_BYTES } from "../parse/pack.js";
 
 const MAX_FOLDER_DEPTH = 64;
 
-/**
- * Only what a server sends as it is. Scripts, templates, backups and settings are absent on
- * purpose: a pack would hand out their source.
- */
+/** Only what a server sends as it is. A pack would expose the source of scripts, backups and settings. */
 const TYPES = new Map(
   Object.entries({
     "text/html": ["html", "htm"],

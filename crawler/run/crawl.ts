@@ -54,10 +54,7 @@ export function planCrawl(options: CrawlOptions): CrawlPlan {
   return { seeds, scope: new SeedScope(seeds, scope, rules), job, plan };
 }
 
-/**
- * Delivers the seeds, and queues every site in scope that has work. Returns how many pages the job has
- * stored so far.
- */
+/** Delivers the seeds, and queues every site in scope that has work. Returns how many pages the job has stored so far. */
 function queueSites(
   { db, ordering }: CrawlRun,
   siteQueue: SiteQueue,

@@ -4,10 +4,7 @@ import { CRAWL_LOCK } from "../frontier/crawl-db.js";
 import { isPage } from "../outcome.js";
 import type { CrawlLink } from "../scope/scope.js";
 
-/**
- * Queues each page that the crawler fetched and storage has since lost, for the next crawl or recrawl.
- * Returns their number.
- */
+/** Queues the fetched pages that storage has since lost, for the next crawl or recrawl. Returns their number. */
 export async function queueLostPages(store: Store): Promise<number> {
   const lock = await store.lock(CRAWL_LOCK, "a repair");
   try {

@@ -23,9 +23,7 @@ import {
   type SiteRules,
 } from "../settings.js";
 
-/**
- * A caller's own code. Functions cannot cross threads, so any of these keeps the crawl in the calling one.
- */
+/** A caller's own code. Functions cannot cross threads, so any of these keeps the crawl in the calling one. */
 export interface CrawlHooks {
   ordering?: Ordering;
   /** False leaves a URL out. */
@@ -104,10 +102,7 @@ export interface FetchOptions extends CrawlHooks {
 export interface CrawlOptions extends FetchOptions {
   seeds: readonly (string | Seed)[];
   scope?: ScopeName;
-  /**
-   * The most URLs that wait in the queues of the sites under way. Other links wait on disk, and none is
-   * lost.
-   */
+  /** The most URLs that wait in the queues of the sites under way. Other links wait on disk, and none is lost. */
   maxQueue?: number;
 }
 

@@ -49,9 +49,7 @@ function logged(entry: UrlEntry, pending: DetailedOutcome): LoggedOutcome {
 export class OutcomeLog {
   readonly #db: CrawlDb | undefined;
 
-  /**
-   * Opens the log for the duration of `work`. On a cluster, it first brings this machine's copy up to date.
-   */
+  /** Opens the log for the duration of `work`. On a cluster, it first brings this machine's copy up to date. */
   static async read<T>(store: Store, work: (log: OutcomeLog) => T | Promise<T>): Promise<T> {
     if (store.isCluster) await (await openCrawlDb(store)).close();
     const directory = crawlDbDirectory(store);

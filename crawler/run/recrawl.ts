@@ -16,10 +16,7 @@ import {
 import { withRememberedAccess } from "./remembered-access.js";
 import { CrawlRun, type Pass } from "./run.js";
 
-/**
- * Each crawled site keeps the rules of its last crawl. On any other, such as an imported one, no link is
- * followed.
- */
+/** Each crawled site keeps the rules of its last crawl. On any other, such as an imported one, no link is followed. */
 function revisitScope(options: FetchOptions): Scope {
   const plain = { ...rulesOf(options), prefixes: [] };
   return {

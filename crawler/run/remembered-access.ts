@@ -4,10 +4,7 @@ import type { CrawlDb } from "../frontier/crawl-db.js";
 import type { Blocklist } from "../settings.js";
 import type { FetchOptions } from "./options.js";
 
-/**
- * What earlier crawls were told about reaching sites, which a recrawl keeps to. Headers may be secret, and
- * are not kept.
- */
+/** What earlier crawls were told about reaching sites, which a recrawl keeps to. Headers may be secret, and are not kept. */
 export interface RememberedAccess {
   namedAddresses: string[];
   resolve: Record<string, string>;
@@ -30,10 +27,7 @@ export function rememberAccess(db: CrawlDb, given: RememberedAccess): void {
   } satisfies RememberedAccess);
 }
 
-/**
- * The given options, with remembered values filling the gaps, and the non-public addresses that earlier
- * crawls were given.
- */
+/** The given options with remembered values in the gaps, and the private addresses of earlier crawls. */
 export async function withRememberedAccess<T extends FetchOptions>(
   store: Store,
   given: T,

@@ -154,10 +154,7 @@ export class CrawlRun {
     else await this.#passLocally(pass);
   }
 
-  /**
-   * The scheduler and the first worker run in this thread. If a worker fails, the others save their work
-   * before this throws.
-   */
+  /** The first worker runs in this thread. If one fails, the others save their work before this throws. */
   async #passLocally(pass: Pass): Promise<void> {
     const { store, db, options, clock } = this;
     const { siteQueue, quota, fixed } = pass;

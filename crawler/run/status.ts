@@ -22,10 +22,7 @@ export interface CrawlStatus extends CrawlProgress, Pick<CrawlResult, "outcomes"
   rates: number[];
 }
 
-/**
- * Does `work`, and publishes its status at the start, every two seconds and at the end. The caller holds
- * the crawl lock.
- */
+/** Does `work`, and publishes its status at the start, every two seconds and at the end. The caller holds the crawl lock. */
 export async function whilePublishingStatus<T>(
   store: Store,
   current: () => CrawlState,

@@ -7,10 +7,7 @@ import type { ChangeHistory } from "../frontier/records.js";
 const DAY_MS = 86_400_000;
 const UNKNOWN_INTERVAL_MS = 7 * DAY_MS;
 const LONGEST_INTERVAL_MS = 90 * DAY_MS;
-/**
- * A page that a trusted sitemap calls unchanged is still checked, this much less often, so that false dates
- * are found out.
- */
+/** A page that a trusted sitemap calls unchanged is checked this much less often, to catch false dates. */
 const LISTED_UNCHANGED_FACTOR = 0.1;
 
 export interface ChangeEvidence {

@@ -27,10 +27,7 @@ export interface LocalSchedulerOptions {
   onEnd(): void;
 }
 
-/**
- * Schedules one pass for the workers of this process, and is the only writer of the crawl database
- * meanwhile.
- */
+/** Schedules one pass for the workers of this process, and is the only writer of the crawl database meanwhile. */
 export class LocalScheduler {
   readonly #workers: WorkerSites[];
   /** For each worker, the updates that it has yet to fetch with `next`. */
@@ -109,10 +106,7 @@ export class LocalScheduler {
     };
   }
 
-  /**
-   * Makes a change and assigns sites, in one transaction. Writes run one at a time, since each also changes
-   * `#workers`.
-   */
+  /** Makes a change and assigns sites, in one transaction. Writes run one at a time, since each also changes `#workers`. */
   #write(change: () => void): Promise<void> {
     this.#lastWrite = this.#lastWrite.then(async () => {
       const { db, resolve, willFetch } = this.options;

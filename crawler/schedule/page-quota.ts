@@ -2,10 +2,7 @@
 
 /** A limit on pages that holds exactly although many fetches are under way. */
 export interface PageQuota {
-  /**
-   * True allows one fetch, which must then be settled. It waits while the fetches under way could still use
-   * up the rest.
-   */
+  /** True allows one fetch, which must then be settled. It waits while the fetches under way could still use up the rest. */
   reserve(): Promise<boolean>;
   /** Ends a reservation; one that was not used goes back. */
   settle(used: boolean): void;

@@ -10,10 +10,7 @@ export interface RateLimit {
 
 /** Lets one request at a time pass each limit, with a gap after it. */
 export interface HostRateLimiter {
-  /**
-   * Resolves when the caller alone holds every limit. All callers must list limits in the same order, or
-   * they could deadlock.
-   */
+  /** Resolves when the caller alone holds every limit. To avoid deadlock, all callers list them in one order. */
   enter(limits: readonly RateLimit[]): Promise<void>;
   /** Each limit admits its next caller once its gap has passed. */
   leave(limits: readonly RateLimit[]): void;

@@ -75,10 +75,7 @@ export class RankCutoff {
     private readonly clock: Clock,
   ) {}
 
-  /**
-   * Records the site's current rank, and returns whether it may fetch. If not, it should ask again when
-   * woken, and every second or so.
-   */
+  /** Records the site's rank. After false, the site should ask again when woken, and every second or so. */
   mayFetch(site: string, current: SiteRank): boolean {
     const now = this.clock.now();
     const old = this.#sites.get(site);

@@ -20,10 +20,7 @@ const EXPIRY_NOTICE_MS = 14 * DAY_MS;
 const EXPIRY_NOTICE_SHARE = 0.2;
 /** Above any gain in freshness. */
 const EXPIRY_GAIN = 1e13;
-/**
- * A URL that failed, or a page that went missing, is tried again this often, and a missing one for this
- * long.
- */
+/** A URL that failed, or a page that went missing, is tried again this often, and a missing one for this long. */
 const RETRY_INTERVAL_MS = DAY_MS / 2;
 const RETRY_MISSING_FOR_MS = 30 * DAY_MS;
 
@@ -45,10 +42,7 @@ export class RevisitPlanner {
     private readonly now: number,
   ) {}
 
-  /**
-   * The sitemaps and feeds to read again. One that an index gives a date for is left out: reading the index
-   * queues it if that date has moved.
-   */
+  /** The sitemaps and feeds to read again. One that an index dates is queued when that index is read. */
   *listings(intervalMs: number): Generator<RevisitCandidate> {
     for (const { site, state } of this.db.sites()) {
       if (state.listings === 0) continue;
@@ -66,10 +60,7 @@ export class RevisitPlanner {
     }
   }
 
-  /**
-   * Yields the pages that are about to expire, then every page (so those come twice), then the URLs that
-   * failed.
-   */
+  /** Yields the pages that are about to expire, then every page (so those come twice), then the URLs that failed. */
   async *pages(): AsyncGenerator<RevisitCandidate> {
     yield* this.#expiring();
     const { snapshot, release } = await this.store.snapshots.holdNewest();

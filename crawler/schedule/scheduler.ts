@@ -15,10 +15,7 @@ export interface DnsAnswer {
   error?: string;
 }
 
-/**
- * The sole right to crawl a site. The worker's crawl database holds the site's last checkpoint and its
- * inbox.
- */
+/** The sole right to crawl a site. The worker's crawl database holds the site's last checkpoint and its inbox. */
 export interface SiteLease {
   site: string;
   rules: SiteRules;
@@ -53,10 +50,7 @@ export interface CrawlCheckpoint {
 
 /** The scheduler as one worker sees it. */
 export interface Scheduler extends HostRateLimiter, PageQuota {
-  /**
-   * Waits for the next change to the worker's leases. Undefined once the pass is over: the worker then
-   * stops and checkpoints.
-   */
+  /** Waits for a change to the worker's leases. Undefined once the pass is over and the worker must stop. */
   next(): Promise<LeaseUpdate | undefined>;
   /**
    * Flushes the pages, and records the checkpoint with them or after them, never before. When it resolves,
@@ -64,10 +58,7 @@ export interface Scheduler extends HostRateLimiter, PageQuota {
    */
   checkpoint(checkpoint: CrawlCheckpoint, pages: Pick<Ingest, "flush">): Promise<void>;
   resolve(host: string): Promise<DnsAnswer>;
-  /**
-   * Registers a site's signature (see `AliasSample`). Returns the first site that had it, which may be the
-   * caller's.
-   */
+  /** Registers a site's signature (see `AliasSample`). Returns the first site that had it, which may be the caller's. */
   claim(signature: string, site: string): Promise<string>;
   /** The worker has failed: `next` and `enter` must not keep it waiting. */
   abandon(): void;

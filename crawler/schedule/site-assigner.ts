@@ -10,10 +10,7 @@ import { groupBySite, type SiteQueue } from "./site-queue.js";
 const TIME_SLICE_MS = 10 * 60_000;
 /** A site with fewer URLs waiting is not worth moving to another worker. */
 const WORTH_MOVING = 100;
-/**
- * How many waiting sites are considered. A cluster looks further, to find the sites of a worker's own
- * region.
- */
+/** How many waiting sites are considered. A cluster looks further, to find the sites of a worker's own region. */
 const LOOK_AHEAD = { local: 128, cluster: 1024 };
 
 /** The sites that one worker holds, and the changes to them that it has not been sent yet. */
@@ -62,10 +59,7 @@ export class WorkerSites {
     this.#unsent.recalls.push(site);
   }
 
-  /**
-   * The changes since the last call, if any. Send them only once the crawl database shows what they refer
-   * to.
-   */
+  /** The changes since the last call, if any. Send them only once the crawl database shows what they refer to. */
   takeUpdate(): LeaseUpdate | undefined {
     const update = this.#unsent;
     this.#unsent = { leases: [], mail: [], recalls: [] };
@@ -139,10 +133,7 @@ export interface SiteAssignerOptions {
   isCluster: boolean;
   /** The `quietSince` of a lease that is given at `now`. */
   quietSince(site: string, now: number): number;
-  /**
-   * The worker that still has a copy of the site's data, if one does. It gets the site again if it has
-   * room.
-   */
+  /** The worker that still has a copy of the site's data, if one does. It gets the site again if it has room. */
   lastHolderOf?(site: string): WorkerSites | undefined;
 }
 
@@ -150,10 +141,7 @@ export interface SiteAssignerOptions {
 export class SiteAssigner {
   constructor(private readonly options: SiteAssignerOptions) {}
 
-  /**
-   * Fills the workers' free places, and recalls sites that should move. Returns the sites that are next in
-   * the queue.
-   */
+  /** Fills the workers' free places, and recalls sites that should move. Returns the sites that are next in the queue. */
   assign(workers: readonly WorkerSites[]): string[] {
     const { siteQueue, clock, isCluster } = this.options;
     if (workers.length === 0) return [];
@@ -167,10 +155,7 @@ export class SiteAssigner {
     return waiting;
   }
 
-  /**
-   * Saves a checkpoint of `from`, ends the leases that it releases, and returns what `deliver` does for its
-   * links.
-   */
+  /** Saves a checkpoint of `from`, ends the leases that it releases, and returns what `deliver` does for its links. */
   applyCheckpoint(
     workers: readonly WorkerSites[],
     from: WorkerSites,
@@ -190,10 +175,7 @@ export class SiteAssigner {
     return this.deliver(workers, links);
   }
 
-  /**
-   * Puts links in their sites' inboxes, and tells each site's worker or queues the site. Counts those out
-   * of scope.
-   */
+  /** Puts links in their sites' inboxes, and tells each site's worker or queues the site. Counts those out of scope. */
   deliver(workers: readonly WorkerSites[], links: readonly CrawlLink[]): number {
     const { siteQueue } = this.options;
     let outOfScope = 0;
@@ -206,10 +188,7 @@ export class SiteAssigner {
     return outOfScope;
   }
 
-  /**
-   * First sites go to workers of their own region, then come sites whose region has no worker, and then
-   * any.
-   */
+  /** First sites go to workers of their own region, then come sites whose region has no worker, and then any. */
   #fill(workers: readonly WorkerSites[]): void {
     const { siteQueue, clock, sitesAtOnce, quietSince, lastHolderOf } = this.options;
     let free = Math.min(

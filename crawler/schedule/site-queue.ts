@@ -15,10 +15,7 @@ export function groupBySite(links: Iterable<CrawlLink>): Map<string, CrawlLink[]
   return groups;
 }
 
-/**
- * The sites that have work and wait for a worker, best first. It is stored in the crawl database, so change
- * it only inside `CrawlDb.write`.
- */
+/** The sites that have work and wait for a worker, best first. Change it only inside `CrawlDb.write`. */
 export class SiteQueue {
   #sequence = 0;
 
@@ -37,10 +34,7 @@ export class SiteQueue {
     return adopted?.job === this.job ? this.scope.adopt(adopted.link) : undefined;
   }
 
-  /**
-   * Puts links in their site's inbox, where those for a site out of scope stay. Returns whether it is in
-   * scope.
-   */
+  /** Puts links in their site's inbox, where those for a site out of scope stay. Returns whether it is in scope. */
   deliver(site: string, links: CrawlLink[]): boolean {
     const inScope = this.#adoptOrCover(site, links);
     const kept =
@@ -51,10 +45,7 @@ export class SiteQueue {
     return inScope;
   }
 
-  /**
-   * The inbox of a site out of scope is never read, so it must not grow with every revisit of the pages
-   * that link there.
-   */
+  /** The inbox of a site out of scope is never read, so it must not grow with every revisit of the pages that link there. */
   #isNewOutOfScope({ url }: CrawlLink): boolean {
     const name = `stray ${hash("sha1", url, "base64")}`;
     if (this.db.note(name) !== undefined) return false;

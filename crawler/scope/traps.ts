@@ -10,10 +10,7 @@ const MAX_DATED_DEPTH = 1000;
 const MAX_YEARS_AHEAD = 10;
 
 const MAX_CYCLE_SEGMENTS = 4;
-/**
- * At this many links from a seed, a date far in the future comes from a generated calendar and not from an
- * author.
- */
+/** At this many links from a seed, a date far in the future comes from a generated calendar and not from an author. */
 const CALENDAR_DEPTH = 8;
 const DATE =
   /(?<!\d)((?:1[6-9]|2\d)\d\d)(?:[-/_.](?:0?[1-9]|1[0-2])(?!\d)|(?:0[1-9]|1[0-2])[0-3]\d(?!\d))|\b(?:y|yr|year)=(\d{4})\b/i;
@@ -62,9 +59,7 @@ export function trapIn(url: string, depth: number, now: number): string | undefi
   return farAhead || depth > MAX_DATED_DEPTH ? "a calendar with no end" : undefined;
 }
 
-/**
- * Whether a copy lies in a folder below its original, as when a relative link leads back to the same page.
- */
+/** Whether a copy lies in a folder below its original, as when a relative link leads back to the same page. */
 export function isBelow(copy: string, original: string): boolean {
   const folder = (url: string): string => url.split("?")[0].replace(/[^/]*$/, "");
   return folder(copy) !== folder(original) && folder(copy).startsWith(folder(original));

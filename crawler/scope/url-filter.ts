@@ -26,10 +26,7 @@ function compile(pattern: string): RE2JS {
 
 const compiled = new Map<string, RE2JS>();
 
-/**
- * Returns a function that finds the first pattern that a URL matches. It runs in linear time, whatever a
- * site puts in a URL.
- */
+/** Returns a function that finds the first pattern that a URL matches, in linear time whatever the URL. */
 export function patternTest(patterns: readonly string[]): (url: string) => string | undefined {
   for (const pattern of patterns) if (!compiled.has(pattern)) compiled.set(pattern, compile(pattern));
   return (url) => patterns.find((pattern) => compiled.get(pattern)?.matcher(url).find());

@@ -25,10 +25,7 @@ const REMEMBERED_CHARACTERS = 8 * 2 ** 20;
 /** Collects links for other sites until the next checkpoint, and drops those that would tell nothing new. */
 class Outbox {
   #links = new Map<string, CrawlLink>();
-  /**
-   * The lowest depth and the latest priority that were sent for each recent URL. Most links to other sites
-   * repeat on every page.
-   */
+  /** The lowest depth and latest priority sent for each recent URL. Most such links repeat on every page. */
   readonly #sent = new LRUCache<string, { depth: number; priority: number }>({
     maxSize: REMEMBERED_CHARACTERS,
     sizeCalculation: (_, url) => url.length + 100,

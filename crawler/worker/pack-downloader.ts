@@ -91,10 +91,7 @@ export class PackDownloader {
     }
   }
 
-  /**
-   * The offer's pages that wait to be fetched, with their sizes. A pack never vouches that a page is
-   * unchanged.
-   */
+  /** The offer's pages that wait to be fetched, with their sizes. A pack never vouches that a page is unchanged. */
   #dueIn({ pages }: PackOffer): Map<UrlEntry, number> {
     const { urls } = this.site;
     const due = new Map<UrlEntry, number>();

@@ -45,10 +45,7 @@ export interface SiteCrawlerOptions {
 
 /** Crawls one leased site until it has nothing left, cannot go on, or is stopped. */
 export class SiteCrawler {
-  /**
-   * Why the lease ends. It is set with no `await` after the last look at the queue, so that no link arrives
-   * unseen.
-   */
+  /** Why the lease ends. It is set with no `await` after the last look at the queue, so that no link arrives unseen. */
   release: ReleaseReason | undefined;
   readonly #alarm: Alarm;
   readonly #quota: SitePageQuota;
@@ -276,10 +273,7 @@ export class SiteCrawler {
       this.site.state.problem = { ...problem, run: this.options.settings.run };
   }
 
-  /**
-   * If the ordering or the rules differ from those of the site's last crawl, goes through its saved URLs
-   * again.
-   */
+  /** If the ordering or the rules differ from those of the site's last crawl, goes through its saved URLs again. */
   async #applyNewSettings(): Promise<void> {
     const { site } = this;
     const { run, round, plan, order } = this.options.settings;
@@ -313,10 +307,7 @@ export class SiteCrawler {
     if (result !== undefined && isResponse(result)) this.processor.processGuessedSitemap(url, result);
   }
 
-  /**
-   * A site that cannot go on still queues the links in its inbox, and in a recrawl records the pages that
-   * it could not check.
-   */
+  /** A stopped site still reads its inbox, and in a recrawl records the pages that it could not check. */
   async #cleanUpAfterStop(): Promise<void> {
     const { site } = this;
     const { settings, checkpointer } = this.options;

@@ -95,10 +95,7 @@ export class CrawlWorker {
     };
   }
 
-  /**
-   * Works until the scheduler says that the pass is over. Whatever goes wrong, it saves what it can before
-   * it throws.
-   */
+  /** Works until the scheduler says that the pass is over. Whatever goes wrong, it saves what it can before it throws. */
   async run(): Promise<void> {
     const { scheduler, store } = this.options;
     const refreshTakedowns = async (): Promise<void> => {
@@ -141,10 +138,7 @@ export class CrawlWorker {
     this.#running.add(running);
   }
 
-  /**
-   * A link goes straight to a site that this worker is crawling. A seed may widen the scope, so the
-   * scheduler must see it.
-   */
+  /** A link goes straight to a site that this worker is crawling. A seed may widen the scope, so the scheduler must see it. */
   #forward(link: CrawlLink): void {
     const crawler = this.#crawlers.get(siteOf(link.url));
     if (crawler !== undefined && crawler.release === undefined && !link.seed) crawler.offer(link);

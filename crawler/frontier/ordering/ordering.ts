@@ -28,10 +28,7 @@ export interface SiteSummary {
 export interface Ordering {
   /** Whether `score` reads the page's text and its links' anchors, which cost time to extract. */
   readonly readsText?: boolean;
-  /**
-   * The priority of a URL without its page at hand: a seed, a sitemap's entry, or one that another order
-   * queued.
-   */
+  /** The priority of a URL without its page at hand: a seed, a sitemap's entry, or one that another order queued. */
   start(url: string, depth: number, via?: string): number;
   /** Called once for each page; the result scores each of `page.links`. */
   score(page: VisitedPage): (link: Link) => number;
@@ -39,10 +36,7 @@ export interface Ordering {
   merge?(priority: number, score: number): number;
   /** Which site goes first when not all can. By default the one whose next URL is best. */
   rankSite?(summary: SiteSummary): number;
-  /**
-   * Under a page limit, a site waits while its rank is below this share of the best site's. Ranks must not
-   * be negative.
-   */
+  /** Under a page limit, a site waits while its rank is below this share of the best site's. Ranks must not be negative. */
   readonly rankCutoff?: number;
 }
 

@@ -5,10 +5,9 @@ import type { Status } from "../page/status.js";
 import { sum } from "../runtime/collections.js";
 import { usageError, WebBaseError } from "../runtime/errors.js";
 import { localBytes } from "../runtime/local-files.js";
-import { type Backend, type LOCAL_FOLDERS, openBackend } from "./backend.js";
 import type { Coordinator } from "./coordinator/coordinator.js";
 import { acquireLock, type Lock } from "./coordinator/lock.js";
-import { isPostgres, withoutSecrets } from "./locations.js";
+import { type Backend, type LOCAL_FOLDERS, openBackend } from "./nodes/backend.js";
 import { Nodes } from "./nodes/nodes.js";
 import { Catalog } from "./read/catalog.js";
 import type { Snapshot } from "./read/snapshot.js";
@@ -22,10 +21,11 @@ import {
   type RepositoryInfo,
   type SegmentInfo,
 } from "./state/entries.js";
-import type { InitSettings, Settings } from "./state/settings.js";
-import { HeadWatcher, type Takedowns } from "./state/takedowns.js";
+import { HeadWatcher, type Takedowns } from "./state/head.js";
+import type { InitSettings, RepositorySettings } from "./state/settings.js";
 import type { CommitOptions, CommitSummary } from "./update/commit.js";
 import { Ingest } from "./update/ingest.js";
+import { isPostgres, withoutSecrets } from "./volume/locations.js";
 
 function noRepository(location: string): WebBaseError {
   const remedy = existsSync(join(location, "nodes"))
@@ -47,7 +47,7 @@ export class Store {
   /** Whether other machines may be using it. If so, `localPath` holds only copies and scratch files. */
   readonly isCluster: boolean;
   readonly id: string;
-  readonly settings: Settings;
+  readonly settings: RepositorySettings;
   /** Other layers keep their small state here, each under a key prefix of its own. */
   readonly coordinator: Coordinator;
   readonly counters: { blockReads: number };
@@ -76,11 +76,6 @@ export class Store {
     this.catalog = new Catalog(this.localPath("catalog"), this.segments);
     const sources = { segments: this.segments, head: new HeadWatcher(coordinator), scratch: this.scratch };
     this.snapshots = new Snapshots(settings, this.catalog, sources);
-  }
-
-  /** @deprecated Use the store's own fields. */
-  get parts(): this {
-    return this;
   }
 
   /** With `create`, a missing repository is made with the defaults. */

@@ -4,7 +4,7 @@ import { readdirSync } from "node:fs";
 import { basename, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { describe, expect, test } from "vitest";
-import { LOCAL_FOLDERS } from "#storage/backend";
+import { LOCAL_FOLDERS } from "#storage/nodes/backend";
 import { testFixture } from "./support/fixture/checks.js";
 
 const FIXTURES = fileURLToPath(new URL("fixtures", import.meta.url));

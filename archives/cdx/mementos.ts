@@ -2,7 +2,7 @@
 import { isTransient } from "../../page/capture.js";
 import { redirectTarget } from "../../page/redirect.js";
 import { urlVariants } from "../../page/url.js";
-import type { Found, Snapshot } from "../../storage/read/snapshot.js";
+import type { Snapshot, StoredCapture } from "../../storage/read/snapshot.js";
 import { urlMatch } from "./match.js";
 import type { UrlIndex } from "./url-index.js";
 
@@ -21,7 +21,11 @@ async function* otherSpellings(index: UrlIndex, snapshot: Snapshot, url: string)
 }
 
 /** The captures of a URL, oldest first; if it has none, those of its nearest other spelling. */
-export async function findMementos(index: UrlIndex, snapshot: Snapshot, url: string): Promise<Found[]> {
+export async function findMementos(
+  index: UrlIndex,
+  snapshot: Snapshot,
+  url: string,
+): Promise<StoredCapture[]> {
   const own = await snapshot.history(url);
   if (own.length > 0 || (await snapshot.takedowns()).has(url)) return own;
   for await (const other of otherSpellings(index, snapshot, url)) {
@@ -36,14 +40,14 @@ export async function findMementos(index: UrlIndex, snapshot: Snapshot, url: str
  * The capture nearest to `time`, to the second. A transient failure, such as a 503, is chosen only if it
  * alone has exactly that second, or if the URL has no other capture.
  */
-export function closestMemento(captures: readonly Found[], time: number): Found {
-  const distance = ({ record }: Found): number =>
+export function closestMemento(captures: readonly StoredCapture[], time: number): StoredCapture {
+  const distance = ({ record }: StoredCapture): number =>
     Math.abs(Math.floor(record.fetchedAt / 1000) - Math.floor(time / 1000));
   const named = captures.filter((each) => distance(each) === 0);
   const pool = named.length > 0 ? named : captures;
   const sound = pool.filter(({ record }) => !isTransient(record));
   // Between two seconds the earlier wins, and within one second the later.
-  const isBetter = (next: Found, best: Found): boolean =>
+  const isBetter = (next: StoredCapture, best: StoredCapture): boolean =>
     distance(next) < distance(best) ||
     Math.floor(next.record.fetchedAt / 1000) === Math.floor(best.record.fetchedAt / 1000);
   return (sound.length > 0 ? sound : pool).reduce((best, next) => (isBetter(next, best) ? next : best));

@@ -7,7 +7,7 @@ import { sum } from "../../runtime/collections.js";
 import { explainingLmdb, openLmdb } from "../../runtime/lmdb.js";
 import { cdxTimestamp } from "../../runtime/time.js";
 import { deleteDatabase } from "../../storage/read/catalog.js";
-import type { Found, Location, Snapshot } from "../../storage/read/snapshot.js";
+import type { Location, Snapshot, StoredCapture } from "../../storage/read/snapshot.js";
 import { EARLIER, type Mark } from "../../storage/state/marks.js";
 import type { Store } from "../../storage/store.js";
 import { surt } from "./surt.js";
@@ -54,7 +54,7 @@ function pathOf(store: Store): string {
   return store.localPath("cdx");
 }
 
-function entryOf({ record, location }: Pick<Found, "record" | "location">): [Buffer, Value] {
+function entryOf({ record, location }: Pick<StoredCapture, "record" | "location">): [Buffer, Value] {
   const { url, fetchedAt, status, type, size, digest } = record;
   const time = cdxTimestamp(fetchedAt) + new Date(fetchedAt).toISOString().slice(-4, -1);
   const key = Buffer.from(

@@ -6,7 +6,7 @@ import { errorCode, errorMessage, usageError, WebBaseError } from "../../runtime
 const WRITE_BYTES = 2 ** 20;
 
 /** Where an export's bytes go: one file after another. */
-export interface Output {
+export interface ExportOutput {
   begin(path: string): Promise<void>;
   write(bytes: Uint8Array): Promise<void>;
   /** Renames every file from its temporary name to its final one. */
@@ -16,7 +16,7 @@ export interface Output {
 }
 
 /** Writes under temporary names, so that a failed export leaves nothing under a final one. */
-export class FileOutput implements Output {
+export class FileOutput implements ExportOutput {
   #renames: { from: string; to: string }[] = [];
   #file: { path: string; handle: FileHandle; regular: boolean } | undefined;
   #held: Uint8Array[] = [];

@@ -7,7 +7,6 @@ import { BufferedInput, BufferPool } from "../bytes/buffered-input.js";
 import { GzipCodec } from "../bytes/codecs.js";
 import { Decompressor } from "../bytes/decompressor.js";
 import { type ByteSource, type FileRange, fileSource, InputError, streamSource } from "../bytes/source.js";
-import { archivesInZip, isZip } from "../read/wacz.js";
 import { detectFormat, WARC } from "../warc/reader.js";
 import { findSplitPoints } from "../warc/split.js";
 import { type ArchiveJob, type ImportJob, isPathList, listedJobs, readPathList } from "./jobs.js";
@@ -16,6 +15,7 @@ import { type ImportContext, type ImportEvent, RecordImporter } from "./record-i
 import type { AssemblyListener } from "./segmented-records.js";
 import { ImportSink } from "./sink.js";
 import { withSpool } from "./spool.js";
+import { archivesInZip, isZip } from "./wacz.js";
 
 const SNIFF_BYTES = 2 ** 16;
 

@@ -9,9 +9,9 @@ import { formatSize } from "../../runtime/units.js";
 import type { Decompressor } from "../bytes/decompressor.js";
 import { MAX_LISTED_PATHS, MAX_PATH_LIST_BYTES } from "../bytes/limits.js";
 import { type FileRange, InputError } from "../bytes/source.js";
-import { ARCHIVE_NAME } from "../read/wacz.js";
 import { type MirrorFile, mirrorUrl, pathBytes, walkFolder } from "./folder.js";
 import type { SkipReason } from "./reasons.js";
+import { ARCHIVE_NAME } from "./wacz.js";
 
 const MIRROR_BATCH_FILES = 512;
 const MIRROR_BATCH_BYTES = 8 * 2 ** 20;

@@ -5,7 +5,7 @@ import type { Capture } from "../../page/capture.js";
 import { hostOf } from "../../page/url.js";
 import { Alarm, type Clock } from "../../runtime/clock.js";
 import { sum } from "../../runtime/collections.js";
-import { reportVerdicts } from "../../storage/maintain/lifetime.js";
+import { reportRecrawls } from "../../storage/maintain/lifetime.js";
 import type { Store } from "../../storage/store.js";
 import type { Ingest } from "../../storage/update/ingest.js";
 import type { CrawlDb } from "../frontier/crawl-db.js";
@@ -89,7 +89,7 @@ export class Checkpointer implements FrontierOutput {
   readonly #due: Alarm;
   readonly #saved: Alarm;
   #counts: Omit<CrawlCheckpoint, "sites" | "links"> = { outcomes: {}, requests: 0, bytes: 0 };
-  #unchecked: Parameters<typeof reportVerdicts>[1][number][] = [];
+  #unchecked: Parameters<typeof reportRecrawls>[1][number][] = [];
   #unsavedBytes = 0;
   #unsavedUrls = 0;
   #requested = false;
@@ -176,7 +176,7 @@ export class Checkpointer implements FrontierOutput {
     this.#unsavedUrls = 0;
     this.#requested = false;
     if (checkpoint.sites.length + checkpoint.links.length + checkpoint.requests === 0) return;
-    if (unchecked.length > 0) await reportVerdicts(store, unchecked);
+    if (unchecked.length > 0) await reportRecrawls(store, unchecked);
     await scheduler.checkpoint(checkpoint, this.#ingest);
     db.refresh();
     this.#shrinkCaches();

@@ -6,7 +6,8 @@ import { type Filter, type RecordTest, recordTest } from "../../page/filter.js";
 import { errorCode } from "../../runtime/errors.js";
 import { pause } from "../../runtime/retry.js";
 import { LinkedAbort } from "../../runtime/signals.js";
-import { feed, removedSince } from "../../storage/read/feeder.js";
+import { removedSince } from "../../storage/read/changes.js";
+import { feed } from "../../storage/read/feeder.js";
 import type { Snapshot } from "../../storage/read/snapshot.js";
 import type { Store } from "../../storage/store.js";
 import {

@@ -1,6 +1,6 @@
 import { availableParallelism } from "node:os";
 import type { AnalysisRunner } from "../../indexer/analyses/runner.js";
-import type { QueryEngine } from "../../indexer/engine.js";
+import type { QueryEngine } from "../../indexer/query/engine.js";
 import type {
   LinksAnswer,
   LinksOptions,
@@ -171,7 +171,7 @@ export class LocalReader implements Reader {
 
   status(options: ReadOptions = {}): Promise<Status> {
     return this.read(options, async (snapshot) => {
-      const { indexBytes } = await import("../../indexer/maintain.js");
+      const { indexBytes } = await import("../../indexer/update/maintain.js");
       const { pendingCaptures, ...status } = await this.store.status(snapshot.number);
       return { ...status, indexBytes: await indexBytes(this.store), pendingCaptures };
     });
@@ -207,7 +207,9 @@ export class LocalReader implements Reader {
    * @internal
    */
   engine(): Promise<QueryEngine> {
-    this.#engine ??= import("../../indexer/engine.js").then(({ QueryEngine }) => new QueryEngine(this.store));
+    this.#engine ??= import("../../indexer/query/engine.js").then(
+      ({ QueryEngine }) => new QueryEngine(this.store),
+    );
     return this.#engine;
   }
 

@@ -2,7 +2,7 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Capture, CaptureRecord } from "../../page/capture.js";
 import { requireUrl } from "../../page/url.js";
 import { errorCode } from "../../runtime/errors.js";
-import type { Found, Snapshot } from "../../storage/read/snapshot.js";
+import type { Snapshot, StoredCapture } from "../../storage/read/snapshot.js";
 import type { Store } from "../../storage/store.js";
 import type { ReadOptions } from "../protocol/options.js";
 import type { GetOptions } from "../protocol/reader.js";
@@ -51,7 +51,7 @@ export async function readCapture(
 }
 
 /** The captures of the URL or, if it has none, of the nearest spelling that has. */
-export async function historyOf(snapshot: Snapshot, spellings: readonly string[]): Promise<Found[]> {
+export async function historyOf(snapshot: Snapshot, spellings: readonly string[]): Promise<StoredCapture[]> {
   for (const url of spellings) {
     const history = await snapshot.history(url);
     if (history.length > 0) return history;

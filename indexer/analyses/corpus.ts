@@ -2,9 +2,9 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Capture, CaptureRecord } from "../../page/capture.js";
 import type { Filter } from "../../page/filter.js";
 import { errorCode } from "../../runtime/errors.js";
-import { type Batch, feed } from "../../storage/read/feeder.js";
+import { type FeedBatch, feed } from "../../storage/read/feeder.js";
 import type { Snapshot } from "../../storage/read/snapshot.js";
-import type { QueryEngine } from "../engine.js";
+import type { QueryEngine } from "../query/engine.js";
 import type { SnapshotGraph } from "../view/page-graph.js";
 
 /** One snapshot, as an analysis reads it. The same filter gives the same order each time. */
@@ -56,7 +56,7 @@ export class Corpus {
     return hits.map(({ url }) => url);
   }
 
-  async *#batches(filter: Filter, bodies: boolean): AsyncGenerator<Batch> {
+  async *#batches(filter: Filter, bodies: boolean): AsyncGenerator<FeedBatch> {
     for await (const batch of feed(this.snapshot, filter, { bodies, signal: this.signal })) {
       yield batch;
       await nextTurn(); // A request to stop arrives as a message.

@@ -1,7 +1,7 @@
 // The entry point of the thread that runs one analysis.
 import { serveOwner } from "../../runtime/threads.js";
 import { Store } from "../../storage/store.js";
-import { QueryEngine } from "../engine.js";
+import { QueryEngine } from "../query/engine.js";
 import { loadAnalysis } from "./analysis.js";
 import { Corpus } from "./corpus.js";
 

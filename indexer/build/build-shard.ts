@@ -1,7 +1,7 @@
 import type { Filter } from "../../page/filter.js";
 import { sum } from "../../runtime/collections.js";
 import { copyOf } from "../../runtime/zstd.js";
-import { type Batch, feed } from "../../storage/read/feeder.js";
+import { type FeedBatch, feed } from "../../storage/read/feeder.js";
 import type { Store } from "../../storage/store.js";
 import type { IndexFile, IndexFiles } from "../files/index-file.js";
 import type { ShardEntry } from "../shards/manifest.js";
@@ -80,8 +80,8 @@ export async function buildShard(
 }
 
 /** Reads far enough to tell whether threads are worth starting. */
-async function peek(batches: AsyncIterator<Batch>): Promise<{ first: Batch[]; large: boolean }> {
-  const first: Batch[] = [];
+async function peek(batches: AsyncIterator<FeedBatch>): Promise<{ first: FeedBatch[]; large: boolean }> {
+  const first: FeedBatch[] = [];
   for (let bytes = 0; bytes < MIN_THREADED_BYTES; ) {
     const { done, value } = await batches.next();
     if (done) return { first, large: false };
@@ -91,8 +91,8 @@ async function peek(batches: AsyncIterator<Batch>): Promise<{ first: Batch[]; la
   return { first, large: true };
 }
 
-async function* inGroups(first: Batch[], rest: AsyncIterable<Batch>): AsyncGenerator<Batch[]> {
-  let group: Batch[] = [];
+async function* inGroups(first: FeedBatch[], rest: AsyncIterable<FeedBatch>): AsyncGenerator<FeedBatch[]> {
+  let group: FeedBatch[] = [];
   for (const batches of [first.splice(0), rest]) {
     for await (const batch of batches) {
       if (group.push(batch) < BLOCKS_PER_MESSAGE && batch.block.bodyBytes < MIN_THREADED_BYTES) continue;

@@ -1,11 +1,11 @@
 import { ByteReader, paddedView } from "../files/bytes.js";
 import { damagedIndex } from "../files/index-file.js";
 import type { Term } from "../words/terms.js";
-import type { CodeReader } from "./codes.js";
 import { CHUNK_POSTINGS, END, POSITION_PART_BYTES, RATIO_SCALE } from "./format.js";
+import type { GolombReader } from "./golomb.js";
 
 /** Steps through the chunks of one value of the list, reading only their headers until asked for more. */
-export class Chunks extends ByteReader {
+export class ChunkReader extends ByteReader {
   /** The chunk's term is `shared` bytes of the one before, then those from `suffixAt` to `suffixEnd`. */
   shared = 0;
   suffixAt = 0;
@@ -70,7 +70,7 @@ export class Chunks extends ByteReader {
   }
 
   /** Leaves `codes` where `decodeDetails` goes on. */
-  decodeDocs(codes: CodeReader, base: number, docs: Int32Array): void {
+  decodeDocs(codes: GolombReader, base: number, docs: Int32Array): void {
     const { count, at } = this;
     this.at = this.postingsAt;
     let doc = base + this.varint();
@@ -90,7 +90,7 @@ export class Chunks extends ByteReader {
     if (signs < 0 || !agrees || count > docs.length) this.#malformed();
   }
 
-  decodeDetails(codes: CodeReader, details: Int32Array): void {
+  decodeDetails(codes: GolombReader, details: Int32Array): void {
     codes.startSeries(this.count).read(details, this.count);
   }
 

@@ -2,7 +2,6 @@ import { mergeSorted } from "../../runtime/merge-sorted.js";
 import { ByteWriter } from "../files/bytes.js";
 import type { ShardFileWriter } from "../files/shard-file.js";
 import { byTerm, type Term } from "../words/terms.js";
-import { GolombWriter } from "./codes.js";
 import {
   CHUNK_POSTINGS,
   frequencyOf,
@@ -14,6 +13,7 @@ import {
   RATIO_SCALE,
   SUMMARY_POSTINGS,
 } from "./format.js";
+import { GolombWriter } from "./golomb.js";
 
 /** A value is closed once it has this many bytes, so that about ten fill a page and none overflows it. */
 const VALUE_BYTES = 1400;

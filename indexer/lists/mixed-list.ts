@@ -1,8 +1,7 @@
 import { paddedCopy, paddedView } from "../files/bytes.js";
 import type { ShardFile } from "../files/shard-file.js";
 import type { Term } from "../words/terms.js";
-import { Chunks } from "./chunks.js";
-import { CodeReader } from "./codes.js";
+import { ChunkReader } from "./chunks.js";
 import {
   CHUNK_POSTINGS,
   frequencyOf,
@@ -12,6 +11,7 @@ import {
   postingKey,
   type Renumber,
 } from "./format.js";
+import { GolombReader } from "./golomb.js";
 
 const NO_BYTES = Buffer.alloc(0);
 
@@ -24,7 +24,7 @@ export class MixedList {
   constructor(readonly file: ShardFile) {}
 
   /** The first chunk of `term` that can hold `doc` or a later document. `from` is a chunk to go on from. */
-  seek(term: Term, doc: number, from?: Chunks): Chunks | undefined {
+  seek(term: Term, doc: number, from?: ChunkReader): ChunkReader | undefined {
     if (from === undefined) return this.#seekValue(term, doc);
     while (from.lastDoc < doc) {
       if (!from.next()) return this.#seekValue(term, doc);
@@ -48,7 +48,7 @@ export class MixedList {
   *batches(renumber: Renumber): Generator<PostingBatch> {
     const docs = new Int32Array(CHUNK_POSTINGS);
     const details = new Int32Array(CHUNK_POSTINGS);
-    const codes = new CodeReader();
+    const codes = new GolombReader();
     const positions = new PositionReader(this.file);
     for (const [term, chunk] of this.#chunksFrom("")) {
       const copyTo = (sink: PostingSink): void => {
@@ -67,16 +67,16 @@ export class MixedList {
     }
   }
 
-  #seekValue(term: Term, doc: number): Chunks | undefined {
+  #seekValue(term: Term, doc: number): ChunkReader | undefined {
     const found = this.file.ceiling(postingKey(term, doc));
-    const chunks = found && new Chunks(found.value, this.file.path);
+    const chunks = found && new ChunkReader(found.value, this.file.path);
     return chunks?.find(term) ? this.seek(term, doc, chunks) : undefined;
   }
 
-  *#chunksFrom(start: Term): Generator<[Term, Chunks]> {
+  *#chunksFrom(start: Term): Generator<[Term, ChunkReader]> {
     let found = this.file.ceiling(postingKey(start, 0));
     for (; found !== undefined; found = this.file.ceiling(`${found.key}\0`)) {
-      const chunks = new Chunks(found.value, this.file.path);
+      const chunks = new ChunkReader(found.value, this.file.path);
       for (let term = ""; chunks.next(); ) {
         term =
           term.slice(0, chunks.shared) + found.value.toString("latin1", chunks.suffixAt, chunks.suffixEnd);
@@ -94,7 +94,7 @@ export class PositionReader {
   constructor(readonly file: ShardFile) {}
 
   /** The encoded positions of a chunk, as slices of the parts that hold them. */
-  read({ positionsAt: offset, positionsLength }: Chunks): Buffer[] {
+  read({ positionsAt: offset, positionsLength }: ChunkReader): Buffer[] {
     const parts: Buffer[] = [];
     const end = offset + positionsLength;
     const first = Math.floor(offset / POSITION_PART_BYTES);

@@ -1,8 +1,8 @@
 import { pooledIntegers } from "../files/bytes.js";
 import type { Term } from "../words/terms.js";
-import type { Chunks } from "./chunks.js";
-import { CodeReader } from "./codes.js";
+import type { ChunkReader } from "./chunks.js";
 import { CHUNK_POSTINGS, END, frequencyOf, isInTitle } from "./format.js";
+import { GolombReader } from "./golomb.js";
 import { PositionSlot } from "./kernel.js";
 import { type MixedList, PositionReader } from "./mixed-list.js";
 
@@ -73,11 +73,11 @@ export class Postings implements Occurrences {
   readonly cost: number;
   /** The number of postings in each shard. */
   readonly counts: number[];
-  readonly #chunks: (Chunks | undefined)[];
+  readonly #chunks: (ChunkReader | undefined)[];
   readonly #blockMax: BlockMax = { until: -1, maxFrequency: 0, minRatio: 0, minTitle: 0 };
   #shard = 0;
   #decoded = HEADER;
-  readonly #codes = new CodeReader();
+  readonly #codes = new GolombReader();
   readonly #docs: Int32Array;
   readonly #details: Int32Array;
   #index = 0;
@@ -205,8 +205,8 @@ export class Postings implements Occurrences {
     return index;
   }
 
-  get #chunk(): Chunks {
-    return this.#chunks[this.#shard] as Chunks;
+  get #chunk(): ChunkReader {
+    return this.#chunks[this.#shard] as ChunkReader;
   }
 
   /** Decodes the documents of the chunk that reaches `target`. False if the postings have ended. */

@@ -3,7 +3,7 @@ import { siteOf } from "../../page/url.js";
 import { sum } from "../../runtime/collections.js";
 import { quote, usageError } from "../../runtime/errors.js";
 import type { Snapshot } from "../../storage/read/snapshot.js";
-import type { Takedowns } from "../../storage/state/takedowns.js";
+import type { Takedowns } from "../../storage/state/head.js";
 import { END } from "../lists/format.js";
 import { Phrase } from "../lists/phrase.js";
 import { type Occurrences, Postings, type ShardList } from "../lists/postings.js";

@@ -1,7 +1,7 @@
 import { LRUCache } from "lru-cache";
 import { isDamage } from "../../runtime/errors.js";
 import type { Snapshot } from "../../storage/read/snapshot.js";
-import type { Takedowns } from "../../storage/state/takedowns.js";
+import type { Takedowns } from "../../storage/state/head.js";
 import type { Store } from "../../storage/store.js";
 import { indexFiles, type Manifest, PUBLISHED_KEY, readManifest } from "../shards/manifest.js";
 import type { Ranks } from "../shards/ranks.js";

@@ -3,8 +3,8 @@ import { newerFormat } from "../../page/block.js";
 import type { Disk } from "../../runtime/disk.js";
 import { applyLocked, type Lock, liveHolders } from "../../storage/coordinator/lock.js";
 import type { Store } from "../../storage/store.js";
-import { SharedIndexFiles } from "../cluster/shared-files.js";
 import { INDEX_FORMAT, type IndexFile, IndexFiles } from "../files/index-file.js";
+import { SharedIndexFiles } from "../files/shared-files.js";
 
 export const MANIFEST_KEY = "index/manifest";
 /** Written with the manifest. A reader looks at its version before each query, which costs less. */

@@ -1,6 +1,7 @@
-import { feed, removedSince } from "../../storage/read/feeder.js";
+import { removedSince } from "../../storage/read/changes.js";
+import { feed } from "../../storage/read/feeder.js";
 import type { Snapshot } from "../../storage/read/snapshot.js";
-import type { Takedowns } from "../../storage/state/takedowns.js";
+import type { Takedowns } from "../../storage/state/head.js";
 import type { IndexFile, IndexFiles } from "../files/index-file.js";
 import type { ShardEntry } from "./manifest.js";
 import { isIndexed } from "./schema.js";

@@ -1,7 +1,7 @@
 // The tiered merge policy: which shards merge, and which documents are left out. build/shard-writer.ts writes
 // the result.
 import { firstIndex, getOrMake, sum } from "../../runtime/collections.js";
-import type { Takedowns } from "../../storage/state/takedowns.js";
+import type { Takedowns } from "../../storage/state/head.js";
 import { writeShard } from "../build/build-shard.js";
 import type { MergeSourceSpec } from "../build/shard-writer.js";
 import { withWorkers } from "../build/worker.js";

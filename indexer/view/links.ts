@@ -3,7 +3,7 @@ import type { Capture } from "../../page/capture.js";
 import { readContent } from "../../page/content.js";
 import { urlVariants } from "../../page/url.js";
 import { compareText } from "../../runtime/collections.js";
-import type { Takedowns } from "../../storage/state/takedowns.js";
+import type { Takedowns } from "../../storage/state/head.js";
 import { clip, KIND, MAX_ANCHOR_LENGTH } from "../shards/schema.js";
 import { type IndexView, MAX_REDIRECTS } from "./view.js";
 

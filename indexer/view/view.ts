@@ -1,7 +1,7 @@
 import { LRUCache } from "lru-cache";
 import { firstIndex, sum } from "../../runtime/collections.js";
 import type { Snapshot } from "../../storage/read/snapshot.js";
-import type { Takedowns } from "../../storage/state/takedowns.js";
+import type { Takedowns } from "../../storage/state/head.js";
 import { END } from "../lists/format.js";
 import { Postings, type ShardList } from "../lists/postings.js";
 import type { Manifest, ShardEntry } from "../shards/manifest.js";

@@ -1,13 +1,13 @@
 // Times our code beside its peers, and prints the figures.
 /** One timed run. `work` must be equal on both sides, or the comparison is void. */
-export interface Trial {
+export interface Measurement {
   seconds: number;
   work: string;
 }
 
 export interface Contender {
   name: string;
-  run(): Promise<Trial>;
+  run(): Promise<Measurement>;
 }
 
 export const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 3);

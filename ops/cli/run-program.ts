@@ -1,7 +1,7 @@
 // Runs a commander program, and turns its failures into one line on stderr and an exit status.
 import { type Command, CommanderError } from "commander";
 import { type ErrorKind, errorMessage, WebBaseError } from "../../runtime/errors.js";
-import { withoutSecrets } from "../../storage/locations.js";
+import { withoutSecrets } from "../../storage/volume/locations.js";
 import { Interrupted } from "./interruption.js";
 import { EXIT, warn } from "./output.js";
 

@@ -20,7 +20,7 @@ export function exampleText(page: Page): string {
 /** The ranks of the newest snapshot that has been indexed, if one has. */
 async function previousRanks(store: Store): Promise<RankTable | undefined> {
   const { readManifest } = await import("../../indexer/shards/manifest.js");
-  const { QueryEngine } = await import("../../indexer/engine.js");
+  const { QueryEngine } = await import("../../indexer/query/engine.js");
   const { manifest } = await readManifest(store);
   if (manifest.shards.length === 0) return undefined;
   const engine = new QueryEngine(store);

@@ -9,7 +9,7 @@ import type { CrawlOptions, CrawlResult, RecrawlOptions, RecrawlResult } from ".
 import { recrawl } from "../../crawler/run/recrawl.js";
 import { LocalReader } from "../../distribution/local/local-reader.js";
 import type { Server, ServerOptions } from "../../distribution/server/server.js";
-import { type IndexOptions, type IndexSummary, updateIndex } from "../../indexer/update.js";
+import { type IndexOptions, type IndexSummary, updateIndex } from "../../indexer/update/update.js";
 import type { BackupOptions, BackupSummary } from "../../storage/maintain/backup.js";
 import type { CheckOptions, CheckReport } from "../../storage/maintain/check.js";
 import type { CompactOptions, CompactSummary } from "../../storage/maintain/compact.js";
@@ -19,7 +19,7 @@ import type { DeleteOptions, DeleteSummary } from "../../storage/maintain/expung
 import { addNode } from "../../storage/maintain/manage-nodes.js";
 import type { RepairReport } from "../../storage/maintain/repair.js";
 import { diff, type PageChange } from "../../storage/read/changes.js";
-import type { NodeInfo, NodeRole, Takedown } from "../../storage/state/entries.js";
+import type { NodeEntry, NodeRole, Takedown } from "../../storage/state/entries.js";
 import type { InitSettings } from "../../storage/state/settings.js";
 import { Store } from "../../storage/store.js";
 import type { CommitSummary } from "../../storage/update/commit.js";
@@ -95,7 +95,7 @@ export class Repository extends LocalReader {
     return dropSnapshot(this.store, snapshot, options);
   }
 
-  addNode(location: string, { role }: { role?: NodeRole } = {}): Promise<Omit<NodeInfo, "draining">> {
+  addNode(location: string, { role }: { role?: NodeRole } = {}): Promise<Omit<NodeEntry, "draining">> {
     return addNode(this.store, location, role);
   }
 

@@ -1,23 +1,23 @@
 // Upkeep of a whole repository: storage's own, and then that of everything derived from it.
 import { setTimeout as sleep } from "node:timers/promises";
-import { forgetRemoved } from "../../archives/forget.js";
+import { forgetRemoved } from "../../archives/takedown.js";
 import { copyCrawlDb } from "../../crawler/cluster/open-db.js";
 import { queueLostPages } from "../../crawler/run/lost-pages.js";
 import { TAKEDOWN_CHECK_MS } from "../../distribution/protocol/channel.js";
-import { checkIndex, indexBytes, purgeIndex } from "../../indexer/maintain.js";
-import { type IndexOptions, updateIndex } from "../../indexer/update.js";
+import { checkIndex, indexBytes, purgeIndex } from "../../indexer/update/maintain.js";
+import { type IndexOptions, updateIndex } from "../../indexer/update/update.js";
 import { errorCode } from "../../runtime/errors.js";
 import { type BackupOptions, type BackupSummary, backup } from "../../storage/maintain/backup.js";
 import { type CheckOptions, type CheckReport, check } from "../../storage/maintain/check.js";
 import { type CompactOptions, type CompactSummary, compact } from "../../storage/maintain/compact.js";
 import { type DeleteOptions, type DeleteSummary, expunge } from "../../storage/maintain/expunge.js";
 import { recover } from "../../storage/maintain/recover.js";
-import { remove } from "../../storage/maintain/remove.js";
 import { type RepairReport, repair } from "../../storage/maintain/repair.js";
+import { remove } from "../../storage/maintain/takedown.js";
 import type { Takedown } from "../../storage/state/entries.js";
 import { Store } from "../../storage/store.js";
 
-export interface IndexProgress {
+export interface ReindexProgress {
   onIndexProgress?: IndexOptions["onProgress"];
 }
 
@@ -30,13 +30,13 @@ export async function compactAll(store: Store, options: CompactOptions = {}): Pr
 }
 
 /** Updates the index, if there is one, to the snapshot that a deletion has published. */
-async function updateAnyIndex(store: Store, { onIndexProgress }: IndexProgress): Promise<void> {
+async function updateAnyIndex(store: Store, { onIndexProgress }: ReindexProgress): Promise<void> {
   if ((await indexBytes(store)) > 0) await updateIndex(store, { onProgress: onIndexProgress });
 }
 
 export async function expungeAll(
   store: Store,
-  options: DeleteOptions & IndexProgress = {},
+  options: DeleteOptions & ReindexProgress = {},
 ): Promise<DeleteSummary> {
   const summary = await expunge(store, options);
   if (!options.dryRun) await updateAnyIndex(store, options);
@@ -47,7 +47,7 @@ export async function expungeAll(
 export async function takeDown(
   store: Store,
   target: Takedown,
-  options: DeleteOptions & IndexProgress = {},
+  options: DeleteOptions & ReindexProgress = {},
 ): Promise<DeleteSummary> {
   const summary = await remove(store, target, options);
   if (!options.dryRun) await Promise.all([updateAnyIndex(store, options), sleep(4 * TAKEDOWN_CHECK_MS)]);
@@ -72,7 +72,7 @@ function reportIfCrawling({ problems }: RepairReport): (error: unknown) => void 
 /** Repairs storage, builds the index anew if there was one, and queues lost pages for the next crawl. */
 export async function repairAll(
   store: Store,
-  options: CheckOptions & IndexProgress = {},
+  options: CheckOptions & ReindexProgress = {},
 ): Promise<RepairReport> {
   const { problems: inIndex } = await checkIndex(store);
   const report = await repair(store, options);
@@ -102,7 +102,7 @@ export async function openOrRecover(
 export async function backupAll(
   store: Store,
   location: string,
-  options: BackupOptions & IndexProgress & { index?: boolean } = {},
+  options: BackupOptions & ReindexProgress & { index?: boolean } = {},
 ): Promise<BackupSummary> {
   const summary = await backup(store, location, options);
   const copy = await Store.open(location);

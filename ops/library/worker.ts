@@ -3,8 +3,8 @@ import { randomUUID } from "node:crypto";
 import { mkdir, readdir, rm } from "node:fs/promises";
 import { type ClusterWorkerOptions, joinCrawl } from "../../crawler/cluster/cluster-worker.js";
 import { POLL_MS } from "../../crawler/cluster/protocol.js";
-import { takePart } from "../../indexer/cluster/parts.js";
-import { SharedIndexFiles } from "../../indexer/cluster/shared-files.js";
+import { SharedIndexFiles } from "../../indexer/files/shared-files.js";
+import { buildQueuedRange } from "../../indexer/update/cluster-build.js";
 import { sleep, systemClock } from "../../runtime/clock.js";
 import { errorMessage, usageError, WebBaseError } from "../../runtime/errors.js";
 import { liveHolders, WORKER_LOCKS } from "../../storage/coordinator/lock.js";
@@ -31,7 +31,7 @@ async function crawlAndIndex(store: Store, directory: string, options: WorkOptio
   const files = new SharedIndexFiles(store, directory);
   const tried = new Set<string>();
   const buildShard = async (): Promise<boolean> => {
-    const built = await takePart(store, files, tried);
+    const built = await buildQueuedRange(store, files, tried);
     if (built) onShard();
     return built;
   };
@@ -69,7 +69,7 @@ export async function work(store: Store, options: WorkOptions): Promise<void> {
     const remedy = "give --repo postgres://HOST/DATABASE; on one machine, crawl and index need no worker";
     throw usageError("not_a_cluster", `${store.location} is not a cluster; ${remedy}`);
   }
-  await store.parts.nodes.writable("update");
+  await store.nodes.writable("update");
   const id = randomUUID();
   const directory = store.localPath("workers", id);
   const lock = await store.lock(WORKER_LOCKS + id, "a worker");

@@ -99,14 +99,14 @@ export async function restartPostgres(): Promise<void> {
   );
 }
 
-export interface Trial {
+export interface ScratchRepository {
   /** An empty database, and an empty prefix. */
   repo: string;
   node: string;
   discard(): Promise<void>;
 }
 
-export async function newTrial(): Promise<Trial> {
+export async function createScratchRepository(): Promise<ScratchRepository> {
   const id = randomBytes(6).toString("hex");
   const bucket = new Bucket(process.env.WEBBASE_TRIAL_BUCKET ?? "webbase-trials");
   if (!process.env.WEBBASE_TRIAL_BUCKET) {

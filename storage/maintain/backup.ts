@@ -1,12 +1,12 @@
 import { isDamage, usageError, WebBaseError } from "../../runtime/errors.js";
-import { type Backend, openBackend } from "../backend.js";
 import type { Coordinator, Entry } from "../coordinator/coordinator.js";
 import { acquireLock, applyLocked, LOCK_KEYS, type Lock } from "../coordinator/lock.js";
-import { isS3 } from "../locations.js";
+import { type Backend, openBackend } from "../nodes/backend.js";
 import { readLabel, requireUnused, withVolume, writeLabel } from "../nodes/label.js";
-import { type Head, KEYS, type NodeInfo, type RepositoryInfo, type StoredFile } from "../state/entries.js";
+import { type Head, KEYS, type NodeEntry, type RepositoryInfo, type StoredFile } from "../state/entries.js";
 import { Store } from "../store.js";
 import { WRITER_LOCK } from "../update/draft.js";
+import { isS3 } from "../volume/locations.js";
 import type { OnProgress } from "./progress.js";
 import { copyVerified, deleteOrphans } from "./stored-files.js";
 
@@ -71,12 +71,12 @@ async function requireOverwritable(store: Store, target: Backend, state: readonl
 }
 
 /** A copy has one node for everything. */
-async function prepareNode(store: Store, target: Backend, typed: string | undefined): Promise<NodeInfo> {
-  const [existing] = (await target.coordinator.get<NodeInfo[]>(KEYS.nodes))?.value ?? [];
+async function prepareNode(store: Store, target: Backend, typed: string | undefined): Promise<NodeEntry> {
+  const [existing] = (await target.coordinator.get<NodeEntry[]>(KEYS.nodes))?.value ?? [];
   const location =
     existing?.location ??
     (typed === undefined ? target.defaultNodeLocation("read-1") : target.nodeLocation(typed));
-  const node: NodeInfo = { name: "read-1", location, role: "read" };
+  const node: NodeEntry = { name: "read-1", location, role: "read" };
   if (isS3(location) && store.nodes.list.some((own) => own.location === location))
     throw usageError("node_in_use", `${location} is a node of this repository; give the copy another prefix`);
   const label = await withVolume(target, location, readLabel);
@@ -96,7 +96,7 @@ async function prepareNode(store: Store, target: Backend, typed: string | undefi
 function copyFiles(
   store: Store,
   target: Backend,
-  node: NodeInfo,
+  node: NodeEntry,
   summary: BackupSummary,
   { onProgress }: BackupOptions,
 ): Promise<Entry[]> {

@@ -11,7 +11,7 @@ import type { Snapshot } from "../read/snapshot.js";
 import { KEYS, type ManifestEntry, type StoredFile } from "../state/entries.js";
 import { CURRENT, EARLIER, HIDDEN, Marks } from "../state/marks.js";
 import type { Store } from "../store.js";
-import { type Inspection, inspectFile, type Problem } from "./inspect-file.js";
+import { type CheckProblem, type Inspection, inspectFile } from "./inspect-file.js";
 import type { OnProgress } from "./progress.js";
 import { storedFiles } from "./stored-files.js";
 
@@ -37,7 +37,7 @@ function sameCounts(a: SiteInfo[], b: SiteInfo[]): boolean {
 
 /** Checks that a snapshot agrees with its files: counts, catalog or buckets, and each URL's history. */
 class SnapshotCheck {
-  readonly problems: Problem[] = [];
+  readonly problems: CheckProblem[] = [];
   /** URLs without exactly one current capture, or with a revisit whose body is gone. */
   readonly brokenHistories: string[] = [];
   readonly #histories: Sorter<HistoryItem>;
@@ -125,7 +125,7 @@ export interface CheckReport {
   /** What was verified. */
   files: number;
   captures: number;
-  problems: Problem[];
+  problems: CheckProblem[];
 }
 
 /** A report with the further facts that a repair needs. */
@@ -152,8 +152,8 @@ async function inspectListed(
 }
 
 /** Every kept snapshot must have its manifest, and every segment in it its entry and marks. */
-async function checkReferences(store: Store): Promise<Problem[]> {
-  const problems: Problem[] = [];
+async function checkReferences(store: Store): Promise<CheckProblem[]> {
+  const problems: CheckProblem[] = [];
   const seen = new Set<string>();
   for (const { number, pages } of await store.snapshots.list()) {
     try {
@@ -177,9 +177,9 @@ async function checkReferences(store: Store): Promise<Problem[]> {
   return problems;
 }
 
-async function missingNodes(nodes: Nodes): Promise<Map<string, Problem>> {
+async function missingNodes(nodes: Nodes): Promise<Map<string, CheckProblem>> {
   await nodes.refresh();
-  const missing = new Map<string, Problem>();
+  const missing = new Map<string, CheckProblem>();
   for (const { name } of nodes.list) {
     const fault = await nodes.whyUnavailable(name);
     if (fault !== undefined) missing.set(name, { message: fault.message, urls: [] });

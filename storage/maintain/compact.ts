@@ -12,8 +12,8 @@ import { itemSorter, itemsOf } from "../update/items.js";
 import { ORGANIZATIONS } from "../update/organizations.js";
 import { SEGMENT_BYTES, SEGMENT_RECORDS, SegmentWriter } from "../update/segment-writer.js";
 import type { OnProgress } from "./progress.js";
-import { eraseTakenDown } from "./remove.js";
 import { bytesOf, deleteOrphans, storedFiles } from "./stored-files.js";
+import { eraseTakenDown } from "./takedown.js";
 
 const COMPACT_LEVEL = 11;
 

@@ -2,7 +2,7 @@ import { quote, usageError, WebBaseError } from "../../runtime/errors.js";
 import type { Entry } from "../coordinator/coordinator.js";
 import { applyLocked, type Lock } from "../coordinator/lock.js";
 import { labelName, type Nodes } from "../nodes/nodes.js";
-import type { NodeInfo, StoredFile } from "../state/entries.js";
+import type { NodeEntry, StoredFile } from "../state/entries.js";
 import type { Store } from "../store.js";
 import { asWriter } from "../update/draft.js";
 import { contentOf, INDEX_FILES } from "../volume/volume.js";
@@ -10,7 +10,7 @@ import { saveNodes } from "./manage-nodes.js";
 import type { OnProgress } from "./progress.js";
 import { bytesOf, copyVerified, filesOn, storedFiles } from "./stored-files.js";
 
-function nodeNamed(nodes: Nodes, typed: string): NodeInfo {
+function nodeNamed(nodes: Nodes, typed: string): NodeEntry {
   const node =
     nodes.list.find(({ name }) => name === typed) ??
     nodes.list.find(({ location }) => location === nodes.backend.nodeLocation(typed));
@@ -42,7 +42,7 @@ export interface DrainSummary {
 async function moveFiles(
   { coordinator, nodes }: Pick<Store, "coordinator" | "nodes">,
   lock: Lock,
-  node: NodeInfo,
+  node: NodeEntry,
   all: readonly Entry<StoredFile>[],
   { lost, onProgress }: DrainOptions,
 ): Promise<void> {
@@ -62,7 +62,7 @@ async function moveFiles(
 }
 
 /** A cluster's index files are not listed in its state, and may be on any read node. */
-async function moveIndexFiles(nodes: Nodes, node: NodeInfo): Promise<void> {
+async function moveIndexFiles(nodes: Nodes, node: NodeEntry): Promise<void> {
   const volume = await nodes.volume(node.name);
   const [successor] = await nodes.writable(node.role);
   for (const file of await volume.list(INDEX_FILES)) {

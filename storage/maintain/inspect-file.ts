@@ -11,7 +11,7 @@ import { summarize } from "../segment/write.js";
 import type { StoredFile } from "../state/entries.js";
 import { isErased } from "../update/reconcile.js";
 
-export interface Problem {
+export interface CheckProblem {
   message: string;
   /** The pages affected, as far as they can be named. */
   urls: string[];
@@ -25,7 +25,7 @@ export interface Inspection {
   urls: string[];
   /** For each block of the directory; undefined for one that is damaged or was set aside. */
   records: (readonly CaptureRecord[] | undefined)[];
-  problems: Problem[];
+  problems: CheckProblem[];
 }
 
 export function sliceOf(content: Buffer, { offset, bytes }: { offset: number; bytes: number }): Buffer {
@@ -94,7 +94,7 @@ function isEnvelopeIntact(file: StoredFile, content: Buffer, copies: Buffer): bo
 /** Verifies every byte of a file. Throws only if its node cannot be read. */
 export async function inspectFile(nodes: Nodes, file: StoredFile): Promise<Inspection> {
   const content = await readWhole(nodes, file);
-  const problems: Problem[] = [];
+  const problems: CheckProblem[] = [];
   const trailerAt = file.bytes - TRAILER_BYTES;
   const copies = content.subarray(trailerAt - 2 * file.directoryBytes, trailerAt);
   const stored = unlessDamaged(() => decodeDirectory(copies, file.directoryBytes, originOf(file)));

@@ -5,7 +5,7 @@ import { siteMatcher } from "../../page/site-pattern.js";
 import { siteOf } from "../../page/url.js";
 import { update } from "../coordinator/coordinator.js";
 import { selectBlocks } from "../read/select-blocks.js";
-import type { Found, Snapshot } from "../read/snapshot.js";
+import type { Snapshot, StoredCapture } from "../read/snapshot.js";
 import { KEYS, type Lifetimes } from "../state/entries.js";
 import type { Store } from "../store.js";
 import { isGone } from "../update/reconcile.js";
@@ -25,7 +25,7 @@ export interface Expiry {
   expiresAt: number;
   /** The site has confirmed it: a 404, a 410, or robots.txt. */
   gone: boolean;
-  history: Found[];
+  history: StoredCapture[];
 }
 
 export async function lifetimes(store: Store): Promise<Lifetimes> {
@@ -47,7 +47,7 @@ export async function setLifetime(
 }
 
 /** Records what a recrawl learned without getting a capture. A 200, 304, 404 or 410 is simply ingested. */
-export async function reportVerdicts(store: Store, verdicts: readonly RecrawlReport[]): Promise<void> {
+export async function reportRecrawls(store: Store, verdicts: readonly RecrawlReport[]): Promise<void> {
   if (verdicts.length === 0) return;
   await store.coordinator.apply({
     put: Object.fromEntries(verdicts.map(({ url, verdict, at }) => [KEYS.verdict(url), { verdict, at }])),
@@ -68,7 +68,7 @@ async function lifetimeLookup(store: Store): Promise<(url: string) => number> {
  */
 function expiryOf(
   current: CaptureRecord,
-  history: Found[],
+  history: StoredCapture[],
   lifetimeMs: number,
   reported?: Omit<RecrawlReport, "url">,
 ): Expiry | undefined {

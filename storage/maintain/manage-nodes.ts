@@ -1,10 +1,10 @@
-import type { NodeInfo as NodeStatus } from "../../page/status.js";
+import type { NodeEntry as NodeStatus } from "../../page/status.js";
 import { sum } from "../../runtime/collections.js";
 import { quote, usageError } from "../../runtime/errors.js";
 import { applyLocked, type Lock } from "../coordinator/lock.js";
 import { requireUnused, writeLabel } from "../nodes/label.js";
 import type { Snapshot } from "../read/snapshot.js";
-import { KEYS, type NodeInfo, type NodeRole, REPOSITORY_FORMAT } from "../state/entries.js";
+import { KEYS, type NodeEntry, type NodeRole, REPOSITORY_FORMAT } from "../state/entries.js";
 import type { Store } from "../store.js";
 import { asWriter } from "../update/draft.js";
 import { bytesOf, filesOn, storedFiles } from "./stored-files.js";
@@ -16,7 +16,7 @@ export async function listNodes(store: Store, snapshot?: Snapshot): Promise<Node
     (snapshot ?? (await store.snapshot())).manifest.map((entry) => [KEYS.segment(entry.segment), entry]),
   );
   const files = await storedFiles(store.coordinator);
-  const describe = async ({ name, role, draining }: NodeInfo): Promise<NodeStatus> => {
+  const describe = async ({ name, role, draining }: NodeEntry): Promise<NodeStatus> => {
     const volume = await nodes.volume(name);
     const down = (await nodes.whyUnavailable(name)) !== undefined;
     const own = filesOn(name, files);
@@ -42,14 +42,14 @@ export async function listNodes(store: Store, snapshot?: Snapshot): Promise<Node
 export async function saveNodes(
   { coordinator, nodes }: Pick<Store, "coordinator" | "nodes">,
   lock: Lock,
-  list: readonly NodeInfo[],
+  list: readonly NodeEntry[],
 ): Promise<void> {
   await applyLocked(coordinator, lock, { put: { [KEYS.nodes]: list } });
   await nodes.refresh();
 }
 
 /** The node takes its share of new pages at once, and of the stored ones at the next compaction. */
-export function addNode(store: Store, typed: string, role: NodeRole = "read"): Promise<NodeInfo> {
+export function addNode(store: Store, typed: string, role: NodeRole = "read"): Promise<NodeEntry> {
   const { backend, id, settings } = store;
   return asWriter(store, "adding a node", async (lock) => {
     const { list } = store.nodes;

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { newerFormat } from "../../page/block.js";
 import { sum } from "../../runtime/collections.js";
 import { usageError } from "../../runtime/errors.js";
-import { type Backend, openBackend } from "../backend.js";
+import { type Backend, openBackend } from "../nodes/backend.js";
 import { type Label, readLabel, withVolume, writeLabel } from "../nodes/label.js";
 import { decodeDirectory, TRAILER_BYTES } from "../segment/format.js";
 import { uniqueName } from "../segment/write.js";

@@ -3,7 +3,7 @@ import { isTransient, NO_BODY } from "../../page/capture.js";
 import type { Sorter } from "../../runtime/sorter.js";
 import type { Entry } from "../coordinator/coordinator.js";
 import type { Lock } from "../coordinator/lock.js";
-import type { Found } from "../read/snapshot.js";
+import type { StoredCapture } from "../read/snapshot.js";
 import type { BlockEntry } from "../segment/directory.js";
 import { showsLostBlock } from "../segment/segments.js";
 import { uniqueName } from "../segment/write.js";
@@ -15,14 +15,14 @@ import { itemSorter, sourceAt, type WriteItem } from "../update/items.js";
 import { ORGANIZATIONS } from "../update/organizations.js";
 import { holdsBodyOf, withOriginal } from "../update/reconcile.js";
 import { type CheckOptions, type CheckReport, examine, survivingMarks } from "./check.js";
-import { inspectFile, type Problem, sliceOf } from "./inspect-file.js";
+import { type CheckProblem, inspectFile, sliceOf } from "./inspect-file.js";
 import { copyOfBlock, replaceFile } from "./stored-files.js";
 
 const SET_ASIDE_FILES = "damaged/";
 
 export interface RepairReport extends CheckReport {
   /** What was wrong. `problems` is what still is. */
-  repaired: Problem[];
+  repaired: CheckProblem[];
 }
 
 /** Writes the file anew without its damaged blocks, whose bytes are kept apart for salvage by hand. */
@@ -70,16 +70,16 @@ async function hideLost(draft: Draft): Promise<void> {
 /** Hides revisits whose body is lost. If the current capture is lost, a copy of the newest one left takes its place. */
 async function repairHistory(
   draft: Draft,
-  history: readonly Found[],
+  history: readonly StoredCapture[],
   copies: Sorter<WriteItem>,
 ): Promise<void> {
-  const originalOf = (found: Found): Found | undefined =>
+  const originalOf = (found: StoredCapture): StoredCapture | undefined =>
     history.find(({ record }) => holdsBodyOf(record, found.record));
   const readable = history.filter(originalOf);
   for (const found of history) if (!readable.includes(found)) await draft.hide(found);
   if (readable.length === 0 || readable.some(({ current }) => current)) return;
   const successor = readable.findLast(({ record }) => !isTransient(record)) ?? readable[readable.length - 1];
-  const original = originalOf(successor) as Found;
+  const original = originalOf(successor) as StoredCapture;
   const source = await sourceAt(draft.segments, original.location);
   // The record is copied, not just marked as current, because followers and indexes learn of a page from the
   // snapshot that first shows its record.

@@ -2,7 +2,7 @@
 // uniformly.
 import { hash } from "node:crypto";
 import type { PageId } from "../../page/id.js";
-import type { Settings } from "../state/settings.js";
+import type { RepositorySettings } from "../state/settings.js";
 
 export const SLOTS = 256;
 
@@ -40,7 +40,7 @@ function uniformly(nodes: readonly string[], used: ReadonlyMap<string, number>):
 
 /** `used` is the bytes that each node holds already. */
 export function distribution(
-  policy: Settings["distribution"],
+  policy: RepositorySettings["distribution"],
   nodes: readonly string[],
   used: ReadonlyMap<string, number> = new Map(),
 ): Distribution {

@@ -1,15 +1,15 @@
 // A label is a small file on each node that names the node and its repository.
 import { usageError } from "../../runtime/errors.js";
-import type { Backend } from "../backend.js";
-import type { NodeInfo, RepositoryInfo } from "../state/entries.js";
+import type { NodeEntry, RepositoryInfo } from "../state/entries.js";
 import { PARTIAL_FILES, SEGMENT_FILES, UPDATE_FILES, type Volume } from "../volume/volume.js";
+import type { Backend } from "./backend.js";
 import { LABEL_FILES, labelName } from "./nodes.js";
 
 /** What a node says about itself: enough to rebuild a repository whose state is lost. */
 export interface Label extends RepositoryInfo {
-  node: NodeInfo;
+  node: NodeEntry;
   /** All the nodes at the time when this one was added. */
-  nodes: readonly NodeInfo[];
+  nodes: readonly NodeEntry[];
   /** The id that the repository first had, if it has been recovered. */
   formerId?: string;
   /** The node belongs to a backup, which shares its id with the original. */

@@ -1,11 +1,11 @@
 import { mkdir, statfs } from "node:fs/promises";
 import { eachAtOnce, getOrMake, sum } from "../../runtime/collections.js";
 import { errorCode, errorMessage, WebBaseError } from "../../runtime/errors.js";
-import type { Backend } from "../backend.js";
-import { isS3 } from "../locations.js";
-import { KEYS, type NodeInfo, type NodeRole, type StoredFile } from "../state/entries.js";
+import { KEYS, type NodeEntry, type NodeRole, type StoredFile } from "../state/entries.js";
+import { isS3 } from "../volume/locations.js";
 import { RangeCache } from "../volume/range-cache.js";
 import type { Volume } from "../volume/volume.js";
+import type { Backend } from "./backend.js";
 
 /** Each node holds one file under this prefix. It tells the node from an empty mount point, and from another repository's. */
 export const LABEL_FILES = "label/";
@@ -18,7 +18,7 @@ export function labelName(repositoryId: string, node: string): string {
 
 /** A repository's nodes and their volumes. */
 export class Nodes {
-  #list: NodeInfo[] = [];
+  #list: NodeEntry[] = [];
   readonly #volumes = new Map<string, Promise<Volume>>();
   #cache: RangeCache | undefined;
   /** By file name, the cache that holds a local copy while `withLocalCopies` runs. */
@@ -30,7 +30,7 @@ export class Nodes {
   ) {}
 
   /** The nodes as of the last `refresh`. */
-  get list(): readonly NodeInfo[] {
+  get list(): readonly NodeEntry[] {
     return this.#list;
   }
 
@@ -45,7 +45,7 @@ export class Nodes {
 
   /** Reads the list again, and gives its version. */
   async refresh(): Promise<number> {
-    const entry = await this.backend.coordinator.get<NodeInfo[]>(KEYS.nodes);
+    const entry = await this.backend.coordinator.get<NodeEntry[]>(KEYS.nodes);
     this.#list = entry?.value ?? [];
     return entry?.version ?? 0;
   }
@@ -65,7 +65,7 @@ export class Nodes {
   }
 
   async volume(name: string): Promise<Volume> {
-    const find = (): NodeInfo | undefined => this.#list.find((node) => node.name === name);
+    const find = (): NodeEntry | undefined => this.#list.find((node) => node.name === name);
     if (find() === undefined) await this.refresh();
     const location = find()?.location;
     if (location === undefined)

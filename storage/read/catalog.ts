@@ -8,7 +8,7 @@ import { explainingLmdb, openLmdb } from "../../runtime/lmdb.js";
 import { slotOf } from "../nodes/distribution.js";
 import type { Location, Segments } from "../segment/segments.js";
 import type { IdRange, ManifestEntry } from "../state/entries.js";
-import type { Settings } from "../state/settings.js";
+import type { RepositorySettings } from "../state/settings.js";
 
 /** A location is a 32-bit segment number and a 24-bit ordinal. */
 const LOCATION_BYTES = 7;
@@ -186,7 +186,7 @@ function byBucket(segments: Segments, manifest: readonly ManifestEntry[]): Locat
 }
 
 export function createLocator(
-  organization: Settings["organization"],
+  organization: RepositorySettings["organization"],
   catalog: Catalog,
   manifest: readonly ManifestEntry[],
 ): Locator {

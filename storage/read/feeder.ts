@@ -8,12 +8,10 @@ import { Sorter } from "../../runtime/sorter.js";
 import { type SelectedBlock, selectBlocks } from "./select-blocks.js";
 import type { Snapshot } from "./snapshot.js";
 
-export { removedSince } from "./changes.js";
-
 const REPACK_LEVEL = 1;
 const MAX_REPACKED_RECORDS = 1024;
 
-export interface Batch {
+export interface FeedBatch {
   /**
    * A stored block as it is, the same object for simultaneous readers; or one repacked for a sorted
    * order, to give revisits their bodies, or to leave out a page that was taken down.
@@ -60,7 +58,7 @@ class Repacker {
   }
 
   /** The batch so far, if there is one. */
-  *take(): Generator<Batch> {
+  *take(): Generator<FeedBatch> {
     if (this.#captures.length === 0) return;
     const whole = new Block(encodeBlock(this.#captures, REPACK_LEVEL));
     const batch = {
@@ -79,7 +77,7 @@ async function* repacked(
   snapshot: Snapshot,
   selection: SelectedBlock,
   bodies: boolean,
-): AsyncGenerator<Batch> {
+): AsyncGenerator<FeedBatch> {
   const { block, indexes, segment, first, position } = selection;
   const stored = bodies ? block.bodies() : undefined;
   const repacker = new Repacker(bodies);
@@ -100,7 +98,7 @@ async function* inStoredOrder(
   snapshot: Snapshot,
   filter: Filter,
   options: FeedOptions,
-): AsyncGenerator<Batch> {
+): AsyncGenerator<FeedBatch> {
   const { start, stop = Number.POSITIVE_INFINITY, bodies = true, skipLost, select, signal } = options;
   for await (const selection of selectBlocks(snapshot, filter, { start, bodies, skipLost })) {
     signal?.throwIfAborted();
@@ -142,7 +140,7 @@ async function* inSortedOrder(
   snapshot: Snapshot,
   filter: Filter,
   options: FeedOptions,
-): AsyncGenerator<Batch> {
+): AsyncGenerator<FeedBatch> {
   const { start = 0, bodies = true, select, signal } = options;
   const keyOf = leadingKey(filter, options);
   const compare = (a: SortItem, b: SortItem): number => a[0] - b[0] || compareText(a[1], b[1]) || a[2] - b[2];
@@ -178,7 +176,7 @@ export async function* feed(
   snapshot: Snapshot,
   filter: Filter = {},
   options: FeedOptions = {},
-): AsyncGenerator<Batch> {
+): AsyncGenerator<FeedBatch> {
   let left = filter.limit ?? Number.POSITIVE_INFINITY;
   if (left <= 0) return;
   const batches = (filter.order ?? "stored") === "stored" ? inStoredOrder : inSortedOrder;

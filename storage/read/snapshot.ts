@@ -12,14 +12,14 @@ import { compareText, getOrMake } from "../../runtime/collections.js";
 import { WebBaseError } from "../../runtime/errors.js";
 import { type Location, type Segments, showsLostBlock } from "../segment/segments.js";
 import { KEYS, type ManifestEntry, type SnapshotEntry } from "../state/entries.js";
+import type { HeadWatcher, Takedowns } from "../state/head.js";
 import { CURRENT, EARLIER, type Mark } from "../state/marks.js";
-import type { HeadWatcher, Takedowns } from "../state/takedowns.js";
 import type { Locator } from "./catalog.js";
 
 export type { Location };
 
 /** A capture that a snapshot shows: its record, where it is stored, and whether it is its URL's current one. */
-export interface Found {
+export interface StoredCapture {
   record: CaptureRecord;
   location: Location;
   current: boolean;
@@ -43,7 +43,7 @@ export function unknownSnapshot(name: number | string): WebBaseError {
 }
 
 /** Of one URL's captures, the one that a lookup gives. */
-function choose(captures: readonly Found[], at: number | undefined): Found | undefined {
+function choose(captures: readonly StoredCapture[], at: number | undefined): StoredCapture | undefined {
   if (at === undefined) return captures.find(({ current, record }) => current && record.status < 400);
   const known = captures.filter(({ record }) => record.fetchedAt <= at);
   return known.findLast(({ record }) => !isTransient(record)) ?? known.at(-1);
@@ -90,18 +90,18 @@ export class Snapshot {
   }
 
   /** The current capture of a normalised URL, if it is a page or a redirect. */
-  find(url: string, options: FindOptions = {}): Promise<Found | undefined> {
+  find(url: string, options: FindOptions = {}): Promise<StoredCapture | undefined> {
     return this.#find(url, options, false);
   }
 
-  async findById(id: PageId, { at }: Pick<FindOptions, "at"> = {}): Promise<Found | undefined> {
+  async findById(id: PageId, { at }: Pick<FindOptions, "at"> = {}): Promise<StoredCapture | undefined> {
     const found = await this.#withId(id, at === undefined ? CURRENT : EARLIER, false);
     const ofOneUrl = found.filter(({ record }) => record.url === found[0].record.url);
     return choose(ofOneUrl, at);
   }
 
   /** Every capture of exactly this URL, oldest first. */
-  async history(url: string): Promise<Found[]> {
+  async history(url: string): Promise<StoredCapture[]> {
     return (await this.#withId(pageId(url), EARLIER, false)).filter(({ record }) => record.url === url);
   }
 
@@ -113,7 +113,7 @@ export class Snapshot {
 
   /** The capture with its body, which for a revisit is that of its original. */
   async read(
-    { record, location }: Pick<Found, "record" | "location">,
+    { record, location }: Pick<StoredCapture, "record" | "location">,
     { aside }: BodyOptions = {},
   ): Promise<Capture> {
     const holder =
@@ -126,7 +126,7 @@ export class Snapshot {
   }
 
   /** Undefined if this snapshot does not show the record there. */
-  async at(location: Location): Promise<Found | undefined> {
+  async at(location: Location): Promise<StoredCapture | undefined> {
     const found = await this.#load(location, EARLIER, false);
     return found && (await this.takedowns()).has(found.record.url) ? undefined : found;
   }
@@ -151,7 +151,7 @@ export class Snapshot {
   }
 
   /** Every record stored in the segment, whether this snapshot shows it or not, for derived indexes. */
-  async *segmentRecords(segment: number): AsyncGenerator<Pick<Found, "record" | "location">[]> {
+  async *segmentRecords(segment: number): AsyncGenerator<Pick<StoredCapture, "record" | "location">[]> {
     const takedowns = await this.takedowns();
     for await (const { block, first } of this.segments.readBlocks(segment, false, ({ bytes }) => bytes > 0)) {
       const all = block.records.map((record, index) => ({
@@ -173,8 +173,8 @@ export class Snapshot {
     return takedowns;
   }
 
-  async #find(url: string, { at, exact }: FindOptions, bodies: boolean): Promise<Found | undefined> {
-    const capturesOf = async (each: string): Promise<Found[]> =>
+  async #find(url: string, { at, exact }: FindOptions, bodies: boolean): Promise<StoredCapture | undefined> {
+    const capturesOf = async (each: string): Promise<StoredCapture[]> =>
       (await this.#withId(pageId(each), at === undefined ? CURRENT : EARLIER, bodies)).filter(
         ({ record }) => record.url === each,
       );
@@ -187,11 +187,11 @@ export class Snapshot {
     return undefined;
   }
 
-  async #withId(id: PageId, least: Mark, bodies: boolean): Promise<Found[]> {
+  async #withId(id: PageId, least: Mark, bodies: boolean): Promise<StoredCapture[]> {
     const locations = await this.#locate(id);
     // Asked after locating: the catalog forgets the segments of a dropped snapshot, which would look like a miss.
     const takedowns = await this.takedowns();
-    const all: Found[] = [];
+    const all: StoredCapture[] = [];
     for (const location of locations) {
       const found = await this.#load(location, least, bodies);
       if (found !== undefined && !takedowns.has(found.record.url)) all.push(found);
@@ -201,7 +201,7 @@ export class Snapshot {
     );
   }
 
-  async #load(location: Location, least: Mark, bodies: boolean): Promise<Found | undefined> {
+  async #load(location: Location, least: Mark, bodies: boolean): Promise<StoredCapture | undefined> {
     const entry = this.#entries.get(location.segment);
     const mark = entry && (await this.segments.marks(entry)).get(location.ordinal);
     if (mark === undefined || mark < least) return undefined;
@@ -209,7 +209,7 @@ export class Snapshot {
     return { record: block.records[location.ordinal - first], location, current: mark === CURRENT };
   }
 
-  async #originalOfRevisit(revisit: CaptureRecord): Promise<Found> {
+  async #originalOfRevisit(revisit: CaptureRecord): Promise<StoredCapture> {
     const original = (await this.history(revisit.url)).find(
       ({ record }) => record.revisitOf === undefined && sameDigest(record, revisit),
     );

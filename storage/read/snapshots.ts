@@ -4,8 +4,8 @@ import { errorCode, quote, usageError, WebBaseError } from "../../runtime/errors
 import { type Coordinator, update } from "../coordinator/coordinator.js";
 import { acquireLock, liveHolders } from "../coordinator/lock.js";
 import { KEYS, type ManifestEntry, type SnapshotEntry } from "../state/entries.js";
-import type { Settings } from "../state/settings.js";
-import type { HeadWatcher } from "../state/takedowns.js";
+import type { HeadWatcher } from "../state/head.js";
+import type { RepositorySettings } from "../state/settings.js";
 import { type Catalog, createLocator } from "./catalog.js";
 import { Snapshot, type SnapshotSources, unknownSnapshot } from "./snapshot.js";
 
@@ -35,7 +35,7 @@ export class Snapshots {
   readonly #coordinator: Coordinator;
 
   constructor(
-    private readonly settings: Settings,
+    private readonly settings: RepositorySettings,
     private readonly catalog: Catalog,
     private readonly sources: SnapshotSources,
   ) {

@@ -2,7 +2,7 @@
 import { hash } from "node:crypto";
 import type { PageId } from "../../page/id.js";
 import { keyNumber } from "../coordinator/coordinator.js";
-import type { Settings } from "./settings.js";
+import type { RepositorySettings } from "./settings.js";
 
 export const KEYS = {
   repository: "repository",
@@ -34,12 +34,12 @@ export const REPOSITORY_FORMAT = 1;
 export interface RepositoryInfo {
   format: number;
   id: string;
-  settings: Settings;
+  settings: RepositorySettings;
 }
 
 export type NodeRole = "read" | "update";
 
-export interface NodeInfo {
+export interface NodeEntry {
   name: string;
   /** A directory, relative to the repository's if inside it, or an s3:// prefix. */
   location: string;

@@ -14,12 +14,14 @@ export const DEFAULT_LIFETIME_MS = 90 * DAY_MS;
 const DEFAULT_PIN_MS = 7 * DAY_MS;
 
 /** Fixed when the repository is created. */
-export type Settings = { -readonly [Name in keyof typeof CHOICES]: (typeof CHOICES)[Name][number] } & {
+export type RepositorySettings = {
+  -readonly [Name in keyof typeof CHOICES]: (typeof CHOICES)[Name][number];
+} & {
   /** How long a stream's pin outlasts its last use. */
   pinMs: number;
 };
 
-export interface InitSettings extends Settings {
+export interface InitSettings extends RepositorySettings {
   /** Locations of the read nodes; by default one inside the repository. */
   nodes: string[];
   /** Locations of the update nodes; by default one inside the repository. */
@@ -28,7 +30,7 @@ export interface InitSettings extends Settings {
   lifetimeMs: number | null;
 }
 
-export function settingsFrom(given: Partial<Settings>): Settings {
+export function settingsFrom(given: Partial<RepositorySettings>): RepositorySettings {
   const chosen = Object.entries(CHOICES).map(([name, allowed]: [string, readonly string[]]) => {
     const value = given[name as keyof typeof CHOICES] ?? allowed[0];
     if (allowed.includes(value)) return [name, value];

@@ -10,7 +10,7 @@ import type { Change, Coordinator, Entry } from "../coordinator/coordinator.js";
 import { applyLocked } from "../coordinator/lock.js";
 import { type Distribution, distribution } from "../nodes/distribution.js";
 import { withLocalCopies } from "../nodes/nodes.js";
-import type { Found } from "../read/snapshot.js";
+import type { StoredCapture } from "../read/snapshot.js";
 import type { SnapshotSummary } from "../read/snapshots.js";
 import { packBlock, uniqueName, writeSegmentFile } from "../segment/write.js";
 import { KEYS, type PendingFile } from "../state/entries.js";
@@ -138,7 +138,10 @@ class Commit {
    * Gives the records to store. Duplicates are dropped, and each revisit becomes a full capture or, if its
    * original is unknown, waits for a later commit.
    */
-  async #resolveArrivals(pending: readonly WriteItem[], stored: readonly Found[]): Promise<WriteItem[]> {
+  async #resolveArrivals(
+    pending: readonly WriteItem[],
+    stored: readonly StoredCapture[],
+  ): Promise<WriteItem[]> {
     const admitted: WriteItem[] = [];
     const waiting: WriteItem[] = [];
     for (let item of pending) {
@@ -151,7 +154,7 @@ class Commit {
         item = { ...item, record, source: original.source, intact: false };
       }
       const list = item.record.revisitOf === undefined ? admitted : waiting;
-      const repeats = ({ record }: WriteItem | Found): boolean => isSameFetch(record, item.record);
+      const repeats = ({ record }: WriteItem | StoredCapture): boolean => isSameFetch(record, item.record);
       if (stored.some(repeats) || list.some(repeats)) this.summary.duplicates++;
       else list.push(item);
     }
@@ -159,7 +162,7 @@ class Commit {
     return admitted;
   }
 
-  #count(stored: readonly Found[], arrivals: readonly WriteItem[]): void {
+  #count(stored: readonly StoredCapture[], arrivals: readonly WriteItem[]): void {
     const before = stored.find(({ current }) => current);
     const wasPage = before !== undefined && isSuccess(before.record.status);
     const after = arrivals.find(({ mark }) => mark === CURRENT);

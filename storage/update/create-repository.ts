@@ -1,21 +1,26 @@
 import { randomBytes } from "node:crypto";
 import { quote, usageError } from "../../runtime/errors.js";
-import type { Backend } from "../backend.js";
 import { acquireLock, applyLocked } from "../coordinator/lock.js";
+import type { Backend } from "../nodes/backend.js";
 import { requireUnused, writeLabel } from "../nodes/label.js";
 import {
   KEYS,
   type Lifetimes,
-  type NodeInfo,
+  type NodeEntry,
   type NodeRole,
   REPOSITORY_FORMAT,
   type RepositoryInfo,
 } from "../state/entries.js";
-import { DEFAULT_LIFETIME_MS, type InitSettings, type Settings, settingsFrom } from "../state/settings.js";
+import {
+  DEFAULT_LIFETIME_MS,
+  type InitSettings,
+  type RepositorySettings,
+  settingsFrom,
+} from "../state/settings.js";
 
 const INIT_WAIT_MS = 30_000;
 
-function nodesFor(backend: Backend, role: NodeRole, typed: readonly string[]): NodeInfo[] {
+function nodesFor(backend: Backend, role: NodeRole, typed: readonly string[]): NodeEntry[] {
   const locations =
     typed.length > 0 ? typed.map(backend.nodeLocation) : [backend.defaultNodeLocation(`${role}-1`)];
   return locations.map((location, index) => ({ name: `${role}-${index + 1}`, location, role }));
@@ -25,7 +30,7 @@ function nodesFor(backend: Backend, role: NodeRole, typed: readonly string[]): N
 function planNodes(
   backend: Backend,
   { nodes = [], updateNodes = [], update }: Partial<InitSettings>,
-): NodeInfo[] {
+): NodeEntry[] {
   const undivided = (update === "incremental" || backend.isCluster) && updateNodes.length === 0;
   const planned = [
     ...nodesFor(backend, "read", nodes),
@@ -39,14 +44,14 @@ function planNodes(
   throw usageError("node_in_use", message);
 }
 
-export function newRepositoryInfo(settings: Settings): RepositoryInfo {
+export function newRepositoryInfo(settings: RepositorySettings): RepositoryInfo {
   return { format: REPOSITORY_FORMAT, id: randomBytes(12).toString("hex"), settings };
 }
 
 /** The coordinator's entries for a repository that has no snapshot yet. */
 export function initialEntries(
   repository: RepositoryInfo,
-  nodes: NodeInfo[],
+  nodes: NodeEntry[],
   defaultMs: number | null,
 ): Record<string, unknown> {
   const lifetimes: Lifetimes = { defaultMs, sites: [] };

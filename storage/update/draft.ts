@@ -4,7 +4,7 @@ import { type Change, type Coordinator, mergeChanges, update } from "../coordina
 import { acquireLock, applyLocked, type Lock } from "../coordinator/lock.js";
 import type { Nodes } from "../nodes/nodes.js";
 import type { Catalog } from "../read/catalog.js";
-import type { Found, Snapshot } from "../read/snapshot.js";
+import type { Snapshot, StoredCapture } from "../read/snapshot.js";
 import type { Snapshots } from "../read/snapshots.js";
 import type { Segments } from "../segment/segments.js";
 import {
@@ -17,9 +17,9 @@ import {
   type SnapshotReason,
   type Takedown,
 } from "../state/entries.js";
+import type { Takedowns } from "../state/head.js";
 import { HIDDEN, type Mark, Marks } from "../state/marks.js";
-import type { Settings } from "../state/settings.js";
-import type { Takedowns } from "../state/takedowns.js";
+import type { RepositorySettings } from "../state/settings.js";
 
 export const WRITER_LOCK = "writer";
 const WRITER_WAIT_MS = 60_000;
@@ -27,7 +27,7 @@ const ENDED_PER_ENTRY = 1000;
 
 /** The parts of a `Store` that the next snapshot is written into. */
 export interface DraftTarget {
-  readonly settings: Settings;
+  readonly settings: RepositorySettings;
   readonly coordinator: Coordinator;
   readonly nodes: Nodes;
   readonly catalog: Catalog;
@@ -62,7 +62,7 @@ function totalsOf(counts: readonly Totals[]): Totals {
 /** The next snapshot, while the writer builds it. Nothing of it is visible until `publish`. */
 export class Draft {
   readonly number: number;
-  readonly settings: Settings;
+  readonly settings: RepositorySettings;
   readonly nodes: Nodes;
   readonly segments: Segments;
   readonly #coordinator: Coordinator;
@@ -103,7 +103,7 @@ export class Draft {
   }
 
   async mark(
-    { record, location: { segment, ordinal } }: Pick<Found, "record" | "location">,
+    { record, location: { segment, ordinal } }: Pick<StoredCapture, "record" | "location">,
     mark: Mark,
   ): Promise<void> {
     const marks =
@@ -118,7 +118,7 @@ export class Draft {
   }
 
   /** Removes a capture from the draft. If it is a current page, the page is recorded as ended. */
-  async hide(found: Found): Promise<void> {
+  async hide(found: StoredCapture): Promise<void> {
     await this.mark(found, HIDDEN);
     if (found.current && isSuccess(found.record.status)) this.endPage(found.record.url);
   }

@@ -10,7 +10,7 @@ import type { Nodes } from "../nodes/nodes.js";
 import type { PackedBlock } from "../segment/directory.js";
 import { packBlock, uniqueName, writeSegmentFile } from "../segment/write.js";
 import { KEYS, type PendingFile } from "../state/entries.js";
-import type { Settings } from "../state/settings.js";
+import type { RepositorySettings } from "../state/settings.js";
 import { UPDATE_FILES } from "../volume/volume.js";
 
 /** Keeps a block's metadata within what a reader accepts. */
@@ -23,7 +23,7 @@ interface UpdateOrganization {
   sorted: boolean;
 }
 
-const ORGANIZATIONS: Record<Settings["updateOrganization"], UpdateOrganization> = {
+const ORGANIZATIONS: Record<RepositorySettings["updateOrganization"], UpdateOrganization> = {
   // Appends to one log per site, so that a log read node can copy the full blocks unchanged.
   log: { group: ({ url }) => siteOf(url), sorted: false },
   // Appends to one log per range of ids, so that a merge into hash buckets reads few blocks at a time.
@@ -56,7 +56,7 @@ export class Ingest {
   readonly #updateNode: (id: string) => string;
 
   constructor(
-    settings: Settings,
+    settings: RepositorySettings,
     private readonly coordinator: Coordinator,
     private readonly nodes: Nodes,
   ) {

@@ -4,7 +4,7 @@ import { compareText, firstIndex, getOrMake } from "../../runtime/collections.js
 import type { Sorter } from "../../runtime/sorter.js";
 import type { ManifestEntry, SegmentInfo } from "../state/entries.js";
 import { CURRENT } from "../state/marks.js";
-import type { Settings } from "../state/settings.js";
+import type { RepositorySettings } from "../state/settings.js";
 import type { Draft } from "./draft.js";
 import { byKey, itemsOf, type WriteItem } from "./items.js";
 import { SEGMENT_BYTES, SEGMENT_RECORDS, SegmentWriter } from "./segment-writer.js";
@@ -130,4 +130,4 @@ const hash: Organization = {
   },
 };
 
-export const ORGANIZATIONS: Record<Settings["organization"], Organization> = { log, hash };
+export const ORGANIZATIONS: Record<RepositorySettings["organization"], Organization> = { log, hash };

@@ -11,7 +11,7 @@ import {
 } from "../../page/capture.js";
 import { type Header, headerValue } from "../../page/headers.js";
 import { CURRENT, EARLIER, HIDDEN, type Mark } from "../state/marks.js";
-import type { Settings } from "../state/settings.js";
+import type { RepositorySettings } from "../state/settings.js";
 
 /** Headers that change what a page means, even when its body stays. */
 const MEANINGFUL_HEADERS = ["content-type", "location", "x-robots-tag"];
@@ -129,7 +129,7 @@ function latestOnly(ordered: readonly MarkedRecord[], current: MarkedRecord): Se
 export function reconcile(
   stored: readonly MarkedRecord[],
   arrivals: readonly MarkedRecord[],
-  history: Settings["history"],
+  history: RepositorySettings["history"],
 ): void {
   if (stored.length === 0 && arrivals.length === 1) {
     arrivals[0].mark = CURRENT;

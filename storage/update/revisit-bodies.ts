@@ -1,7 +1,7 @@
 // Where a revisit finds its body at a commit. Afterwards the body is always stored under the revisit's own
 // URL, and `Snapshot.read` finds it there by its digest.
 import type { CaptureRecord } from "../../page/capture.js";
-import type { Found, Snapshot } from "../read/snapshot.js";
+import type { Snapshot, StoredCapture } from "../read/snapshot.js";
 import type { StoredFile } from "../state/entries.js";
 import { type BodyLocation, itemsOf, sourceAt, type WriteItem } from "./items.js";
 import { holdsBodyOf } from "./reconcile.js";
@@ -52,7 +52,7 @@ export class RevisitBodyFinder {
   /** `stored` and `arrivals` are the other captures of the revisit's URL. */
   async find(
     revisit: CaptureRecord,
-    stored: readonly Found[],
+    stored: readonly StoredCapture[],
     arrivals: readonly WriteItem[],
   ): Promise<Original | undefined> {
     const holds = ({ record }: { record: CaptureRecord }): boolean => holdsBodyOf(record, revisit);

@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { readdir, stat, statfs } from "node:fs/promises";
 import { dirname, join, posix } from "node:path";
-import { type Disk, realDisk } from "../../runtime/disk.js";
+import { type Disk, makeDurableDirectory, realDisk } from "../../runtime/disk.js";
 import { errorCode, errorMessage, WebBaseError } from "../../runtime/errors.js";
 import { OpenFiles } from "./open-files.js";
 import { PARTIAL_FILES, type Volume, type VolumeFile } from "./volume.js";
@@ -33,8 +33,8 @@ export class DirectoryVolume implements Volume {
     const path = join(this.location, name);
     const partial = join(this.location, PARTIAL_FILES, randomUUID());
     try {
-      await this.#makeDirectory(dirname(path));
-      await this.#makeDirectory(dirname(partial));
+      await makeDurableDirectory(this.#disk, dirname(path));
+      await makeDurableDirectory(this.#disk, dirname(partial));
       await this.#write(partial, content);
       await this.#disk.rename(partial, path);
       await this.#disk.syncDirectory(dirname(path));
@@ -77,14 +77,6 @@ export class DirectoryVolume implements Volume {
 
   async close(): Promise<void> {
     this.#open.closeAll();
-  }
-
-  async #makeDirectory(path: string): Promise<void> {
-    const first = await this.#disk.makeDirectory(path);
-    if (first === undefined) return;
-    for (let made = path; made.length >= first.length; made = dirname(made)) {
-      await this.#disk.syncDirectory(dirname(made));
-    }
   }
 
   async #write(path: string, content: Iterable<Uint8Array> | AsyncIterable<Uint8Array>): Promise<void> {

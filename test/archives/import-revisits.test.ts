@@ -3,9 +3,9 @@ import { hash } from "node:crypto";
 import { mkdirSync, readdirSync, writeFileSync } from "node:fs";
 import { gzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
-import { forgetRemoved } from "#archives/forget";
+import { forgetRemoved } from "#archives/takedown";
 import { thisProcess } from "#storage/coordinator/process";
-import { remove } from "#storage/maintain/remove";
+import { remove } from "#storage/maintain/takedown";
 import { concat, DATE, http, imported, pageUrl, record, response, sha1 } from "../support/archives";
 
 const [URL, OTHER] = [pageUrl(0), pageUrl(1)];

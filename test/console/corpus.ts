@@ -1,7 +1,7 @@
 import { onTestFinished } from "vitest";
 import { Tokens } from "#distribution/server/access/tokens";
 import { startServer } from "#distribution/server/server";
-import { updateIndex } from "#indexer/update";
+import { updateIndex } from "#indexer/update/update";
 import { capture, commitCaptures } from "../support/captures";
 import { served } from "../support/served";
 import { loopbackSite } from "./browser";

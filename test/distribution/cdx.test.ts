@@ -1,7 +1,7 @@
 import { existsSync, readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { forgetRemoved } from "#archives/forget";
-import { remove } from "#storage/maintain/remove";
+import { forgetRemoved } from "#archives/takedown";
+import { remove } from "#storage/maintain/takedown";
 import { capture, commitCaptures } from "../support/captures";
 import { jsonLines } from "../support/cli";
 import { served } from "../support/served";

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { dispatchGroup } from "#distribution/handlers/dispatch";
 import { compact } from "#storage/maintain/compact";
-import { remove } from "#storage/maintain/remove";
+import { remove } from "#storage/maintain/takedown";
 import { capture, commitCaptures } from "../support/captures";
 import { cli, startCli } from "../support/cli";
 import { scratch } from "../support/scratch";

@@ -6,7 +6,7 @@ import { describe, expect, test, vi } from "vitest";
 import { startServer } from "#distribution/server/server";
 import { compact } from "#storage/maintain/compact";
 import { dropSnapshot } from "#storage/maintain/drop-snapshot";
-import { remove } from "#storage/maintain/remove";
+import { remove } from "#storage/maintain/takedown";
 import { capture, commitCaptures } from "../support/captures";
 import { scratch } from "../support/scratch";
 import { collect, served } from "../support/served";

@@ -6,9 +6,9 @@ import { encode } from "@msgpack/msgpack";
 import { expect, test } from "vitest";
 import { publishSite } from "#crawler/publish/publish";
 import { paddedCopy } from "#indexer/files/bytes";
-import { Chunks } from "#indexer/lists/chunks";
-import { CodeReader } from "#indexer/lists/codes";
-import { RunCheckpoint } from "#ops/cli/actions/run-checkpoint";
+import { ChunkReader } from "#indexer/lists/chunks";
+import { GolombReader } from "#indexer/lists/golomb";
+import { RunCheckpoint } from "#ops/cli/checkpoints/run-checkpoint";
 import { Block, encodeBlock } from "#page/block";
 import { compress } from "#runtime/zstd";
 import { packDirectory } from "#storage/segment/directory";
@@ -78,8 +78,8 @@ test.each([
   ["whose length would lead backwards", "0000 00 01 61 02 00 f6ffffff0f"],
   ["that ends before its summary says", "0000 00 01 61 03 01 09 01 01 01 00 01 05"],
 ])("a chunk of the index %s is damage", (_, hex) => {
-  const chunks = new Chunks(paddedCopy(Buffer.from(hex.replaceAll(" ", ""), "hex")), "shard");
-  const read = () => chunks.next() && chunks.decodeDocs(new CodeReader(), 0, new Int32Array(128));
+  const chunks = new ChunkReader(paddedCopy(Buffer.from(hex.replaceAll(" ", ""), "hex")), "shard");
+  const read = () => chunks.next() && chunks.decodeDocs(new GolombReader(), 0, new Int32Array(128));
   expect(read).toThrow("shard is damaged");
 });
 

@@ -5,7 +5,7 @@ import { parseTimestamp } from "#archives/cdx/query";
 import { parseArchiveDate } from "#archives/warc/date";
 import { retryAfterMs } from "#crawler/fetch/retry";
 import { listedTime } from "#crawler/parse/listing";
-import { factsFromTree } from "#ops/conformance/oracles/page-tree";
+import { factsFromTree } from "#ops/bench/peers/page-tree";
 import { decodeBody } from "#page/charset";
 import { readContent } from "#page/content";
 import { normalizeUrl } from "#page/url";

@@ -2,7 +2,7 @@
 import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { expect } from "vitest";
-import { decodePayload } from "#archives/warc/codings";
+import { decodePayload } from "#archives/warc/http-payload";
 import { parseRobots } from "#crawler/fetch/robots-parser";
 import { parseListing } from "#crawler/parse/listing";
 import { decodePack } from "#crawler/parse/pack";

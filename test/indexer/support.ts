@@ -1,6 +1,6 @@
 import { onTestFinished } from "vitest";
-import { QueryEngine } from "#indexer/engine";
-import { updateIndex } from "#indexer/update";
+import { QueryEngine } from "#indexer/query/engine";
+import { updateIndex } from "#indexer/update/update";
 import { Store } from "#storage/store";
 import { capture, commitCaptures } from "../support/captures.js";
 import { scratch } from "../support/scratch.js";

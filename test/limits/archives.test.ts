@@ -7,7 +7,7 @@ import { BufferedInput } from "#archives/bytes/buffered-input";
 import { Decompressor } from "#archives/bytes/decompressor";
 import { streamSource } from "#archives/bytes/source";
 import { readPathList } from "#archives/import/jobs";
-import { archivesInZip } from "#archives/read/wacz";
+import { archivesInZip } from "#archives/import/wacz";
 import { compress } from "#runtime/zstd";
 import { concat, fileOf, http, imported, noise, pages, pageUrl, record, response } from "../support/archives";
 import { cli } from "../support/cli";

@@ -1,6 +1,6 @@
 import { expect } from "vitest";
 import { INDEX_LOCK } from "#indexer/shards/manifest";
-import { updateIndex } from "#indexer/update";
+import { updateIndex } from "#indexer/update/update";
 import { capture, commitCaptures } from "../support/captures";
 import { collect } from "../support/served";
 import { joined, MINUTE, MiB, times } from "./support/inputs";

@@ -6,7 +6,7 @@ import { promisify } from "node:util";
 import { expect, onTestFinished, test } from "vitest";
 import { scratch } from "../support/scratch.js";
 
-const START = fileURLToPath(new URL("../../dist/ops/start.js", import.meta.url));
+const START = fileURLToPath(new URL("../../dist/ops/start/main.js", import.meta.url));
 
 test("npm start crawls the sample web, and the three commands that it prints work", async () => {
   const child = spawn(process.execPath, [START, "--port", "0", "--repo", scratch()], {

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { factsFromTree } from "#ops/conformance/oracles/page-tree";
+import { factsFromTree } from "#ops/bench/peers/page-tree";
 import { readContent } from "#page/content";
 import { normalizeUrl } from "#page/url";
 import { capture } from "../support/captures.js";

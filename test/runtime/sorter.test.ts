@@ -29,8 +29,8 @@ test("a commit's items come back whole from a spill", async () => {
   await commitCaptures(store, [
     capture("http://a.test/", "body", { truncated: "length", address: "127.0.0.1" }),
   ]);
-  const [{ items }] = await collect(itemsOf(store.parts, await store.parts.segments.info(1)));
-  const sorter = itemSorter(store.parts);
+  const [{ items }] = await collect(itemsOf(store, await store.segments.info(1)));
+  const sorter = itemSorter(store);
   sorter.options.runLength = 1;
   sorter.add(items[0]);
   const [spilled] = sorter.sorted();

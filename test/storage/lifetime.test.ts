@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { expunge } from "#storage/maintain/expunge";
-import { expiring, reportVerdicts, setLifetime } from "#storage/maintain/lifetime";
+import { expiring, reportRecrawls, setLifetime } from "#storage/maintain/lifetime";
 import { capture, commitCaptures } from "../support/captures.js";
 import { collect, newStore } from "../support/stores.js";
 
@@ -55,7 +55,7 @@ test("a page that is gone is expunged, with its history, once its lifetime is up
 test("a page that was not checked, or could not be, is never expunged; it gets a short extension", async () => {
   const store = await storeWith(onDay(1));
   expect(await expungedOn(store, 999)).toBe(0);
-  await reportVerdicts(store, [{ url: URL, verdict: "unverified", at: 40 * DAY }]);
+  await reportRecrawls(store, [{ url: URL, verdict: "unverified", at: 40 * DAY }]);
   expect(await expiryDays(store)).toEqual([41]);
   await commitCaptures(store, [onDay(50, { status: 503 })]);
   expect([await expiryDays(store), await expungedOn(store, 999)]).toEqual([[51], 0]);
@@ -63,10 +63,10 @@ test("a page that was not checked, or could not be, is never expunged; it gets a
 
 test("being disallowed confirms that a page is gone, until it is fetched again", async () => {
   const store = await storeWith(onDay(1));
-  await reportVerdicts(store, [{ url: URL, verdict: "disallowed", at: 10 * DAY }]);
+  await reportRecrawls(store, [{ url: URL, verdict: "disallowed", at: 10 * DAY }]);
   await commitCaptures(store, [onDay(11)]);
   expect(await expungedOn(store, 999)).toBe(0);
-  await reportVerdicts(store, [{ url: URL, verdict: "disallowed", at: 12 * DAY }]);
+  await reportRecrawls(store, [{ url: URL, verdict: "disallowed", at: 12 * DAY }]);
   expect([await expungedOn(store, 40), await expungedOn(store, 41), (await store.snapshot()).pages]).toEqual([
     0, 1, 0,
   ]);

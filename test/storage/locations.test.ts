@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { s3Location, withoutSecrets } from "#storage/locations";
+import { s3Location, withoutSecrets } from "#storage/volume/locations";
 
 test.each([
   ["postgres://me:secret@db:5432/web", "postgres://me@db:5432/web"],

@@ -11,7 +11,7 @@ import {
   writeFileSync,
 } from "node:fs";
 import { dirname, join } from "node:path";
-import { directoryBackend } from "#storage/backend";
+import { directoryBackend } from "#storage/nodes/backend";
 
 /**
  * A disk that fails at its `failAt`th step. Coordinator transactions count as steps too.

@@ -11,7 +11,7 @@ import { redirectTarget } from "../../../page/redirect.js";
 import { requireUrl } from "../../../page/url.js";
 import { quote, usageError, WebBaseError } from "../../../runtime/errors.js";
 import { cdxTimestamp } from "../../../runtime/time.js";
-import type { Found, Snapshot } from "../../../storage/read/snapshot.js";
+import type { Snapshot, StoredCapture } from "../../../storage/read/snapshot.js";
 import type { RouteGroup } from "../context.js";
 import { sendStoredBody } from "./sandbox.js";
 import { Bytes, mediaResponses } from "./schemas.js";
@@ -165,7 +165,7 @@ export const mementoRoutes: RouteGroup = (app, { reader, urlIndex }) => {
     return stored.length > 0 ? { text: rest } : split;
   }
 
-  async function required(snapshot: Snapshot, url: string): Promise<Found[]> {
+  async function required(snapshot: Snapshot, url: string): Promise<StoredCapture[]> {
     const captures = await findMementos(urlIndex, snapshot, url);
     if (captures.length > 0) return captures;
     throw new WebBaseError(

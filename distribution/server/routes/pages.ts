@@ -6,7 +6,7 @@ import { pageJson, parseFields } from "../../../page/fields.js";
 import { isPageId } from "../../../page/id.js";
 import { Page } from "../../../page/page.js";
 import { quote, usageError, WebBaseError } from "../../../runtime/errors.js";
-import type { Found, Snapshot } from "../../../storage/read/snapshot.js";
+import type { Snapshot, StoredCapture } from "../../../storage/read/snapshot.js";
 import { recordJson } from "../../local/local-reader.js";
 import { parseUserUrl, timeOf } from "../../local/lookup.js";
 import { BLOCK_MEDIA_TYPE, MAX_LOOKUP_URLS } from "../../protocol/reader.js";
@@ -49,7 +49,7 @@ function required<T>(found: T | undefined, { url, id, at }: PageQuery, { number 
   throw new WebBaseError("not-found", "page_not_found", `snapshot ${number} has no ${what}`);
 }
 
-async function find(snapshot: Snapshot, query: PageQuery): Promise<Found> {
+async function find(snapshot: Snapshot, query: PageQuery): Promise<StoredCapture> {
   const { url, id } = query;
   const at = timeOf(query);
   if ((url === undefined) === (id === undefined))

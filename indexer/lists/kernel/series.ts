@@ -16,7 +16,7 @@ function bitsAt(end: usize, bit: i32): u64 {
   return load<u64>(end - 8 - (bit >> 3)) << ((bit & 7) as u64);
 }
 
-/** Decodes one chunk's positions, forwards only. `CodeReader` in indexer/lists says why there are two decoders. */
+/** Decodes one chunk's positions, forwards only. `GolombReader` in indexer/lists says why there are two decoders. */
 export class Series {
   /** Last byte first, because the codes are big-endian and loads are not. */
   private bytes: Vector<u8> = new Vector<u8>();

@@ -1,10 +1,10 @@
 // wget's .warc.gz of all ten sites: our import, to a durable commit, against warcio merely reading it.
 import { createReadStream, rmSync } from "node:fs";
 import { WARCParser } from "warcio";
-import { compare, type Trial, timed } from "../compare.js";
+import { compare, type Measurement, timed } from "../compare.js";
 import { freshDirectory, fullWarc, webbase } from "../inputs.js";
 
-async function ours(warc: string): Promise<Trial> {
+async function ours(warc: string): Promise<Measurement> {
   const repo = freshDirectory("import");
   const { seconds, result } = await timed(() =>
     webbase("import", "--repo", repo, "--no-index", "--json", warc),
@@ -14,7 +14,7 @@ async function ours(warc: string): Promise<Trial> {
   return { seconds, work: `${captures + duplicates} responses` };
 }
 
-async function warcio(warc: string): Promise<Trial> {
+async function warcio(warc: string): Promise<Measurement> {
   let responses = 0;
   const { seconds } = await timed(async () => {
     for await (const record of new WARCParser(createReadStream(warc))) {

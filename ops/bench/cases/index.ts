@@ -1,11 +1,12 @@
 // Builds the index of the full crawl, beside Lucene with jsoup on the same pages.
-import { indexBytes } from "../../../indexer/maintain.js";
+
 import { indexFiles, readManifest } from "../../../indexer/shards/manifest.js";
 import { KIND } from "../../../indexer/shards/schema.js";
 import { OpenShards } from "../../../indexer/shards/shard.js";
+import { indexBytes } from "../../../indexer/update/maintain.js";
 import { localBytes } from "../../../runtime/local-files.js";
 import { Store } from "../../../storage/store.js";
-import { compare, type Trial, timed } from "../compare.js";
+import { compare, type Measurement, timed } from "../compare.js";
 import { webbase } from "../inputs.js";
 import { indexingInputs } from "../lucene.js";
 
@@ -38,11 +39,11 @@ function printSizes(title: string, ours: number, peers: number): void {
 
 export default async function indexBenchmark(): Promise<void> {
   const { repository, lucene } = await indexingInputs();
-  const runOurs = async (): Promise<Trial> => {
+  const runOurs = async (): Promise<Measurement> => {
     const { seconds } = await timed(() => webbase("index", "--rebuild", "--repo", repository));
     return { seconds, work: `${(await contentsOf(repository)).pages} pages` };
   };
-  const runLucene = async (): Promise<Trial> => {
+  const runLucene = async (): Promise<Measurement> => {
     const { seconds, result } = await timed(() => lucene.index("positions"));
     return { seconds, work: `${result} pages` };
   };

@@ -4,9 +4,9 @@ import { join } from "node:path";
 import { type ContentOptions, type Readable, readContent } from "../../../page/content.js";
 import { requireUrl } from "../../../page/url.js";
 import { sum } from "../../../runtime/collections.js";
-import { factsFromTree } from "../../conformance/oracles/page-tree.js";
 import { type Contender, compare, timed } from "../compare.js";
 import { SITES_DIR } from "../inputs.js";
+import { factsFromTree } from "../peers/page-tree.js";
 
 /** Runs of neighbouring pages are taken, as a crawl meets them, and one run in this many. */
 const RUN_PAGES = 20;

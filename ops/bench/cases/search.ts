@@ -1,7 +1,7 @@
 // The top ten for four kinds of query, in-process and without snippets, beside Lucene. Both sides parse
 // each query and keep no results. Ours also ranks by title, anchor text and PageRank, and gives URLs and titles.
 // Times are of the fastest pass, by which ours has resolved the anchor lists of common words and kept them.
-import { QueryEngine } from "../../../indexer/engine.js";
+import { QueryEngine } from "../../../indexer/query/engine.js";
 import { STOP_WORDS } from "../../../indexer/words/terms.js";
 import { readContent } from "../../../page/content.js";
 import { feed } from "../../../storage/read/feeder.js";

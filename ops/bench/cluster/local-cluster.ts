@@ -1,7 +1,7 @@
 import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
-import { newTrial, type Trial } from "../../services/services.js";
+import { createScratchRepository, type ScratchRepository } from "../../services/services.js";
 import { freshDirectory, MAIN } from "../inputs.js";
 
 const WAIT_MS = 600_000;
@@ -25,10 +25,10 @@ export async function until(what: string, holds: () => boolean | Promise<boolean
 export class LocalCluster {
   readonly #children: ChildProcess[] = [];
 
-  private constructor(readonly repository: Trial) {}
+  private constructor(readonly repository: ScratchRepository) {}
 
   static async use<T>(work: (cluster: LocalCluster) => Promise<T>): Promise<T> {
-    const cluster = new LocalCluster(await newTrial());
+    const cluster = new LocalCluster(await createScratchRepository());
     try {
       await cluster.start("init", "--node", cluster.repository.node).output();
       return await work(cluster);

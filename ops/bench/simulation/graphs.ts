@@ -6,9 +6,9 @@ import { isSuccess } from "../../../page/capture.js";
 import { isHtml, readContent } from "../../../page/content.js";
 import { redirectTarget } from "../../../page/redirect.js";
 import { siteOf } from "../../../page/url.js";
-import { readSuccessors } from "../../conformance/successors.js";
 import { capturesIn } from "../captures.js";
 import { fullRepository, seeds } from "../inputs.js";
+import { readSuccessors } from "../successors.js";
 import { ok, type Web } from "./simulation.js";
 
 const NEAR = 5000;

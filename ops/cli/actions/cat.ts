@@ -6,12 +6,12 @@ import {
 import type { StreamSummary } from "../../../distribution/protocol/options.js";
 import { usageError } from "../../../runtime/errors.js";
 import { formatCount } from "../../../runtime/units.js";
+import { ResumableStdout } from "../checkpoints/resumable-stdout.js";
 import { type FilterFlags, filtersOf } from "../flags.js";
 import { Interrupted, interruption } from "../interruption.js";
 import { note, write } from "../output.js";
 import { Progress } from "../progress.js";
 import { withReader } from "./reader.js";
-import { ResumableStdout } from "./resumable-stdout.js";
 
 interface CatFlags extends FilterFlags {
   format: string;

@@ -3,7 +3,7 @@ import { formatCount, formatDuration } from "../../../runtime/units.js";
 import type { DeleteOptions, DeleteSummary } from "../../../storage/maintain/expunge.js";
 import { expiring, lifetimes, setLifetime } from "../../../storage/maintain/lifetime.js";
 import type { Store } from "../../../storage/store.js";
-import { expungeAll, type IndexProgress, takeDown } from "../../library/upkeep.js";
+import { expungeAll, type ReindexProgress, takeDown } from "../../library/upkeep.js";
 import type { RepoFlags } from "../flags.js";
 import { note, printJson, printLine, printResult, printTable } from "../output.js";
 import { indexProgress } from "../progress.js";
@@ -16,7 +16,7 @@ interface DeleteFlags extends RepoFlags {
 /** Lists each URL that goes. */
 function deleting(
   flags: DeleteFlags,
-  work: (store: Store, options: DeleteOptions & IndexProgress) => Promise<DeleteSummary>,
+  work: (store: Store, options: DeleteOptions & ReindexProgress) => Promise<DeleteSummary>,
 ): Promise<DeleteSummary> {
   return withStore(flags, async (store) => {
     const summary = await work(store, {

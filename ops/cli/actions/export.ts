@@ -1,4 +1,4 @@
-import type { Output } from "../../../archives/export/files.js";
+import type { ExportOutput } from "../../../archives/export/files.js";
 import { usageError } from "../../../runtime/errors.js";
 import { formatCount, formatSize } from "../../../runtime/units.js";
 import { type ExportOptions, exportPages, planExport } from "../../library/export/export.js";
@@ -16,7 +16,7 @@ interface ExportFlags extends FilterFlags {
 }
 
 const nothing = async (): Promise<void> => {};
-const STDOUT: Output = { begin: nothing, write, finish: nothing, discard: nothing };
+const STDOUT: ExportOutput = { begin: nothing, write, finish: nothing, discard: nothing };
 
 export async function exportToFile(flags: ExportFlags): Promise<void> {
   const { output: path, format, fields, maxSize } = flags;

@@ -1,4 +1,4 @@
-import type { IndexSummary } from "../../../indexer/update.js";
+import type { IndexSummary } from "../../../indexer/update/update.js";
 import { formatCount } from "../../../runtime/units.js";
 import type { Store } from "../../../storage/store.js";
 import type { CommitSummary } from "../../../storage/update/commit.js";
@@ -13,7 +13,7 @@ export interface Published {
 }
 
 export async function indexWithProgress(store: Store, rebuild = false): Promise<IndexSummary> {
-  const { updateIndex } = await import("../../../indexer/update.js");
+  const { updateIndex } = await import("../../../indexer/update/update.js");
   const summary = await withProgress("indexing", "pages", (show) =>
     updateIndex(store, { rebuild, onProgress: ({ pages, total }) => show({ done: pages, total }) }),
   );

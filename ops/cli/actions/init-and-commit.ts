@@ -1,6 +1,6 @@
 import { commitWithRevisits } from "../../../archives/import/import.js";
 import { formatCount } from "../../../runtime/units.js";
-import type { Settings } from "../../../storage/state/settings.js";
+import type { RepositorySettings } from "../../../storage/state/settings.js";
 import { Store } from "../../../storage/store.js";
 import type { CommitSummary } from "../../../storage/update/commit.js";
 import type { RepoFlags } from "../flags.js";
@@ -8,7 +8,7 @@ import { printResult } from "../output.js";
 import { indexWithProgress } from "./indexing.js";
 import { withStore } from "./store.js";
 
-interface InitFlags extends RepoFlags, Partial<Settings> {
+interface InitFlags extends RepoFlags, Partial<RepositorySettings> {
   node?: string[];
   updateNode?: string[];
   lifetime?: number | "never";

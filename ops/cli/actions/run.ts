@@ -6,13 +6,13 @@ import type { Reader } from "../../../distribution/protocol/reader.js";
 import { usageError } from "../../../runtime/errors.js";
 import { LinkedAbort } from "../../../runtime/signals.js";
 import { formatCount } from "../../../runtime/units.js";
+import { RunCheckpoint } from "../checkpoints/run-checkpoint.js";
 import { type FilterFlags, filtersOf } from "../flags.js";
 import { Interrupted, interruption } from "../interruption.js";
 import { EXIT, note, printJson, warn } from "../output.js";
 import { Progress } from "../progress.js";
 import { noteSummary, onRetry } from "./cat.js";
 import { withReader } from "./reader.js";
-import { RunCheckpoint } from "./run-checkpoint.js";
 
 interface RunFlags extends FilterFlags {
   workers: number;

@@ -2,7 +2,7 @@ import { usageError } from "../../../runtime/errors.js";
 import { formatCount, formatSize } from "../../../runtime/units.js";
 import type { CheckReport } from "../../../storage/maintain/check.js";
 import type { CompactSummary } from "../../../storage/maintain/compact.js";
-import type { Problem } from "../../../storage/maintain/inspect-file.js";
+import type { CheckProblem } from "../../../storage/maintain/inspect-file.js";
 import type { OnProgress } from "../../../storage/maintain/progress.js";
 import type { RepairReport } from "../../../storage/maintain/repair.js";
 import { backupAll, checkAll, compactAll, openOrRecover, repairAll } from "../../library/upkeep.js";
@@ -18,7 +18,7 @@ interface CheckFlags extends RepoFlags {
   node?: string[];
 }
 
-async function printProblems(prefix: string, problems: readonly Problem[]): Promise<void> {
+async function printProblems(prefix: string, problems: readonly CheckProblem[]): Promise<void> {
   for (const { message, urls } of problems) {
     await printLine(prefix + message);
     for (const url of urls) await printLine(`  ${url}`);

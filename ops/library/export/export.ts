@@ -2,7 +2,7 @@ import { tmpdir } from "node:os";
 import { basename } from "node:path";
 import { batched } from "../../../archives/export/chunks.js";
 import { compressEach, compressMember } from "../../../archives/export/compression.js";
-import { FileOutput, type Output } from "../../../archives/export/files.js";
+import { type ExportOutput, FileOutput } from "../../../archives/export/files.js";
 import { warcinfoRecord } from "../../../archives/warc/write.js";
 import type { Filters, ReadOptions, StreamProgress } from "../../../distribution/protocol/options.js";
 import type { Reader } from "../../../distribution/protocol/reader.js";
@@ -54,7 +54,7 @@ export async function exportPages(
   reader: Reader,
   path: string,
   options: ExportOptions = {},
-  output: Output = new FileOutput(),
+  output: ExportOutput = new FileOutput(),
 ): Promise<ExportResult> {
   const { format, compression, extension, fields } = planExport(path, options);
   const { format: _format, fields: _fields, maxFileBytes, signal, onProgress, ...filters } = options;

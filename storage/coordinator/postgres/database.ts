@@ -2,7 +2,7 @@ import { userInfo } from "node:os";
 import pg from "pg";
 import { errorCode, errorMessage, usageError, WebBaseError } from "../../../runtime/errors.js";
 import { ServiceRetry } from "../../../runtime/retry.js";
-import { withoutSecrets } from "../../locations.js";
+import { withoutSecrets } from "../../volume/locations.js";
 
 const CONNECTIONS = 4;
 const CONNECT_TIMEOUT_MS = 20_000;

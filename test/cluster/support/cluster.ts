@@ -1,14 +1,14 @@
 import { once } from "node:events";
 import { connect, createServer } from "node:net";
 import { expect, onTestFinished } from "vitest";
-import { newTrial } from "#ops/services/services";
+import { createScratchRepository } from "#ops/services/services";
 import { Store } from "#storage/store";
 import { cli, startCli } from "../../support/cli";
 import { scratch } from "../../support/scratch";
 
 /** An empty database and S3 prefix, `{repo, node}`, which go when the test ends. */
 export async function trial() {
-  const made = await newTrial();
+  const made = await createScratchRepository();
   onTestFinished(made.discard);
   return made;
 }

@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { MAX_TOPIC_TERMS, similarity, topicOf } from "#crawler/frontier/ordering/focused";
 import { siteRank, withHint } from "#crawler/frontier/ordering/ordering";
 import { rankIn, rankTable } from "#crawler/frontier/ordering/rank-table";
-import { updateIndex } from "#indexer/update";
+import { updateIndex } from "#indexer/update/update";
 import { withOrderInputs } from "#ops/library/order-inputs";
 import { capture, commitCaptures } from "../../support/captures";
 import { crawlSetup } from "../../support/crawling";

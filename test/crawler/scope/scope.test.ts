@@ -2,7 +2,7 @@ import { describe, expect, test } from "vitest";
 import { parseBlocklist } from "#crawler/scope/blocklist";
 import { trapIn } from "#crawler/scope/traps";
 import { withoutSessionIds } from "#crawler/scope/url-filter";
-import { remove } from "#storage/maintain/remove";
+import { remove } from "#storage/maintain/takedown";
 import { crawlSetup } from "../../support/crawling";
 import { html, plain, randomPages, redirect, sitemap, xml } from "../../support/simulated-web";
 

@@ -6,7 +6,7 @@ import { BitReader, BitWriter } from "#indexer/graph/elias-gamma";
 import { GraphBuilder } from "#indexer/graph/graph";
 import { hits } from "#indexer/graph/hits";
 import { pageRank } from "#indexer/graph/pagerank";
-import { distance, powerIteration } from "#ops/conformance/oracles/power-iteration";
+import { distance, powerIteration } from "../../conformance/oracles/power-iteration";
 
 const SEEDED = { seed: 7, numRuns: 100 };
 const range = (length, from = 0) => Array.from({ length }, (_, i) => from + i);

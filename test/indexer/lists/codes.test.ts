@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { paddedCopy, paddedView } from "#indexer/files/bytes";
-import { CodeReader, GolombWriter } from "#indexer/lists/codes";
+import { GolombReader, GolombWriter } from "#indexer/lists/golomb";
 import { firstCandidate, PositionSlot } from "#indexer/lists/kernel";
 
 const seriesOf = (mostBits) => {
@@ -18,7 +18,7 @@ function encoded(all) {
 
 test("series of any magnitude are read back", () => {
   const property = fc.property(fc.array(seriesOf(30)), (all) => {
-    const reader = new CodeReader().moveTo(paddedView(encoded(all)), 0);
+    const reader = new GolombReader().moveTo(paddedView(encoded(all)), 0);
     for (const values of all) {
       const read = new Int32Array(values.length);
       reader.startSeries(values.length).read(read, values.length);

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { updateIndex } from "#indexer/update";
-import { remove } from "#storage/maintain/remove";
+import { updateIndex } from "#indexer/update/update";
+import { remove } from "#storage/maintain/takedown";
 import { feed } from "#storage/read/feeder";
 import { openIndexed } from "../support.js";
 import { captureOf, history, Model, query, URLS } from "./model.js";

@@ -2,16 +2,16 @@ import { readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node
 import { join } from "node:path";
 import { describe, expect, test, vi } from "vitest";
 import { buildShard } from "#indexer/build/build-shard";
-import { QueryEngine } from "#indexer/engine";
 import { IndexFiles } from "#indexer/files/index-file";
-import { checkIndex, indexBytes, purgeIndex } from "#indexer/maintain";
+import { QueryEngine } from "#indexer/query/engine";
 import { filesOf, MANIFEST_KEY, readManifest } from "#indexer/shards/manifest";
 import { OpenShards } from "#indexer/shards/shard";
-import { updateIndex } from "#indexer/update";
+import { checkIndex, indexBytes, purgeIndex } from "#indexer/update/maintain";
+import { updateIndex } from "#indexer/update/update";
 import { compact } from "#storage/maintain/compact";
 import { expunge } from "#storage/maintain/expunge";
-import { reportVerdicts } from "#storage/maintain/lifetime";
-import { remove } from "#storage/maintain/remove";
+import { reportRecrawls } from "#storage/maintain/lifetime";
+import { remove } from "#storage/maintain/takedown";
 import { capture } from "../../support/captures.js";
 import { cli, startCli } from "../../support/cli.js";
 import { scratch } from "../../support/scratch.js";
@@ -116,7 +116,7 @@ test("expunged pages go at once, and compaction loses nothing", async () => {
     verdict: "disallowed",
     at: Date.UTC(2026, 1),
   }));
-  await reportVerdicts(store, verdicts);
+  await reportRecrawls(store, verdicts);
   const { snapshot } = await expunge(store, { now: Date.UTC(2200, 0) });
   expect(await search("oak")).toMatchObject({ indexedSnapshot: snapshot, total: 0 });
   await commit([page("/new", "oak")], { index: false });

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { planRanges } from "#indexer/cluster/parts";
+import { planRanges } from "#indexer/update/cluster-build";
 import { MAX_SHARD_DOCUMENTS } from "#indexer/update/merge";
 
 test("ranges cover each new record once, and each fits in a shard", () => {

@@ -1,4 +1,4 @@
-import { updateIndex } from "#indexer/update";
+import { updateIndex } from "#indexer/update/update";
 import { served } from "../../support/served";
 
 /** As `served`, with an index. `find` gives the URLs of a query's hits. */

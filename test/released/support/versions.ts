@@ -5,7 +5,7 @@ import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { join } from "node:path";
 import { afterAll } from "vitest";
-import { newTrial } from "#ops/services/services";
+import { createScratchRepository } from "#ops/services/services";
 import { scratch } from "../../support/scratch";
 import { RELEASES } from "../releases";
 import { CHECKOUT, releaseFolder } from "./build-releases";
@@ -109,7 +109,7 @@ export const releases = RELEASES.map((commit) => new Version(commit, releaseFold
 /** Makes an empty repository, and gives its location. `kind` is "log", "hash", or "cluster" for PostgreSQL with S3. */
 export async function init(version, kind) {
   if (kind === "cluster") {
-    const { repo, node, discard } = await newTrial();
+    const { repo, node, discard } = await createScratchRepository();
     atEnd(discard);
     await version.on(repo).run(["init", "--node", node]);
     return repo;

@@ -1,13 +1,13 @@
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { homedir } from "node:os";
 import { isAbsolute, join, relative, resolve, sep } from "node:path";
-import type { Disk } from "../runtime/disk.js";
-import { quote, usageError } from "../runtime/errors.js";
-import type { Coordinator } from "./coordinator/coordinator.js";
-import { LmdbCoordinator } from "./coordinator/lmdb-coordinator.js";
-import { isPostgres, isS3, s3Location, withoutSecrets, withSecrets } from "./locations.js";
-import { DirectoryVolume } from "./volume/directory-volume.js";
-import type { Volume } from "./volume/volume.js";
+import type { Disk } from "../../runtime/disk.js";
+import { quote, usageError } from "../../runtime/errors.js";
+import type { Coordinator } from "../coordinator/coordinator.js";
+import { LmdbCoordinator } from "../coordinator/lmdb-coordinator.js";
+import { DirectoryVolume } from "../volume/directory-volume.js";
+import { isPostgres, isS3, s3Location, withoutSecrets, withSecrets } from "../volume/locations.js";
+import type { Volume } from "../volume/volume.js";
 
 /** Where a repository keeps things: all that differs between one machine and a cluster. */
 export interface Backend {
@@ -57,7 +57,7 @@ function absoluteNodeLocation(typed: string): string {
 
 async function openVolume(root: string, location: string, disk?: Disk): Promise<Volume> {
   if (!isS3(location)) return new DirectoryVolume(resolve(root, location), disk);
-  const { S3Volume } = await import("./volume/s3/s3-volume.js");
+  const { S3Volume } = await import("../volume/s3/s3-volume.js");
   return new S3Volume(location);
 }
 
@@ -87,7 +87,7 @@ function cacheDirectory(): string {
 
 /** A repository in a PostgreSQL database. A node that is a directory must be mounted on every machine. */
 async function clusterBackend(url: string, create: boolean): Promise<Backend | undefined> {
-  const { PostgresCoordinator } = await import("./coordinator/postgres/postgres-coordinator.js");
+  const { PostgresCoordinator } = await import("../coordinator/postgres/postgres-coordinator.js");
   const coordinator = await PostgresCoordinator.open(withSecrets(url), create);
   if (coordinator === undefined) return undefined;
   const location = withoutSecrets(url);

@@ -7,7 +7,7 @@ import { errorCode, isDamage } from "../../runtime/errors.js";
 import { applyLocked, type Lock } from "../../storage/coordinator/lock.js";
 import type { Store } from "../../storage/store.js";
 import { contentOf, INDEX_FILES, type Volume } from "../../storage/volume/volume.js";
-import { damagedIndex, type IndexFile, IndexFiles } from "../files/index-file.js";
+import { damagedIndex, type IndexFile, IndexFiles } from "./index-file.js";
 
 /** A download that has not grown for this long belongs to a process that died. */
 const ABANDONED_MS = 3_600_000;
@@ -36,7 +36,7 @@ export class SharedIndexFiles extends IndexFiles {
   }
 
   override async seal(name: string): Promise<IndexFile> {
-    const { nodes } = this.store.parts;
+    const { nodes } = this.store;
     const sealed = await super.seal(name);
     const writable = await nodes.writable("read");
     const volume = await nodes.volume(writable[sealed.checksum % writable.length]);
@@ -78,7 +78,7 @@ export class SharedIndexFiles extends IndexFiles {
   }
 
   async #volumes(): Promise<Volume[]> {
-    const { nodes } = this.store.parts;
+    const { nodes } = this.store;
     await nodes.refresh();
     return Promise.all(
       nodes.list.filter(({ role }) => role === "read").map(({ name }) => nodes.volume(name)),

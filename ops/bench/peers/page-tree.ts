@@ -1,4 +1,4 @@
-// What a page says, read from a plain parse5 tree in the most direct way: the scanner's oracle.
+// What a page says, read from a plain parse5 tree in the most direct way: the scanner's peer here, and its oracle in tests.
 import { type DefaultTreeAdapterTypes as Dom, html as markup, parse } from "parse5";
 import { BLOCKS } from "../../../page/html/elements.js";
 import { HIDDEN_FOREIGN } from "../../../page/html/foreign.js";

@@ -4,17 +4,17 @@ import { once } from "node:events";
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { Command } from "commander";
-import type { Server } from "../distribution/server/server.js";
-import { errorCode } from "../runtime/errors.js";
-import { shellWord } from "../runtime/shell-word.js";
-import { integer } from "./cli/flags.js";
-import { interruption } from "./cli/interruption.js";
-import { note, printLine } from "./cli/output.js";
-import { runProgram } from "./cli/run-program.js";
-import { openRepository, type Repository } from "./library/repository.js";
-import { serveSample } from "./start/sample-web.js";
+import type { Server } from "../../distribution/server/server.js";
+import { errorCode } from "../../runtime/errors.js";
+import { shellWord } from "../../runtime/shell-word.js";
+import { integer } from "../cli/flags.js";
+import { interruption } from "../cli/interruption.js";
+import { note, printLine } from "../cli/output.js";
+import { runProgram } from "../cli/run-program.js";
+import { openRepository, type Repository } from "../library/repository.js";
+import { serveSample } from "./sample-web.js";
 
-const MAIN = fileURLToPath(new URL("./cli/main.js", import.meta.url));
+const MAIN = fileURLToPath(new URL("../cli/main.js", import.meta.url));
 const PAGES_PER_SITE = 50;
 
 interface StartFlags {

@@ -2,10 +2,10 @@
 import { execFileSync } from "node:child_process";
 import { mkdirSync, readFileSync } from "node:fs";
 import { basename, join } from "node:path";
+import { createRepository, type Reader } from "../../../ops/library/index.js";
+import { withTemporaryDirectory } from "../../../ops/library/temporary.js";
 import { getOrMake, sum } from "../../../runtime/collections.js";
-import { createRepository, type Reader } from "../../library/index.js";
-import { withTemporaryDirectory } from "../../library/temporary.js";
-import type { Tally } from "../tally.js";
+import type { SuiteResults } from "../results.js";
 
 /** Anserini's published figure for BM25. */
 const LEAST_MAP = 0.312;
@@ -31,8 +31,8 @@ function averagePrecision(ranked: string[], relevant: Set<string>): number {
   );
 }
 
-async function checkRanking(reader: Reader, cacm: string, tally: Tally): Promise<void> {
-  tally.check("documents", (await reader.status()).pages, 3204);
+async function checkRanking(reader: Reader, cacm: string, results: SuiteResults): Promise<void> {
+  results.check("documents", (await reader.status()).pages, 3204);
   const topics = readTopics(join(cacm, "topics.cacm.txt"));
   const precisions: number[] = [];
   for (const [topic, relevant] of readJudgments(join(cacm, "qrels.cacm.txt"))) {
@@ -46,11 +46,11 @@ async function checkRanking(reader: Reader, cacm: string, tally: Tally): Promise
   }
   const map = sum(precisions, (each) => each) / precisions.length;
   console.log(`CACM: MAP ${map.toFixed(4)} over ${precisions.length} queries`);
-  tally.check("judged queries", precisions.length, 52);
-  tally.check(`MAP ${map.toFixed(4)} is at least ${LEAST_MAP}`, map >= LEAST_MAP, true);
+  results.check("judged queries", precisions.length, 52);
+  results.check(`MAP ${map.toFixed(4)} is at least ${LEAST_MAP}`, map >= LEAST_MAP, true);
 }
 
-export default function relevanceSuite(data: string, tally: Tally): Promise<void> {
+export default function relevanceSuite(data: string, results: SuiteResults): Promise<void> {
   const cacm = join(data, "relevance/cacm");
   return withTemporaryDirectory(async (directory) => {
     const pages = join(directory, "pages");
@@ -59,7 +59,7 @@ export default function relevanceSuite(data: string, tally: Tally): Promise<void
     const repository = await createRepository(join(directory, "repository"));
     try {
       await repository.import([pages], { baseUrl: "https://cacm.example/" });
-      await checkRanking(repository, cacm, tally);
+      await checkRanking(repository, cacm, results);
     } finally {
       await repository.close();
     }

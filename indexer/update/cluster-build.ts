@@ -11,8 +11,8 @@ import type { Store } from "../../storage/store.js";
 import { buildShard, type FeedRange } from "../build/build-shard.js";
 import type { IndexFiles } from "../files/index-file.js";
 import { INDEX_LOCK, type ShardEntry } from "../shards/manifest.js";
-import type { IndexWriter } from "../update/index-writer.js";
-import { MAX_SHARD_DOCUMENTS } from "../update/merge.js";
+import type { IndexWriter } from "./index-writer.js";
+import { MAX_SHARD_DOCUMENTS } from "./merge.js";
 
 const QUEUED_KEYS = "index/part/open/";
 const BUILT_KEYS = "index/part/built/";
@@ -77,7 +77,11 @@ async function buildRange(
  * Builds one queued range, and says whether it did. It skips the keys in `tried`, and adds the key of a range
  * that fails.
  */
-export async function takePart(store: Store, files: IndexFiles, tried = new Set<string>()): Promise<boolean> {
+export async function buildQueuedRange(
+  store: Store,
+  files: IndexFiles,
+  tried = new Set<string>(),
+): Promise<boolean> {
   const open = await store.coordinator.list<FeedRange>(QUEUED_KEYS);
   if (open.length === 0 || (await liveHolders(store.coordinator, INDEX_LOCK)).size === 0) {
     tried.clear();
@@ -111,7 +115,7 @@ export async function buildWithWorkers(
   );
   await applyLocked(coordinator, lock, { delete: await posted(), put });
   for (let counted = 0; ; ) {
-    if (!(await takePart(store, files))) await sleep(POLL_MS);
+    if (!(await buildQueuedRange(store, files))) await sleep(POLL_MS);
     const built = await coordinator.list<BuiltRange>(`${BUILT_KEYS}${build}/`);
     const entries = built.flatMap(({ value }) => value.entry ?? []);
     const documents = sum(entries, (entry) => entry.documents);

@@ -1,9 +1,9 @@
 // Measures, checks and purges the index. Only the purge loads the code that builds shards.
-import { sum } from "../runtime/collections.js";
-import { realDisk } from "../runtime/disk.js";
-import { isDamage } from "../runtime/errors.js";
-import type { Store } from "../storage/store.js";
-import { filesOf, indexFiles, readManifest } from "./shards/manifest.js";
+import { sum } from "../../runtime/collections.js";
+import { realDisk } from "../../runtime/disk.js";
+import { isDamage } from "../../runtime/errors.js";
+import type { Store } from "../../storage/store.js";
+import { filesOf, indexFiles, readManifest } from "../shards/manifest.js";
 
 /** A shard is rewritten once this share of its documents is of no use. */
 const WASTE_SHARE = 0.1;
@@ -34,8 +34,8 @@ export async function checkIndex(store: Store): Promise<{ problems: { message: s
  * links, and the links to it) or much that no kept snapshot has. An index that exists is then up to date.
  */
 export async function purgeIndex(store: Store, disk = realDisk): Promise<void> {
-  const { withIndexWriter } = await import("./update/index-writer.js");
-  const { mergeShards, mergeInputOf } = await import("./update/merge.js");
+  const { withIndexWriter } = await import("./index-writer.js");
+  const { mergeShards, mergeInputOf } = await import("./merge.js");
   const { updateOrRebuild } = await import("./update.js");
   await withIndexWriter(store, disk, "purging the index", async (writer) => {
     const neverBuilt = (await readManifest(store)).version === 0;

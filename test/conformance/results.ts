@@ -1,5 +1,5 @@
 /** Counts a suite's cases. A suite is the default export of a file in suites/. */
-export class Tally {
+export class SuiteResults {
   passed = 0;
   readonly failures: string[] = [];
   /** How many cases differ on purpose, by reason. */
@@ -14,4 +14,4 @@ export class Tally {
   }
 }
 
-export type Suite = (dataDirectory: string, tally: Tally) => Promise<void> | void;
+export type Suite = (dataDirectory: string, results: SuiteResults) => Promise<void> | void;

@@ -7,17 +7,17 @@ import { quote, usageError } from "../../runtime/errors.js";
 import type { Entry } from "../coordinator/coordinator.js";
 import { applyLocked, type Lock } from "../coordinator/lock.js";
 import { selectBlocks } from "../read/select-blocks.js";
-import type { Found, Snapshot } from "../read/snapshot.js";
+import type { Snapshot, StoredCapture } from "../read/snapshot.js";
 import type { PackedBlock } from "../segment/directory.js";
 import { packBlock } from "../segment/write.js";
 import type { StoredFile, Takedown } from "../state/entries.js";
-import type { Takedowns } from "../state/takedowns.js";
+import type { Takedowns } from "../state/head.js";
 import type { Store } from "../store.js";
 import { asWriter, Draft } from "../update/draft.js";
 import type { DeleteOptions, DeleteSummary } from "./expunge.js";
 import { copyOfBlock, replaceFile, storedFiles } from "./stored-files.js";
 
-async function* capturesUnder(snapshot: Snapshot, target: Takedown): AsyncGenerator<Found> {
+async function* capturesUnder(snapshot: Snapshot, target: Takedown): AsyncGenerator<StoredCapture> {
   if ("url" in target) return yield* await snapshot.history(target.url);
   const filter = { sites: [target.site], status: "all", allCaptures: true } as const;
   for await (const { indexes, segment, first } of selectBlocks(snapshot, filter)) {

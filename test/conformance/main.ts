@@ -1,6 +1,6 @@
 // `npm run conformance -- DIR [SUITE...]` checks the product against public test data.
 import { existsSync, readdirSync } from "node:fs";
-import { type Suite, Tally } from "./tally.js";
+import { type Suite, SuiteResults } from "./results.js";
 
 const folder = new URL("./suites/", import.meta.url);
 const known = readdirSync(folder)
@@ -17,14 +17,14 @@ let passed = 0;
 let failed = 0;
 for (const name of chosen.length > 0 ? chosen : known) {
   const suite: { default: Suite } = await import(`${folder}${name}.js`);
-  const tally = new Tally();
-  await suite.default(directory, tally);
-  if (tally.passed === 0) tally.failures.push("no case passed");
-  console.log(`${name}: ${tally.passed} agree, ${tally.failures.length} do not`);
-  for (const [reason, count] of tally.differences) console.log(`  ${count} differ on purpose: ${reason}`);
-  for (const failure of tally.failures) console.log(`  FAILED ${failure}`);
-  passed += tally.passed;
-  failed += tally.failures.length;
+  const results = new SuiteResults();
+  await suite.default(directory, results);
+  if (results.passed === 0) results.failures.push("no case passed");
+  console.log(`${name}: ${results.passed} agree, ${results.failures.length} do not`);
+  for (const [reason, count] of results.differences) console.log(`  ${count} differ on purpose: ${reason}`);
+  for (const failure of results.failures) console.log(`  FAILED ${failure}`);
+  passed += results.passed;
+  failed += results.failures.length;
 }
 console.log(`${passed} passed, ${failed} failed`);
 process.exitCode = failed > 0 ? 1 : 0;

@@ -70,7 +70,7 @@ export class GolombWriter extends ByteWriter {
  * kernel/series.ts is a second decoder, for phrases only: it skips to one document's positions and sums them
  * where the kernel can compare them. To use it here, each chunk would have to be copied in and out of WebAssembly.
  */
-export class CodeReader {
+export class GolombReader {
   #bytes = NO_BYTES;
   #k = 0;
   /** The bits where the next code's two parts start. After the last code, the next series starts at `#digits`. */

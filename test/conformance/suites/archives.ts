@@ -3,13 +3,13 @@ import { hash } from "node:crypto";
 import { createReadStream, readdirSync, statSync } from "node:fs";
 import { basename, join } from "node:path";
 import { importArchives } from "../../../archives/import/import.js";
-import { archivesInZip } from "../../../archives/read/wacz.js";
+import { archivesInZip } from "../../../archives/import/wacz.js";
+import { withTemporaryStore } from "../../../ops/library/temporary.js";
 import { formatDigest } from "../../../page/capture.js";
 import { feed } from "../../../storage/read/feeder.js";
 import type { Store } from "../../../storage/store.js";
-import { withTemporaryStore } from "../../library/temporary.js";
 import { type OracleRecord, readWithWarcio } from "../oracles/warcio.js";
-import type { Suite } from "../tally.js";
+import type { Suite } from "../results.js";
 
 const EXAMPLE_BODY = "sha1:B2LTWWPUOYAH7UIPQ7ZUPQ4VMBSVC36A";
 const SPACED_URL =
@@ -97,7 +97,7 @@ function expectedCaptures(records: OracleRecord[]): string[] {
   });
 }
 
-const archives: Suite = async (dataDirectory, tally) => {
+const archives: Suite = async (dataDirectory, results) => {
   const root = join(dataDirectory, "archives");
   for (const file of readdirSync(root, { recursive: true, encoding: "utf8" }).sort()) {
     if (!statSync(join(root, file)).isFile()) continue;
@@ -108,8 +108,8 @@ const archives: Suite = async (dataDirectory, tally) => {
     const expected =
       UNREADABLE_BY_WARCIO[name] ??
       expectedCaptures(await oracleRecords(join(root, SAME_CAPTURES_AS[name] ?? file)));
-    tally.check(`${file}, reported`, reported, FLAWED.includes(name));
-    tally.check(file, captures.sort(), [...new Set(expected)].sort(), KNOWN_DIFFERENCES[name]);
+    results.check(`${file}, reported`, reported, FLAWED.includes(name));
+    results.check(file, captures.sort(), [...new Set(expected)].sort(), KNOWN_DIFFERENCES[name]);
   }
 };
 

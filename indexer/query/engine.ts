@@ -14,28 +14,28 @@ import {
   type SearchOptions,
   type SimilarAnswer,
   type SimilarOptions,
-} from "../page/answers.js";
-import type { CaptureRecord } from "../page/capture.js";
-import { readContent } from "../page/content.js";
-import { requireUrl } from "../page/url.js";
-import { quote, usageError, WebBaseError } from "../runtime/errors.js";
-import { liveHolders } from "../storage/coordinator/lock.js";
-import type { Snapshot } from "../storage/read/snapshot.js";
-import type { Takedowns } from "../storage/state/takedowns.js";
-import type { Store } from "../storage/store.js";
-import { END } from "./lists/format.js";
-import { parseQuery } from "./query/parser.js";
-import { pageAt, planQuery, QueryPlanner } from "./query/planner.js";
-import { type Searcher, SearcherManager } from "./query/searcher.js";
-import { similarPages } from "./query/similar.js";
-import { snippetOf } from "./query/snippet.js";
-import { type ScoredDoc, topHits } from "./query/top-hits.js";
-import { INDEX_LOCK } from "./shards/manifest.js";
-import { findKey } from "./shards/ranks.js";
-import { KIND, urlKey } from "./shards/schema.js";
-import { knownUrlVariant, linksFrom, linksTo } from "./view/links.js";
-import { detachGraph, type SnapshotGraph } from "./view/page-graph.js";
-import type { IndexView } from "./view/view.js";
+} from "../../page/answers.js";
+import type { CaptureRecord } from "../../page/capture.js";
+import { readContent } from "../../page/content.js";
+import { requireUrl } from "../../page/url.js";
+import { quote, usageError, WebBaseError } from "../../runtime/errors.js";
+import { liveHolders } from "../../storage/coordinator/lock.js";
+import type { Snapshot } from "../../storage/read/snapshot.js";
+import type { Takedowns } from "../../storage/state/head.js";
+import type { Store } from "../../storage/store.js";
+import { END } from "../lists/format.js";
+import { INDEX_LOCK } from "../shards/manifest.js";
+import { findKey } from "../shards/ranks.js";
+import { KIND, urlKey } from "../shards/schema.js";
+import { knownUrlVariant, linksFrom, linksTo } from "../view/links.js";
+import { detachGraph, type SnapshotGraph } from "../view/page-graph.js";
+import type { IndexView } from "../view/view.js";
+import { parseQuery } from "./parser.js";
+import { pageAt, planQuery, QueryPlanner } from "./planner.js";
+import { type Searcher, SearcherManager } from "./searcher.js";
+import { similarPages } from "./similar.js";
+import { snippetOf } from "./snippet.js";
+import { type ScoredDoc, topHits } from "./top-hits.js";
 
 /** How long after a commit its indexing is expected to begin, and how long a running build is waited for. */
 const BUILD_START_MS = 2000;

@@ -1,18 +1,18 @@
 // Brings the index up to date: for each new snapshot it adds tombstones, builds shards and, when due, computes
 // PageRank. Then it publishes, and merges shards.
-import { sum } from "../runtime/collections.js";
-import { realDisk } from "../runtime/disk.js";
-import { errorCode } from "../runtime/errors.js";
-import type { Snapshot } from "../storage/read/snapshot.js";
-import type { Store } from "../storage/store.js";
-import { buildShard } from "./build/build-shard.js";
-import { buildWithWorkers } from "./cluster/parts.js";
-import { emptyManifest, filesOf, readManifest, type ShardEntry } from "./shards/manifest.js";
-import { Tombstones, visitOutdated } from "./shards/tombstones.js";
-import { type IndexWriter, withIndexWriter } from "./update/index-writer.js";
-import { MAX_SHARD_DOCUMENTS, mergeTiers } from "./update/merge.js";
-import { readPageGraph } from "./view/page-graph.js";
-import { openView } from "./view/view.js";
+import { sum } from "../../runtime/collections.js";
+import { realDisk } from "../../runtime/disk.js";
+import { errorCode } from "../../runtime/errors.js";
+import type { Snapshot } from "../../storage/read/snapshot.js";
+import type { Store } from "../../storage/store.js";
+import { buildShard } from "../build/build-shard.js";
+import { emptyManifest, filesOf, readManifest, type ShardEntry } from "../shards/manifest.js";
+import { Tombstones, visitOutdated } from "../shards/tombstones.js";
+import { readPageGraph } from "../view/page-graph.js";
+import { openView } from "../view/view.js";
+import { buildWithWorkers } from "./cluster-build.js";
+import { type IndexWriter, withIndexWriter } from "./index-writer.js";
+import { MAX_SHARD_DOCUMENTS, mergeTiers } from "./merge.js";
 
 /** Ranks are computed again once this share of the pages has changed, so their cost per changed page is constant. */
 const RERANK_SHARE = 0.1;

@@ -5,7 +5,7 @@ import { basename, join } from "node:path";
 import { gunzipSync } from "node:zlib";
 import { parseListing } from "../../../crawler/parse/listing.js";
 import { normalizeUrl } from "../../../page/url.js";
-import type { Suite } from "../tally.js";
+import type { Suite } from "../results.js";
 
 type Entry = [url: string | undefined, modifiedAt?: string];
 
@@ -47,7 +47,7 @@ function naiveEntries(text: string, element: string): Entry[] {
   });
 }
 
-const suite: Suite = (data, tally) => {
+const suite: Suite = (data, results) => {
   const folder = join(data, "sitemaps");
   for (const path of readdirSync(folder, { recursive: true, encoding: "utf8" }).filter((each) =>
     /\.\w+$/.test(each),
@@ -60,7 +60,7 @@ const suite: Suite = (data, tally) => {
     ].map((list) => list.map(([url, date]) => [url, date && Date.parse(date)]));
     const { pages, listings, problem } = parseListing(bytes, "http://example.org/listing");
     const found = [pages, listings].map((list) => list.map(({ url, modifiedAt }) => [url, modifiedAt]));
-    tally.check(path, [problem, ...found], [undefined, ...wanted], EXCUSES[basename(path)]);
+    results.check(path, [problem, ...found], [undefined, ...wanted], EXCUSES[basename(path)]);
   }
 };
 export default suite;

@@ -2,7 +2,7 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { normalizeUrl } from "../../../page/url.js";
-import type { Tally } from "../tally.js";
+import type { SuiteResults } from "../results.js";
 
 interface Case {
   input: string;
@@ -50,14 +50,14 @@ function identityOf(href = ""): string | undefined {
   return /^https?:\/\/./.test(href) ? href.replace(/#.*/s, "").replace(/^(\w+:\/\/)[^/]*@/, "$1") : undefined;
 }
 
-function check(tally: Tally, { input, base, href }: Case, differences: Difference[]): void {
+function check(results: SuiteResults, { input, base, href }: Case, differences: Difference[]): void {
   const actual = normalizeUrl(input, base || undefined);
   const expected = identityOf(href);
   const [known] =
     differences.find(([, rewrite]) => actual && expected && rewrite(actual) === rewrite(expected)) ?? [];
   const reason = actual === undefined && /xn--/i.test(input) ? BAD_PUNYCODE : known;
-  tally.check(`${JSON.stringify(input)} against ${base}`, actual, expected, reason);
-  if (actual !== undefined) tally.check(`${actual} a second time`, normalizeUrl(actual), actual);
+  results.check(`${JSON.stringify(input)} against ${base}`, actual, expected, reason);
+  if (actual !== undefined) results.check(`${actual} a second time`, normalizeUrl(actual), actual);
 }
 
 function csvRows(text: string): string[][] {
@@ -72,24 +72,24 @@ function csvRows(text: string): string[][] {
   );
 }
 
-export default function urlsSuite(data: string, tally: Tally): void {
+export default function urlsSuite(data: string, results: SuiteResults): void {
   const read = (path: string): string => readFileSync(join(data, "urls", path), "utf8");
   const platformCases: (Case | string)[] = JSON.parse(read("wpt/wpt-urltestdata.json"));
-  for (const each of platformCases) if (typeof each !== "string") check(tally, each, FROM_WHATWG);
+  for (const each of platformCases) if (typeof each !== "string") check(results, each, FROM_WHATWG);
 
   const paths: Record<string, string> = JSON.parse(read("urlcanon/path_dots.json")).special;
   for (const [path, result] of Object.entries(paths)) {
     if (path.includes("\\")) continue; // These describe a step that comes before backslashes become slashes.
-    check(tally, { input: `http://example.org${path}`, href: `http://example.org${result}` }, FROM_WHATWG);
+    check(results, { input: `http://example.org${path}`, href: `http://example.org${result}` }, FROM_WHATWG);
   }
   for (const [input, base, href] of csvRows(read("crawler-commons-resolve/url-resolve.csv"))) {
-    check(tally, { input, base, href }, FROM_WHATWG);
+    check(results, { input, base, href }, FROM_WHATWG);
   }
-  for (const [input] of csvRows(read("crawler-commons/invalidUrls.csv"))) check(tally, { input }, []);
+  for (const [input] of csvRows(read("crawler-commons/invalidUrls.csv"))) check(results, { input }, []);
   for (const [written, href] of csvRows(read("crawler-commons/weirdToNormalizedUrls.csv"))) {
     // These cases guess a missing scheme, which only commands do here.
     check(
-      tally,
+      results,
       { input: written.includes(":") ? written : `http://${written}`, href },
       FROM_CRAWLER_COMMONS,
     );

@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { parseRobots } from "../../../crawler/fetch/robots-parser.js";
 import { normalizeUrl } from "../../../page/url.js";
-import type { Suite, Tally } from "../tally.js";
+import type { Suite, SuiteResults } from "../results.js";
 
 interface Expectation {
   file: Buffer;
@@ -50,12 +50,12 @@ function excuseFor({ url, agent, googleOnly }: Expectation): string | undefined 
   return undefined;
 }
 
-function checkGoogle(folder: string, tally: Tally): void {
+function checkGoogle(folder: string, results: SuiteResults): void {
   for (const name of readdirSync(folder)) {
     for (const each of expectationsIn(join(folder, name))) {
       const url = normalizeUrl(each.url, "http://example.org/") as string;
       const { allowed } = parseRobots(each.file, each.agent).decide(url);
-      tally.check(`${name}: ${each.agent} at ${each.url}`, allowed, each.allowed, excuseFor(each));
+      results.check(`${name}: ${each.agent} at ${each.url}`, allowed, each.allowed, excuseFor(each));
     }
   }
 }
@@ -120,22 +120,22 @@ const SITEMAPS: Record<string, string[]> = {
   "sitemap-robots.txt": ["http://domain.com/sitemap.xml", "http://domain.com/dir/MixedCased-sitemap.xml"],
 };
 
-function checkCrawlerCommons(folder: string, tally: Tally): void {
+function checkCrawlerCommons(folder: string, results: SuiteResults): void {
   const read = (name: string, agent: string): ReturnType<typeof parseRobots> =>
     parseRobots(readFileSync(join(folder, name)), agent, "http://example.org/robots.txt");
   for (const [name, cases] of Object.entries(PATHS)) {
     for (const [agent, ...paths] of cases) {
       const outcomes = paths.map((path) => read(name, agent).decide(`http://example.org${path}`).allowed);
-      tally.check(`${name}: ${agent} at ${paths}`, outcomes, [false, true]);
+      results.check(`${name}: ${agent} at ${paths}`, outcomes, [false, true]);
     }
   }
   for (const [name, agent, ms] of DELAYS)
-    tally.check(`${name}: ${agent}'s delay`, read(name, agent).crawlDelayMs, ms);
-  for (const [name, urls] of Object.entries(SITEMAPS)) tally.check(name, read(name, "any").sitemaps, urls);
+    results.check(`${name}: ${agent}'s delay`, read(name, agent).crawlDelayMs, ms);
+  for (const [name, urls] of Object.entries(SITEMAPS)) results.check(name, read(name, "any").sitemaps, urls);
 }
 
-const suite: Suite = (data, tally) => {
-  checkGoogle(join(data, "robots/google-spec-test/correctness"), tally);
-  checkCrawlerCommons(join(data, "robots/crawler-commons"), tally);
+const suite: Suite = (data, results) => {
+  checkGoogle(join(data, "robots/google-spec-test/correctness"), results);
+  checkCrawlerCommons(join(data, "robots/crawler-commons"), results);
 };
 export default suite;

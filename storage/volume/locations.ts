@@ -1,6 +1,6 @@
 // The forms that the location of a repository or a node can take.
 import { getEnvironmentData, setEnvironmentData } from "node:worker_threads";
-import { usageError } from "../runtime/errors.js";
+import { usageError } from "../../runtime/errors.js";
 
 export function isPostgres(location: string): boolean {
   return /^postgres(?:ql)?:\/\//i.test(location);

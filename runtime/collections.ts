@@ -40,7 +40,7 @@ export function firstIndex<T>(items: readonly T[], isPast: (item: T) => boolean)
 }
 
 /** Visits the items in order, with at most `limit` visits under way. */
-export async function eachAtOnce<T>(
+export async function forEachConcurrently<T>(
   items: readonly T[],
   limit: number,
   visit: (item: T) => Promise<void>,

@@ -3,7 +3,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { WebBaseError } from "../../runtime/errors.js";
 import { WorkerThread } from "../../runtime/threads.js";
-import { workAlone } from "../../runtime/zstd-threads/pool.js";
+import { suspendZstdThreads } from "../../runtime/zstd-threads/pool.js";
 import { MIN_PART_BYTES } from "../warc/split.js";
 import type { JobResult } from "./job-runner.js";
 import { type ImportJob, jobBytes } from "./jobs.js";
@@ -22,7 +22,7 @@ export interface ThreadSetup {
 /** Starts a thread that runs jobs, and passes their events to `emit` on the calling thread. */
 export function startImportThread(workerData: ThreadSetup, emit: (event: ImportEvent) => void): JobRunner {
   // While import threads use the cores, further threads for zstd would only compete with them.
-  const allowZstdThreads = workAlone();
+  const allowZstdThreads = suspendZstdThreads();
   // The thread does not wait for `emit`, so its failures are kept, and thrown when the job ends.
   const emitFailures: unknown[] = [];
   const thread = new WorkerThread<JobRunner>(new URL("./worker.js", import.meta.url), {

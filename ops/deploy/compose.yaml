@@ -51,7 +51,7 @@ services:
     profiles: [tools]
     command: [init, --node, "${WEBBASE_NODE:?set WEBBASE_NODE in .env}"]
 
-  # The volume keeps this machine's copy of the crawl ledger between commands.
+  # The volume keeps this machine's copy of the crawl database between commands.
   cli:
     <<: *webbase
     profiles: [tools]

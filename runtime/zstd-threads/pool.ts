@@ -1,4 +1,5 @@
-// zstd on other cores. A job that finds no thread with room runs in the caller's, which shares the work out evenly.
+// Compresses and inflates on other cores. When every zstd thread is full, a job runs in the calling thread instead.
+// These threads take jobs through shared memory and not through threads.ts, since a message costs as much as a job.
 import { availableParallelism } from "node:os";
 import { joinedLength } from "../zstd.js";
 import { INFLATE, SLOT_BYTES } from "./ring.js";
@@ -12,8 +13,8 @@ const MAX_JOB_BYTES = SLOT_BYTES - 2 ** 13;
 let maxThreads = Math.min(4, availableParallelism() - 1);
 let threads: ZstdThread[] = [];
 let ownWorkMs = 0;
-/** Callers that keep the other cores busy themselves. */
-let soloists = 0;
+/** The calls of `suspendZstdThreads` that are in force. */
+let suspensions = 0;
 
 function addThread(): void {
   try {
@@ -24,7 +25,7 @@ function addThread(): void {
 }
 
 async function run(job: Job): Promise<Buffer> {
-  if (soloists > 0 || Math.max(joinedLength(job.parts), job.end) > MAX_JOB_BYTES) return runHere(job);
+  if (suspensions > 0 || Math.max(joinedLength(job.parts), job.end) > MAX_JOB_BYTES) return runHere(job);
   for (const thread of threads) {
     if (thread.state === "failed") maxThreads = 0;
     if (thread.state !== "running") threads = threads.filter((other) => other !== thread);
@@ -41,10 +42,10 @@ async function run(job: Job): Promise<Buffer> {
   return result;
 }
 
-/** For a caller with a thread of its own on each core: jobs run where they arise, until the result is called. */
-export function workAlone(): () => void {
-  soloists++;
-  return () => void soloists--;
+/** For a caller that keeps every core busy itself: jobs run in the calling thread, until the returned function is called. */
+export function suspendZstdThreads(): () => void {
+  suspensions++;
+  return () => void suspensions--;
 }
 
 /** As `compress`. The parts may change as soon as the call returns. */

@@ -1,4 +1,4 @@
-import type { NodeEntry as NodeStatus } from "../../page/status.js";
+import type { NodeInfo } from "../../page/status.js";
 import { sum } from "../../runtime/collections.js";
 import { quote, usageError } from "../../runtime/errors.js";
 import { applyLocked, type Lock } from "../coordinator/lock.js";
@@ -9,14 +9,14 @@ import type { Store } from "../store.js";
 import { asWriter } from "../update/draft.js";
 import { bytesOf, filesOn, storedFiles } from "./stored-files.js";
 
-export async function listNodes(store: Store, snapshot?: Snapshot): Promise<NodeStatus[]> {
+export async function listNodes(store: Store, snapshot?: Snapshot): Promise<NodeInfo[]> {
   const { nodes } = store;
   await nodes.refresh();
   const shown = new Map(
     (snapshot ?? (await store.snapshot())).manifest.map((entry) => [KEYS.segment(entry.segment), entry]),
   );
   const files = await storedFiles(store.coordinator);
-  const describe = async ({ name, role, draining }: NodeEntry): Promise<NodeStatus> => {
+  const describe = async ({ name, role, draining }: NodeEntry): Promise<NodeInfo> => {
     const volume = await nodes.volume(name);
     const down = (await nodes.whyUnavailable(name)) !== undefined;
     const own = filesOn(name, files);

@@ -1,5 +1,5 @@
 import { mkdir, statfs } from "node:fs/promises";
-import { eachAtOnce, getOrMake, sum } from "../../runtime/collections.js";
+import { forEachConcurrently, getOrMake, sum } from "../../runtime/collections.js";
 import { errorCode, errorMessage, WebBaseError } from "../../runtime/errors.js";
 import { KEYS, type NodeEntry, type NodeRole, type StoredFile } from "../state/entries.js";
 import { isS3 } from "../volume/locations.js";
@@ -105,7 +105,7 @@ export class Nodes {
 
   /** For files that nothing lists any more. One that cannot be deleted now stays until `deleteOrphans` finds it. */
   async deleteFiles(files: readonly Pick<StoredFile, "node" | "name">[]): Promise<void> {
-    await eachAtOnce(files, this.requestsAtOnce, ({ node, name }) =>
+    await forEachConcurrently(files, this.requestsAtOnce, ({ node, name }) =>
       this.volume(node)
         .then((volume) => volume.delete(name))
         .catch(() => {}),
@@ -152,7 +152,7 @@ export async function withLocalCopies<T>(
     for (const { name } of localCopies) nodes.localCopies.set(name, cache);
     // A file that cannot be read is reported when the work comes to it.
     let failed = false;
-    await eachAtOnce(localCopies, nodes.requestsAtOnce, async ({ node, name, bytes }) => {
+    await forEachConcurrently(localCopies, nodes.requestsAtOnce, async ({ node, name, bytes }) => {
       if (failed) return;
       await nodes.read(node, name, 0, bytes).catch(() => {
         failed = true;

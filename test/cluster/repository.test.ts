@@ -112,11 +112,11 @@ test("workers build shards that rank as one machine's do, and any machine reads 
   const { repo, node, store, workers, run } = await cluster();
   const captures = pages(3000, 200);
   await commitCaptures(store, captures);
-  const crew = await workers(2);
+  const started = await workers(2);
   await run("index");
   const { manifest } = await readManifest(store);
   expect(manifest.shards.map(({ documents }) => documents)).toEqual([1000, 1000, 1000]);
-  const built = await Promise.all(crew.map(({ stop }) => stop()));
+  const built = await Promise.all(started.map(({ stop }) => stop()));
   expect(built[0].shards + built[1].shards).toBeGreaterThan(0);
 
   const single = await embedded(captures);

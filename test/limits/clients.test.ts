@@ -16,7 +16,7 @@ const PAGES = [capture("http://a.test/", "text")];
 const OPEN = message({ type: "open", options: { resumable: false }, credit: 0 });
 
 /** Makes `count` attempts, a hundred at a time, and counts their results. */
-async function tally(count, attempt) {
+async function countOutcomes(count, attempt) {
   const counts = {};
   for (let done = 0; done < count; done += 100) {
     for (const result of await Promise.all(times(Math.min(100, count - done), attempt)))
@@ -26,7 +26,7 @@ async function tally(count, attempt) {
 }
 
 const openStreams = ({ url }, count) =>
-  tally(count, async () => {
+  countOutcomes(count, async () => {
     const { socket, refused = "open" } = await streamSocket(url);
     socket?.send(OPEN);
     return refused;
@@ -55,7 +55,7 @@ limit("Open streams of a server", {
 });
 
 const requests = ({ url }, count) =>
-  tally(
+  countOutcomes(
     count,
     () => new Promise((resolve) => get(`${url}/v1/snapshots`, (reply) => resolve(reply.resume().statusCode))),
   );
@@ -93,7 +93,7 @@ limit("Bandwidth of one token or address (`--max-bandwidth`)", {
 
 /** Connections that each make a request and stay open. They end by a reset, which leaves no port in use. */
 const connections = ({ url, sockets }, count) =>
-  tally(count, () => {
+  countOutcomes(count, () => {
     const socket = connect(new URL(url).port, "127.0.0.1").on("error", () => {});
     sockets.push(socket);
     socket.write("GET /healthz HTTP/1.1\r\nHost: localhost\r\n\r\n");

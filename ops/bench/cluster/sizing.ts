@@ -101,7 +101,7 @@ async function measure(cluster: LocalCluster, s3: Counts, urls: string[]): Promi
     `SELECT sum(length(value))::float AS "log bytes" FROM webbase_entries WHERE key LIKE 'crawl/log/%'`,
     cluster.repository.repo,
   );
-  const sizes = { "HTML bytes": bytes, "ledger bytes": cachedBytes(crawl, "crawl"), ...logged };
+  const sizes = { "HTML bytes": bytes, "crawl database bytes": cachedBytes(crawl, "crawl"), ...logged };
   await record("crawl", { "of which the worker's CPU ms": workerMs, ...sizes });
   const commit = await finish("commit", "--no-index");
   await record("commit", {

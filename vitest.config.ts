@@ -4,7 +4,7 @@ import { defineConfig } from "vitest/config";
 export default defineConfig({
   test: {
     include: ["test/**/*.test.ts"],
-    exclude: ["test/cluster/**", "test/console/**", "test/limits/**", "test/released/**"],
+    exclude: ["test/cluster/**", "test/console/**", "test/limits/**", "test/system/**", "test/released/**"],
     server: { deps: { external: [/\/dist\//] } },
     setupFiles: ["test/support/setup.ts"],
     maxWorkers: "100%",

@@ -1,7 +1,11 @@
 import type { Tag } from "./kernel.js";
 
 const MAX_FEEDS = 100;
+const MAX_RELATED = 300;
 const FEED_TYPE = /^\s*application\/(?:rss|atom)\+xml\s*(?:;|$)/i;
+const PAGE_TYPE = /^\s*(?:text\/html|application\/xhtml\+xml)?\s*(?:;|$)/i;
+const MAY_RELATE = /next|prev|alternate|canonical/i;
+const NO_PAGE = /(?:^|\s)(?:stylesheet|icon|nofollow)(?:\s|$)/i;
 const REFRESH = /^\s*[\d.]+(?=[\s;,])\s*[;,]?\s*(?:url\s*=\s*)?(["']?)(.*)/is;
 
 export function hasToken(list: string | undefined, token: string): boolean {
@@ -14,6 +18,17 @@ export function refreshTarget(value: string): string | undefined {
   return (quote ? rest.split(quote, 1)[0] : rest) || undefined;
 }
 
+/** How another page stands to the one that names it in a link element or a Link header. */
+export type Relation = "next" | "prev" | "alternate" | "canonical";
+
+/** What a link with this `rel` and `type` leads to. Undefined for anything but a feed or a page that may be followed. */
+export function relationOf(rel: string, type = ""): Relation | "feed" | undefined {
+  if (FEED_TYPE.test(type)) return hasToken(rel, "alternate") ? "feed" : undefined;
+  if (!PAGE_TYPE.test(type) || NO_PAGE.test(rel)) return undefined;
+  if (hasToken(rel, "previous")) return "prev";
+  return (["next", "prev", "canonical", "alternate"] as const).find((name) => hasToken(rel, name));
+}
+
 /** What a page declares about itself. URLs are as written. Of repeated declarations, the first counts. */
 export class PageMetadata {
   title: string | undefined;
@@ -21,6 +36,7 @@ export class PageMetadata {
   lang: string | undefined;
   refresh: string | undefined;
   readonly feeds: string[] = [];
+  readonly related: { relation: Relation; url: string }[] = [];
   /** The directives of its robots meta tags, separated by commas. */
   robots = "";
 
@@ -34,10 +50,13 @@ export class PageMetadata {
   }
 
   private readLink(tag: Tag): void {
-    if (this.feeds.length === MAX_FEEDS) return;
-    if (!FEED_TYPE.test(tag.attribute("type") ?? "") || !hasToken(tag.attribute("rel"), "alternate")) return;
-    const href = tag.attribute("href");
-    if (href !== undefined) this.feeds.push(href);
+    const rel = tag.attribute("rel") ?? "";
+    const relation = MAY_RELATE.test(rel) ? relationOf(rel, tag.attribute("type")) : undefined;
+    const url = relation && tag.attribute("href");
+    if (relation === undefined || url === undefined) return;
+    if (relation === "feed") {
+      if (this.feeds.length < MAX_FEEDS) this.feeds.push(url);
+    } else if (this.related.length < MAX_RELATED) this.related.push({ relation, url });
   }
 
   private readMeta(tag: Tag): void {

@@ -89,6 +89,8 @@ export interface CrawlSettings {
   /** The non-public addresses that the operator wrote. */
   namedAddresses: string[];
   allowPrivate: boolean;
+  /** Accept bad certificates and old TLS. */
+  insecure: boolean;
   /** Whether there is a limit on all sites' pages together, which the scheduler keeps. */
   hasQuota: boolean;
 

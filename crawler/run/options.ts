@@ -80,6 +80,8 @@ export interface FetchOptions extends CrawlHooks {
   /** Addresses to use for these host names, in place of DNS. */
   resolve?: Readonly<Record<string, string>>;
   allowPrivate?: boolean;
+  /** Accept certificates that are not valid, and old versions of TLS. */
+  insecure?: boolean;
   /** @internal */
   resolver?: Resolver;
   /** Threads. Default: one for each core but one, from 1 to 4. */
@@ -264,6 +266,7 @@ export function settingsOf(options: FetchOptions): FetchSettings {
     headers: headersOf(options),
     blocklist: options.blocklist ?? { hosts: [], prefixes: [] },
     allowPrivate: options.allowPrivate ?? false,
+    insecure: options.insecure === true,
     fetchesAtOnce: checked("fetchesAtOnce", options.fetchesAtOnce, 1) ?? 1024,
     cachedUrls: checked("cachedUrls", options.cachedUrls, 1) ?? 100_000,
     checkpointMs: checked("checkpointMs", options.checkpointMs, 1) ?? 1000,

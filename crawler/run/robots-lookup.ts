@@ -10,7 +10,7 @@ import { type FetchOptions, settingsOf } from "./options.js";
 /** Fetches one site's robots.txt outside a crawl, just as a crawl seeded with that site would. */
 export async function lookUpRobots(
   site: string,
-  options: Pick<FetchOptions, "allowPrivate" | "timeoutMs" | "resolver">,
+  options: Pick<FetchOptions, "allowPrivate" | "insecure" | "timeoutMs" | "resolver">,
 ): Promise<Uint8Array | DetailedOutcome> {
   const settings = settingsOf(options);
   const fetcher = new HttpFetcher(settings);

@@ -29,6 +29,7 @@ export interface FetchFlags
       | "connections"
       | "contact"
       | "allowPrivate"
+      | "insecure"
     > {
   topic?: string[];
   types?: string;
@@ -87,6 +88,7 @@ export async function fetchOptions(flags: FetchFlags, progress: Progress): Promi
     timeoutMs: flags.timeout,
     headers: flags.header?.map(parseHeader),
     resolve: flags.resolve === undefined ? undefined : Object.fromEntries(flags.resolve.map(parseResolve)),
+    insecure: flags.insecure,
     workers: flags.workers,
     onNotice: warn,
     onProgress({ pages, bytes, queued, sites }) {

@@ -14,6 +14,7 @@ interface RobotsFlags {
   file?: string;
   timeout?: number;
   allowPrivate?: boolean;
+  insecure?: boolean;
   agent: string;
   json?: boolean;
 }
@@ -38,7 +39,8 @@ function explain({ rule, line }: RobotsDecision): string {
 /** A site whose robots.txt is unreachable allows nothing (RFC 9309, section 2.3.1.4). */
 async function liveRules(site: string, flags: RobotsFlags): Promise<Pick<RobotsRules, "decide">> {
   const { lookUpRobots } = await import("../../../crawler/run/robots-lookup.js");
-  const file = await lookUpRobots(site, { allowPrivate: flags.allowPrivate, timeoutMs: flags.timeout });
+  const { allowPrivate, insecure, timeout } = flags;
+  const file = await lookUpRobots(site, { allowPrivate, insecure, timeoutMs: timeout });
   if (!("outcome" in file)) return parseRobots(file, flags.agent);
   warn(`${site}: ${describeOutcome(file)}`);
   // A server that answers badly has given an answer; otherwise the question is still open.

@@ -31,6 +31,7 @@ function addFetchFlags(command: Command): Command {
     .option("--header <name: value>", "send this header; repeatable", repeatable)
     .option("--resolve <host=address>", "use this address, not DNS; repeatable", repeatable)
     .option("--allow-private", "also fetch from private, loopback and link-local addresses")
+    .option("--insecure", "accept certificates that are not valid, and old versions of TLS")
     .optionsGroup("Options:")
     .option(
       "--workers <n>",

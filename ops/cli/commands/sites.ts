@@ -15,6 +15,7 @@ export function defineSiteCommands(program: Command): void {
     .option("--agent <name>", "the crawler's name or whole User-Agent", "WebBase")
     .option("--timeout <duration>", "the time that one request may take (default: 30s)", duration)
     .option("--allow-private", "also fetch from private, loopback and link-local addresses")
+    .option("--insecure", "accept certificates that are not valid, and old versions of TLS")
     .option("--json", "print JSON")
     .action(async (urls, flags) => (await import("../actions/robots.js")).robots(urls, flags));
 

@@ -7,6 +7,30 @@ export const MAX_BODY_BYTES = 256 * 2 ** 20;
 /** Why a body is incomplete, in WARC's words. */
 export type Truncation = "length" | "time" | "disconnect" | "unspecified";
 
+/** The request methods that a capture can name. Records store a method by its position here. */
+export const METHODS = [
+  "GET",
+  "HEAD",
+  "POST",
+  "PUT",
+  "DELETE",
+  "OPTIONS",
+  "PATCH",
+  "CONNECT",
+  "TRACE",
+  "PROPFIND",
+  "REPORT",
+  "QUERY",
+  "OTHER",
+] as const;
+
+export type Method = (typeof METHODS)[number];
+
+export function toMethod(name: string): Method {
+  const upper = name.toUpperCase();
+  return METHODS.find((each) => each === upper) ?? "OTHER";
+}
+
 /** Everything about one fetch but its body. */
 export interface CaptureRecord {
   /** Normalised by `normalizeUrl`. */
@@ -26,6 +50,8 @@ export interface CaptureRecord {
   /** The server's IP address, or "". */
   readonly address: string;
   readonly truncated: Truncation | undefined;
+  /** The request's method, where an archive recorded it. Otherwise GET is assumed. */
+  readonly method?: Method;
   /** It came from an archive or a folder, not from our crawler. */
   readonly imported: boolean;
   /** Set when the body is not stored with this record: the URL of the capture with the same digest that has it. */
@@ -49,6 +75,7 @@ export interface CaptureInput {
   digest?: Uint8Array;
   address?: string;
   truncated?: Truncation;
+  method?: Method;
   imported?: boolean;
 }
 
@@ -66,6 +93,7 @@ export function createCapture(input: CaptureInput): Capture {
     digest: input.digest ?? hash("sha1", input.body, "buffer"),
     address: input.address ?? "",
     truncated: input.truncated,
+    method: input.method,
     imported: input.imported ?? false,
     revisitOf: undefined,
     body: input.body,
@@ -90,6 +118,7 @@ export function reviseCapture(
     digest,
     address,
     truncated,
+    method: record.method,
     imported,
     revisitOf,
     ...changes,

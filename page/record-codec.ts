@@ -1,6 +1,6 @@
 // Encodes the records of a block, that is its captures without their bodies, as MessagePack rows.
 import { Encoder } from "@msgpack/msgpack";
-import type { CaptureRecord, Truncation } from "./capture.js";
+import { type CaptureRecord, METHODS, type Method, type Truncation } from "./capture.js";
 import type { Header } from "./headers.js";
 import { type PageId, pageId } from "./id.js";
 
@@ -109,6 +109,9 @@ class MessagePackReader {
 const TRUNCATIONS: (Truncation | undefined)[] = [undefined, "length", "time", "disconnect", "unspecified"];
 const TRUNCATION_BITS = 7;
 const IMPORTED = 8;
+const METHOD_SHIFT = 4;
+const METHOD_BITS = 15;
+const STORED_METHODS: (Method | undefined)[] = [undefined, ...METHODS];
 const DIGEST_BYTES = 20;
 const ROW_LENGTH = 10;
 const MAX_RECORDS = 2 ** 16;
@@ -140,6 +143,7 @@ class StoredRecord implements CaptureRecord {
   readonly digest: Uint8Array;
   readonly address: string;
   readonly truncated: Truncation | undefined;
+  readonly method: Method | undefined;
   readonly imported: boolean;
   readonly revisitOf: string | undefined;
   readonly #bytes: Buffer;
@@ -164,6 +168,7 @@ class StoredRecord implements CaptureRecord {
     this.address = row.text(previous?.address);
     const flags = row.number();
     this.truncated = TRUNCATIONS[flags & TRUNCATION_BITS];
+    this.method = STORED_METHODS[(flags >> METHOD_SHIFT) & METHOD_BITS];
     this.imported = (flags & IMPORTED) !== 0;
     this.revisitOf = row.text() || undefined;
     const sane =
@@ -202,7 +207,10 @@ function unpackHeaders(text: string): Header[] {
 }
 
 function toRow(record: CaptureRecord): Row {
-  const flags = TRUNCATIONS.indexOf(record.truncated) | (record.imported ? IMPORTED : 0);
+  const flags =
+    TRUNCATIONS.indexOf(record.truncated) |
+    (record.imported ? IMPORTED : 0) |
+    (STORED_METHODS.indexOf(record.method) << METHOD_SHIFT);
   const { url, fetchedAt, status, type, size, digest, address } = record;
   return [
     url,

@@ -1,10 +1,5 @@
-import {
-  type Capture,
-  type CaptureRecord,
-  isTransient,
-  reviseCapture,
-  sameDigest,
-} from "../../page/capture.js";
+import { type Capture, type CaptureRecord, reviseCapture, sameDigest } from "../../page/capture.js";
+import { inForce } from "../../page/current.js";
 import { type PageId, pageId } from "../../page/id.js";
 import type { SiteInfo } from "../../page/status.js";
 import { urlVariants } from "../../page/url.js";
@@ -45,8 +40,7 @@ export function unknownSnapshot(name: number | string): WebBaseError {
 /** Of one URL's captures, the one that a lookup gives. */
 function choose(captures: readonly StoredCapture[], at: number | undefined): StoredCapture | undefined {
   if (at === undefined) return captures.find(({ current, record }) => current && record.status < 400);
-  const known = captures.filter(({ record }) => record.fetchedAt <= at);
-  return known.findLast(({ record }) => !isTransient(record)) ?? known.at(-1);
+  return inForce(captures.filter(({ record }) => record.fetchedAt <= at));
 }
 
 /** What a snapshot reads through. */

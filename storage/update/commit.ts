@@ -3,6 +3,7 @@
 // becomes visible in one transaction, in `Draft.publish`.
 import { setTimeout as sleep } from "node:timers/promises";
 import { isSuccess, NO_BODY, reviseCapture } from "../../page/capture.js";
+import { answersOtherMethod, mayBeCurrent } from "../../page/current.js";
 import { runsOf, sum } from "../../runtime/collections.js";
 import { awaitedLater, WebBaseError } from "../../runtime/errors.js";
 import type { Sorter } from "../../runtime/sorter.js";
@@ -14,13 +15,14 @@ import type { StoredCapture } from "../read/snapshot.js";
 import type { SnapshotSummary } from "../read/snapshots.js";
 import { packBlock, uniqueName, writeSegmentFile } from "../segment/write.js";
 import { KEYS, type PendingFile } from "../state/entries.js";
-import { CURRENT, EARLIER, HIDDEN } from "../state/marks.js";
+import { CURRENT } from "../state/marks.js";
 import { UPDATE_FILES } from "../volume/volume.js";
 import { asWriter, Draft, type DraftTarget } from "./draft.js";
 import { type DropTarget, dropSnapshots, isKept } from "./drop-snapshots.js";
 import { itemSorter, itemsOf, type WriteItem } from "./items.js";
+import { mergeHistory } from "./merge-history.js";
 import { ORGANIZATIONS } from "./organizations.js";
-import { isErased, isSameFetch, type MarkedRecord, reconcile, withOriginal } from "./reconcile.js";
+import { isErased, isSameFetch, revealsMethodOf, withOriginal } from "./reconcile.js";
 import { RevisitBodyFinder } from "./revisit-bodies.js";
 
 const WAITING_PER_FILE = 1000;
@@ -58,6 +60,7 @@ class Commit {
   readonly #kept: Sorter<WriteItem>;
   readonly #waitingFiles: Record<string, PendingFile> = {};
   #waiting: WriteItem[] = [];
+  #changed = false;
 
   constructor(
     readonly coordinator: Coordinator,
@@ -77,13 +80,13 @@ class Commit {
       for (const arrivals of runsOf(this.#arrivals.sorted(), ({ key }) => key))
         await this.#mergeHistory(arrivals);
       await this.#writeWaiting();
-      if (summary.captures > 0) await ORGANIZATIONS[draft.settings.organization].write(draft, this.#kept);
+      if (this.#changed) await ORGANIZATIONS[draft.settings.organization].write(draft, this.#kept);
     } finally {
       this.#arrivals.close();
       this.#kept.close();
     }
     const taken: Change = { delete: this.pending.map(({ key }) => key), put: this.#waitingFiles };
-    if (summary.captures > 0) summary.snapshot = await draft.publish(reason, taken);
+    if (this.#changed) summary.snapshot = await draft.publish(reason, taken);
     else await applyLocked(this.coordinator, draft.lock, taken);
     await draft.nodes.deleteFiles(this.pending.map(({ value }) => value));
   }
@@ -112,26 +115,19 @@ class Commit {
 
   /** Merges one URL's pending records, all of which must be given, with its stored captures. */
   async #mergeHistory(pending: readonly WriteItem[]): Promise<void> {
-    const { base, settings } = this.draft;
+    const { base } = this.draft;
     const found = base.captures === 0 ? [] : await base.history(pending[0].record.url);
     const isNewUrl = found.length === 0 && pending.length === 1 && pending[0].record.revisitOf === undefined;
     const arrivals = isNewUrl ? pending : await this.#resolveArrivals(pending, found);
     if (arrivals.length === 0) return;
-    const stored = found.map(
-      ({ record, current }): MarkedRecord => ({ record, mark: current ? CURRENT : EARLIER }),
+    const replaced = found.filter((each) =>
+      arrivals.some(({ record }) => revealsMethodOf(record, each.record)),
     );
-    reconcile(stored, arrivals, settings.history);
-    for (const [index, { mark }] of stored.entries()) {
-      if (mark !== (found[index].current ? CURRENT : EARLIER)) await this.draft.mark(found[index], mark);
-    }
-    for (const item of arrivals) {
-      if (item.mark === HIDDEN) continue;
-      item.intact &&= item.record.revisitOf === undefined;
-      item.key = ORGANIZATIONS[settings.organization].key(item);
-      this.#kept.add(item);
-      this.summary.captures++;
-    }
-    this.#count(found, arrivals);
+    const written = await mergeHistory(this.draft, found, arrivals, replaced);
+    for (const item of written) this.#kept.add(item);
+    this.summary.captures += written.length;
+    this.#changed ||= written.length + replaced.length > 0;
+    this.#count(found, replaced, written);
   }
 
   /**
@@ -142,38 +138,51 @@ class Commit {
     pending: readonly WriteItem[],
     stored: readonly StoredCapture[],
   ): Promise<WriteItem[]> {
-    const admitted: WriteItem[] = [];
-    const waiting: WriteItem[] = [];
-    for (let item of pending) {
-      const original =
-        item.record.revisitOf === undefined
-          ? undefined
-          : await this.#revisitBodies.find(item.record, stored, pending);
-      if (original !== undefined) {
-        const record = withOriginal(item.record, original.record);
-        item = { ...item, record, source: original.source, intact: false };
-      }
-      const list = item.record.revisitOf === undefined ? admitted : waiting;
-      const repeats = ({ record }: WriteItem | StoredCapture): boolean => isSameFetch(record, item.record);
-      if (stored.some(repeats) || list.some(repeats)) this.summary.duplicates++;
-      else list.push(item);
+    const resolved: WriteItem[] = [];
+    const unresolved: WriteItem[] = [];
+    for (const item of pending) {
+      const isRevisit = item.record.revisitOf !== undefined;
+      const original = isRevisit ? await this.#revisitBodies.find(item.record, stored, pending) : undefined;
+      if (original === undefined) (isRevisit ? unresolved : resolved).push(item);
+      else
+        resolved.push({
+          ...item,
+          record: withOriginal(item.record, original.record),
+          source: original.source,
+          intact: false,
+        });
     }
-    for (const item of waiting) if (this.#waiting.push(item) >= WAITING_PER_FILE) await this.#writeWaiting();
+    const revealing = resolved.filter(({ record }) => answersOtherMethod(record));
+    const stays = (each: WriteItem | StoredCapture): boolean =>
+      !revealing.some(({ record }) => revealsMethodOf(record, each.record));
+    const known = stored.filter(stays).map(({ record }) => record);
+    const admitted: WriteItem[] = [];
+    for (const item of [...resolved, ...unresolved]) {
+      if (!stays(item) || known.some((record) => isSameFetch(record, item.record))) {
+        this.summary.duplicates++;
+        continue;
+      }
+      known.push(item.record);
+      if (item.record.revisitOf === undefined) admitted.push(item);
+      else if (this.#waiting.push(item) >= WAITING_PER_FILE) await this.#writeWaiting();
+    }
     return admitted;
   }
 
-  #count(stored: readonly StoredCapture[], arrivals: readonly WriteItem[]): void {
+  #count(
+    stored: readonly StoredCapture[],
+    replaced: readonly StoredCapture[],
+    written: readonly WriteItem[],
+  ): void {
     const before = stored.find(({ current }) => current);
     const wasPage = before !== undefined && isSuccess(before.record.status);
-    const after = arrivals.find(({ mark }) => mark === CURRENT);
-    if (after === undefined) {
-      if (wasPage && arrivals.some(({ record }) => record.revisitOf !== undefined)) this.summary.unchanged++;
-    } else if (isSuccess(after.record.status)) {
-      this.summary[wasPage ? "changed" : "added"]++;
-    } else if (wasPage) {
+    const after = written.find(({ mark }) => mark === CURRENT);
+    if (after !== undefined && isSuccess(after.record.status)) this.summary[wasPage ? "changed" : "added"]++;
+    else if (!wasPage) return;
+    else if (after !== undefined || replaced.includes(before) || !mayBeCurrent(before.record))
       this.summary.ended++;
-      this.draft.endPage(after.record.url);
-    }
+    else if (written.some(({ record }) => record.revisitOf !== undefined && mayBeCurrent(record)))
+      this.summary.unchanged++;
   }
 
   async #writeWaiting(): Promise<void> {

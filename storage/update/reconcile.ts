@@ -9,6 +9,7 @@ import {
   reviseCapture,
   sameDigest,
 } from "../../page/capture.js";
+import { answersOtherMethod, inForce, isTruncatedPage, mayBeCurrent } from "../../page/current.js";
 import { type Header, headerValue } from "../../page/headers.js";
 import { CURRENT, EARLIER, HIDDEN, type Mark } from "../state/marks.js";
 import type { RepositorySettings } from "../state/settings.js";
@@ -30,8 +31,23 @@ export function isErased({ digest }: CaptureRecord): boolean {
   return digest.every((byte) => byte === 0);
 }
 
-export function isSameFetch(a: CaptureRecord, b: CaptureRecord): boolean {
+function isSameResponse(a: CaptureRecord, b: CaptureRecord): boolean {
   return a.fetchedAt === b.fetchedAt && a.status === b.status && sameDigest(a, b);
+}
+
+/** A record that names no method may be a copy of one with any. */
+export function isSameFetch(a: CaptureRecord, b: CaptureRecord): boolean {
+  return isSameResponse(a, b) && (a.method ?? b.method) === (b.method ?? a.method);
+}
+
+/** Whether `record` shows that `other`, which was imported without its request, did not answer a GET. */
+export function revealsMethodOf(record: CaptureRecord, other: CaptureRecord): boolean {
+  return (
+    answersOtherMethod(record) &&
+    other.method === undefined &&
+    other.imported &&
+    isSameResponse(record, other)
+  );
 }
 
 export function holdsBodyOf(holder: CaptureRecord, record: CaptureRecord): boolean {
@@ -70,7 +86,9 @@ function supersededTexts(versions: readonly MarkedRecord[]): MarkedRecord[] {
   return versions.filter(
     ({ record: text }) =>
       isConversion(text) &&
-      versions.some(({ record }) => record.fetchedAt === text.fetchedAt && !isConversion(record)) &&
+      versions.some(
+        ({ record }) => record.fetchedAt === text.fetchedAt && !isConversion(record) && mayBeCurrent(record),
+      ) &&
       !versions.some(({ record }) => record.revisitOf !== undefined && holdsBodyOf(text, record)),
   );
 }
@@ -82,26 +100,21 @@ function inTimeOrder(versions: readonly MarkedRecord[]): MarkedRecord[] {
   return versions.toSorted((a, b) => a.record.fetchedAt - b.record.fetchedAt || success(a) - success(b));
 }
 
-/**
- * The newest capture that is no transient failure; failing that, the newest with a 2xx status, or else the
- * newest.
- */
-function newest(ordered: readonly MarkedRecord[]): MarkedRecord {
-  const last = (test: (record: CaptureRecord) => boolean): MarkedRecord | undefined =>
-    ordered.findLast(({ record }) => test(record));
-  return (
-    last((record) => !isTransient(record)) ??
-    last(({ status }) => isSuccess(status)) ??
-    ordered[ordered.length - 1]
-  );
-}
-
 /** A stored capture stays current for as long as the page is seen unchanged. Among arrivals, the first of an unchanged run is. */
-function chooseCurrent(ordered: readonly MarkedRecord[], arrivals: readonly MarkedRecord[]): MarkedRecord {
-  const latest = newest(ordered);
+function chooseCurrent(
+  versions: readonly MarkedRecord[],
+  arrivals: readonly MarkedRecord[],
+): MarkedRecord | undefined {
+  const ordered = versions.filter(({ record }) => mayBeCurrent(record));
+  const latest = inForce(ordered);
+  if (latest === undefined) return undefined;
   const before = ordered.find(({ mark }) => mark === CURRENT);
-  if (before !== undefined && (!arrivals.includes(latest) || isUnchanged(before.record, latest.record)))
-    return before;
+  if (before !== undefined) {
+    // The order of stored captures within one instant is not kept, so only a truncation reopens their contest.
+    const settled =
+      !arrivals.includes(latest) && ![before, latest].some(({ record }) => isTruncatedPage(record));
+    if (settled || isUnchanged(before.record, latest.record)) return before;
+  }
   let current = latest;
   for (const version of ordered.slice(0, ordered.indexOf(latest)).reverse()) {
     if (isUnchanged(version.record, latest.record) && arrivals.includes(version)) current = version;
@@ -110,11 +123,16 @@ function chooseCurrent(ordered: readonly MarkedRecord[], arrivals: readonly Mark
   return current;
 }
 
-/** Without history: the current capture, its last confirmation and, for a page that is gone, its last good state. */
-function latestOnly(ordered: readonly MarkedRecord[], current: MarkedRecord): Set<MarkedRecord> {
-  const kept = new Set([current, newest(ordered)]);
+/**
+ * Without history: the current capture, its last confirmation and, for a page that is gone, its last good state.
+ * A URL without a current capture keeps its newest.
+ */
+function latestOnly(ordered: readonly MarkedRecord[], current: MarkedRecord | undefined): Set<MarkedRecord> {
+  if (current === undefined)
+    return new Set([ordered.findLast(({ record }) => record.revisitOf === undefined) ?? ordered[0]]);
+  const kept = new Set([current, inForce(ordered) ?? current]);
   const lastGood = isGone(current.record)
-    ? ordered.findLast(({ record }) => isSuccess(record.status))
+    ? ordered.findLast(({ record }) => isSuccess(record.status) && mayBeCurrent(record))
     : undefined;
   if (lastGood === undefined) return kept;
   return kept
@@ -132,7 +150,7 @@ export function reconcile(
   history: RepositorySettings["history"],
 ): void {
   if (stored.length === 0 && arrivals.length === 1) {
-    arrivals[0].mark = CURRENT;
+    arrivals[0].mark = mayBeCurrent(arrivals[0].record) ? CURRENT : EARLIER;
     return;
   }
   const all = [...stored, ...arrivals];
@@ -144,7 +162,9 @@ export function reconcile(
   for (const version of ordered) {
     version.mark = version === current ? CURRENT : (kept?.has(version) ?? true) ? EARLIER : HIDDEN;
   }
-  const holders = [current, ...stored].filter(({ mark }) => mark !== HIDDEN);
+  const holders = [...(current === undefined ? [] : [current]), ...stored].filter(
+    ({ mark }) => mark !== HIDDEN,
+  );
   for (const arrival of arrivals) {
     if (arrival.mark !== EARLIER) continue;
     const { record } = arrival;

@@ -1,3 +1,4 @@
+import { constants } from "node:crypto";
 import { setMaxListeners } from "node:events";
 import { isIP, type LookupFunction } from "node:net";
 import { unescape as percentDecode } from "node:querystring";
@@ -13,6 +14,23 @@ import { proxyChooser } from "./proxy.js";
 const undici = onDemand<typeof import("undici")>("undici");
 
 const MAX_HEADER_BYTES = 64 * 1024;
+
+/** Accepts any certificate, and the protocols, ciphers and key sizes that OpenSSL has retired. */
+const INSECURE_TLS = {
+  rejectUnauthorized: false,
+  minVersion: "TLSv1",
+  ciphers: "ALL:@SECLEVEL=0",
+  minDHSize: 512,
+  secureOptions: constants.SSL_OP_LEGACY_SERVER_CONNECT,
+} as const;
+
+export interface HttpFetcherOptions {
+  timeoutMs: number;
+  /** The most connections to one site. */
+  connections: number;
+  /** Accepts bad certificates and old TLS from sites. A proxy's own certificate is still verified. */
+  insecure?: boolean;
+}
 
 /** How one site is reached. */
 interface Route {
@@ -42,7 +60,7 @@ export class HttpFetcher implements Fetcher {
   readonly #budget = new BodyBudget();
   readonly #proxyFor = proxyChooser(process.env);
 
-  constructor(private readonly limits: { timeoutMs: number; connections: number }) {}
+  constructor(private readonly options: HttpFetcherOptions) {}
 
   fetch(request: FetchRequest): Promise<FetchResult> {
     const { url } = request;
@@ -56,7 +74,7 @@ export class HttpFetcher implements Fetcher {
     const exchange = new ResponseReader(
       request,
       this.#budget,
-      this.limits.timeoutMs,
+      this.options.timeoutMs,
       () => route.connectedTo,
     );
     route.dispatcher.dispatch({ origin: site, path, method: "GET", headers }, exchange);
@@ -88,7 +106,7 @@ export class HttpFetcher implements Fetcher {
 
   /** Each exchange has one deadline of its own, in place of undici's timers. */
   #poolOptions(): Pool.Options {
-    const { connections } = this.limits;
+    const { connections } = this.options;
     return { connections, allowH2: true, headersTimeout: 0, bodyTimeout: 0, maxHeaderSize: MAX_HEADER_BYTES };
   }
 
@@ -98,8 +116,9 @@ export class HttpFetcher implements Fetcher {
       lookup,
       signal: dialing.signal,
       allowH2: true,
-      timeout: this.limits.timeoutMs,
+      timeout: this.options.timeoutMs,
       maxCachedSessions: 1,
+      ...(this.options.insecure && INSECURE_TLS),
     });
     const connect: buildConnector.connector = (options, callback) =>
       connector(options, (...result) => {
@@ -108,7 +127,7 @@ export class HttpFetcher implements Fetcher {
       });
     const options = { ...this.#poolOptions(), connect };
     const { Client, Pool } = undici();
-    const dispatcher = this.limits.connections === 1 ? new Client(site, options) : new Pool(site, options);
+    const dispatcher = this.options.connections === 1 ? new Client(site, options) : new Pool(site, options);
     const route: Route = { dispatcher, dialing, addresses: [] };
     return route;
   }
@@ -121,7 +140,10 @@ export class HttpFetcher implements Fetcher {
       servername: literalAddress(proxy.hostname) ? undefined : proxy.hostname,
     };
     if (site.startsWith("https:")) {
-      const tls = { proxyTls: toProxy, requestTls: { allowH2: true } };
+      const tls = {
+        proxyTls: toProxy,
+        requestTls: { allowH2: true, ...(this.options.insecure && INSECURE_TLS) },
+      };
       const dispatcher = new (undici().ProxyAgent)({
         ...this.#poolOptions(),
         ...tls,

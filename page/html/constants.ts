@@ -15,6 +15,7 @@ export const ANCHOR = 4;
 /** Its tags can end an anchor that was left open. */
 export const TABLE_PART = 8;
 export const TABLE = 16;
+export const LINE_BREAK = 32;
 
 // Whose text is collected.
 export const NO_TEXT = 0;

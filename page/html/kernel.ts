@@ -28,6 +28,7 @@ interface Calls {
   appendLiteral(from: number, to: number): void;
   appendDecoded(from: number, to: number): void;
   breakLine(): void;
+  setPreformatted(preformatted: boolean): void;
   trimmedLength(): number;
 
   followAnchors(maySelfClose: boolean): void;
@@ -132,6 +133,15 @@ export class Tag {
     return (
       this.element.name || this.bytes.toString("utf8", calls.tagNameStart(), calls.tagNameEnd()).toLowerCase()
     );
+  }
+
+  get attributeCount(): number {
+    return this.kernel.calls.countAttributes();
+  }
+
+  /** Four positions in the page for each attribute: the start and end of its name, then of its value. */
+  get attributeSpans(): Int32Array {
+    return this.kernel.attributes;
   }
 
   /** The value of the first attribute with this lower-case name. */

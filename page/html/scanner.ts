@@ -1,4 +1,5 @@
-import { ANCHOR, ANCHOR_TEXT, NO_TEXT, PAGE_TEXT, TABLE_PART } from "./constants.js";
+import { ANCHOR, ANCHOR_TEXT, BLOCK, NO_TEXT, PAGE_TEXT, TABLE_PART } from "./constants.js";
+import type { ElementType } from "./elements.js";
 import { ForeignContent, type ForeignTagKind } from "./foreign.js";
 import { PageMetadata } from "./head.js";
 import { ScannerKernel, Tag } from "./kernel.js";
@@ -15,6 +16,9 @@ const GREATER_THAN = 0x3e;
 const QUESTION_MARK = 0x3f;
 const CDATA = Buffer.from("<![CDATA[");
 const ALLOWED_IN_SELECT = new Set(["option", "optgroup", "hr", "script"]);
+const ENDS_ANNOTATION = new Set(["rt", "rp", "ruby"]);
+/** Blocks that are open deeper in preformatted text are not followed. */
+const MAX_OPEN_BLOCKS = 512;
 const WANTED_TEXT = { page: PAGE_TEXT, anchors: ANCHOR_TEXT, none: NO_TEXT };
 
 export interface ScanOptions {
@@ -24,6 +28,8 @@ export interface ScanOptions {
   xml: boolean;
   /** Sees each meta tag, and ends the scan by answering true. */
   stopAtMeta?: (tag: Tag) => boolean;
+  /** Sees each HTML tag outside templates, with the bytes of text before it and the position after it in the page. */
+  onTag?: (tag: Tag, textLength: number, after: number) => void;
 }
 
 /**
@@ -42,6 +48,10 @@ export class Scanner {
   private readonly foreign = new ForeignContent();
   private templateDepth = 0;
   private inSelect = false;
+  /** In a ruby annotation, whose text is left out so that the annotated word stays whole. */
+  private inAnnotation = false;
+  /** The open `pre` or `listing` element, and the blocks that are open inside it. */
+  private readonly preformatted: string[] = [];
 
   constructor(
     private readonly bytes: Buffer,
@@ -56,6 +66,7 @@ export class Scanner {
   scan(): this {
     const { bytes, calls, options } = this;
     calls.startScan(WANTED_TEXT[options.text], options.xml);
+    this.setScanMode();
     for (let stop = calls.advance(0); ~stop !== bytes.length; ) {
       stop = calls.advance(stop < 0 ? this.readNonTag(~stop) : this.readScannerTag(stop));
     }
@@ -94,16 +105,57 @@ export class Scanner {
     let next = after;
     if (this.inSelect) this.tagInSelect(isEnd);
     if (!this.foreign.isOpen || this.foreignTag(isEnd) !== "foreign") {
+      if (this.templateDepth === 0) {
+        this.options.onTag?.(this.tag, this.calls.trimmedLength(), after);
+        const { element, selfClosing } = this.tag;
+        if (!(selfClosing && this.options.xml)) {
+          this.followRuby(element, isEnd);
+          if (element.traits & BLOCK) this.followPreformatted(element.name, isEnd);
+        }
+      }
       if (isEnd) this.endTag();
       else next = this.startTag(after);
     }
-    const { foreign } = this;
-    const inTemplate = this.templateDepth > 0;
-    this.calls.setScanMode(
-      !foreign.isOpen && !this.inSelect && !inTemplate,
-      !inTemplate && !foreign.hidesText,
-    );
+    this.setScanMode();
     return next;
+  }
+
+  /** Tells the kernel whether it may pass over ordinary tags, and whether text is visible. */
+  private setScanMode(): void {
+    const hidden = this.templateDepth > 0 || this.inAnnotation;
+    const ordinary = !hidden && !this.foreign.isOpen && !this.inSelect && this.options.onTag === undefined;
+    this.calls.setScanMode(ordinary, !hidden && !this.foreign.hidesText);
+  }
+
+  private followRuby({ name, traits }: ElementType, isEnd: boolean): void {
+    if (!isEnd && (name === "rt" || name === "rp")) this.inAnnotation = true;
+    else if (!this.inAnnotation) return;
+    else if (isEnd ? ENDS_ANNOTATION.has(name) : name === "rb") this.inAnnotation = false;
+    else {
+      this.undecided = true;
+      this.inAnnotation = !(traits & BLOCK);
+      if (traits & BLOCK) this.calls.breakLine();
+    }
+  }
+
+  /** Takes a block's tag. Inside preformatted text, only `br` and well-nested `div` tags are sure to leave it open. */
+  private followPreformatted(name: string, isEnd: boolean): void {
+    const open = this.preformatted;
+    if (name === "br" || (open.length === 0 && (isEnd || (name !== "pre" && name !== "listing")))) return;
+    if (open.length === 0) this.calls.setPreformatted(true);
+    else this.undecided ||= isEnd ? name !== open.at(-1) : name !== "div" || open.length === MAX_OPEN_BLOCKS;
+    if (isEnd) open.length = Math.max(0, open.lastIndexOf(name));
+    else if (open.length < MAX_OPEN_BLOCKS) open.push(name);
+    if (open.length === 0) this.calls.setPreformatted(false);
+  }
+
+  /** The content of `xmp` or `plaintext`. */
+  private preformattedLiteral(start: number, end: number): number {
+    const isOutermost = this.preformatted.length === 0 && this.calls.isCollecting();
+    if (isOutermost) this.calls.setPreformatted(true);
+    this.literalText(start, end);
+    if (isOutermost) this.calls.setPreformatted(false);
+    return end;
   }
 
   private tagInSelect(isEnd: boolean): void {
@@ -151,9 +203,9 @@ export class Scanner {
       case "textarea":
         return this.escapableText(name, after);
       case "xmp":
-        return this.literalText(after, rawTextEnd(bytes, after, name));
+        return this.preformattedLiteral(after, rawTextEnd(bytes, after, name));
       case "plaintext":
-        return this.literalText(after, bytes.length);
+        return this.preformattedLiteral(after, bytes.length);
       default:
         this.enter(name);
         return after;

@@ -38,7 +38,7 @@ fuzz(
 
 /** Only a tree can tell that a stray tag separates nothing, or move what is misplaced in a table. */
 function essence({ title, text, links }, ordered) {
-  const [characters, urls] = [[...text.replace(/[ \n]/g, "")], links.map(({ url }) => url)];
+  const [characters, urls] = [[...text.replace(/[\t\n\f ]/g, "")], links.map(({ url }) => url)];
   return ordered ? { title, characters, urls } : { characters: characters.sort(), urls: urls.sort() };
 }
 

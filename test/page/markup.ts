@@ -49,6 +49,7 @@ const OPAQUE = [
   "<svg><title>no</title><path/><style>no</style><text>label<![CDATA[<b>]]></text><script/></svg>",
   "<svg><foreignObject><span>inside</span></foreignObject></svg>|<math><mi>x</mi><annotation>no</annotation></math>",
   "<select><option>one<option>two</select>|<br>|<BR/>|<img src=i>",
+  "<ruby>電<rp>(</rp><rt>でん</rt><rp>)</rp>車<rt>しゃ</ruby>|<ruby><rb>a<rt><b>no</b><rb>b<rt>no</rt></ruby>",
 ].join("|");
 const leaf = fc.oneof(
   text,
@@ -61,6 +62,10 @@ const line = joined(fc.oneof(phrase, element("a|A", joined(phrase, 3))), 4);
 const block = fc.oneof(
   line,
   element("p|h1|pre|li", line),
+  element(
+    "pre|listing",
+    joined(fc.oneof(line, element("div|p|pre", line), oneOf("\n  |\r|&#13;|\n\n|<xmp> a\n b</xmp>")), 4),
+  ),
   element("td|th", line).map((cell) => `<table><tr>${cell}</tr></table>`),
 );
 
@@ -68,7 +73,7 @@ const block = fc.oneof(
 export const wellNested = joined(fc.oneof(block, element("div|section|blockquote", joined(block, 3))), 5);
 
 const NAMES =
-  "a|a|a|b|p|div|li|br|font|html|head|body|title|script|style|textarea|xmp|iframe|noscript|noembed|template|svg|math|mi|desc|text|foreignObject|select|option|input|button|form|area|col|table|tr|td|frameset|plaintext";
+  "a|a|a|b|p|div|li|br|font|html|head|body|title|script|style|textarea|xmp|iframe|noscript|noembed|template|svg|math|mi|desc|text|foreignObject|select|option|input|button|form|area|col|table|tr|td|frameset|plaintext|pre|pre|ruby|rt";
 const FRAGMENTS =
   "<|</|>|/>|<!|<!-|<!--|-->|--!>|<![CDATA[|<?|\0|<a|<a href=|<script|</script|</title|/|=|\"|'";
 

@@ -5,7 +5,8 @@ import { HIDDEN_FOREIGN } from "../../../page/html/foreign.js";
 import { refreshTarget } from "../../../page/html/head.js";
 import { normalizeUrl } from "../../../page/url.js";
 
-const HIDDEN = ["script", "style", "title", "iframe", "noembed", "noframes"];
+const HIDDEN = ["script", "style", "title", "iframe", "noembed", "noframes", "rp", "rt"];
+const PREFORMATTED = ["pre", "listing", "xmp", "plaintext"];
 const LINK_ATTRIBUTES: Record<string, string> = { area: "href", frame: "src", iframe: "src" };
 
 export interface PageFacts {
@@ -29,18 +30,25 @@ function hides(element: Dom.Element): boolean {
   return isHtml(element) ? HIDDEN.includes(element.tagName) : HIDDEN_FOREIGN.has(element.tagName);
 }
 
-/** A NUL, which no tree holds, marks the edges of blocks. */
-function textOf(node: Dom.Node): string {
+/** A NUL, which no tree holds, marks the edges of blocks. Preformatted text is a block that starts with a lone surrogate. */
+const AS_WRITTEN = "\ud800";
+
+function textOf(node: Dom.Node, inPreformatted = false): string {
   if ("value" in node) return node.value;
   if (!("childNodes" in node) || ("tagName" in node && hides(node))) return "";
-  const text = node.childNodes.map(textOf).join("");
-  const isBlock =
-    "tagName" in node && (isHtml(node) ? BLOCKS.includes(node.tagName) : node.tagName === "text");
-  return isBlock ? `\0${text}\0` : text;
+  const name = !("tagName" in node) ? "" : isHtml(node) ? node.tagName : node.tagName === "text" ? "div" : "";
+  if (inPreformatted && name === "br") return "\n";
+  const text = node.childNodes
+    .map((child) => textOf(child, inPreformatted || PREFORMATTED.includes(name)))
+    .join("");
+  if (inPreformatted || !PREFORMATTED.includes(name)) return BLOCKS.includes(name) ? `\0${text}\0` : text;
+  const lines = text.replaceAll("\r", "").replace(/\n?\0+/g, "\n");
+  return `\0${AS_WRITTEN}${lines.replace(/^[\t\n\f ]*\n|[\t\n\f ]+$/g, "")}\0`;
 }
 
 function linkOf(element: Dom.Element): { href?: string; anchor: string } {
-  if (element.tagName === "a") return { href: attribute(element, "href"), anchor: oneLine(textOf(element)) };
+  if (element.tagName === "a")
+    return { href: attribute(element, "href"), anchor: oneLine(textOf(element).replace(/\ud800/gu, "")) };
   if (!isHtml(element) || !Object.hasOwn(LINK_ATTRIBUTES, element.tagName)) return { anchor: "" };
   const alt = element.tagName === "area" ? attribute(element, "alt") : undefined;
   return { href: attribute(element, LINK_ATTRIBUTES[element.tagName]), anchor: oneLine(alt ?? "") };
@@ -63,8 +71,16 @@ export function factsFromTree(html: string, pageUrl: string): PageFacts {
   const originals = elements.filter(({ attrs }) => !seen.has(attrs) && seen.add(attrs));
   const written = [...originals.map(linkOf), { href: refreshes.at(0), anchor: "" }];
   return {
-    title: oneLine(named("title")[0]?.childNodes.map(textOf).join("") ?? ""),
-    text: textOf(document).split("\0").map(oneLine).filter(Boolean).join("\n"),
+    title: oneLine(
+      named("title")[0]
+        ?.childNodes.map((child) => textOf(child))
+        .join("") ?? "",
+    ),
+    text: textOf(document)
+      .split("\0")
+      .map((block) => (/^\ud800/u.test(block) ? block.slice(1).replace(/^[\t\f ]+$/, "") : oneLine(block)))
+      .filter(Boolean)
+      .join("\n"),
     links: written.flatMap(({ href, anchor }) => {
       const url = href === undefined ? undefined : normalizeUrl(href, base);
       return url === undefined ? [] : [{ url, anchor }];

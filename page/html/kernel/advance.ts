@@ -1,11 +1,21 @@
 // The kernel's main loop. It consumes text, and the tags that need no more than a line break or a link.
-import { ANCHOR, ANCHOR_TEXT, BLOCK, NEEDS_SCANNER, NO_TEXT, PAGE_TEXT, TABLE_PART } from "../constants";
+import {
+  ANCHOR,
+  ANCHOR_TEXT,
+  BLOCK,
+  LINE_BREAK,
+  NEEDS_SCANNER,
+  NO_TEXT,
+  PAGE_TEXT,
+  TABLE_PART,
+} from "../constants";
 import { traitsOf } from "./elements";
 import { byteAt, find, inputEnd, isLetter } from "./input";
 import { followAnchors, open } from "./links";
 import { element, readTag } from "./tag";
-import { appendUntilMarkup, breakLine } from "./text";
+import { appendPreformatted, appendUntilMarkup, breakLine, preformatted } from "./text";
 
+const NEWLINE = 0x0a;
 const SLASH = 0x2f;
 const LESS_THAN = 0x3c;
 
@@ -45,8 +55,9 @@ export function advance(from: i32): i32 {
     at = readTag(name, afterSlash);
     if (at < 0) break;
     const traits = traitsOf(element);
-    if (collecting && traits & BLOCK) breakLine();
-    if (traits & NEEDS_SCANNER || !ordinary) return at;
+    if (collecting && preformatted && traits & LINE_BREAK) appendPreformatted(NEWLINE);
+    else if (collecting && traits & BLOCK) breakLine();
+    if (traits & NEEDS_SCANNER || !ordinary || (preformatted && traits & BLOCK)) return at;
     if (traits & (ANCHOR | TABLE_PART)) followAnchors(xml);
   }
   return ~inputEnd;

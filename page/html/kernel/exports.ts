@@ -1,18 +1,17 @@
 // The scanner's kernel: its work on every byte, in AssemblyScript, which the build compiles to
 // WebAssembly with SIMD. page/html/kernel.ts loads it, and lays out its memory.
 import { numberOf } from "./elements";
-import { input } from "./input";
 import { cacheEnd } from "./link-cache";
 import { linkCount } from "./links";
 import { attributeCount, attributes, element, isEnd, nameEnd, nameStart, selfClosing } from "./tag";
-import { appendBytes, endsInSpace, textLength } from "./text";
+import { endsInSpace, textLength } from "./text";
 
 export { advance, isCollecting, setScanMode, startScan } from "./advance";
 export { defineElement } from "./elements";
 export { setInput } from "./input";
 export { setContexts, slotOf } from "./link-cache";
 export { addArea, addFrame, closeAnchor, followAnchors, startLinks, writeAnchors } from "./links";
-export { appendDecoded, breakLine, startText } from "./text";
+export { appendDecoded, appendLiteral, breakLine, setPreformatted, startText } from "./text";
 
 /** The kernel uses no memory from here on but what it is given. */
 export function firstFree(): usize {
@@ -49,10 +48,6 @@ export function countAttributes(): i32 {
 
 export function countLinks(): i32 {
   return linkCount;
-}
-
-export function appendLiteral(from: i32, to: i32): void {
-  appendBytes(input + from, to - from);
 }
 
 /** Without white space at its end. */

@@ -77,24 +77,29 @@ export function followAnchors(maySelfClose: bool): void {
   else if (traits & TABLE) tablesInAnchor--;
 }
 
-/** Writes each link's anchor as a line, and gives the length of all. */
+/** Writes each link's anchor as a line, with its white space collapsed, and gives the length of all. */
 export function writeAnchors(out: usize): i32 {
   let length = 0;
   for (let link = 0; link < linkCount; link++) {
-    let start = text + load<i32>(fieldOf(link, LINK_ANCHOR));
-    let end = text + load<i32>(fieldOf(link, LINK_ANCHOR + 1));
-    if (start < end && isSpace(load<u8>(start))) start++;
-    if (end > start + MAX_ANCHOR_BYTES) {
-      end = start + MAX_ANCHOR_BYTES;
-      while (end > start && (load<u8>(end) & 0xc0) === 0x80) end--;
+    const first = length;
+    const end = text + load<i32>(fieldOf(link, LINK_ANCHOR + 1));
+    let spaced = true;
+    for (
+      let at = text + load<i32>(fieldOf(link, LINK_ANCHOR));
+      at < end && length <= first + MAX_ANCHOR_BYTES;
+      at++
+    ) {
+      const byte = load<u8>(at);
+      const isWhite = isSpace(byte);
+      store<u8>(out + length, isWhite ? SPACE : byte);
+      length += !(isWhite && spaced) as i32;
+      spaced = isWhite;
     }
-    if (end > start && isSpace(load<u8>(end - 1))) end--;
-    for (let at = start; at < end; at += 16) {
-      const bytes = v128.load(at);
-      const isBreak = i8x16.eq(bytes, i8x16.splat(NEWLINE as i8));
-      v128.store(out + length + (at - start), v128.bitselect(i8x16.splat(SPACE as i8), bytes, isBreak));
+    if (length > first + MAX_ANCHOR_BYTES) {
+      length--;
+      while (length > first && (load<u8>(out + length) & 0xc0) === 0x80) length--;
     }
-    length += (end - start) as i32;
+    if (length > first && load<u8>(out + length - 1) === SPACE) length--;
     store<u8>(out + length++, NEWLINE);
   }
   return length;

@@ -1,9 +1,11 @@
 // Collects text. A run of white space becomes one space, or one newline if a block boundary is in it.
+// In preformatted text, white space is kept, except for blank lines at its start and all of it at its end.
 import { differ, scramble, stepAt } from "../../../runtime/kernel/steps";
 import { decodeReference } from "./host";
 import { byteAt, input, isIn, isLetter, isSpace, SPACES } from "./input";
 
 const NEWLINE = 0x0a;
+const RETURN = 0x0d;
 const SPACE = 0x20;
 const HASH = 0x23;
 const AMPERSAND = 0x26;
@@ -18,11 +20,18 @@ const references = memory.data(SLOT_BYTES << SLOT_BITS, SLOT_BYTES);
 
 export let text: usize = 0;
 export let textLength = 0;
+export let preformatted = false;
+/** Preformatted white space that is written after the text, and becomes part of it only if more text follows. */
+let pendingLength = 0;
+/** Where the preformatted text began. */
+let preformattedStart = 0;
 
 /** Also writes a space into the byte before `address`, so that leading white space collapses into it. */
 export function startText(address: usize): void {
   text = address;
   textLength = 0;
+  preformatted = false;
+  pendingLength = 0;
   store<u8>(text - 1, SPACE);
 }
 
@@ -31,8 +40,37 @@ export function endsInSpace(): bool {
 }
 
 export function breakLine(): void {
-  textLength += !endsInSpace() as i32;
-  store<u8>(text + textLength - 1, NEWLINE);
+  if (!preformatted) {
+    textLength += !endsInSpace() as i32;
+    store<u8>(text + textLength - 1, NEWLINE);
+  } else if (load<u8>(text + textLength + pendingLength - 1) !== NEWLINE) appendPreformatted(NEWLINE);
+}
+
+/** Preformatted text stands on lines of its own. */
+export function setPreformatted(isPreformatted: bool): void {
+  preformatted = false;
+  pendingLength = 0;
+  breakLine();
+  preformatted = isPreformatted;
+  preformattedStart = textLength;
+}
+
+export function appendPreformatted(byte: i32): void {
+  if (byte === 0 || byte === RETURN) return;
+  store<u8>(text + textLength + pendingLength++, byte);
+  if (!isSpace(byte)) {
+    textLength += pendingLength;
+    pendingLength = 0;
+  } else if (byte === NEWLINE && textLength === preformattedStart) pendingLength = 0;
+}
+
+/** Appends the page's bytes as they are. A carriage return that no newline follows ends a line too. */
+export function appendLiteral(from: i32, to: i32): void {
+  if (!preformatted) appendBytes(input + from, to - from);
+  else {
+    for (let at = from; at < to; at++)
+      appendPreformatted(byteAt(at) === RETURN && byteAt(at + 1) !== NEWLINE ? NEWLINE : byteAt(at));
+  }
 }
 
 /** Appends text up to the next "<", or to `limit`, and gives that position. */
@@ -50,16 +88,23 @@ export function appendDecoded(from: i32, to: i32): void {
     appendBytes(input + at, 1);
 }
 
-export function appendBytes(address: usize, count: i32): void {
+function appendBytes(address: usize, count: i32): void {
   for (let i = 0; i < count; i++) {
     const byte = load<u8>(address + i);
-    if (byte === 0 || (isSpace(byte) && endsInSpace())) continue;
-    store<u8>(text + textLength++, isSpace(byte) ? SPACE : byte);
+    if (preformatted) appendPreformatted(byte);
+    else if (byte !== 0 && !(isSpace(byte) && endsInSpace()))
+      store<u8>(text + textLength++, isSpace(byte) ? SPACE : byte);
   }
 }
 
 /** Stops at "<", "&" and NUL. Each step stores sixteen bytes, and keeps those before the first that is unusual or a second space. */
 function appendPlain(from: i32, limit: i32): i32 {
+  if (preformatted) {
+    let end = from;
+    while (end < limit && byteAt(end) !== LESS_THAN && byteAt(end) !== AMPERSAND) end++;
+    appendLiteral(from, end);
+    return end;
+  }
   let length = textLength;
   let spaced = endsInSpace() as i32;
   let at = from;
@@ -95,7 +140,8 @@ function appendReference(start: i32, limit: i32): i32 {
   while (end < limit && isInReference(byteAt(end))) end++;
   if (end < limit && byteAt(end) === SEMICOLON) end++;
   if (end - start > SHORT_REFERENCE_BYTES) {
-    appendBytes(text + textLength, decodeReference(input + start, end - start, text + textLength));
+    const spare = text + textLength + pendingLength;
+    appendBytes(spare, decodeReference(input + start, end - start, spare));
     return end;
   }
   const key = stepAt(input + start, end - start);

@@ -2,6 +2,7 @@
 // rules.
 import { isAscii, isUtf8 } from "node:buffer";
 import { onDemand } from "../runtime/on-demand.js";
+import { DEFAULT_ENCODING, guessEncoding, UTF8 } from "./charset-guess.js";
 import type { Tag } from "./html/kernel.js";
 import { Scanner } from "./html/scanner.js";
 
@@ -12,9 +13,6 @@ const sniffer = onDemand<Sniffer>("html-encoding-sniffer");
 const labels = onDemand<Encodings>("@exodus/bytes/encoding-lite.js");
 export const decoders = onDemand<Encodings>("@exodus/bytes/encoding.js");
 
-const UTF8 = "utf-8";
-const DEFAULT_ENCODING = "windows-1252";
-const REPLACEMENT_CHARACTER = 0xfffd;
 const CHARSET_IN_HEADER = /;\s*charset\s*=\s*["']?([^\s"';,]+)/i;
 const CHARSET_IN_META = /charset\s*=\s*(?:"([^"]*)"|'([^']*)'|([^\s;"'][^\s;]*)|)/i;
 const XML_DECLARATION = /^<\?xml[^>]*?encoding\s*=\s*["']([^"'>]+)["']/;
@@ -77,23 +75,8 @@ function declaredEncoding(bytes: Buffer, isHtml: boolean): string | undefined {
 }
 
 /**
- * Legacy text is seldom valid UTF-8 by chance, so text counts as UTF-8 despite a few invalid bytes or a
- * cut-off character.
- */
-function guessedEncoding(bytes: Buffer): string {
-  if (isUtf8(bytes)) return UTF8;
-  const text = bytes.toString();
-  let evidence = 0;
-  for (let i = 0; i < text.length; i++) {
-    const unit = text.charCodeAt(i);
-    if (unit > 0x7f) evidence += unit === REPLACEMENT_CHARACTER ? -2 : 1;
-  }
-  return evidence >= 0 ? UTF8 : DEFAULT_ENCODING;
-}
-
-/**
  * Decodes as a browser does. The first of these decides: a byte-order mark, the Content-Type header,
- * a meta tag, an XML declaration, text that reads as UTF-8, and last windows-1252.
+ * a meta tag, an XML declaration, and last a guess from the bytes.
  */
 export function decodeBody(body: Uint8Array, contentType = ""): DecodedText {
   const bytes = Buffer.from(body.buffer, body.byteOffset, body.length);
@@ -102,7 +85,7 @@ export function decodeBody(body: Uint8Array, contentType = ""): DecodedText {
     marked ??
     encodingNamed(CHARSET_IN_HEADER.exec(contentType)?.[1]) ??
     declaredEncoding(bytes, contentType === "" || /html/i.test(contentType)) ??
-    guessedEncoding(bytes);
+    guessEncoding(bytes);
   if (encoding === UTF8) {
     const unmarked = marked === undefined ? bytes : bytes.subarray(3);
     return { bytes: isUtf8(unmarked) ? unmarked : Buffer.from(unmarked.toString()), encoding };

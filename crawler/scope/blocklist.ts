@@ -1,7 +1,7 @@
 import { decodeText, linesOf } from "../../page/saved-text.js";
 import { hostOf, requireUrl, siteOf } from "../../page/url.js";
 import { getOrMake } from "../../runtime/collections.js";
-import { errorMessage, usageError } from "../../runtime/errors.js";
+import { errorMessage, quote, usageError } from "../../runtime/errors.js";
 import type { Blocklist } from "../settings.js";
 
 function withoutScheme(url: string): string {
@@ -23,6 +23,8 @@ export function parseBlocklist(bytes: Uint8Array, name = "the blocklist"): Block
       .replace(/^(?:0\.0\.0\.0|127\.0\.0\.1)\s+/, "");
     if (text === "") continue;
     try {
+      if (text.includes("\ufffd"))
+        throw new Error(`${quote(text)} is not valid UTF-8; save the file as UTF-8`);
       const url = requireUrl(text.replace(/^\*?\./, ""));
       if (withoutScheme(url) === `${hostOf(url)}/`) list.hosts.push(hostOf(url));
       else list.prefixes.push(withoutScheme(url));

@@ -12,6 +12,9 @@ export const PUBLISHED_KEY = "index/published";
 /** Held by whoever changes the index. */
 export const INDEX_LOCK = "index";
 
+/** Raised whenever a page's text, encoding or language comes out differently, so that an older index is known to be outdated. */
+const TEXT_RULES = 2;
+
 export interface ShardEntry {
   text: IndexFile;
   links: IndexFile;
@@ -33,6 +36,8 @@ export interface RanksEntry {
 /** The whole index. It lives in the coordinator, and replacing it is what publishes a build. */
 export interface Manifest {
   format: number;
+  /** The `TEXT_RULES` of the build that started this index; absent for 1. */
+  textRules?: number;
   /** This snapshot and every kept one before it are indexed. */
   snapshot: number;
   shards: ShardEntry[];
@@ -43,7 +48,13 @@ export interface Manifest {
 }
 
 export function emptyManifest(): Manifest {
-  return { format: INDEX_FORMAT, snapshot: 0, shards: [], ranks: [], unranked: 0 };
+  return { format: INDEX_FORMAT, textRules: TEXT_RULES, snapshot: 0, shards: [], ranks: [], unranked: 0 };
+}
+
+/** What to tell the operator, if some pages were indexed by older rules for reading text. */
+export function rebuildAdvice({ textRules = 1, shards }: Manifest): string | undefined {
+  if (textRules >= TEXT_RULES || shards.length === 0) return undefined;
+  return "the index was built by older rules for text and language, so searches may miss some pages; run webbase index --rebuild";
 }
 
 export async function readManifest(store: Store): Promise<{ manifest: Manifest; version: number }> {

@@ -3,13 +3,18 @@ import { sum } from "../../runtime/collections.js";
 import { realDisk } from "../../runtime/disk.js";
 import { isDamage } from "../../runtime/errors.js";
 import type { Store } from "../../storage/store.js";
-import { filesOf, indexFiles, readManifest } from "../shards/manifest.js";
+import { filesOf, indexFiles, readManifest, rebuildAdvice } from "../shards/manifest.js";
 
 /** A shard is rewritten once this share of its documents is of no use. */
 const WASTE_SHARE = 0.1;
 
 export async function indexBytes(store: Store): Promise<number> {
   return sum(filesOf((await readManifest(store)).manifest), ({ bytes }) => bytes);
+}
+
+/** Says why the index should be rebuilt, if it should. That is no damage: the index still answers. */
+export async function outdatedIndex(store: Store): Promise<string | undefined> {
+  return rebuildAdvice((await readManifest(store)).manifest);
 }
 
 /** Reads every file of the index through. `webbase index --rebuild` repairs whatever this finds. */

@@ -6,7 +6,7 @@ import { errorCode } from "../../runtime/errors.js";
 import type { Snapshot } from "../../storage/read/snapshot.js";
 import type { Store } from "../../storage/store.js";
 import { buildShard } from "../build/build-shard.js";
-import { emptyManifest, filesOf, readManifest, type ShardEntry } from "../shards/manifest.js";
+import { emptyManifest, filesOf, readManifest, rebuildAdvice, type ShardEntry } from "../shards/manifest.js";
 import { Tombstones, visitOutdated } from "../shards/tombstones.js";
 import { readPageGraph } from "../view/page-graph.js";
 import { openView } from "../view/view.js";
@@ -39,6 +39,8 @@ export interface IndexSummary {
   shards: number;
   /** The damage that made this update start afresh, if it met any. */
   repaired?: string;
+  /** Says why the index should be rebuilt, if it should. */
+  outdated?: string;
 }
 
 /** Indexes every kept snapshot that is not indexed yet. If it fails or is killed, the previous index stands. */
@@ -70,6 +72,7 @@ export async function updateOrRebuild(writer: IndexWriter, options: IndexOptions
 async function indexNewSnapshots(writer: IndexWriter, { onProgress }: IndexOptions): Promise<IndexSummary> {
   const { store, manifest } = writer;
   const isFirstBuild = manifest.snapshot === 0;
+  if (manifest.shards.length === 0) manifest.textRules = emptyManifest().textRules;
   let pages = 0;
   // A rebuild after a repair may meet a snapshot that has lost pages. The next one can have copies of those
   // that do not count as changes, so it must be read whole.
@@ -100,7 +103,13 @@ async function indexNewSnapshots(writer: IndexWriter, { onProgress }: IndexOptio
   }
   // Merging comes second, so that new pages are served meanwhile. With nothing new, it resumes a merge that was cut off.
   if (await mergeTiers(writer)) await writer.publish();
-  return { snapshot: manifest.snapshot, pages, shards: manifest.shards.length };
+  const outdated = rebuildAdvice(manifest);
+  return {
+    snapshot: manifest.snapshot,
+    pages,
+    shards: manifest.shards.length,
+    ...(outdated && { outdated }),
+  };
 }
 
 /** Runs `work` while the snapshot cannot be dropped. False if it has been dropped already. */

@@ -1,3 +1,5 @@
+import { percentEncodeAfterEncoding } from "@exodus/bytes/whatwg.js";
+import "@exodus/bytes/encoding.js";
 import { expect, test } from "vitest";
 import { decodeBody } from "#page/charset";
 import { readContent } from "#page/content";
@@ -70,4 +72,30 @@ test.each([
     headers: [["Content-Type", `text/html; charset=${charset}`]],
   });
   expect(readContent(page).links[0].url).toBe(`http://a.example/${expected}`);
+});
+
+const SENTENCES = {
+  "shift_jis euc-jp iso-2022-jp": "新しい橋は月曜日の朝に開通し、多くの人が歩いて渡りました。",
+  gbk: "新大桥于周一上午正式开通，数百名市民步行过桥。",
+  big5: "新大橋於週一上午正式開通，數百名市民步行過橋。",
+  "euc-kr": "새 다리는 월요일 아침에 개통되었고 많은 사람들이 걸어서 건넜습니다.",
+  "koi8-r windows-1251 ibm866 iso-8859-5":
+    "Новый мост открыли в понедельник утром, и сотни людей пришли на него посмотреть.",
+  "windows-1250 iso-8859-2":
+    "Nowy most otwarto w poniedziałek, a mieszkańcy mogą już przejść przez rzekę do śródmieścia.",
+  "windows-1253": "Η νέα γέφυρα άνοιξε τη Δευτέρα το πρωί και πολλοί άνθρωποι την πέρασαν με τα πόδια.",
+  "windows-1254":
+    "Yeni köprü pazartesi sabahı açıldı ve yüzlerce kişi karşıya yürüyerek geçtiği için sevindi.",
+  "windows-1255": "הגשר החדש נפתח ביום שני בבוקר ומאות אנשים באו לחצות אותו ברגל.",
+  "windows-1256": "افتتح الجسر الجديد صباح يوم الاثنين وجاء مئات الناس لعبوره.",
+  "windows-874": "สะพานใหม่เปิดใช้เมื่อเช้าวันจันทร์ และมีผู้คนมากมายมาเดินข้าม",
+  "windows-1252": "Die neue Brücke über den Fluss wurde eröffnet – „schön groß“, für 3 €.",
+};
+
+test.each(
+  Object.entries(SENTENCES).flatMap(([names, sentence]) => names.split(" ").map((name) => [name, sentence])),
+)("undeclared %s is guessed, after a long script too", (encoding, sentence) => {
+  const before = `<script>${"let x = 1; ".repeat(30_000)}</script><p>`;
+  const body = bytes(before + unescape(percentEncodeAfterEncoding(encoding, sentence, "%")));
+  expect(decodeBody(body, "text/html").bytes.toString().slice(before.length)).toBe(sentence);
 });

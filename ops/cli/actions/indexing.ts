@@ -18,6 +18,7 @@ export async function indexWithProgress(store: Store, rebuild = false): Promise<
     updateIndex(store, { rebuild, onProgress: ({ pages, total }) => show({ done: pages, total }) }),
   );
   if (summary.repaired !== undefined) warn(`${summary.repaired}; the index was built again`);
+  if (summary.outdated !== undefined) warn(summary.outdated);
   return summary;
 }
 

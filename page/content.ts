@@ -13,7 +13,7 @@ import { simplify } from "./html/simplify.js";
  */
 const MAX_FALLBACK_BYTES = 2 * 2 ** 20;
 
-const XHTML = "application/xhtml+xml";
+export const XHTML = "application/xhtml+xml";
 const LOOKS_LIKE_HTML =
   /^\s*<(?:!--|(?:!doctype html|html|head|script|iframe|h1|div|font|table|a|style|title|b|body|br|p)[\s>])/i;
 const DIRECTIVES_WITH_VALUES = /^(?:max-[a-z-]+|unavailable_after)$/;

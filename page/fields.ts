@@ -4,7 +4,19 @@ import type { Page } from "./page.js";
 
 /** A capture as JSON. */
 export const RECORD_FIELDS = ["id", "url", "fetchedAt", "status", "type", "size", "digest"] as const;
-const BODY_FIELDS = ["title", "text", "links", "language", "html", "body"] as const;
+const BODY_FIELDS = [
+  "title",
+  "text",
+  "mainText",
+  "markdown",
+  "author",
+  "publishedAt",
+  "words",
+  "links",
+  "language",
+  "html",
+  "body",
+] as const;
 /** What a stream or a table holds unless fields are chosen. */
 export const DEFAULT_FIELDS = [...RECORD_FIELDS, "title", "text"] as const;
 export const FIELDS = [...RECORD_FIELDS, "headers", ...BODY_FIELDS, "pagerank"] as const;
@@ -42,6 +54,11 @@ function fieldValue(page: Page, field: Exclude<Field, "pagerank">): unknown {
       return Buffer.from(page.body.buffer, page.body.byteOffset, page.body.length).toString("base64");
     case "title":
     case "text":
+    case "mainText":
+    case "markdown":
+    case "author":
+    case "publishedAt":
+    case "words":
     case "links":
     case "language":
     case "html":

@@ -4,6 +4,7 @@ import { type Content, decodeCapture, isHtml, readContent } from "./content.js";
 import { type Header, headerValue } from "./headers.js";
 import { type Document, parseDocument } from "./html/dom.js";
 import { detectLanguage } from "./language.js";
+import { countWords, MainContent } from "./main-text/main-content.js";
 
 export interface PageLink {
   url: string;
@@ -35,6 +36,7 @@ export class Page {
   readonly #record: CaptureRecord;
   readonly #body: Uint8Array | undefined;
   #content: Content | undefined;
+  #mainContent: MainContent | undefined;
   #html: string | undefined;
   #text: string | undefined;
   #links: PageLink[] | undefined;
@@ -101,6 +103,31 @@ export class Page {
     return this.#text;
   }
 
+  /** The page's content without menus, footers, banners and related links, a line for each block. Plain text is given as it is. */
+  mainText(): string {
+    return this.#main().text();
+  }
+
+  /** The same content as Markdown, with its headings, lists, tables, code, quotations and links. */
+  markdown(): string {
+    return this.#main().markdown();
+  }
+
+  /** The author that the page states. Several are joined by commas. */
+  author(): string | null {
+    return this.#main().byline()?.author() ?? null;
+  }
+
+  /** When the page says that it was published, in ISO 8601: a day, with a time and zone if it states them. */
+  publishedAt(): string | null {
+    return this.#main().byline()?.publishedAt() ?? null;
+  }
+
+  /** The number of words in `mainText()`. */
+  words(): number {
+    return countWords(this.mainText());
+  }
+
   title(): string {
     return this.#read().title;
   }
@@ -125,6 +152,11 @@ export class Page {
   toJSON(): RecordJson {
     const { id, url, fetchedAt, status, type, size, digest } = this;
     return { id, url, fetchedAt: fetchedAt.toISOString(), status, type, size, digest };
+  }
+
+  #main(): MainContent {
+    this.#mainContent ??= new MainContent(this);
+    return this.#mainContent;
   }
 
   #read(): Content {

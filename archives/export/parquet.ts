@@ -47,6 +47,8 @@ export function pageColumn(field: Field): ParquetColumn<Page> {
     case "status":
     case "size":
       return column(field, { type: "INT32" }, (page) => page[field]);
+    case "words":
+      return column(field, { type: "INT32" }, (page) => page.words());
     case "pagerank":
       return column(field, { type: "DOUBLE" }, (page) => page.pagerank ?? null);
     case "body":
@@ -59,6 +61,10 @@ export function pageColumn(field: Field): ParquetColumn<Page> {
       return listColumn(field, ["url", "anchor"], (page) => page.links());
     case "title":
     case "text":
+    case "mainText":
+    case "markdown":
+    case "author":
+    case "publishedAt":
     case "language":
     case "html":
       return column(field, TEXT, (page) => page[field]());

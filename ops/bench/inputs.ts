@@ -102,3 +102,12 @@ export function importedRepository(): string {
     webbase("import", "--repo", directory, "--no-index", fullWarc()),
   );
 }
+
+/** The interpreter of a virtual environment that has this package from PyPI. */
+export function pythonWith(name: string): string {
+  const environment = cachedInput(`python-${name}`, (directory) => {
+    run("python3", ["-m", "venv", directory]);
+    run(join(directory, "bin/python"), ["-m", "pip", "install", "--quiet", name]);
+  });
+  return join(environment, "bin/python");
+}

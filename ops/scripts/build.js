@@ -17,6 +17,7 @@ for (const project of [".", "distribution/console"]) {
 }
 buildKernels(root);
 cpSync(join(root, "distribution/console/static"), join(root, "dist/console"), { recursive: true });
+cpSync(join(root, "page/main-text/model.bin"), join(root, "dist/page/main-text/model.bin"));
 await bundleCommands(join(root, "dist"));
 chmodSync(join(root, "dist/ops/cli/main.js"), 0o755);
 writeFileSync(join(root, "dist/.built"), "");

@@ -1,6 +1,7 @@
 import { expect } from "vitest";
 import { readContent } from "#page/content";
 import { parseDocument, walk } from "#page/html/dom";
+import { Page } from "#page/page";
 import { capture } from "../support/captures";
 import { joined, MiB } from "./support/inputs";
 import { limit } from "./support/limit";
@@ -113,4 +114,34 @@ const unclosed = (paragraphs) => `<p>${joined(400, (i) => `<b id=${i}>`)}${"<p>x
 limit("Unclosed formatting elements that `dom()` reopens", {
   under: () => expect(treeOf(unclosed(250)).elements).toBe(3 + 251 * 401),
   over: () => expect(treeOf(unclosed(20_000)).elements).toBeLessThan(125_000),
+});
+
+function pageOf(html) {
+  const record = capture(`${SITE}/`, html);
+  return new Page(record, record.body);
+}
+
+const PROSE = "This sentence is long enough, and plain enough, to be taken for the content of its page.";
+const withMenu = (html) => `<nav><a href=/>Home</a></nav><h1>Title</h1><p>${PROSE}<p>${PROSE} Again.${html}`;
+
+limit("Elements, and blocks of text, from which the main text is chosen", {
+  capMiB: 512,
+  under() {
+    for (const rest of ["<i></i>".repeat(199_990), `<footer>${"<a href=/>x</a><br>".repeat(99_990)}`])
+      expect(pageOf(withMenu(rest)).mainText()).toMatch(/^(?:Title\n)?This sentence/);
+  },
+  over() {
+    for (const rest of ["<i></i>".repeat(2_000_000), "x<br>".repeat(2_000_000)]) {
+      const page = pageOf(withMenu(rest));
+      expect(page.mainText().startsWith("Home\nTitle")).toBe(true);
+      expect(page.mainText() === page.text()).toBe(true);
+    }
+  },
+});
+
+const quoted = (depth) => pageOf(`${"<blockquote>".repeat(depth)}${PROSE}`).markdown();
+
+limit("Nesting of lists and quotations in Markdown", {
+  under: () => expect(quoted(8)).toBe("> ".repeat(8) + PROSE),
+  over: () => expect(quoted(1_000_000)).toBe("> ".repeat(8) + PROSE),
 });

@@ -20,6 +20,11 @@ test("every field as JSON", () => {
     headers: [["Content-Type", "text/html; charset=utf-8"]],
     title: "Hello",
     text: "This page is written in plain English. Read on",
+    mainText: "This page is written in plain English. Read on",
+    markdown: "This page is written in plain English. [Read on](http://a.example/next)",
+    author: null,
+    publishedAt: null,
+    words: 9,
     links: [{ url: "http://a.example/next", anchor: "Read on" }],
     language: "en",
     html: HTML,
@@ -58,6 +63,47 @@ test.each([
   ["", ""],
 ])("the language of %j is %j", (html, language) => {
   expect(pageOf(html).language()).toBe(language);
+});
+
+const COMMANDS = "<p>This is the command that copies all the files from the server with rsync and ssh".repeat(
+  2,
+);
+
+test.each([
+  ["ru", "Эта команда копирует все файлы с сервера на ваш компьютер и сохраняет их права доступа. "],
+  ["el", "Αυτή η εντολή αντιγράφει όλα τα αρχεία από τον διακομιστή στον υπολογιστή σας. "],
+  ["ja", "このコマンドは、サーバーからすべてのファイルをコピーします。"],
+])(
+  "a page in %s keeps its language wherever English commands and menus stand in it",
+  (language, sentence) => {
+    for (let place = 0; place < 8; place++) {
+      const parts = Array.from({ length: 8 }, (_, i) =>
+        (i + place) % 2 ? COMMANDS : `<p>${sentence.repeat(3 + place)}`,
+      );
+      expect(pageOf(`<html lang=en>${parts.join("")}`).language()).toBe(language);
+    }
+  },
+);
+
+test("prose decides the language, and not listings or menus", () => {
+  const listing = `<pre>${"if (this_file && that_file) { copy(from, the_disk); } // with the flags\n".repeat(6)}</pre>`;
+  const prose =
+    "<p>Dit programma kopieert alle bestanden van de server naar uw eigen computer en bewaart de rechten.";
+  expect(pageOf(`${listing}${prose}`.repeat(5)).language()).toBe("nl");
+});
+
+test("an English page with a list of languages stays English", () => {
+  expect(pageOf(`<li>Русский<li>日本語<li>Ελληνικά${COMMANDS.repeat(2)}`).language()).toBe("en");
+});
+
+test.each([
+  ["<p>a  b<pre>\r\n\n  if x:\r\n\t<b>y</b>\n\nz<br>w \n</pre> c", "a b\n  if x:\n\ty\n\nz\nw\nc"],
+  ["<div><pre>a  b</div>c  d", "a  b\nc d"],
+  ["<pre><div> a</div><div>  b</div></pre><xmp> <i>\n c</xmp>", " a\n  b\n <i>\n c"],
+  ["その<ruby>電<rp>(</rp><rt>でん</rt><rp>)</rp>車<rt>しゃ</ruby>です", "その電車です"],
+  ["<ruby>電<rt><b>でん</b></rt></ruby>車<p><ruby>a<rt>b<p>c", "電車\na\nc"],
+])("the text of %j is %j", (html, text) => {
+  expect(pageOf(html).text()).toBe(text);
 });
 
 test("reading a UTF-8 page loads no package", () => {

@@ -2,7 +2,7 @@
 import { type Capture, NO_BODY } from "./capture.js";
 import { type DecodedText, decodeBody } from "./charset.js";
 import { type Header, headerValue } from "./headers.js";
-import { refreshTarget } from "./html/head.js";
+import { type Relation, refreshTarget } from "./html/head.js";
 import { type Link, LinkResolver } from "./html/links.js";
 import { Scanner, type ScanOptions } from "./html/scanner.js";
 import { simplify } from "./html/simplify.js";
@@ -30,6 +30,8 @@ export interface Content {
   refresh: string | undefined;
   /** RSS and Atom feeds that the page announces. */
   feeds: string[];
+  /** The pages that its link elements name. They are no part of `links`. */
+  related: { relation: Relation; url: string }[];
   /** The declared language tag in lower case, or "". */
   lang: string;
   /** From robots meta tags and X-Robots-Tag. */
@@ -42,6 +44,7 @@ export interface ContentOptions {
   /** A borrowed text is not copied, and lasts only until the next page is read. */
   text?: boolean | "borrowed";
   links?: boolean;
+  related?: boolean;
   /** False leaves anchors empty, which is faster. */
   anchors?: boolean;
 }
@@ -71,6 +74,7 @@ export function readContent(
     links: [],
     refresh: undefined,
     feeds: [],
+    related: [],
     lang: languageTag(headerValue(capture.headers, "content-language")),
     noindex: false,
     nofollow: false,
@@ -101,6 +105,10 @@ function readHtml(content: Content, capture: Readable, options: ContentOptions):
   content.lang = languageTag(head.lang) || content.lang;
   content.refresh = refresh === undefined ? undefined : resolver.resolve(refresh);
   content.feeds = head.feeds.flatMap((href) => resolver.resolve(href) ?? []);
+  for (const { relation, url: href } of options.related ? head.related : []) {
+    const url = resolver.resolve(href);
+    if (url !== undefined) content.related.push({ relation, url });
+  }
   applyDirectives(content, head.robots);
   if (options.text) content.textBytes = scanner.text();
   if (options.text === true) content.textBytes = Buffer.from(content.textBytes);

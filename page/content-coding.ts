@@ -1,24 +1,24 @@
 // HTTP content codings (RFC 9110, section 8.4.1), for the crawler and for archives. Each coding can be
 // removed in two ways: at once, which is fastest for a sound body, or as a stream, which leaves the
 // event loop free and keeps what comes before any damage.
+import { isUtf8 } from "node:buffer";
 import { setImmediate as yieldToOthers } from "node:timers/promises";
 import {
   brotliDecompressSync,
   createBrotliDecompress,
-  createInflate,
   createInflateRaw,
   gunzipSync,
   inflateRawSync,
   inflateSync,
 } from "node:zlib";
 import zstd from "zstd-napi/binding.js";
+import { errorCode } from "../runtime/errors.js";
 
 export const ACCEPT_ENCODING = "gzip, deflate, br, zstd";
 
 const MAX_CODINGS = 3;
 const MAX_GZIP_MEMBERS = 1000;
 const MAX_QUICK_BYTES = 4 * 2 ** 20;
-const ZSTD_WINDOW_LOG = 23; // RFC 9659
 const chunkSize = 64 * 1024;
 
 export interface Decoded {
@@ -39,27 +39,45 @@ interface Coding {
   sync(input: Buffer, options: SyncOptions): Buffer;
   /** Yields what it can decode, and then throws if there was damage. */
   stream(input: Buffer): AsyncIterable<Buffer>;
+  /** Whether the input starts with the coding's signature, where it has one. */
+  isSigned?(input: Buffer): boolean;
+}
+
+function isGzip(input: Buffer): boolean {
+  return input[0] === 0x1f && input[1] === 0x8b;
+}
+
+/** Servers send "deflate" both with and without the zlib header. */
+function hasZlibHeader(input: Buffer): boolean {
+  return input.length > 1 && (input[0] & 15) === 8 && input.readUInt16BE(0) % 31 === 0;
+}
+
+/** A frame of data or a skippable one (RFC 8878, section 3.1). */
+function isZstdFrame(input: Buffer): boolean {
+  const magic = input.length < 4 ? 0 : input.readUInt32LE(0);
+  return magic === 0xfd2fb528 || magic >>> 4 === 0x184d2a5;
 }
 
 type ZstdContext = InstanceType<typeof zstd.DCtx>;
 
-/** Decodes frames that need not state their size. `nextOutput` supplies the memory for each chunk. */
+/**
+ * Decodes frames that need not state their size, and ignores other bytes after them. `nextOutput` supplies
+ * the memory for each chunk.
+ */
 function* unzstd(input: Buffer, context: ZstdContext, nextOutput: () => Buffer): Generator<Buffer> {
   for (let rest = input; ; ) {
     const output = nextOutput();
     const [wanted, produced, consumed] = context.decompressStream(output, rest);
     rest = rest.subarray(consumed);
     yield output.subarray(0, produced);
-    if (rest.length > 0) continue;
-    if (wanted === 0) return;
-    if (produced < output.length) throw new RangeError("the frame ends early");
+    if (wanted === 0 && !isZstdFrame(rest)) return;
+    if (rest.length === 0 && produced < output.length) throw new RangeError("the frame ends early");
   }
 }
 
 /** zstd decodes on the calling thread, so this lets the event loop run after each mebibyte. */
 async function* unzstdStream(input: Buffer): AsyncGenerator<Buffer> {
   const context = new zstd.DCtx();
-  context.setParameter(zstd.DParameter.windowLogMax, ZSTD_WINDOW_LOG);
   let chunks = 0;
   for (const chunk of unzstd(input, context, () => Buffer.allocUnsafe(chunkSize))) {
     yield chunk;
@@ -98,35 +116,45 @@ export function gzipHeaderLength(member: Buffer): number {
   return flags & HEADER_CRC ? end + 2 : end;
 }
 
-/** Like a browser and unlike zlib, it keeps the text when a server appends a stray line to it. */
-async function* gunzip(input: Buffer): AsyncGenerator<Buffer> {
-  let rest = input;
-  for (let members = 0; members === 0 || (rest[0] === 0x1f && rest[1] === 0x8b); members++) {
-    if (rest.readUInt16BE(0) !== 0x1f8b || members === MAX_GZIP_MEMBERS)
-      throw new RangeError("it is not gzip");
+/** Like a browser and unlike zlib, it keeps the text when the checksum is wrong or other bytes follow it. */
+async function* inflateTolerantly(input: Buffer): AsyncGenerator<Buffer> {
+  if (!isGzip(input)) {
+    yield* createInflateRaw({ chunkSize }).end(input.subarray(hasZlibHeader(input) ? 2 : 0));
+    return;
+  }
+  for (let rest = input, members = 0; isGzip(rest); members++) {
     const data = rest.subarray(gzipHeaderLength(rest));
+    if (members === MAX_GZIP_MEMBERS || data.length === 0) throw new RangeError("a member cannot be read");
     const stream = createInflateRaw({ chunkSize }).end(data);
     yield* stream;
     rest = data.subarray(stream.bytesWritten + 8);
   }
 }
 
-/** Servers send "deflate" both with and without the zlib header. */
-function hasZlibHeader(input: Buffer): boolean {
-  return input.length > 1 && (input[0] & 15) === 8 && input.readUInt16BE(0) % 31 === 0;
+/** Servers confuse gzip and deflate, so the header of the data decides. */
+function isDeflated(input: Buffer): boolean {
+  return isGzip(input) || hasZlibHeader(input);
 }
 
-const GZIP: Coding = { sync: gunzipSync, stream: gunzip };
+const GZIP: Coding = {
+  sync: gunzipSync,
+  async *stream(input) {
+    if (!isDeflated(input)) throw new RangeError("it is not gzip");
+    yield* inflateTolerantly(input);
+  },
+  isSigned: isGzip,
+};
 const CODINGS = new Map<string, Coding>(
   Object.entries<Coding>({
     gzip: GZIP,
     "x-gzip": GZIP,
     deflate: {
       sync: (input, options) => (hasZlibHeader(input) ? inflateSync : inflateRawSync)(input, options),
-      stream: (input) => (hasZlibHeader(input) ? createInflate : createInflateRaw)({ chunkSize }).end(input),
+      stream: inflateTolerantly,
+      isSigned: isDeflated,
     },
     br: { sync: brotliDecompressSync, stream: (input) => createBrotliDecompress({ chunkSize }).end(input) },
-    zstd: { sync: unzstdSync, stream: unzstdStream },
+    zstd: { sync: unzstdSync, stream: unzstdStream, isSigned: isZstdFrame },
   }),
 );
 
@@ -145,9 +173,11 @@ async function decodeStream(coding: Coding, input: Buffer, maxBytes: number): Pr
       if (size > maxBytes) return { body: Buffer.concat(chunks, maxBytes), cut: "length" };
     }
     return { body: Buffer.concat(chunks) };
-  } catch {
-    // If nothing could be decoded, the header was wrong and the body is not coded.
-    return size === 0 ? { body: input } : { body: Buffer.concat(chunks), cut: "unspecified" };
+  } catch (error) {
+    const endsEarly = errorCode(error) === "Z_BUF_ERROR" && !isUtf8(input);
+    // Without any sign of the coding, the header was wrong and the body is not coded.
+    const isCoded = size > 0 || endsEarly || coding.isSigned?.(input);
+    return isCoded ? { body: Buffer.concat(chunks), cut: "unspecified" } : { body: input };
   }
 }
 

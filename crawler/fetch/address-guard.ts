@@ -11,6 +11,17 @@ export function literalAddress(host: string): string | undefined {
   return isIP(bare) === 0 ? undefined : bare;
 }
 
+/** IPv4 and IPv6 addresses in turn, so that a family that does not work delays the other by one attempt at most. */
+export function alternateFamilies(addresses: readonly string[]): string[] {
+  const family = isIP(addresses[0] ?? "");
+  const first = addresses.filter((address) => isIP(address) === family);
+  const second = addresses.filter((address) => isIP(address) !== family);
+  return [
+    ...first.flatMap((address, i) => [address, ...second.slice(i, i + 1)]),
+    ...second.slice(first.length),
+  ];
+}
+
 /** One spelling for each address; an IPv4-mapped one becomes IPv4. */
 export function canonicalAddress(address: string): string {
   return ipaddr.process(address).toString();

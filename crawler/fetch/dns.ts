@@ -3,29 +3,35 @@ import { Resolver as DnsClient } from "node:dns/promises";
 import { setMaxListeners } from "node:events";
 import { readFileSync } from "node:fs";
 import { isIP } from "node:net";
+import { hostname } from "node:os";
 import { LRUCache } from "lru-cache";
 import { type Clock, sleep, systemClock } from "../../runtime/clock.js";
 import { errorCode, errorMessage, WebBaseError } from "../../runtime/errors.js";
+import { type Environment, proxyChooser } from "../../runtime/proxy.js";
 import { doublingDelayMs } from "../../runtime/retry.js";
 import { formatDuration } from "../../runtime/units.js";
 import { PrioritySemaphore } from "../schedule/priority.js";
 import type { DnsAnswer } from "../schedule/scheduler.js";
-import { LOCALHOST, literalAddress } from "./address-guard.js";
-import { type Environment, proxyChooser } from "./proxy.js";
+import { alternateFamilies, LOCALHOST, literalAddress } from "./address-guard.js";
 
 /** Returns a host name's addresses: none if there is no such name. Rejects if it could not find out. */
 export type Resolver = (host: string) => Promise<string[]>;
 
 const NO_SUCH_NAME = new Set(["ENOTFOUND", "ENODATA", "EBADNAME"]);
+/** A server that fails for one search domain may still answer for the next. */
+const SERVER_FAILURE = new Set(["ESERVFAIL", "EREFUSED"]);
 
-function readHostsFile(): Map<string, string[]> {
-  const hosts = new Map<string, string[]>();
-  let text = "";
+/** Empty where the system has no such file, or does not let us read it. */
+function readSystemFile(path: string): string {
   try {
-    text = readFileSync("/etc/hosts", "utf8");
+    return readFileSync(path, "utf8");
   } catch {
-    // Not every system has one.
+    return "";
   }
+}
+
+function parseHosts(text: string): Map<string, string[]> {
+  const hosts = new Map<string, string[]>();
   for (const line of text.toLowerCase().split("\n")) {
     const [address, ...names] = line.replace(/#.*/, "").trim().split(/\s+/);
     if (isIP(address) === 0) continue;
@@ -34,20 +40,51 @@ function readHostsFile(): Map<string, string[]> {
   return hosts;
 }
 
+/** The names to ask DNS about for a host, in order, by the search list and `ndots` of resolv.conf(5). */
+export function searchList(resolvConf: string, env: Environment): (host: string) => string[] {
+  const last = (text: string, pattern: RegExp): string | undefined => [...text.matchAll(pattern)].at(-1)?.[1];
+  const listed = env.LOCALDOMAIN ?? last(resolvConf, /^(?:search|domain)[ \t]([^#;\n]*)/gm);
+  const domains = (listed ?? hostname().replace(/^[^.]*/, "")).match(/[^\s.]\S*/g) ?? [];
+  const options = `${resolvConf}\noptions ${env.RES_OPTIONS ?? ""}`;
+  const ndots = Number(last(options, /^options.*\sndots:(\d+)/gm) ?? 1);
+  return (host) => {
+    const searched = host.endsWith(".") ? [] : domains.map((domain) => `${host}.${domain}`);
+    return host.split(".").length > ndots ? [host, ...searched] : [...searched, host];
+  };
+}
+
+async function queryAddresses(client: DnsClient, name: string): Promise<string[]> {
+  const answers = await Promise.allSettled([client.resolve4(name), client.resolve6(name)]);
+  // One good answer is enough: many zones have broken records of the other kind.
+  const addresses = answers.flatMap((answer) => (answer.status === "fulfilled" ? answer.value : []));
+  const [first] = answers;
+  if (addresses.length > 0 || first.status === "fulfilled") return addresses;
+  if (NO_SUCH_NAME.has(errorCode(first.reason) ?? "")) return [];
+  throw first.reason;
+}
+
 /** The hosts file, then DNS. Not `dns.lookup`, where a few dead names would block the thread pool. */
-export function systemResolver(client = new DnsClient({ timeout: 2500, tries: 2 })): Resolver {
+export function systemResolver(
+  client = new DnsClient({ timeout: 2500, tries: 2 }),
+  namesFor = searchList(readSystemFile("/etc/resolv.conf"), process.env),
+): Resolver {
   let hosts: Map<string, string[]> | undefined;
   return async (host) => {
-    hosts ??= readHostsFile();
+    hosts ??= parseHosts(readSystemFile("/etc/hosts"));
     const listed = hosts.get(host);
     if (listed !== undefined) return listed;
-    const answers = await Promise.allSettled([client.resolve4(host), client.resolve6(host)]);
-    // One good answer is enough: many zones have broken records of the other kind.
-    const addresses = answers.flatMap((answer) => (answer.status === "fulfilled" ? answer.value : []));
-    const [first] = answers;
-    if (addresses.length > 0 || first.status === "fulfilled") return addresses;
-    if (NO_SUCH_NAME.has(errorCode(first.reason) ?? "")) return [];
-    throw first.reason;
+    let failure: unknown;
+    for (const name of namesFor(host)) {
+      try {
+        const addresses = await queryAddresses(client, name);
+        if (addresses.length > 0) return addresses;
+      } catch (error) {
+        if (!SERVER_FAILURE.has(errorCode(error) ?? "")) throw error;
+        failure ??= error;
+      }
+    }
+    if (failure !== undefined) throw failure;
+    return [];
   };
 }
 
@@ -148,7 +185,7 @@ export class DnsCache {
     const { resolver, signal } = this.#options;
     if (signal.aborted) return { addresses: [], error: "the crawl has stopped" };
     try {
-      return { addresses: (await resolver(host)).slice(0, MAX_ADDRESSES) };
+      return { addresses: alternateFamilies(await resolver(host)).slice(0, MAX_ADDRESSES) };
     } catch (error) {
       return { addresses: [], error: errorMessage(error) };
     }

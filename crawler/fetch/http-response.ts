@@ -1,12 +1,14 @@
 // Reads HTTP responses from undici, within limits on time, size and memory.
 import type { Dispatcher } from "undici";
-import { NO_BODY, type Truncation } from "../../page/capture.js";
+import { isSuccess, NO_BODY, type Truncation } from "../../page/capture.js";
 import { decodeContent, decodeQuickly } from "../../page/content-coding.js";
-import { decodeHeaderBytes, type Header, headerValue } from "../../page/headers.js";
-import { errorCode, errorMessage } from "../../runtime/errors.js";
+import { type Header, headerItems, headerValue } from "../../page/headers.js";
 import { formatDuration } from "../../runtime/units.js";
 import type { DetailedOutcome } from "../outcome.js";
 import type { FetchRequest, FetchResponse, FetchResult } from "./fetcher.js";
+import { failureOf } from "./http-failure.js";
+import type { Head } from "./http-head.js";
+import { originalHead } from "./http-repair.js";
 
 interface Download {
   pause(): void;
@@ -67,44 +69,27 @@ export class BodyBudget {
   }
 }
 
-const TLS = /^ERR_(TLS|SSL)_|CERT|^UNABLE_TO_|^EPROTO$|^UND_ERR_PRX_TLS$|^INVALID_(CA|PURPOSE)$/;
-const PROTOCOL = /^HPE_|^ERR_HTTP2_|^UND_ERR_(HEADERS_OVERFLOW|RES_CONTENT_LENGTH_MISMATCH)$/;
-
-/** What an error from the network says about the request. */
-export function failureOf(error: unknown): DetailedOutcome {
-  const cause: unknown = error instanceof AggregateError ? (error.errors[0] ?? error) : error;
-  const code = errorCode(cause) ?? "";
-  const detail = (cause as { reason?: string }).reason ?? errorMessage(cause).split("\n")[0];
-  if (/TIMEOUT|TIMEDOUT/.test(code)) return { outcome: "timeout", detail };
-  if (TLS.test(code)) return { outcome: "tls-failed", detail };
-  if (PROTOCOL.test(code) || (cause as Error).name === "HTTPParserError") {
-    return { outcome: "bad-response", detail };
-  }
-  return { outcome: "connection-failed", detail };
-}
-
 /** An unwanted body this small is read and dropped, which is cheaper than a new connection. */
 const DRAIN_BYTES = 64 * 1024;
 const ABANDONED = new Error("the crawler left the response");
 const NO_STATUS: DetailedOutcome = { outcome: "bad-response", detail: "it has no status" };
-const NOT_ASCII = /[\x80-\xff]/;
 
-interface Head {
-  status: number;
-  headers: Header[];
+/** The codings to remove, in the order in which they were applied. */
+function codingsOf(headers: readonly Header[]): string {
+  const codings = [...headerItems(headers, "content-encoding"), ...headerItems(headers, "transfer-encoding")];
+  return codings.filter((coding) => coding !== "chunked").join();
 }
 
-function headerText(item: Buffer | string): string {
-  if (typeof item === "string") return item;
-  const text = item.toString("latin1");
-  return NOT_ASCII.test(text) ? decodeHeaderBytes(item) : text;
+/** Whether a 206, which the crawler never asks for, holds less than the whole. */
+function isSlice({ status, headers }: Head): boolean {
+  if (status !== 206) return false;
+  const [, last, size] = /^bytes[ =]0-(\d+)\/(\d+)$/i.exec(headerValue(headers, "content-range") ?? "") ?? [];
+  return Number(last) + 1 !== Number(size);
 }
 
-function headerList(raw: Dispatcher.DispatchController["rawHeaders"]): Header[] {
-  const headers: Header[] = [];
-  if (!Array.isArray(raw)) return headers;
-  for (let i = 0; i < raw.length; i += 2) headers.push([headerText(raw[i]), headerText(raw[i + 1])]);
-  return headers;
+/** Whether the end of the body is marked by more than the end of its connection. */
+function isFramed(headers: readonly Header[]): boolean {
+  return (headerValue(headers, "content-length") ?? headerValue(headers, "transfer-encoding")) !== undefined;
 }
 
 const ended: (() => void)[] = [];
@@ -152,10 +137,9 @@ export class ResponseReader implements Dispatcher.DispatchHandler {
     if (this.#resolve === undefined) controller.abort(ABANDONED);
   }
 
-  onResponseStart(controller: Dispatcher.DispatchController, status: number): void {
-    if (status < 200) return;
-    const headers = headerList(controller.rawHeaders);
-    this.#head = { status, headers };
+  onResponseStart(controller: Dispatcher.DispatchController, parsedStatus: number): void {
+    this.#head = originalHead(parsedStatus, controller.rawHeaders as Buffer[]);
+    const { status, headers } = this.#head;
     this.#limit = this.request.bodyLimit(status, headers);
     if (this.#limit === 0 && !(Number(headerValue(headers, "content-length")) <= DRAIN_BYTES)) {
       this.#abandon("length");
@@ -171,7 +155,7 @@ export class ResponseReader implements Dispatcher.DispatchHandler {
   }
 
   onResponseEnd(): void {
-    this.#finish(undefined);
+    this.#finish(this.#head !== undefined && isSlice(this.#head) ? "unspecified" : undefined);
   }
 
   onResponseError(_: Dispatcher.DispatchController, error: Error): void {
@@ -183,14 +167,15 @@ export class ResponseReader implements Dispatcher.DispatchHandler {
     this.#controller?.abort(ABANDONED);
   }
 
-  /** `failure` is the result when no part of a body has come. */
+  /** `failure` is the result when nothing of use has come. A redirect or an error is of use without its body. */
   #finish(truncated: Truncation | undefined, failure?: DetailedOutcome): void {
     const resolve = this.#resolve;
     if (resolve === undefined) return;
     this.#resolve = undefined;
     clearTimeout(this.#deadline);
     if (this.#controller !== undefined) this.budget.refund(this.#controller);
-    const head = failure !== undefined && this.#size === 0 ? undefined : this.#head;
+    const lacksBody = this.#size === 0 && this.#limit > 0 && isSuccess(this.#head?.status ?? 0);
+    const head = failure !== undefined && lacksBody ? undefined : this.#head;
     afterPoll(() => resolve(head === undefined ? (failure ?? NO_STATUS) : this.#response(head, truncated)));
   }
 
@@ -202,12 +187,14 @@ export class ResponseReader implements Dispatcher.DispatchHandler {
     if (this.#size === 0) return { status, headers, body: NO_BODY, address, truncated };
     const whole = this.#chunks.length === 1 && this.#size <= this.#limit;
     const raw = whole ? this.#chunks[0] : Buffer.concat(this.#chunks, Math.min(this.#size, this.#limit));
-    const codings = headerValue(headers, "content-encoding");
-    const body = codings === undefined ? raw : decodeQuickly(raw, codings, this.#limit);
+    const codings = codingsOf(headers);
+    const body = codings === "" ? raw : decodeQuickly(raw, codings, this.#limit);
     if (body !== undefined) return { status, headers, body, address, truncated };
     return this.budget.alone(async () => {
-      const { body, cut } = await decodeContent(raw, codings ?? "", this.#limit);
-      return { status, headers, body, address, truncated: cut === "length" ? cut : (truncated ?? cut) };
+      const { body, cut } = await decodeContent(raw, codings, this.#limit);
+      // Without framing, coded data that ends early is the only sign of a lost connection.
+      const damage = cut === undefined || isFramed(headers) ? cut : "disconnect";
+      return { status, headers, body, address, truncated: cut === "length" ? cut : (truncated ?? damage) };
     });
   }
 }

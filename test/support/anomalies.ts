@@ -62,9 +62,9 @@ export function anomalies() {
     "no-headers": withOdd(
       "no-headers",
       { wire: ({ socket }) => socket.end("<html>just the page</html>") },
-      "bad-response",
+      "stored",
     ),
-    "huge-header": withOdd("huge-header", { headers: { "X-Long": "x".repeat(100_000) } }, "bad-response"),
+    "huge-header": withOdd("huge-header", { headers: { "X-Long": "x".repeat(300_000) } }, "bad-response"),
     "no-location": withOdd("no-location", { status: 302 }, "bad-response"),
     "range-error": withOdd(
       "range-error",

@@ -3,7 +3,6 @@ import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { createSecureServer } from "node:http2";
-import { createServer as createHttpsServer } from "node:https";
 import { connect, createServer as createTcpServer } from "node:net";
 import { join } from "node:path";
 import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from "node:zlib";
@@ -11,8 +10,8 @@ import fc from "fast-check";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { HttpFetcher } from "#crawler/fetch/http-fetcher";
 import { BodyBudget } from "#crawler/fetch/http-response";
-import { proxyChooser } from "#crawler/fetch/proxy";
 import { decodeContent } from "#page/content-coding";
+import { proxyChooser } from "#runtime/proxy";
 import { compress } from "#runtime/zstd";
 import { cli } from "../../support/cli";
 import { crawlSetup, storedPages } from "../../support/crawling";
@@ -145,7 +144,7 @@ describe("TLS and proxies", () => {
   );
 
   /** An HTTPS server for secure.test, and the environment that trusts it. */
-  async function secureSite(serverOf = createSecureServer) {
+  async function secureSite() {
     const [key, cert] = ["key.pem", "cert.pem"].map((name) => join(scratch(), name));
     const subject = ["-subj", "/CN=secure.test", "-addext", "subjectAltName=DNS:secure.test"];
     execFileSync(
@@ -167,7 +166,7 @@ describe("TLS and proxies", () => {
       { stdio: "ignore" },
     );
     const versions = [];
-    const server = serverOf(
+    const server = createSecureServer(
       { key: readFileSync(key), cert: readFileSync(cert), allowHTTP1: true },
       (request, response) => {
         versions.push(request.httpVersion);
@@ -205,26 +204,23 @@ describe("TLS and proxies", () => {
       { env },
     ).then((result) => ({ ...result, stderr: result.stderr.replace(/^crawling: .*\n/gm, "") }));
 
-  test("a certificate is verified, and HTTP/2 is used", async () => {
+  test("a certificate is verified, and HTTP/1.1 is used although HTTP/2 is offered", async () => {
     const { port, versions, env } = await secureSite();
     const [untrusted, misnamed] = await Promise.all([
       crawlCli(`https://secure.test:${port}`, NO_PROXIES),
       crawlCli(`https://other.test:${port}`, env),
     ]);
     expect([untrusted.status, misnamed.status, versions]).toEqual([3, 3, []]);
-    expect(untrusted.stderr + misnamed.stderr).toMatch(/^(?:webbase: .*certificate.*\n){2}$/);
+    expect(untrusted.stderr + misnamed.stderr).toMatch(/^(?:webbase: .*certificate.*--insecure.*\n){2}$/);
     expect(JSON.parse((await crawlCli(`https://secure.test:${port}`, env)).stdout).outcomes).toEqual({
       stored: 2,
       truncated: 1,
     });
-    expect(new Set(versions)).toEqual(new Set(["2.0"]));
+    expect(new Set(versions)).toEqual(new Set(["1.1"]));
   });
 
-  test.each([
-    ["2.0", createSecureServer],
-    ["1.1", createHttpsServer],
-  ])("in HTTP/%s over TLS, a silent or broken response costs no other", async (version, serverOf) => {
-    const { port, versions, env } = await secureSite(serverOf);
+  test("over TLS, a silent or broken response costs no other", async () => {
+    const { port, env } = await secureSite();
     const { stdout } = await crawlCli(
       `https://secure.test:${port}/odd`,
       env,
@@ -234,7 +230,6 @@ describe("TLS and proxies", () => {
       "2",
     );
     expect(JSON.parse(stdout).outcomes).toEqual({ stored: 2, truncated: 2, timeout: 1 });
-    expect(new Set(versions)).toEqual(new Set([version]));
   });
 
   test("a proxy that refuses a tunnel is named as the cause", async () => {

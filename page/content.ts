@@ -1,7 +1,7 @@
 // Extracts a capture's title, text, links and robots directives.
 import { type Capture, NO_BODY } from "./capture.js";
 import { type DecodedText, decodeBody } from "./charset.js";
-import { type Header, headerValue } from "./headers.js";
+import { contentType, type Header, headerValue } from "./headers.js";
 import { type Relation, refreshTarget } from "./html/head.js";
 import { type Link, LinkResolver } from "./html/links.js";
 import { Scanner, type ScanOptions } from "./html/scanner.js";
@@ -59,7 +59,7 @@ export function isHtml({ type, body }: Pick<Capture, "type" | "body">): boolean 
 
 /** The body as UTF-8, and the encoding that it had. */
 export function decodeCapture(capture: Readable): DecodedText {
-  const parameters = /;.*/.exec(headerValue(capture.headers, "content-type") ?? "")?.[0] ?? "";
+  const parameters = /;.*/.exec(contentType(capture.headers))?.[0] ?? "";
   return decodeBody(capture.body, capture.type + parameters);
 }
 

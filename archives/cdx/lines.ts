@@ -1,47 +1,85 @@
-// CDX lines, as pywb writes them.
+// The fields of a CDX line, and the ways in which pywb and the Wayback Machine write them.
 import { quote, usageError } from "../../runtime/errors.js";
 import { jsonLine } from "../../runtime/json-line.js";
+import { cdxTimestamp } from "../../runtime/time.js";
+import type { IndexRow } from "./url-index.js";
 
-export const CDX_FIELDS = [
-  "urlkey",
-  "timestamp",
-  "url",
-  "mime",
-  "status",
-  "digest",
-  "length",
-  "offset",
-  "filename",
-] as const;
-export const CDX_OUTPUTS = ["cdxj", "json", "text"] as const;
+/** pywb's CDX server API, or that of the Internet Archive's Wayback Machine. */
+export type CdxDialect = "pywb" | "wayback";
 
-export type CdxField = (typeof CDX_FIELDS)[number];
-export type CdxOutput = (typeof CDX_OUTPUTS)[number];
+const COMMON_FIELDS = ["urlkey", "timestamp", "url", "mime", "status", "digest", "length"] as const;
+const FIELDS = [...COMMON_FIELDS, "offset", "filename", "timestamp17"] as const;
+
+export type CdxField = (typeof FIELDS)[number];
 export type CdxLine = Record<CdxField, string>;
 
-/** The Wayback Machine's names. */
-const ALIASES: Record<string, CdxField> = { original: "url", mimetype: "mime", statuscode: "status" };
+export const DEFAULT_FIELDS: Record<CdxDialect, readonly CdxField[]> = {
+  pywb: [...COMMON_FIELDS, "offset", "filename"],
+  wayback: COMMON_FIELDS,
+};
 
-export function parseCdxField(name: string): CdxField {
-  const field = Object.hasOwn(ALIASES, name) ? ALIASES[name] : CDX_FIELDS.find((each) => each === name);
-  if (field !== undefined) return field;
-  const message = `${quote(name)} is not a CDX field; choose among ${CDX_FIELDS.join(", ")}`;
-  throw usageError("invalid_field", message);
+const WAYBACK_NAMES: Partial<Record<CdxField, string>> = {
+  url: "original",
+  mime: "mimetype",
+  status: "statuscode",
+};
+
+export interface CdxRow extends IndexRow {
+  /** Its URL has another capture in the same second, so 14 digits do not name it. */
+  needsMilliseconds: boolean;
 }
 
-/** Python's clients split lines at more characters than the newline. */
-function jsonOf(line: CdxLine, fields: readonly CdxField[]): string {
+export function fieldName(field: CdxField, dialect: CdxDialect): string {
+  return (dialect === "wayback" && WAYBACK_NAMES[field]) || field;
+}
+
+/** Takes the names of both dialects, and the Wayback Machine's column numbers. */
+export function parseCdxField(name: string, dialect: CdxDialect): CdxField {
+  const field =
+    dialect === "wayback" && /^\d$/.test(name)
+      ? COMMON_FIELDS[Number(name)]
+      : FIELDS.find((each) => each === name || WAYBACK_NAMES[each] === name);
+  if (field !== undefined) return field;
+  const names = FIELDS.map((each) => fieldName(each, dialect));
+  throw usageError("invalid_field", `${quote(name)} is not a CDX field; choose among ${names.join(", ")}`);
+}
+
+/** The three digits that may follow a timestamp's fourteen. */
+export function millisecondDigits(time: number): string {
+  return String(((time % 1000) + 1000) % 1000).padStart(3, "0");
+}
+
+/**
+ * The repository has no WARC files to point into, so `length`, `offset` and `filename` give the body's size
+ * and the record's location.
+ */
+export function lineOf({ urlkey, url, fetchedAt, type, status, digest, size, location }: IndexRow): CdxLine {
+  const timestamp = cdxTimestamp(fetchedAt);
+  return {
+    urlkey,
+    timestamp,
+    url,
+    mime: type || "unk",
+    status: String(status),
+    digest,
+    length: String(size),
+    offset: String(location.ordinal),
+    filename: `segment-${location.segment}`,
+    timestamp17: timestamp + millisecondDigits(fetchedAt),
+  };
+}
+
+/** This and the next two give one line, with its newline. */
+export function textLine(line: CdxLine, fields: readonly CdxField[]): string {
+  return `${fields.map((field) => line[field].replaceAll(" ", "%20")).join(" ")}\n`;
+}
+
+/** Python's clients split lines at more characters than the newline, which `jsonLine` escapes. */
+export function objectLine(line: CdxLine, fields: readonly CdxField[]): string {
   return jsonLine(Object.fromEntries(fields.map((field) => [field, line[field]])));
 }
 
-/** One line, with its newline. */
-export function formatCdxLine(
-  line: CdxLine,
-  output: CdxOutput,
-  fields: readonly CdxField[] = CDX_FIELDS,
-): string {
-  if (output === "json") return jsonOf(line, fields);
-  if (output === "text") return `${fields.map((field) => line[field].replaceAll(" ", "%20")).join(" ")}\n`;
+export function cdxjLine(line: CdxLine, fields: readonly CdxField[]): string {
   const rest = fields.filter((field) => field !== "urlkey" && field !== "timestamp");
-  return `${line.urlkey} ${line.timestamp} ${jsonOf(line, rest)}`;
+  return `${line.urlkey} ${line.timestamp} ${objectLine(line, rest)}`;
 }

@@ -1,8 +1,11 @@
-// Finds a URL's captures for replay. "Memento" is RFC 7089's word for a past state of a resource.
+// Finds a URL's captures for replay, and writes their addresses. "Memento" is RFC 7089's word for a past state of a resource.
 import { isTransient } from "../../page/capture.js";
+import { isTruncatedPage, mayBeCurrent } from "../../page/current.js";
 import { redirectTarget } from "../../page/redirect.js";
 import { urlVariants } from "../../page/url.js";
+import { cdxTimestamp } from "../../runtime/time.js";
 import type { Snapshot, StoredCapture } from "../../storage/read/snapshot.js";
+import { millisecondDigits } from "./lines.js";
 import { urlMatch } from "./match.js";
 import type { UrlIndex } from "./url-index.js";
 
@@ -37,18 +40,95 @@ export async function findMementos(
 }
 
 /**
- * The capture nearest to `time`, to the second. A transient failure, such as a 503, is chosen only if it
- * alone has exactly that second, or if the URL has no other capture.
+ * The capture nearest to `time`, in whole units of `unitMs`. A transient failure, such as a 503, is chosen only if it
+ * alone has exactly that time, or if the URL has no other capture. One that is no state of the page, such as the
+ * answer to a POST, must be named to the millisecond.
  */
-export function closestMemento(captures: readonly StoredCapture[], time: number): StoredCapture {
-  const distance = ({ record }: StoredCapture): number =>
-    Math.abs(Math.floor(record.fetchedAt / 1000) - Math.floor(time / 1000));
-  const named = captures.filter((each) => distance(each) === 0);
-  const pool = named.length > 0 ? named : captures;
-  const sound = pool.filter(({ record }) => !isTransient(record));
-  // Between two seconds the earlier wins, and within one second the later.
+export function closestMemento(
+  captures: readonly StoredCapture[],
+  time: number,
+  unitMs: number,
+): StoredCapture | undefined {
+  const timeOf = ({ record }: StoredCapture): number => Math.floor(record.fetchedAt / unitMs);
+  const distance = (capture: StoredCapture): number => Math.abs(timeOf(capture) - Math.floor(time / unitMs));
+  const states = captures.filter(({ record }) => mayBeCurrent(record));
+  const named = (unitMs === 1 ? captures : states).filter((each) => distance(each) === 0);
+  const pool = named.length > 0 ? named : states;
+  const sound = pool.filter(({ record }) => mayBeCurrent(record) && !isTransient(record));
+  // Between two times the earlier wins. Within one unit the later does, unless it is a part and the other whole.
   const isBetter = (next: StoredCapture, best: StoredCapture): boolean =>
-    distance(next) < distance(best) ||
-    Math.floor(next.record.fetchedAt / 1000) === Math.floor(best.record.fetchedAt / 1000);
-  return (sound.length > 0 ? sound : pool).reduce((best, next) => (isBetter(next, best) ? next : best));
+    timeOf(next) === timeOf(best)
+      ? isTruncatedPage(best.record) || !isTruncatedPage(next.record)
+      : distance(next) < distance(best);
+  const [first, ...rest] = sound.length > 0 ? sound : pool;
+  return rest.reduce((best, next) => (isBetter(next, best) ? next : best), first);
+}
+
+export interface MementoKey {
+  url: string;
+  fetchedAt: number;
+  /** Fourteen digits might lead to another capture, so its address has 17. */
+  needsMilliseconds: boolean;
+}
+
+/** `captures` are those of one URL, oldest first. */
+export function mementoKey(captures: readonly StoredCapture[], index: number): MementoKey {
+  const { record } = captures[index];
+  const { url, fetchedAt } = record;
+  const sharesSecond = [captures[index - 1], captures[index + 1]].some(
+    (other) =>
+      other !== undefined && Math.floor(other.record.fetchedAt / 1000) === Math.floor(fetchedAt / 1000),
+  );
+  return { url, fetchedAt, needsMilliseconds: sharesSecond || !mayBeCurrent(record) };
+}
+
+export function httpDate(ms: number): string {
+  return new Date(ms).toUTCString();
+}
+
+/** The addresses of Memento resources on one server, and the link lists that name them. A normalised URL has no "<" or ">". */
+export class MementoLinks {
+  constructor(
+    readonly base: string,
+    readonly snapshot: string | undefined,
+  ) {}
+
+  memento({ url, fetchedAt, needsMilliseconds }: MementoKey): string {
+    return this.#address(
+      `${cdxTimestamp(fetchedAt)}${needsMilliseconds ? millisecondDigits(fetchedAt) : ""}id_/`,
+      url,
+    );
+  }
+
+  /** The `Link` header of a TimeGate or a memento. */
+  header(url: string, capture: MementoKey): string {
+    const timeMap = `<${this.#address("timemap/link/", url)}>; rel="timemap"; type="application/link-format"`;
+    return [...this.#originalAndTimeGate(url), timeMap, this.mementoLink(capture)].join(", ");
+  }
+
+  /** `captures` are oldest first. Those of one millisecond share an address, and so a line. */
+  timeMap(url: string, captures: readonly MementoKey[]): string {
+    const distinct = [...new Map(captures.map((capture) => [this.memento(capture), capture])).values()];
+    const last = distinct.length - 1;
+    const span = `from="${httpDate(distinct[0].fetchedAt)}"; until="${httpDate(distinct[last].fetchedAt)}"`;
+    const self = `<${this.#address("timemap/link/", url)}>; rel="self"; type="application/link-format"; ${span}`;
+    const mementos = distinct.map((capture, index) =>
+      this.mementoLink(capture, `${index === 0 ? "first " : ""}${index === last ? "last " : ""}memento`),
+    );
+    return `${[self, ...this.#originalAndTimeGate(url), ...mementos].join(",\n")}\n`;
+  }
+
+  #originalAndTimeGate(url: string): string[] {
+    return [`<${url}>; rel="original"`, `<${this.#address("", url)}>; rel="timegate"`];
+  }
+
+  mementoLink(capture: MementoKey, relation = "memento"): string {
+    return `<${this.memento(capture)}>; rel="${relation}"; datetime="${httpDate(capture.fetchedAt)}"`;
+  }
+
+  #address(kind: string, url: string): string {
+    const snapshot =
+      this.snapshot === undefined ? "" : `${url.includes("?") ? "&" : "?"}snapshot=${this.snapshot}`;
+    return `${this.base}/web/${kind}${url}${snapshot}`;
+  }
 }

@@ -1,40 +1,46 @@
-// The parameters of pywb's CDX server API.
-import { RE2JS } from "re2js";
+// The parameters of a CDX query, in both dialects.
 import { MAX_URL_LENGTH } from "../../page/url.js";
-import { errorMessage, quote, usageError } from "../../runtime/errors.js";
+import { quote, usageError } from "../../runtime/errors.js";
 import { parseTime } from "../../runtime/time.js";
-import {
-  CDX_FIELDS,
-  CDX_OUTPUTS,
-  type CdxField,
-  type CdxLine,
-  type CdxOutput,
-  formatCdxLine,
-  parseCdxField,
-} from "./lines.js";
+import { parseCollapse, parseFilter } from "./filters.js";
+import { type CdxDialect, type CdxField, type CdxLine, parseCdxField } from "./lines.js";
 import { MATCH_TYPES, type UrlMatch, urlMatch } from "./match.js";
+import { parseResumeKey, type ResumePoint } from "./resume-key.js";
 
 const MAX_FILTERS = 16;
-const MAX_FILTER_LENGTH = 1000;
-const MAX_PATTERN_STEPS = 2000;
 const DEFAULT_PAGE_BLOCKS = 5;
 
+export const CDX_OUTPUTS = ["cdxj", "json", "text", "link"] as const;
+export const CDX_SORTS = ["default", "reverse", "closest"] as const;
+
 export interface CdxQuery {
+  dialect: CdxDialect;
   /** The same for queries that select and page the same lines. */
   identity: string;
   match: UrlMatch;
   from: number;
   to: number;
   filters: ((line: CdxLine) => boolean)[];
+  /** A line is dropped if any of these gives the same for it as for the last line that was kept. */
+  collapse: ((line: CdxLine) => string)[];
   reverse: boolean;
   closest: number | undefined;
+  /** The unit in which the distance from `closest` is measured. */
+  closestUnitMs: number;
+  offset: number;
   limit: number;
+  /** The limit keeps the last lines, not the first. */
+  fromEnd: boolean;
+  /** It takes the place of the offset. */
+  resume: ResumePoint | undefined;
+  showResumeKey: boolean;
   page: number | undefined;
   /** In blocks. */
   pageSize: number;
   showNumPages: boolean;
-  output: CdxOutput;
-  fields: readonly CdxField[];
+  output: (typeof CDX_OUTPUTS)[number];
+  /** Undefined for the dialect's own. */
+  fields: readonly CdxField[] | undefined;
 }
 
 function invalid(message: string): Error {
@@ -72,62 +78,76 @@ export function parseTimestamp(text: string, edge: "start" | "end"): number {
   return Date.UTC(year, month - 1, day, hour, minute, second, Number(padded.slice(14)));
 }
 
-/** RE2 matches in linear time. Like pywb's, a pattern is anchored at the start only. */
-function patternTest(pattern: string): (value: string) => boolean {
-  try {
-    const compiled = RE2JS.compile(pattern);
-    if (compiled.programSize() > MAX_PATTERN_STEPS) throw new Error("it is too complex");
-    return (value) => compiled.matcher(value).lookingAt();
-  } catch (error) {
-    throw invalid(`${quote(pattern)} cannot be used as a regular expression: ${errorMessage(error)}`);
-  }
+/** Digits beyond the fourteenth ask for a capture by its millisecond. Otherwise times are compared by the second. */
+export function timestampUnitMs(text: string): number {
+  return /^\d{15,17}$/.test(text) ? 1 : 1000;
 }
 
-/** "[!][=|~][field:]value". Without a field it tests the whole line. */
-function parseFilter(text: string): (line: CdxLine) => boolean {
-  if (text.length > MAX_FILTER_LENGTH) throw invalid(`a filter is over ${MAX_FILTER_LENGTH} characters`);
-  const [, not, kind, name, wanted] = /^(!?)([=~]?)(?:([\w-]+):)?(.*)$/s.exec(text) as RegExpExecArray;
-  const field = name === undefined ? undefined : parseCdxField(name);
-  const test =
-    kind === "~"
-      ? patternTest(wanted)
-      : (value: string): boolean => (kind === "=" ? value === wanted : value.includes(wanted));
-  return (line) =>
-    test(field === undefined ? formatCdxLine(line, "cdxj").trimEnd() : line[field]) === (not === "");
+function flag(name: string, value: string | undefined): boolean {
+  if (value === undefined || /^(?:false|0|no|off)$/i.test(value)) return false;
+  if (/^(?:true|1|yes|on)$/i.test(value)) return true;
+  throw invalid(`${name} cannot be ${quote(value)}; give true or false`);
 }
 
-/** Parameters that it does not know are ignored, as are empty ones. */
-export function parseCdxQuery(parameters: URLSearchParams): CdxQuery {
+function refuseConflicts(query: CdxQuery): void {
+  if (query.output === "link" && (query.fields !== undefined || query.showResumeKey))
+    throw invalid("output=link has no room for fl or showResumeKey; choose another output");
+  if (query.fromEnd && query.resume !== undefined)
+    throw invalid(
+      "resumeKey cannot go with fastLatest or a negative limit; use sort=reverse to go backwards",
+    );
+}
+
+/** An empty parameter counts as absent. The caller refuses the names that it does not offer. */
+export function parseCdxQuery(parameters: URLSearchParams, dialect: CdxDialect = "pywb"): CdxQuery {
   const get = (name: string): string | undefined => parameters.get(name)?.trim() || undefined;
-  const time = (name: string, edge: "start" | "end"): number | undefined => {
-    const text = get(name);
-    return text === undefined ? undefined : parseTimestamp(text, edge);
+  const all = (name: string): string[] => {
+    const values = parameters.getAll(name).filter((value) => value !== "");
+    if (values.length > MAX_FILTERS) throw invalid(`${name} is given over ${MAX_FILTERS} times`);
+    return values;
   };
+  const parsed = <T>(name: string, parse: (text: string) => T): T | undefined => {
+    const text = get(name);
+    return text === undefined ? undefined : parse(text);
+  };
+  const isWayback = dialect === "wayback";
   const url = get("url");
-  if (url === undefined) throw invalid("url is missing; ask like /cdx?url=example.org/*");
+  if (url === undefined) throw invalid("url is missing; ask like ?url=example.org/*");
   if (url.length > MAX_URL_LENGTH) throw invalid(`url is over ${MAX_URL_LENGTH} characters`);
-  const filters = parameters.getAll("filter").filter((filter) => filter !== "");
-  if (filters.length > MAX_FILTERS) throw invalid(`there are over ${MAX_FILTERS} filters`);
-  const sort = oneOf("sort", get("sort"), ["reverse", "closest", "default"]);
+  const sort = oneOf("sort", get("sort"), CDX_SORTS);
   if (sort === "closest" && get("closest") === undefined)
     throw invalid("sort=closest needs closest=TIMESTAMP");
-  const fields = (get("fl") ?? get("fields"))?.split(",").map((name) => parseCdxField(name.trim()));
-  return {
-    identity: JSON.stringify([
-      ["url", "matchType", "from", "to", "sort", "closest", "pageSize"].map(get),
-      filters,
-    ]),
+  // The Wayback Machine reads a negative limit as "the last lines", and a negative page as "no paging".
+  const isNegative = (name: string): boolean => isWayback && /^-\d+$/.test(get(name) ?? "");
+  const limit = wholeNumber("limit", get("limit")?.slice(isNegative("limit") ? 1 : 0), 0) || Infinity;
+  const wantsLatest =
+    flag("fastLatest", get("fastLatest")) && get("closest") === undefined && sort !== "reverse";
+  const output =
+    isWayback && get("output") === "memento" ? "link" : oneOf("output", get("output"), CDX_OUTPUTS);
+  const fields = (get("fl") ?? get("fields"))?.split(",").map((name) => parseCdxField(name.trim(), dialect));
+  const selecting = ["url", "matchType", "from", "to", "sort", "closest", "pageSize"].map(get);
+  const query: CdxQuery = {
+    dialect,
+    identity: JSON.stringify([dialect, selecting, all("filter"), all("collapse")]),
     match: urlMatch(url, oneOf("matchType", get("matchType"), MATCH_TYPES)),
-    from: time("from", "start") ?? -Infinity,
-    to: time("to", "end") ?? Infinity,
-    filters: filters.map(parseFilter),
+    from: parsed("from", (text) => parseTimestamp(text, "start")) ?? -Infinity,
+    to: parsed("to", (text) => parseTimestamp(text, "end")) ?? Infinity,
+    filters: all("filter").map((text) => parseFilter(text, dialect)),
+    collapse: all("collapse").map((text) => parseCollapse(text, dialect)),
     reverse: sort === "reverse",
-    closest: time("closest", "start"),
-    limit: wholeNumber("limit", get("limit"), 0) || Infinity,
-    page: wholeNumber("page", get("page"), 0),
+    closest: parsed("closest", (text) => parseTimestamp(text, "start")),
+    closestUnitMs: timestampUnitMs(get("closest") ?? ""),
+    offset: wholeNumber("offset", get("offset"), 0) ?? 0,
+    limit,
+    fromEnd: limit !== Infinity && (isNegative("limit") || wantsLatest),
+    resume: parsed("resumeKey", parseResumeKey),
+    showResumeKey: flag("showResumeKey", get("showResumeKey")),
+    page: isNegative("page") ? undefined : wholeNumber("page", get("page"), 0),
     pageSize: wholeNumber("pageSize", get("pageSize"), 1) ?? DEFAULT_PAGE_BLOCKS,
-    showNumPages: /^(?:true|1|yes|on)$/i.test(get("showNumPages") ?? ""),
-    output: oneOf("output", get("output"), CDX_OUTPUTS) ?? "cdxj",
-    fields: fields === undefined ? CDX_FIELDS : [...new Set(fields)],
+    showNumPages: flag("showNumPages", get("showNumPages")),
+    output: output ?? (isWayback ? "text" : "cdxj"),
+    fields: fields && [...new Set(fields)],
   };
+  refuseConflicts(query);
+  return query;
 }

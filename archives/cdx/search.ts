@@ -3,9 +3,10 @@ import { LRUCache } from "lru-cache";
 import { usageError } from "../../runtime/errors.js";
 import { cdxTimestamp } from "../../runtime/time.js";
 import type { Snapshot } from "../../storage/read/snapshot.js";
-import type { CdxLine } from "./lines.js";
+import { type CdxLine, type CdxRow, lineOf } from "./lines.js";
 import type { CdxQuery } from "./query.js";
-import type { IndexRow, KeyRange, UrlIndex } from "./url-index.js";
+import type { ResumePoint } from "./resume-key.js";
+import { type IndexRow, type KeyRange, MAX_KEY_LENGTH, type UrlIndex } from "./url-index.js";
 
 /** Clients take a block to be this many lines when they estimate a result's size. */
 const BLOCK_LINES = 3000;
@@ -14,37 +15,84 @@ const SLICE_MS = 10;
 
 interface Paging {
   lines: number;
-  /** The key of each page's first row. */
-  starts: Buffer[];
+  /** The last row of each full page. */
+  ends: IndexRow[];
 }
 
-/**
- * The repository has no WARC files to point into, so `length`, `offset` and `filename` give the body's size
- * and the record's location.
- */
-export function lineOf({ urlkey, url, fetchedAt, type, status, digest, size, location }: IndexRow): CdxLine {
-  return {
-    urlkey,
-    timestamp: cdxTimestamp(fetchedAt),
-    url,
-    mime: type || "unk",
-    status: String(status),
-    digest,
-    length: String(size),
-    offset: String(location.ordinal),
-    filename: `segment-${location.segment}`,
+function secondOf({ fetchedAt }: IndexRow): number {
+  return Math.floor(fetchedAt / 1000);
+}
+
+/** Whether the rows' keys agree up to the second. Such rows lie together in the index. */
+function inOneSecond(a: IndexRow, b: IndexRow): boolean {
+  return (
+    secondOf(a) === secondOf(b) && a.urlkey.slice(0, MAX_KEY_LENGTH) === b.urlkey.slice(0, MAX_KEY_LENGTH)
+  );
+}
+
+/** The order within a second. The index breaks ties by location, which a compaction would change under a resume key. */
+function compareInSecond(a: IndexRow, b: IndexRow): number {
+  const byText = (x: string, y: string): number => Number(x > y) - Number(x < y);
+  return (
+    a.fetchedAt - b.fetchedAt || byText(a.url, b.url) || a.status - b.status || byText(a.digest, b.digest)
+  );
+}
+
+/** The rows of one second in reading order, without those up to and including `after`. */
+function settle(rows: IndexRow[], reverse: boolean, after: IndexRow | undefined): CdxRow[] {
+  const compare = (a: IndexRow, b: IndexRow): number =>
+    reverse ? compareInSecond(b, a) : compareInSecond(a, b);
+  const [seen, repeated] = [new Set<string>(), new Set<string>()];
+  if (rows.length > 1) for (const { url } of rows) (seen.has(url) ? repeated : seen).add(url);
+  const left = after && inOneSecond(after, rows[0]) ? rows.filter((row) => compare(row, after) > 0) : rows;
+  return left.sort(compare).map((row) => Object.assign(row, { needsMilliseconds: repeated.has(row.url) }));
+}
+
+/** The ranges in reading order, from the second of `after` on. */
+function rangesFrom({ match, reverse }: CdxQuery, after: IndexRow | undefined): KeyRange[] {
+  const ranges = reverse ? match.ranges.toReversed() : match.ranges;
+  if (after === undefined) return ranges;
+  const second = `${after.urlkey.slice(0, MAX_KEY_LENGTH)} ${cdxTimestamp(after.fetchedAt)}`;
+  const bound = Buffer.from(reverse ? `${second}\x7f` : second);
+  return ranges
+    .map(({ start, end }) =>
+      reverse
+        ? { start, end: bound.compare(end) < 0 ? bound : end }
+        : { start: bound.compare(start) > 0 ? bound : start, end },
+    )
+    .filter(({ start, end }) => start.compare(end) < 0);
+}
+
+/** Says of each row, in reading order, whether the query keeps it. */
+function selector(query: CdxQuery, after: IndexRow | undefined): (row: IndexRow) => boolean {
+  const { match, from, to, filters, collapse } = query;
+  let previous: CdxLine | undefined = after && lineOf(after);
+  return (row) => {
+    if (row.fetchedAt < from || row.fetchedAt > to || !match.test(row)) return false;
+    if (filters.length + collapse.length === 0) return true;
+    const line = lineOf(row);
+    if (!filters.every((filter) => filter(line))) return false;
+    if (collapse.some((part) => previous !== undefined && part(line) === part(previous))) return false;
+    previous = line;
+    return true;
   };
 }
 
-/** The ranges in reading order, from the row with the key `first` on. */
-function rangesFrom({ match, reverse }: CdxQuery, first: Buffer | undefined): KeyRange[] {
-  const ranges = reverse ? match.ranges.toReversed() : match.ranges;
-  if (first === undefined) return ranges;
-  const at = ranges.findIndex(({ start, end }) => start.compare(first) <= 0 && first.compare(end) < 0);
-  return ranges.slice(at).with(0, { ...ranges[at], [reverse ? "end" : "start"]: first });
+/** The `count` rows nearest in time, nearest first. */
+async function nearest(rows: AsyncIterable<CdxRow>, query: CdxQuery, count: number): Promise<CdxRow[]> {
+  const { closest = 0, closestUnitMs: unit } = query;
+  const distance = ({ fetchedAt }: CdxRow): number =>
+    Math.abs(Math.floor(fetchedAt / unit) - Math.floor(closest / unit));
+  const best = (all: CdxRow[]): CdxRow[] => all.sort((a, b) => distance(a) - distance(b)).slice(0, count);
+  let kept: CdxRow[] = [];
+  for await (const row of rows) if (kept.push(row) > 2 * count + BLOCK_LINES) kept = best(kept);
+  return best(kept);
 }
 
-/** Answers CDX queries. Pages count the lines that pass the filters, so only the last page is short and none is empty. */
+/**
+ * Answers CDX queries. Pages, offsets and limits count the lines that are left after filtering and collapsing,
+ * so only the last page is short and none is empty.
+ */
 export class CdxSearch {
   readonly #pagings = new LRUCache<string, Paging>({ max: 64 });
 
@@ -55,53 +103,81 @@ export class CdxSearch {
     query: CdxQuery,
     signal?: AbortSignal,
   ): Promise<{ pages: number; pageSize: number; blocks: number }> {
-    const { lines } = await this.#paging(snapshot, query, signal);
-    const blocks = Math.ceil(
-      (query.closest === undefined ? lines : Math.min(lines, MAX_CLOSEST)) / BLOCK_LINES,
-    );
+    const blocks = Math.ceil((await this.#paging(snapshot, query, signal)).lines / BLOCK_LINES);
     return { pages: Math.ceil(blocks / query.pageSize), pageSize: query.pageSize, blocks };
   }
 
-  /** The rows of the page that the query names, or of all pages. Throws `invalid_page` for a page past the end. */
-  async *rows(snapshot: Snapshot, query: CdxQuery, signal?: AbortSignal): AsyncGenerator<IndexRow> {
-    const { page = 0, closest } = query;
+  /**
+   * The rows that the query asks for, and then, with `showResumeKey`, where to resume if the limit left any out.
+   * Throws `invalid_page` for a page past the end.
+   */
+  async *rows(
+    snapshot: Snapshot,
+    query: CdxQuery,
+    signal?: AbortSignal,
+  ): AsyncGenerator<CdxRow | ResumePoint> {
+    const { page = 0, limit, resume } = query;
     const pageLines = query.pageSize * BLOCK_LINES;
-    let left = Math.min(query.limit, query.page === undefined ? Infinity : pageLines);
-    const { pages } = page === 0 ? { pages: 1 } : await this.countPages(snapshot, query, signal);
-    if (page >= pages)
+    const paging = page > 0 || query.fromEnd ? await this.#paging(snapshot, query, signal) : undefined;
+    const pages = Math.ceil((paging?.lines ?? 0) / pageLines);
+    if (page > 0 && page >= pages)
       throw usageError("invalid_page", `page ${page} is past the end; there are ${pages}, counted from 0`);
-    if (closest !== undefined) {
-      const count = Math.min(MAX_CLOSEST, page * pageLines + left);
-      return yield* (await nearest(this.#matches(snapshot, query, undefined, signal), closest, count)).slice(
-        page * pageLines,
-      );
-    }
-    const first = page === 0 ? undefined : (await this.#paging(snapshot, query, signal)).starts[page];
-    for await (const row of this.#matches(snapshot, query, first, signal)) {
-      yield row;
-      if (--left === 0) return;
+
+    // These count lines from the start of the whole answer.
+    const pageStart = page * pageLines;
+    const end = Math.min(
+      query.page === undefined ? Infinity : pageStart + pageLines,
+      paging?.lines ?? Infinity,
+    );
+    const start = resume?.count ?? Math.max(pageStart + query.offset, query.fromEnd ? end - limit : 0);
+    const stop = Math.min(end, start + limit);
+    if (start >= stop) return;
+
+    const isSorted = query.closest !== undefined;
+    const matches = this.#matches(
+      snapshot,
+      query,
+      isSorted ? undefined : (resume?.row ?? paging?.ends[page - 1]),
+      signal,
+    );
+    let count = isSorted ? 0 : (resume?.count ?? pageStart);
+    let last: CdxRow | undefined;
+    for await (const row of isSorted
+      ? await nearest(matches, query, Math.min(MAX_CLOSEST, stop + 1))
+      : matches) {
+      if (count === stop) {
+        yield { row: last as CdxRow, count };
+        return;
+      }
+      last = row;
+      if (count++ >= start) yield row;
+      if (count === end || (count === stop && !query.showResumeKey)) return;
     }
   }
 
   async *#matches(
     snapshot: Snapshot,
     query: CdxQuery,
-    first?: Buffer,
+    after?: IndexRow,
     signal?: AbortSignal,
-  ): AsyncGenerator<IndexRow> {
-    const { match, from, to, filters } = query;
-    const passes = (line: CdxLine): boolean => filters.every((filter) => filter(line));
+  ): AsyncGenerator<CdxRow, void> {
+    const keeps = selector(query, after);
     let sliceEnd = performance.now() + SLICE_MS;
-    for (const range of rangesFrom(query, first)) {
+    for (const range of rangesFrom(query, after)) {
+      let second: IndexRow[] = [];
       for await (const row of this.index.scan(snapshot, range, query.reverse)) {
         if (performance.now() > sliceEnd) {
           await yieldToOthers();
           signal?.throwIfAborted();
           sliceEnd = performance.now() + SLICE_MS;
         }
-        if (row.fetchedAt < from || row.fetchedAt > to || !match.test(row)) continue;
-        if (filters.length === 0 || passes(lineOf(row))) yield row;
+        if (second.length > 0 && !inOneSecond(row, second[0])) {
+          for (const each of settle(second, query.reverse, after)) if (keeps(each)) yield each;
+          second = [];
+        }
+        second.push(row);
       }
+      if (second.length > 0) yield* settle(second, query.reverse, after).filter(keeps);
     }
   }
 
@@ -109,21 +185,12 @@ export class CdxSearch {
     const key = `${snapshot.number} ${(await snapshot.takedowns()).size} ${snapshot.segmentNumbers} ${query.identity}`;
     const known = this.#pagings.get(key);
     if (known !== undefined) return known;
-    const paging: Paging = { lines: 0, starts: [] };
+    const paging: Paging = { lines: 0, ends: [] };
     for await (const row of this.#matches(snapshot, query, undefined, signal)) {
-      if (paging.lines++ % (query.pageSize * BLOCK_LINES) === 0) paging.starts.push(row.key);
+      if (++paging.lines % (query.pageSize * BLOCK_LINES) === 0) paging.ends.push(row);
+      if (query.closest !== undefined && paging.lines === MAX_CLOSEST) break;
     }
     this.#pagings.set(key, paging);
     return paging;
   }
-}
-
-/** The `count` rows nearest in time, nearest first. */
-async function nearest(rows: AsyncIterable<IndexRow>, time: number, count: number): Promise<IndexRow[]> {
-  const distance = ({ fetchedAt }: IndexRow): number =>
-    Math.abs(Math.floor(fetchedAt / 1000) - Math.floor(time / 1000));
-  const best = (all: IndexRow[]): IndexRow[] => all.sort((a, b) => distance(a) - distance(b)).slice(0, count);
-  let kept: IndexRow[] = [];
-  for await (const row of rows) if (kept.push(row) > 2 * count + BLOCK_LINES) kept = best(kept);
-  return best(kept);
 }

@@ -1,5 +1,7 @@
 // The token stays in this browser, and travels only in the Authorization header.
-const KEY = "webbase-token";
+
+/** Servers that a proxy mounts at different paths of one origin share its storage, and must not get each other's tokens. */
+const KEY = `webbase-token${location.pathname.replace(/\/$/, "")}`;
 
 /** For a browser that refuses storage. */
 let inMemory: string | undefined;

@@ -9,7 +9,7 @@ import type { PageStream } from "../protocol/page-stream.js";
 import type { Reader } from "../protocol/reader.js";
 import { invalid } from "../protocol/validation.js";
 
-const FORMAT_NAMES = ["jsonl", "urls", "warc"] as const;
+export const FORMAT_NAMES = ["jsonl", "urls", "warc"] as const;
 
 export interface StreamFormat {
   /** Equal for formats whose output can be joined. */

@@ -1,15 +1,17 @@
 // Assembles the Fastify application: its settings, the hooks that every request passes, and the routes.
 
-import { createServer } from "node:http";
+import { createServer, type IncomingMessage } from "node:http";
 import { createServer as createTlsServer } from "node:https";
 import swagger from "@fastify/swagger";
-import Fastify, { type FastifyInstance, LogController } from "fastify";
+import Fastify, { type FastifyInstance, type HTTPMethods, LogController } from "fastify";
 import { UrlIndex } from "../../archives/cdx/url-index.js";
 import type { LocalReader } from "../local/local-reader.js";
 import type { Authenticator } from "./access/authenticator.js";
+import type { Proxies } from "./access/proxies.js";
 import type { RouteGroup, SchemaTypes } from "./context.js";
 import { sendFailure, sendParseFailure, unknownRoute } from "./error-responses.js";
 import { Metrics } from "./metrics.js";
+import { refuseUnknownParameters } from "./parameters.js";
 import { analysisRoutes } from "./routes/analyses.js";
 import { cdxRoutes } from "./routes/cdx.js";
 import { activityRoutes } from "./routes/console/activity.js";
@@ -76,15 +78,19 @@ export interface AppOptions {
 function addHooks(
   app: FastifyInstance,
   authenticator: Authenticator,
+  proxies: Proxies,
   streams: OpenStreams,
   metrics: Metrics,
 ): void {
+  app.decorateRequest("caller");
   app.decorateRequest("client");
   app.addHook("onRequest", async (request, reply) => {
     reply.header("x-content-type-options", "nosniff");
+    request.caller = proxies.callerOf(request.raw);
     if (streams.draining) throw drainingError();
     request.client = await authenticator.authenticate(
       request.raw,
+      request.caller,
       request.routeOptions.config.access ?? "read",
     );
   });
@@ -108,12 +114,25 @@ function parseBodiesAsJson(app: FastifyInstance): void {
   app.addContentTypeParser("*", { parseAs: "string" }, app.getDefaultJsonParser("error", "error"));
 }
 
+/**
+ * The request's target as the router should see it. A proxy may pass our path prefix on or take it off, and the prefix
+ * may be the start of a route, like "/web". So it is taken off only where what is left has a route.
+ */
+function routedUrl(app: FastifyInstance, { url = "", method }: IncomingMessage, prefix: string): string {
+  if (prefix !== "" && url.startsWith(`${prefix}/`)) {
+    const rest = routableUrl(url.slice(prefix.length));
+    if (app.findRoute({ method: method as HTTPMethods, url: rest }) !== null) return rest;
+  }
+  return routableUrl(url);
+}
+
 export async function createApp(
   reader: LocalReader,
   authenticator: Authenticator,
+  proxies: Proxies,
   { tls, log }: AppOptions,
 ): Promise<{ app: FastifyInstance; streams: OpenStreams }> {
-  const app = Fastify({
+  const app: FastifyInstance = Fastify({
     serverFactory: (handler) =>
       tls === undefined
         ? createServer(HTTP_SETTINGS, handler)
@@ -126,7 +145,7 @@ export async function createApp(
     logController: new LogController({ disableRequestLogging: true }),
     childLoggerFactory: (logger) => logger,
     bodyLimit: MAX_BODY_BYTES,
-    rewriteUrl: routableUrl,
+    rewriteUrl: (request) => routedUrl(app, request, proxies.prefix),
     return503OnClosing: false,
     frameworkErrors: sendFailure,
     clientErrorHandler: sendParseFailure,
@@ -134,11 +153,16 @@ export async function createApp(
   app.server.maxConnections = MAX_CONNECTIONS;
   const metrics = new Metrics(reader.store);
   const streams = new OpenStreams(reader.store, authenticator, metrics, app.log);
-  await app.register(swagger, { openapi: API });
+  await app.register(swagger, {
+    openapi: API,
+    // The router calls the rest of a path "*", and in every described route that is an archived URL.
+    transform: ({ schema, url }) => ({ schema, url: url.replace("*", ":url") }),
+  });
   app.setErrorHandler(sendFailure);
   app.setNotFoundHandler(unknownRoute);
   parseBodiesAsJson(app);
-  addHooks(app, authenticator, streams, metrics);
+  addHooks(app, authenticator, proxies, streams, metrics);
+  refuseUnknownParameters(app);
   routeHandshakes(app);
   const urlIndex = new UrlIndex(reader.store);
   app.addHook("onClose", () => urlIndex.close());

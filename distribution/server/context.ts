@@ -5,6 +5,7 @@ import type { Static, TSchema } from "typebox";
 import type { UrlIndex } from "../../archives/cdx/url-index.js";
 import type { LocalReader } from "../local/local-reader.js";
 import type { Client, RouteAccess } from "./access/authenticator.js";
+import type { Caller } from "./access/proxies.js";
 import type { Metrics } from "./metrics.js";
 import type { OpenStreams } from "./streams/open-streams.js";
 
@@ -30,9 +31,12 @@ declare module "fastify" {
   interface FastifyContextConfig {
     /** "read" by default. */
     access?: RouteAccess;
+    /** Query parameters that are accepted although the schema does not describe them. */
+    alsoTakes?: readonly string[] | "anything";
   }
 
   interface FastifyRequest {
+    caller: Caller;
     /** Set once the request has been authenticated. */
     client: Client;
   }

@@ -35,7 +35,8 @@ function translated(error: FastifyError, request: FastifyRequest): unknown {
 export function sendFailure(cause: FastifyError, request: FastifyRequest, reply: FastifyReply): void {
   const error = translated(cause, request);
   const problem = toProblem(error);
-  logFailure(request.log, error, { address: request.ip, route: request.routeOptions.url }, "request failed");
+  const address = request.caller?.address ?? request.ip;
+  logFailure(request.log, error, { address, route: request.routeOptions.url }, "request failed");
   if (problem.status === 401) reply.header("www-authenticate", "Bearer");
   if (problem.status === 429 || problem.status === 503) reply.header("retry-after", "1");
   reply.code(problem.status).type(MEDIA_TYPE).send(JSON.stringify(problem));

@@ -9,6 +9,7 @@ import { errorCode, errorMessage, quote, usageError, WebBaseError } from "../../
 import type { LocalReader } from "../local/local-reader.js";
 import { type Audience, Authenticator } from "./access/authenticator.js";
 import { type HostTest, hostTest } from "./access/browser-guards.js";
+import { Proxies, type ProxyOptions } from "./access/proxies.js";
 import { type ClientLimits, PRIVATE_LIMITS, SHARED_LIMITS } from "./access/rate-limiter.js";
 import { Tokens } from "./access/tokens.js";
 import { type AppOptions, createApp } from "./app.js";
@@ -16,7 +17,7 @@ import { type AppOptions, createApp } from "./app.js";
 const DRAIN_TIMEOUT_MS = 5000;
 const DEFAULT_CACHE_BYTES = 1e9;
 
-export interface ServerOptions extends AppOptions {
+export interface ServerOptions extends AppOptions, ProxyOptions {
   /** 127.0.0.1 by default. Any address but loopback needs a token to exist, or `public`. */
   host?: string;
   /** 7070 by default; 0 picks a free one. */
@@ -69,10 +70,15 @@ function certificateOf(tls: NonNullable<AppOptions["tls"]>): X509Certificate {
   }
 }
 
-function allowedHosts({ host, allowHosts = [], tls }: ServerOptions, audience: Audience): HostTest {
+function allowedHosts(
+  { host, allowHosts = [], tls }: ServerOptions,
+  audience: Audience,
+  { publicUrl }: Proxies,
+): HostTest {
   const isNamed = hostTest([
     host ?? "localhost",
     ...allowHosts,
+    ...(publicUrl === undefined ? [] : [publicUrl.host]),
     ...(audience === "public" ? [hostname()] : []),
   ]);
   const certificate = tls && certificateOf(tls);
@@ -99,18 +105,20 @@ function listenError(cause: unknown, address: string, port: number): WebBaseErro
 /** Serves the reader's repository. It keeps no state of its own, so any number may serve one repository. */
 export async function startServer(reader: LocalReader, options: ServerOptions = {}): Promise<Server> {
   const { host = "127.0.0.1", port = 7070, cacheBytes = DEFAULT_CACHE_BYTES } = options;
+  const proxies = new Proxies(options);
   const address = await resolveHost(host);
   reader.store.cacheRemoteReads(cacheBytes);
   const tokens = new Tokens(reader.store.coordinator);
   const audience = await audienceOf(address, options, tokens);
   const given = Object.entries(options.limits ?? {}).filter(([, value]) => value !== undefined);
   const limits = {
-    ...(audience === "private" ? PRIVATE_LIMITS : SHARED_LIMITS),
+    ...(audience === "private" && !proxies.areInUse ? PRIVATE_LIMITS : SHARED_LIMITS),
     ...Object.fromEntries(given),
   };
   const { app, streams } = await createApp(
     reader,
-    new Authenticator(audience, tokens, limits, allowedHosts(options, audience)),
+    new Authenticator(audience, tokens, limits, allowedHosts(options, audience, proxies)),
+    proxies,
     options,
   );
   const { server, log } = app;
@@ -126,6 +134,10 @@ export async function startServer(reader: LocalReader, options: ServerOptions = 
   const shown = ipaddr.IPv6.isValid(host) ? `[${host}]` : host;
   const url = `${options.tls ? "https" : "http"}://${shown}:${(server.address() as AddressInfo).port}`;
   log.info({ url, audience, repository: reader.store.id }, "listening");
+  if (audience === "private" && proxies.areInUse)
+    log.warn(
+      "all whom the proxy lets in may read and change groups; --require-token or --public limits that",
+    );
 
   async function drain(): Promise<void> {
     log.info("draining");

@@ -140,6 +140,53 @@ describe("the CDX API", () => {
 
 describe("Memento", () => {
   const get = (url, headers = {}) => fetch(url, { headers, redirect: "manual" });
+  const at = (ms, fields = {}) => ({ fetchedAt: Date.UTC(2024, 0, 1, 0, 0, 0, ms), ...fields });
+
+  test("17 digits reach each capture of one second, and the TimeMap and CDX give them", async () => {
+    const { url } = await served([
+      capture("http://a.test/s", "cookie", at(100, { status: 302, headers: [["Location", "/s"]] })),
+      capture("http://a.test/s", "first", at(500)),
+      capture("http://a.test/s", "busy", at(700, { status: 503 })),
+      capture("http://a.test/s", "second", at(900)),
+      capture("http://a.test/s", "alone", at(1250)),
+    ]);
+    const bodies = (addresses) => Promise.all(addresses.map(async (address) => (await get(address)).text()));
+    const memento = (time) => `${url}/web/${time}id_/http://a.test/s`;
+    const ALL = ["cookie", "first", "busy", "second", "alone"];
+    for (const list of ["web/timemap/link/http://a.test/s", "cdx?url=a.test/s&output=link"]) {
+      const links = (await (await get(`${url}/${list}`)).text()).match(/(?<=<)[^>]+id_[^>]+/g);
+      expect([await bodies(links), links.at(-1)]).toEqual([ALL, memento("20240101000001")]);
+    }
+    const lines = jsonLines((await cdx(url, "url=a.test/s&output=json")).text);
+    expect(await bodies(lines.map((line) => memento(line.timestamp17 ?? line.timestamp)))).toEqual(ALL);
+    expect(await column(url, "url=a.test/s&closest=20240101000000480&limit=1", "timestamp17")).toEqual([
+      "20240101000000500",
+    ]);
+    expect(await bodies(["20240101000000", "20240101000000450"].map(memento))).toEqual(["second", "first"]);
+    expect(await (await fetch(memento("20240101000000100"))).text()).toBe("first");
+  });
+
+  test("an answer that is not the page is given only to its own 17 digits", async () => {
+    const range = [["Content-Range", "bytes 0-3/100"]];
+    const { url } = await served([
+      capture("http://a.test/", "whole", at(100)),
+      capture("http://a.test/", "who", at(200, { truncated: "length" })),
+      capture("http://a.test/", "posted", at(5000, { method: "POST" })),
+      capture("http://a.test/", "part", at(9000, { status: 206, headers: range })),
+      capture("http://a.test/form", "posted", at(0, { method: "POST" })),
+    ]);
+    const expected = {
+      "http://a.test/": "whole",
+      "20240101000005id_/http://a.test/": "whole",
+      "20240101000009id_/http://a.test/": "whole",
+      "20240101000005000id_/http://a.test/": "posted",
+      "20240101000000200id_/http://a.test/": "who",
+    };
+    for (const [path, body] of Object.entries(expected))
+      expect(await (await fetch(`${url}/web/${path}`)).text(), path).toBe(body);
+    for (const path of ["", "timemap/link/", "2024id_/"])
+      expect((await get(`${url}/web/${path}http://a.test/form`)).status).toBe(404);
+  });
 
   test("the TimeGate leads to the nearest memento, and the TimeMap lists all", async () => {
     const { url } = await served(CAPTURES);

@@ -1,9 +1,11 @@
 import { execFile, spawnSync } from "node:child_process";
+import { once } from "node:events";
 import { request } from "node:http";
 import { json } from "node:stream/consumers";
 import { promisify } from "node:util";
 import { expect, test, vi } from "vitest";
 import { WARCParser } from "warcio";
+import { WebSocket } from "ws";
 import { withSnapshot } from "#distribution/local/lookup";
 import { compact } from "#storage/maintain/compact";
 import { capture, commitCaptures } from "../support/captures";
@@ -146,6 +148,70 @@ test("the OpenAPI document, the metrics and the health check describe the server
   expect(await (await fetch(`${url}/healthz`)).json()).toEqual({ status: "ok", snapshot: 1 });
   expect(await metric(url, "pages")).toBe(30);
   expect(await metric(url, 'request_seconds_count\\{route="/healthz",status="200"\\}')).toBe(1);
+});
+
+test("the OpenAPI document names each operation and path parameter, and gives true types", async () => {
+  const { url } = await served(PAGES);
+  const { paths, servers } = await (await fetch(`${url}/openapi.json`)).json();
+  const ids = [];
+  for (const [path, methods] of Object.entries(paths)) {
+    for (const { operationId, parameters = [] } of Object.values(methods)) {
+      ids.push(operationId);
+      const inPath = parameters.filter((each) => each.in === "path").map(({ name }) => name);
+      expect(inPath, path).toEqual(path.match(/(?<=\{)[^}]*/g) ?? []);
+    }
+  }
+  expect([...new Set(ids)]).toEqual(ids.map(() => expect.stringMatching(/^[a-z]\w+$/)));
+  const types = (path) =>
+    Object.fromEntries(paths[path].get.parameters.map(({ name, schema }) => [name, schema.type]));
+  expect(types("/v1/stream")).toMatchObject({ limit: "integer", sample: "number", follow: "boolean" });
+  expect(types("/cdx")).toMatchObject({ page: "integer", showNumPages: "boolean", filter: "array" });
+  const filled = "/web/{timestamp}id_/{url}";
+  expect(Object.keys(paths)).toEqual(
+    expect.arrayContaining([filled, "/web/{url}", "/web/timemap/link/{url}"]),
+  );
+  const address = filled.replace("{timestamp}", "2026").replace("{url}", encodeURIComponent(pageUrl(1)));
+  expect(await (await fetch(`${servers[0].url}${address}?snapshot=1`)).text()).toContain("Page 1");
+});
+
+test("a parameter that a route does not implement is refused by name", async () => {
+  const { url } = await served(PAGES);
+  const { paths } = await (await fetch(`${url}/openapi.json`)).json();
+  const refusal = { status: 400, code: "unknown_option", detail: expect.stringContaining('"colour"') };
+  for (const [path, methods] of Object.entries(paths).filter(([path]) => /^\/(v1|cdx)/.test(path))) {
+    for (const method of Object.keys(methods)) {
+      const reply = await fetch(`${url}${path.replace("{name}", "a")}?colour=red`, { method });
+      expect(await reply.json(), path).toMatchObject(refusal);
+    }
+  }
+  const body = JSON.stringify({ urls: [], colour: "red" });
+  expect(await (await fetch(`${url}/v1/pages`, { method: "POST", body })).json()).toMatchObject(refusal);
+  const [error] = await once(new WebSocket(`${url}/v1/stream?site=a.example`), "error");
+  expect(error.message).toContain("400");
+  for (const path of [
+    "v1/stream?_=1&allCaptures=1&sites=a.example",
+    "v1/groups?snapshot=1",
+    "healthz?a",
+    "?a",
+  ]) {
+    const reply = await fetch(`${url}/${path}`);
+    expect(reply.status, await reply.text()).toBe(200);
+  }
+});
+
+test("the health check fails while the catalog or the files cannot be read", async () => {
+  const { url, store, repo } = await served(PAGES);
+  const health = async () => (await fetch(`${url}/healthz`)).json();
+  const failure = { status: 503, code: "unhealthy", detail: expect.not.stringContaining(repo) };
+  const snapshot = await store.snapshot();
+  const history = vi.spyOn(snapshot, "history").mockRejectedValue(new Error(`${repo} is broken`));
+  expect(await health()).toMatchObject(failure);
+  history.mockRestore();
+  expect((await health()).status).toBe("ok");
+  const { node } = await snapshot.segments.info(snapshot.segmentNumbers[0]);
+  const volume = await store.nodes.volume(node);
+  for (const { name } of await volume.list("segments/")) await volume.delete(name);
+  expect(await health()).toMatchObject(failure);
 });
 
 test("JSON Lines over HTTP resume from any line, also in the SDK", async () => {

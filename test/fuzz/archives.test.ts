@@ -159,8 +159,10 @@ fuzz(
   async (text) => {
     const parameters = new URLSearchParams(text);
     expect(surt(`http://${parameters.get("url")?.slice(0, 8192)}`)).toMatch(/^[!-~]+$/);
-    const query = await unlessRefused(["usage"], () => parseCdxQuery(parameters));
-    expect([query?.from, query?.to, query?.closest, query?.limit]).not.toContain(Number.NaN);
+    for (const dialect of ["pywb", "wayback"]) {
+      const query = await unlessRefused(["usage"], () => parseCdxQuery(parameters, dialect));
+      expect([query?.from, query?.to, query?.closest, query?.limit]).not.toContain(Number.NaN);
+    }
   },
   { runs: 300 },
 );

@@ -48,6 +48,7 @@ const CASES = {
   "routes.txt": {
     growth: [
       ["GET /a", "GET /a; GET /a ?b"],
+      ["GET /a/{*}", "GET /a/{url}"],
       ["POST /a takes stream", "POST /a takes stream.sites[]"],
     ],
     breaks: [

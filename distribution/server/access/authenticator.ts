@@ -3,6 +3,7 @@ import ipaddr from "ipaddr.js";
 import { LRUCache } from "lru-cache";
 import { usageError, type WebBaseError } from "../../../runtime/errors.js";
 import { checkHost, checkOrigin, type HostTest } from "./browser-guards.js";
+import type { Caller } from "./proxies.js";
 import { type ClientLimits, RateLimiter } from "./rate-limiter.js";
 import { TOKEN_PREFIX, type Tokens, tokenKey } from "./tokens.js";
 
@@ -53,13 +54,16 @@ export class Authenticator {
   ) {}
 
   /** Says who is calling. Throws if the caller may not have this `access`, or is over its rate limit. */
-  async authenticate({ headers, socket }: IncomingMessage, access: RouteAccess): Promise<Client> {
-    checkOrigin(headers);
+  async authenticate({ headers }: IncomingMessage, caller: Caller, access: RouteAccess): Promise<Client> {
+    checkOrigin(headers, caller.base);
     const token = /^Bearer +(\S+) *$/i.exec(headers.authorization ?? "")?.[1];
     const known = token === undefined ? undefined : await this.#byToken(token);
     // A page that attacks by DNS rebinding has no token, so the Host header matters only where none is needed.
-    if (known === undefined && this.audience !== "tokens") checkHost(headers, this.isOurHost);
-    const client = known ?? this.#byAddress(socket.remoteAddress ?? "");
+    if (known === undefined && this.audience !== "tokens") {
+      checkHost(headers.host, this.isOurHost);
+      checkHost(caller.forwardedHost, this.isOurHost);
+    }
+    const client = known ?? this.#byAddress(caller.address);
     client.limiter.admit();
     if (known !== undefined || access === "open") return client;
     const needsToken = this.audience === "tokens" || (this.audience === "public" && access === "write");

@@ -64,13 +64,19 @@ function withDeadline<T>(run: Promise<T>): Promise<T> {
 export const analysisRoutes: RouteGroup = (app, { reader }) => {
   app.get(
     "/v1/report",
-    routeWithQuery("A picture of the collection", SnapshotQuery, responses("Counts and charts", Report)),
+    routeWithQuery(
+      "getReport",
+      "A picture of the collection",
+      SnapshotQuery,
+      responses("Counts and charts", Report),
+    ),
     ({ query }) => withDeadline(reader.report({ snapshot: query.snapshot })),
   );
   app.get(
     "/v1/analyses/:name",
     {
       schema: {
+        operationId: "analyze",
         summary: "Run an analysis, such as hits, duplicates, sites, pagerank or languages",
         params: AnalysisName,
         querystring: AnalysisQuery,

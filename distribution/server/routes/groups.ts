@@ -56,14 +56,20 @@ const ACKNOWLEDGED = responses(
   Type.Object({ acknowledged: Type.Boolean() }),
 );
 const WRITE = { access: "write" } as const;
+/** The console names its snapshot in every request. Groups are the same in all. */
+const READ = { alsoTakes: ["snapshot"] };
 
 /** The options of a route by which a member changes its group. */
 function memberRoute<Body extends TSchema>(
+  operationId: string,
   summary: string,
   body: Body,
   response: object,
-): { config: typeof WRITE; schema: { summary: string; params: typeof Name; body: Body; response: object } } {
-  return { config: WRITE, schema: { summary, params: Name, body, response } };
+): {
+  config: typeof WRITE;
+  schema: { operationId: string; summary: string; params: typeof Name; body: Body; response: object };
+} {
+  return { config: WRITE, schema: { operationId, summary, params: Name, body, response } };
 }
 
 export const groupRoutes: RouteGroup = (app, { reader }) => {
@@ -72,7 +78,9 @@ export const groupRoutes: RouteGroup = (app, { reader }) => {
   app.get(
     "/v1/groups",
     {
+      config: READ,
       schema: {
+        operationId: "listGroups",
         summary: "Every consumer group",
         response: responses("By name", Type.Object({ groups: Type.Array(Info) })),
       },
@@ -82,7 +90,9 @@ export const groupRoutes: RouteGroup = (app, { reader }) => {
   app.get(
     "/v1/groups/:name",
     {
+      config: READ,
       schema: {
+        operationId: "inspectGroup",
         summary: "A group with its pending batches and dead letters",
         params: Name,
         response: responses("The group", Report),
@@ -92,20 +102,29 @@ export const groupRoutes: RouteGroup = (app, { reader }) => {
   );
   app.delete(
     "/v1/groups/:name",
-    { config: WRITE, schema: { summary: "Delete a group", params: Name, response: DONE } },
+    {
+      config: WRITE,
+      schema: { operationId: "deleteGroup", summary: "Delete a group", params: Name, response: DONE },
+    },
     ({ params }) => reader.deleteGroup(params.name).then(() => ({})),
   );
   const claim = memberRoute(
+    "claimBatch",
     "Take a batch, creating the group if need be",
     ClaimRequest,
     responses("A batch, if there is one", Claim),
   );
   app.post("/v1/groups/:name/claim", claim, ({ params, body }) => groupService.claim(params.name, body));
-  const renew = memberRoute("Keep a batch from being claimed", Receipt, DONE);
+  const renew = memberRoute("renewBatch", "Keep a batch from being claimed", Receipt, DONE);
   app.post("/v1/groups/:name/renew", renew, ({ params, body }) =>
     groupService.renew(params.name, body).then(() => ({})),
   );
-  const ack = memberRoute("Acknowledge a batch, but for its failures", Receipt, ACKNOWLEDGED);
+  const ack = memberRoute(
+    "acknowledgeBatch",
+    "Acknowledge a batch, but for its failures",
+    Receipt,
+    ACKNOWLEDGED,
+  );
   app.post("/v1/groups/:name/ack", { ...ack, bodyLimit: MAX_RECEIPT_BYTES }, async ({ params, body }) => ({
     acknowledged: await groupService.acknowledge(params.name, body),
   }));

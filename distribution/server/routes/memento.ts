@@ -1,75 +1,38 @@
 // Memento (RFC 7089): a TimeGate, a TimeMap and the mementos themselves, under the Wayback Machine's paths.
 
-import type { IncomingMessage } from "node:http";
 import type { FastifyReply, FastifyRequest } from "fastify";
-import { Type } from "typebox";
-import { closestMemento, findMementos } from "../../../archives/cdx/mementos.js";
-import { parseTimestamp } from "../../../archives/cdx/query.js";
+import { type TSchema, Type } from "typebox";
+import {
+  closestMemento,
+  findMementos,
+  httpDate,
+  MementoLinks,
+  mementoKey,
+} from "../../../archives/cdx/mementos.js";
+import { parseTimestamp, timestampUnitMs } from "../../../archives/cdx/query.js";
 import type { Capture, CaptureRecord } from "../../../page/capture.js";
+import { mayBeCurrent } from "../../../page/current.js";
 import { headersForDecodedBody } from "../../../page/headers.js";
 import { redirectTarget } from "../../../page/redirect.js";
 import { requireUrl } from "../../../page/url.js";
 import { quote, usageError, WebBaseError } from "../../../runtime/errors.js";
-import { cdxTimestamp } from "../../../runtime/time.js";
 import type { Snapshot, StoredCapture } from "../../../storage/read/snapshot.js";
 import type { RouteGroup } from "../context.js";
 import { sendStoredBody } from "./sandbox.js";
-import { Bytes, mediaResponses } from "./schemas.js";
+import { Bytes, mediaResponses, SnapshotQuery } from "./schemas.js";
 
-type CaptureKey = Pick<CaptureRecord, "url" | "fetchedAt">;
-
-function httpDate(ms: number): string {
-  return new Date(ms).toUTCString();
-}
+const UrlPath = Type.Object({
+  url: Type.String({ description: "The archived URL, as it is or percent-quoted" }),
+});
+const MementoPath = Type.Object({
+  timestamp: Type.String({ description: "Up to 14 digits, or 17 with the milliseconds" }),
+  ...UrlPath.properties,
+});
 
 /** Takes a last parameter `snapshot` off the URL in a path. */
 function splitSnapshot(text: string): { text: string; snapshot?: string } {
   const match = /[?&]snapshot=([\w.-]+)$/.exec(text);
   return match === null ? { text } : { text: text.slice(0, match.index), snapshot: match[1] };
-}
-
-/** The addresses of Memento resources on one server, and the link lists that name them. A normalised URL has no "<" or ">". */
-class MementoLinks {
-  constructor(
-    readonly origin: string,
-    readonly snapshot: string | undefined,
-  ) {}
-
-  memento({ url, fetchedAt }: CaptureKey): string {
-    return this.#address(`${cdxTimestamp(fetchedAt)}id_/`, url);
-  }
-
-  /** The `Link` header of a TimeGate or a memento. */
-  header(url: string, capture: CaptureKey): string {
-    const timeMap = `<${this.#address("timemap/link/", url)}>; rel="timemap"; type="application/link-format"`;
-    return [...this.#originalAndTimeGate(url), timeMap, this.#mementoLink(capture, "memento")].join(", ");
-  }
-
-  /** `captures` are oldest first. Those of one second share an address, and so a line. */
-  timeMap(url: string, captures: readonly CaptureKey[]): string {
-    const distinct = [...new Map(captures.map((capture) => [this.memento(capture), capture])).values()];
-    const last = distinct.length - 1;
-    const span = `from="${httpDate(distinct[0].fetchedAt)}"; until="${httpDate(distinct[last].fetchedAt)}"`;
-    const self = `<${this.#address("timemap/link/", url)}>; rel="self"; type="application/link-format"; ${span}`;
-    const mementos = distinct.map((capture, index) =>
-      this.#mementoLink(capture, `${index === 0 ? "first " : ""}${index === last ? "last " : ""}memento`),
-    );
-    return `${[self, ...this.#originalAndTimeGate(url), ...mementos].join(",\n")}\n`;
-  }
-
-  #originalAndTimeGate(url: string): string[] {
-    return [`<${url}>; rel="original"`, `<${this.#address("", url)}>; rel="timegate"`];
-  }
-
-  #mementoLink(capture: CaptureKey, relation: string): string {
-    return `<${this.memento(capture)}>; rel="${relation}"; datetime="${httpDate(capture.fetchedAt)}"`;
-  }
-
-  #address(kind: string, url: string): string {
-    const snapshot =
-      this.snapshot === undefined ? "" : `${url.includes("?") ? "&" : "?"}snapshot=${this.snapshot}`;
-    return `${this.origin}/web/${kind}${url}${snapshot}`;
-  }
 }
 
 /** Node's own client refuses an answer with over 16 KiB of headers, and Python's one with over 100 lines. */
@@ -78,8 +41,8 @@ const MAX_ORIGINAL_HEADERS = 80;
 const PATH = /^\/web\/(?:(timemap\/link)\/|(\d{1,17})(?:[a-z]{2}_)?\/)?(.*)$/s;
 const HTTP_DATE = /^(?:[A-Za-z]{3}, )?\d\d? [A-Za-z]{3} \d{4} \d\d:\d\d:\d\d (?:GMT|UTC|[+-]\d{4})$/;
 
-/** The router refuses escapes that are not UTF-8, which an archived URL may hold. Our handler reads the original. */
-export function routableUrl({ url = "" }: IncomingMessage): string {
+/** The router refuses escapes that are not UTF-8, which an archived URL may hold. Our handler undoes this. */
+export function routableUrl(url: string): string {
   return url.startsWith("/web/") ? url.replaceAll("%", "%25") : url;
 }
 
@@ -117,42 +80,65 @@ function addOriginalHeaders(reply: FastifyReply, { headers, size }: CaptureRecor
   reply.headers(values);
 }
 
-function sendMemento(reply: FastifyReply, capture: Capture, links: MementoLinks): void {
+/** `capture` is the one at `index` in its URL's `history`. */
+function sendMemento(
+  reply: FastifyReply,
+  capture: Capture,
+  history: readonly StoredCapture[],
+  index: number,
+  links: MementoLinks,
+): void {
   const { status, url, fetchedAt } = capture;
   const target = redirectTarget(capture);
-  if (target !== undefined) reply.header("location", links.memento({ url: target, fetchedAt }));
+  // A page that redirects to itself, as to set a cookie, leads to its next capture and not round in a circle.
+  const next =
+    target === url
+      ? history.findIndex(({ record }) => record.fetchedAt > fetchedAt && mayBeCurrent(record))
+      : -1;
+  if (next >= 0) reply.header("location", links.memento(mementoKey(history, next)));
+  else if (target !== undefined)
+    reply.header("location", links.memento({ url: target, fetchedAt, needsMilliseconds: false }));
   addOriginalHeaders(reply, capture);
   reply
-    .code(status < 200 || status > 599 || status === 304 ? 200 : status)
+    .code(status < 200 ? 502 : status > 599 || status === 304 ? 200 : status)
     .header("memento-datetime", httpDate(fetchedAt))
-    .header("link", links.header(url, capture));
+    .header("link", links.header(url, mementoKey(history, index)));
   sendStoredBody(reply, capture);
+}
+
+function noMemento({ number }: Snapshot, url: string): WebBaseError {
+  return new WebBaseError(
+    "not-found",
+    "page_not_found",
+    `snapshot ${number} has no capture of ${quote(url)}`,
+  );
 }
 
 export const mementoRoutes: RouteGroup = (app, { reader, urlIndex }) => {
   async function answer(request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
-    const [, timemap, timestamp, rest = ""] = PATH.exec(request.originalUrl) ?? [];
+    const [, timemap, timestamp, rest = ""] = PATH.exec(request.url.replaceAll("%25", "%")) ?? [];
     const isTimeGate = timemap === undefined && timestamp === undefined;
     if (isTimeGate) reply.header("vary", "accept-datetime");
     const time = isTimeGate ? acceptedTime(request) : parseTimestamp(timestamp ?? "9999", "end");
     const { text, snapshot: name } = await ownSnapshot(rest);
     const url = archivedUrl(text);
-    const links = new MementoLinks(`${request.protocol}://${request.host}`, name);
+    const links = new MementoLinks(request.caller.base, name);
     await reader.read({ snapshot: name }, async (snapshot) => {
-      const captures = await required(snapshot, url);
+      const captures = await findMementos(urlIndex, snapshot, url);
       if (timemap !== undefined) {
-        reply.type("application/link-format").send(
-          links.timeMap(
-            url,
-            captures.map(({ record }) => record),
-          ),
+        const keys = captures.flatMap(({ record }, index) =>
+          mayBeCurrent(record) ? mementoKey(captures, index) : [],
         );
+        if (keys.length === 0) throw noMemento(snapshot, url);
+        reply.type("application/link-format").send(links.timeMap(url, keys));
         return;
       }
-      const closest = closestMemento(captures, time);
-      if (isTimeGate)
-        reply.header("link", links.header(url, closest.record)).redirect(links.memento(closest.record), 302);
-      else sendMemento(reply, await snapshot.read(closest), links);
+      const closest = closestMemento(captures, time, timestampUnitMs(timestamp ?? ""));
+      if (closest === undefined) throw noMemento(snapshot, url);
+      const index = captures.indexOf(closest);
+      const key = mementoKey(captures, index);
+      if (isTimeGate) reply.header("link", links.header(url, key)).redirect(links.memento(key), 302);
+      else sendMemento(reply, await snapshot.read(closest), captures, index, links);
     });
     return reply;
   }
@@ -165,24 +151,28 @@ export const mementoRoutes: RouteGroup = (app, { reader, urlIndex }) => {
     return stored.length > 0 ? { text: rest } : split;
   }
 
-  async function required(snapshot: Snapshot, url: string): Promise<StoredCapture[]> {
-    const captures = await findMementos(urlIndex, snapshot, url);
-    if (captures.length > 0) return captures;
-    throw new WebBaseError(
-      "not-found",
-      "page_not_found",
-      `snapshot ${snapshot.number} has no capture of ${quote(url)}`,
-    );
+  /** The handler reads the path itself. It leaves the query string alone too, since that is the archived URL's. */
+  function addRoute(
+    path: string,
+    operationId: string,
+    summary: string,
+    params: TSchema,
+    response: object,
+  ): void {
+    const schema = { operationId, summary, params, querystring: SnapshotQuery, response };
+    app.get(path, { schema, config: { alsoTakes: "anything" }, validatorCompiler: () => () => true }, answer);
   }
 
-  const params = Type.Object({ "*": Type.String() });
-  const timeMap = mediaResponses("Every capture, oldest first", { "application/link-format": Bytes });
-  app.get(
-    "/web/timemap/link/*",
-    { schema: { summary: "A URL's Memento TimeMap", params, response: timeMap } },
-    answer,
-  );
-  const summary = "TIMESTAMPid_/URL is the capture nearest that time; URL alone is its Memento TimeGate";
+  const timeMap = mediaResponses("Every capture, oldest first", { "application/link-format": Type.String() });
   const memento = mediaResponses("The body, sandboxed, with the stored status", { "*/*": Bytes });
-  app.get("/web/*", { schema: { summary, params, response: memento } }, answer);
+  const redirect = { ...memento, 302: { description: "The memento is at Location", type: "null" } };
+  addRoute("/web/timemap/link/*", "getTimeMap", "A URL's Memento TimeMap", UrlPath, timeMap);
+  addRoute("/web/:timestamp(^\\d+)id_/*", "getMemento", "The capture nearest a time", MementoPath, memento);
+  addRoute(
+    "/web/*",
+    "getTimeGate",
+    "Redirects to the capture nearest Accept-Datetime, or the newest",
+    UrlPath,
+    redirect,
+  );
 };

@@ -96,7 +96,14 @@ export const pageRoutes: RouteGroup = (app, { reader }) => {
   });
   app.get<{ Querystring: Static<typeof RecordQuery> }>(
     "/v1/page",
-    { schema: { summary: "A capture's record", querystring: RecordQuery, response: record } },
+    {
+      schema: {
+        operationId: "getPage",
+        summary: "A capture's record",
+        querystring: RecordQuery,
+        response: record,
+      },
+    },
     async ({ query, headers }, reply) => {
       reply.header("vary", "accept");
       if (headers.accept === BLOCK_MEDIA_TYPE) {
@@ -112,7 +119,14 @@ export const pageRoutes: RouteGroup = (app, { reader }) => {
   const body = mediaResponses("The body, under its stored type", { "*/*": Bytes });
   app.get<{ Querystring: PageQuery }>(
     "/v1/page/body",
-    { schema: { summary: "A capture's body, sandboxed", querystring: PageQuery, response: body } },
+    {
+      schema: {
+        operationId: "getPageBody",
+        summary: "A capture's body, sandboxed",
+        querystring: PageQuery,
+        response: body,
+      },
+    },
     async ({ query }, reply) => sendStoredBody(reply, await answer(query, reply, read)),
   );
 
@@ -123,7 +137,13 @@ export const pageRoutes: RouteGroup = (app, { reader }) => {
   app.post<{ Querystring: Static<typeof When>; Body: Static<typeof Urls> }>(
     "/v1/pages",
     {
-      schema: { summary: "The records of many URLs", querystring: When, body: Urls, response: records },
+      schema: {
+        operationId: "lookupPages",
+        summary: "The records of many URLs",
+        querystring: When,
+        body: Urls,
+        response: records,
+      },
       bodyLimit: MAX_LOOKUP_BODY_BYTES,
     },
     async ({ query, body: { urls, ...when } }) => ({
@@ -134,7 +154,14 @@ export const pageRoutes: RouteGroup = (app, { reader }) => {
   const captures = responses("Oldest first", Type.Object({ captures: Type.Array(CaptureJson) }));
   app.get<{ Querystring: Static<typeof HistoryQuery> }>(
     "/v1/history",
-    { schema: { summary: "Every capture of a URL", querystring: HistoryQuery, response: captures } },
+    {
+      schema: {
+        operationId: "getHistory",
+        summary: "Every capture of a URL",
+        querystring: HistoryQuery,
+        response: captures,
+      },
+    },
     async ({ query }) => ({ captures: await reader.history(query.url, query) }),
   );
 };

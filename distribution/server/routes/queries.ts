@@ -60,17 +60,17 @@ const Similar = Type.Object({ ...answer, url: Type.String(), hits: Type.Array(Ty
 export const queryRoutes: RouteGroup = (app, { reader }) => {
   app.get(
     "/v1/search",
-    routeWithQuery("Ranked pages", SearchQuery, responses("Best first", Hits)),
+    routeWithQuery("search", "Ranked pages", SearchQuery, responses("Best first", Hits)),
     ({ query }) => reader.search(query.q, query),
   );
   app.get(
     "/v1/links",
-    routeWithQuery("Links on or to a page", LinksQuery, responses("The links", Links)),
+    routeWithQuery("listLinks", "Links on or to a page", LinksQuery, responses("The links", Links)),
     ({ query }) => reader.links(query.url, query),
   );
   app.get(
     "/v1/similar",
-    routeWithQuery("Related pages", SimilarQuery, responses("Best first", Similar)),
+    routeWithQuery("listSimilar", "Related pages", SimilarQuery, responses("Best first", Similar)),
     ({ query }) => reader.similar(query.url, query),
   );
 };

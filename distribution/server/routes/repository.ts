@@ -46,17 +46,18 @@ const Nodes = Type.Object({
 export const repositoryRoutes: RouteGroup = (app, { reader }) => {
   app.get(
     "/v1/status",
-    routeWithQuery("Counts and sizes", SnapshotQuery, responses("The status", Status)),
+    routeWithQuery("getStatus", "Counts and sizes", SnapshotQuery, responses("The status", Status)),
     ({ query }) => reader.status(query),
   );
   app.get(
     "/v1/sites",
-    routeWithQuery("Every site", SnapshotQuery, responses("By name", Sites)),
+    routeWithQuery("listSites", "Every site", SnapshotQuery, responses("By name", Sites)),
     async ({ query }) => ({ sites: await reader.sites(query) }),
   );
   app.get(
     "/v1/snapshots",
     routeWithQuery(
+      "listSnapshots",
       "The kept snapshots, or the one named",
       SnapshotQuery,
       responses("Oldest first", Snapshots),
@@ -65,7 +66,12 @@ export const repositoryRoutes: RouteGroup = (app, { reader }) => {
   );
   app.get(
     "/v1/nodes",
-    routeWithQuery("The storage nodes", SnapshotQuery, responses("Their state and space", Nodes)),
+    routeWithQuery(
+      "listNodes",
+      "The storage nodes",
+      SnapshotQuery,
+      responses("Their state and space", Nodes),
+    ),
     async ({ query }) => ({ nodes: await reader.nodes(query) }),
   );
 };

@@ -1,5 +1,6 @@
 // Schemas that several routes share. They validate requests, serialise answers and make /openapi.json.
 import { type TSchema, Type } from "typebox";
+import { ORDERS } from "../../protocol/request.js";
 
 export const Count = Type.Integer({ minimum: 0 });
 
@@ -7,26 +8,42 @@ export function text(description: string): Type.TOptional<Type.TString> {
   return Type.Optional(Type.String({ description }));
 }
 
+export function flag(description: string): Type.TOptional<Type.TBoolean> {
+  return Type.Optional(Type.Boolean({ description }));
+}
+
+export function integer(description: string, minimum?: number): Type.TOptional<Type.TInteger> {
+  return Type.Optional(Type.Integer({ description, ...(minimum !== undefined && { minimum }) }));
+}
+
+export function choice(description: string, values: readonly string[]): Type.TOptional<Type.TString> {
+  return Type.Optional(Type.String({ description, enum: values }));
+}
+
+export function list(description: string): Type.TOptional<Type.TArray<Type.TString>> {
+  return Type.Optional(Type.Array(Type.String(), { description }));
+}
+
 export const SnapshotQuery = Type.Object({
   snapshot: text("A snapshot's number or tag; by default the newest"),
 });
 
-/** A stream's filters. */
+/** A stream's filters. `parseSelection` reads them, so a route that takes them validates with `leaveAsText`. */
 export const FilterQuery = Type.Object({
   ...SnapshotQuery.properties,
-  site: Type.Optional(Type.Array(Type.String(), { description: "Hosts; *.edu matches a suffix" })),
+  site: list("Hosts; *.edu matches a suffix"),
   prefix: text("The start of the URL"),
-  type: Type.Optional(Type.Array(Type.String(), { description: "MIME types; image/* matches a family" })),
+  type: list("MIME types; image/* matches a family"),
   status: text("2xx (the default), all or a code"),
   from: text("The earliest capture time"),
   to: text("The latest capture time"),
   since: text("Only what changed after this snapshot"),
-  allCaptures: text("true for earlier captures too"),
+  allCaptures: flag("Earlier captures too"),
   query: text("Only pages that match this query"),
-  sample: text("The share of URLs to keep, such as 0.01"),
-  limit: text("The most pages, counted from the start of the stream"),
+  sample: Type.Optional(Type.Number({ description: "The share of URLs to keep, such as 0.01", maximum: 1 })),
+  limit: integer("The most pages, counted from the start of the stream", 0),
   partition: text("One of N disjoint parts, as I/N"),
-  order: text("stored (the default), url, time or pagerank"),
+  order: choice("stored by default", ORDERS),
 });
 
 export const CaptureJson = Type.Object({
@@ -37,6 +54,7 @@ export const CaptureJson = Type.Object({
   type: Type.String(),
   size: Count,
   digest: Type.String({ description: "sha1:BASE32 of the body" }),
+  method: text("Only for the answer to a request other than GET"),
 });
 
 const ProblemJson = Type.Object({
@@ -62,11 +80,12 @@ export function responses(description: string, schema: TSchema): object {
 
 /** The options of a route that takes only a query string. */
 export function routeWithQuery<Query extends TSchema>(
+  operationId: string,
   summary: string,
   querystring: Query,
   response: object,
-): { schema: { summary: string; querystring: Query; response: object } } {
-  return { schema: { summary, querystring, response } };
+): { schema: { operationId: string; summary: string; querystring: Query; response: object } } {
+  return { schema: { operationId, summary, querystring, response } };
 }
 
 export const Bytes = Type.String({ format: "binary" });

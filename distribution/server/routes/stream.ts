@@ -1,22 +1,24 @@
 import type { FastifyReply, FastifyRequest } from "fastify";
 import { type Static, Type } from "typebox";
-import { chooseStreamFormat } from "../../output/stream-formats.js";
+import { quote, usageError } from "../../../runtime/errors.js";
+import { chooseStreamFormat, FORMAT_NAMES } from "../../output/stream-formats.js";
 import type { StreamOptions } from "../../protocol/options.js";
 import { parseRequest, requestOptions } from "../../protocol/request.js";
 import type { RouteGroup } from "../context.js";
+import { leaveAsText } from "../parameters.js";
 import { sendHttpStream } from "../streams/http-stream.js";
 import { Multicast } from "../streams/multicast.js";
 import { SocketStream } from "../streams/socket-stream.js";
 import { acceptHandshake, checkSubprotocol, isHandshake } from "../streams/upgrade.js";
-import { Bytes, FilterQuery, mediaResponses, text } from "./schemas.js";
+import { Bytes, choice, FilterQuery, flag, mediaResponses, text } from "./schemas.js";
 
 const StreamQuery = Type.Object({
-  format: text("jsonl (the default), warc or urls"),
+  format: choice("jsonl by default", FORMAT_NAMES),
   fields: text("The fields of each JSON line, such as url,title"),
   cursor: text("Resumes after the record that carried it; repeat the filters"),
   ...FilterQuery.properties,
-  follow: text("true to go on with later commits"),
-  resumable: text("false to leave the snapshot unpinned"),
+  follow: flag("Goes on with later commits"),
+  resumable: flag("False leaves the snapshot unpinned"),
 });
 
 type StreamRoute = { Querystring: Static<typeof StreamQuery> };
@@ -27,7 +29,16 @@ function alreadyReported(): void {}
 export const streamRoutes: RouteGroup = (app, { reader, streams, metrics }) => {
   const multicast = new Multicast(metrics, streams);
 
-  function overWebSocket({ raw, client }: FastifyRequest, reply: FastifyReply): Promise<void> {
+  function overWebSocket(
+    { raw, client, query }: FastifyRequest<StreamRoute>,
+    reply: FastifyReply,
+  ): Promise<void> {
+    const [name] = Object.keys(query);
+    if (name !== undefined)
+      throw usageError(
+        "unknown_option",
+        `a WebSocket takes ${quote(name)} in its first message, not in its URL`,
+      );
     checkSubprotocol(raw);
     const served = streams.run(client, "websocket", async (handle) => {
       reply.hijack();
@@ -50,6 +61,8 @@ export const streamRoutes: RouteGroup = (app, { reader, streams, metrics }) => {
         "content-type": format.mediaType,
         "x-content-type-options": "nosniff",
         "cache-control": "no-store",
+        // Otherwise nginx holds pages back, and spools the stream to its disk for a slow client.
+        "x-accel-buffering": "no",
       });
     };
     try {
@@ -62,6 +75,7 @@ export const streamRoutes: RouteGroup = (app, { reader, streams, metrics }) => {
   }
 
   const schema = {
+    operationId: "stream",
     summary: "A page stream: as a WebSocket with the subprotocol webbase.v1, or over plain HTTP",
     querystring: StreamQuery,
     response: mediaResponses(
@@ -73,7 +87,11 @@ export const streamRoutes: RouteGroup = (app, { reader, streams, metrics }) => {
       },
     ),
   };
-  app.get("/v1/stream", { schema, exposeHeadRoute: false }, (request, reply) =>
-    isHandshake(request.raw) ? overWebSocket(request, reply) : overHttp(request, reply),
+  // These are the names that the SDK has for its options.
+  const config = { alsoTakes: ["sites", "types", "bodies", "pagerank"] };
+  app.get(
+    "/v1/stream",
+    { schema, config, validatorCompiler: leaveAsText, exposeHeadRoute: false },
+    (request, reply) => (isHandshake(request.raw) ? overWebSocket(request, reply) : overHttp(request, reply)),
   );
 };

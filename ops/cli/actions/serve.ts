@@ -14,6 +14,8 @@ interface ServeFlags extends RepoFlags, Partial<ClientLimits> {
   public?: boolean;
   requireToken?: boolean;
   allowHost?: string[];
+  publicUrl?: string;
+  trustProxy?: string[];
   tlsCert?: string;
   tlsKey?: string;
   logLevel: string;
@@ -41,6 +43,8 @@ function optionsOf(flags: ServeFlags): ServerOptions {
     public: flags.public,
     requireToken,
     allowHosts: allowHost,
+    publicUrl: flags.publicUrl,
+    trustProxy: flags.trustProxy,
     tls,
     cacheBytes: flags.cache,
     limits: { maxStreams, maxRate, maxBandwidth },

@@ -58,6 +58,15 @@ export function defineServingCommands(program: Command): void {
         ),
       )
       .option("--allow-host <name>", "answer to this name without a token; repeatable", repeatable)
+      .option(
+        "--public-url <url>",
+        "the server's address behind a proxy, such as https://example.edu/corpus/",
+      )
+      .option(
+        "--trust-proxy <address>",
+        "believe X-Forwarded-* from this address or range; repeatable",
+        repeatable,
+      )
       .option("--cache <size>", "local disk for what is read from S3 nodes (default: 1GB)", size)
       .option("--tls-cert <file>", "serve HTTPS with this PEM certificate chain")
       .option("--tls-key <file>", "the certificate's PEM key")

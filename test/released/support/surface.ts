@@ -1,10 +1,11 @@
 // Decides whether the lists in test/public-surface/ have only grown since a release.
 // Each function takes the two lists' lines, and gives the lines that would break a user of the release.
 
-/** A route may gain parameters and fields, and a field may gain fields of its own. */
+/** A route may gain parameters and fields, and a field may gain fields of its own. No request names a path's placeholders. */
 export function brokenRoutes(released, current) {
+  const unnamed = (line) => line.replace(/\{[^}]*\}/g, "{}");
   const kept = (line) =>
-    current.includes(line) ||
+    current.some((now) => unnamed(now) === unnamed(line)) ||
     (/ (takes|gives) /.test(line) && current.some((now) => now.startsWith(`${line}.`)));
   return released.filter((line) => !kept(line));
 }

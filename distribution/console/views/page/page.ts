@@ -27,14 +27,30 @@ const DOWNLOAD_MS = 60_000;
 type Capture = Pick<PageJson, (typeof FIELDS)[number]>;
 
 /** The capture on show, or the current one, or else the last: a page that has gone still has its history. */
-async function findCapture({ api, params }: ViewContext, history: readonly RecordJson[]): Promise<Capture> {
+async function findCapture(
+  { api, params }: ViewContext,
+  history: readonly RecordJson[],
+): Promise<Capture | undefined> {
   const { url, fetchedAt } = history[history.length - 1];
-  try {
-    return await api.page({ url, at: params.at }, FIELDS);
-  } catch (error) {
-    if (params.at !== undefined || !hasCode(error, "page_not_found")) throw error;
-    return api.page({ url, at: fetchedAt }, FIELDS);
+  for (const at of params.at === undefined ? [undefined, fetchedAt] : [params.at]) {
+    try {
+      return await api.page({ url, at }, FIELDS);
+    } catch (error) {
+      if (!hasCode(error, "page_not_found")) throw error;
+    }
   }
+  return undefined;
+}
+
+function onlyHistory(context: ViewContext, history: RecordJson[]): Screen {
+  const [{ url }] = history;
+  const when = context.params.at === undefined ? "" : " at that time";
+  const content = [
+    heading("No page", breadcrumbs(url)),
+    notice(`This URL had no page${when}. Answers to a POST, a HEAD or a range are kept only as history.`),
+    captureTab(context, history, ""),
+  ];
+  return { title: url, content };
 }
 
 function notStored(url: string): Screen {
@@ -86,6 +102,7 @@ export async function page(context: ViewContext): Promise<Screen> {
   const { captures } = await api.get("history", { url: params.url });
   if (captures.length === 0) return notStored(params.url);
   const capture = await findCapture(context, captures);
+  if (capture === undefined) return onlyHistory(context, captures);
   const { url, title, status, type, size, language, fetchedAt } = capture;
   const panels = {
     text: () => textTab(api, capture),

@@ -71,9 +71,12 @@ function crawlJson({ startedAt, updatedAt, outcomes, problems, ...totals }: Craw
 }
 
 export const activityRoutes: RouteGroup = (app, { reader, streams }) => {
+  // The console names its snapshot in every request.
+  const config = { alsoTakes: ["snapshot"] };
   app.get(
     "/console/api/crawl",
     {
+      config,
       schema: {
         hide: true,
         summary: "The running crawl or recrawl, or else the last one",
@@ -88,6 +91,7 @@ export const activityRoutes: RouteGroup = (app, { reader, streams }) => {
   app.get(
     "/console/api/streams",
     {
+      config,
       schema: {
         hide: true,
         summary: "The streams that are open on this server",

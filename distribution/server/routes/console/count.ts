@@ -2,6 +2,7 @@ import { type Static, Type } from "typebox";
 import { parseSelection } from "../../../protocol/request.js";
 import type { RouteGroup } from "../../context.js";
 import { clientGone } from "../../error-responses.js";
+import { leaveAsText } from "../../parameters.js";
 import { Count, FilterQuery, responses } from "../schemas.js";
 
 const Totals = Type.Object({
@@ -19,7 +20,7 @@ export const countRoutes: RouteGroup = (app, { reader, streams }) => {
     querystring: FilterQuery,
     response: responses("The totals", Totals),
   };
-  app.get("/console/api/count", { schema }, async (request, reply) => {
+  app.get("/console/api/count", { schema, validatorCompiler: leaveAsText }, async (request, reply) => {
     const { snapshot, ...filters } = request.query;
     const selection = parseSelection(filters);
     // Without a limit, the order changes nothing and costs a sort.

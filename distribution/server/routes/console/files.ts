@@ -53,7 +53,7 @@ export const consoleFileRoutes: RouteGroup = (app) => {
       .send(bytes);
   }
 
-  const options = { config: { access: "open" }, schema: { hide: true } } as const;
+  const options = { config: { access: "open", alsoTakes: "anything" }, schema: { hide: true } } as const;
   app.get("/", options, (request, reply) => send("index.html", request, reply));
   app.get<{ Params: { "*": string } }>("/console/*", options, (request, reply) =>
     send(request.params["*"], request, reply),

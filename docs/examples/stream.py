@@ -1,5 +1,12 @@
 """Reads a WebBase stream with the standard library: python3 stream.py SERVER [name=value...]"""
-import http.client, json, os, sys, time, urllib.error, urllib.parse, urllib.request
+import http.client
+import json
+import os
+import sys
+import time
+import urllib.error
+import urllib.parse
+import urllib.request
 
 
 def pages(server, **options):

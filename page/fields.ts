@@ -19,7 +19,7 @@ const BODY_FIELDS = [
 ] as const;
 /** What a stream or a table holds unless fields are chosen. */
 export const DEFAULT_FIELDS = [...RECORD_FIELDS, "title", "text"] as const;
-export const FIELDS = [...RECORD_FIELDS, "headers", ...BODY_FIELDS, "pagerank"] as const;
+export const FIELDS = [...RECORD_FIELDS, "method", "headers", ...BODY_FIELDS, "pagerank"] as const;
 
 export type Field = (typeof FIELDS)[number];
 

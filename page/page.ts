@@ -21,6 +21,8 @@ export interface RecordJson {
   type: string;
   size: number;
   digest: string;
+  /** Only for the answer to a request other than GET. */
+  method?: string;
 }
 
 /** A capture as programs read it. Methods compute on first use, and keep their result. */
@@ -74,6 +76,11 @@ export class Page {
   /** Why the body is incomplete, if it is. */
   get truncated(): Truncation | undefined {
     return this.#record.truncated;
+  }
+
+  /** The request's method. Only an imported capture can answer another than GET, and it is never a page. */
+  get method(): string {
+    return this.#record.method ?? "GET";
   }
 
   get body(): Uint8Array {
@@ -150,8 +157,17 @@ export class Page {
   }
 
   toJSON(): RecordJson {
-    const { id, url, fetchedAt, status, type, size, digest } = this;
-    return { id, url, fetchedAt: fetchedAt.toISOString(), status, type, size, digest };
+    const { id, url, fetchedAt, status, type, size, digest, method } = this;
+    return {
+      id,
+      url,
+      fetchedAt: fetchedAt.toISOString(),
+      status,
+      type,
+      size,
+      digest,
+      ...(method !== "GET" && { method }),
+    };
   }
 
   #main(): MainContent {

@@ -17,6 +17,7 @@ test("every field as JSON", () => {
     type: "text/html",
     size: HTML.length,
     digest: expect.stringMatching(/^sha1:[A-Z2-7]{32}$/),
+    method: "GET",
     headers: [["Content-Type", "text/html; charset=utf-8"]],
     title: "Hello",
     text: "This page is written in plain English. Read on",

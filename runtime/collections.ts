@@ -29,7 +29,7 @@ export function* runsOf<T>(items: Iterable<T>, key: (item: T) => unknown): Gener
 }
 
 /** The first index at which `isPast` holds, given that it holds at every later one too. */
-export function firstIndex<T>(items: readonly T[], isPast: (item: T) => boolean): number {
+export function firstIndex<T>(items: ArrayLike<T>, isPast: (item: T) => boolean): number {
   let [low, high] = [0, items.length];
   while (low < high) {
     const middle = (low + high) >> 1;

@@ -41,15 +41,12 @@ export class Backoff {
    * `requestedMs` is a delay that the other side asked for; it is obeyed up to the policy's maximum.
    */
   async wait(error: unknown, requestedMs = 0): Promise<void> {
-    const { policy } = this;
-    policy.signal?.throwIfAborted();
-    if (++this.#failures === 1) this.#failingSince = performance.now();
-    const leftMs = this.#failingSince + policy.retryForMs(error, this.#failures) - performance.now();
-    if (leftMs <= 0) throw error;
-    if (this.#failures === 1) policy.onRetry?.(error);
-    const delayMs = Math.min(policy.maxDelayMs, doublingDelayMs(policy.firstDelayMs, this.#failures));
-    const drawnMs = Math.max(requestedMs, delayMs * (0.5 + Math.random() / 2));
-    await pause(Math.min(leftMs, policy.maxDelayMs, drawnMs), policy.signal);
+    await pause(this.#nextDelayMs(error, requestedMs), this.policy.signal);
+  }
+
+  /** As `wait`, but it blocks the thread. */
+  block(error: unknown): void {
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, this.#nextDelayMs(error, 0));
   }
 
   /** Repeats `attempt` until it succeeds or the policy gives up. */
@@ -63,6 +60,29 @@ export class Backoff {
         await this.wait(error);
       }
     }
+  }
+
+  /** As `retry`, but it blocks the thread. */
+  retrySync<T>(attempt: () => T): T {
+    for (;;) {
+      try {
+        return attempt();
+      } catch (error) {
+        this.block(error);
+      }
+    }
+  }
+
+  #nextDelayMs(error: unknown, requestedMs: number): number {
+    const { policy } = this;
+    policy.signal?.throwIfAborted();
+    if (++this.#failures === 1) this.#failingSince = performance.now();
+    const leftMs = this.#failingSince + policy.retryForMs(error, this.#failures) - performance.now();
+    if (leftMs <= 0) throw error;
+    if (this.#failures === 1) policy.onRetry?.(error);
+    const delayMs = Math.min(policy.maxDelayMs, doublingDelayMs(policy.firstDelayMs, this.#failures));
+    const drawnMs = Math.max(requestedMs, delayMs * (0.5 + Math.random() / 2));
+    return Math.min(leftMs, policy.maxDelayMs, drawnMs);
   }
 }
 

@@ -1,7 +1,6 @@
-import { randomUUID } from "node:crypto";
-import { closeSync, mkdirSync, openSync, readSync, unlinkSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { closeSync, readSync, writeFileSync } from "node:fs";
 import { decode, encode } from "@msgpack/msgpack";
+import { openUnnamedFile } from "./local-files.js";
 import { mergeSorted } from "./merge-sorted.js";
 import { compress, decompress } from "./zstd.js";
 
@@ -15,7 +14,7 @@ export interface SorterCodec<T> {
 }
 
 export interface SorterOptions<T> {
-  /** Where to spill. */
+  /** Where to spill, if it can be written. */
   directory: string;
   /** The most items to hold in memory. */
   runLength?: number;
@@ -23,12 +22,13 @@ export interface SorterOptions<T> {
   codec?: SorterCodec<T>;
 }
 
-interface Chunk {
-  offset: number;
-  bytes: number;
-}
+/** Compressed items: their place in the file, or the bytes themselves. */
+type Chunk = { offset: number; bytes: number } | Uint8Array;
 
-/** A stable external merge sort. Its file is unlinked at once, so a killed process leaves nothing behind. */
+/**
+ * A stable external merge sort. Its file has no name, so a killed process leaves nothing behind. A process
+ * that can write nowhere keeps the compressed runs in memory.
+ */
 export class Sorter<T> {
   #items: T[] = [];
   #runs: Chunk[][] = [];
@@ -69,30 +69,28 @@ export class Sorter<T> {
   #spill(): void {
     const items = this.#items.sort(this.compare);
     const run: Chunk[] = [];
-    for (let start = 0; start < items.length; start += CHUNK_LENGTH) {
-      const chunk = compress(this.#codec.encode(items.slice(start, start + CHUNK_LENGTH)), 1);
-      writeFileSync(this.#open(), chunk);
-      run.push({ offset: this.#fileBytes, bytes: chunk.length });
-      this.#fileBytes += chunk.length;
-    }
+    if (this.#runs.length === 0) this.#file ??= openUnnamedFile(this.options.directory);
+    for (let start = 0; start < items.length; start += CHUNK_LENGTH)
+      run.push(this.#store(compress(this.#codec.encode(items.slice(start, start + CHUNK_LENGTH)), 1)));
     this.#runs.push(run);
     this.#items = [];
   }
 
-  *#read(run: readonly Chunk[]): Generator<T> {
-    for (const { offset, bytes } of run) {
-      const chunk = Buffer.allocUnsafe(bytes);
-      const read = readSync(this.#open(), chunk, 0, bytes, offset);
-      yield* this.#codec.decode(decompress(chunk.subarray(0, read), Number.MAX_SAFE_INTEGER));
-    }
+  #store(bytes: Uint8Array): Chunk {
+    if (this.#file === undefined) return new Uint8Array(bytes);
+    writeFileSync(this.#file, bytes);
+    this.#fileBytes += bytes.length;
+    return { offset: this.#fileBytes - bytes.length, bytes: bytes.length };
   }
 
-  #open(): number {
-    if (this.#file !== undefined) return this.#file;
-    mkdirSync(this.options.directory, { recursive: true });
-    const path = join(this.options.directory, `sort-${randomUUID()}`);
-    this.#file = openSync(path, "wx+");
-    unlinkSync(path);
-    return this.#file;
+  #load(chunk: Chunk): Uint8Array {
+    if (chunk instanceof Uint8Array) return chunk;
+    const bytes = Buffer.allocUnsafe(chunk.bytes);
+    return bytes.subarray(0, readSync(this.#file as number, bytes, 0, chunk.bytes, chunk.offset));
+  }
+
+  *#read(run: readonly Chunk[]): Generator<T> {
+    for (const chunk of run)
+      yield* this.#codec.decode(decompress(this.#load(chunk), Number.MAX_SAFE_INTEGER));
   }
 }

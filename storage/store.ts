@@ -172,8 +172,9 @@ export class Store {
 
   async close(): Promise<void> {
     this.files.close();
-    await this.catalog.close();
-    await this.nodes.close();
-    await this.coordinator.close();
+    await this.catalog
+      .close()
+      .finally(() => this.nodes.close())
+      .finally(() => this.coordinator.close());
   }
 }

@@ -91,7 +91,7 @@ export class IndexFiles {
   }
 
   /**
-   * Checks a file against the manifest, and gives its path. LMDB can crash on damaged pages, so the checksum is
+   * Checks a file against the manifest, and gives its path. A damaged key could hide entries, so the checksum is
    * tested if the file was modified after it was sealed, and always with `thorough`.
    */
   async verify(file: IndexFile, thorough = false): Promise<string> {

@@ -3,7 +3,11 @@ import { crc32 } from "node:zlib";
 import type { Database, RootDatabase } from "lmdb";
 import { LRUCache } from "lru-cache";
 import { newerFormat } from "../../page/block.js";
-import { explainingLmdb, openLmdb, openSealedLmdb } from "../../runtime/lmdb.js";
+import { getOrMake } from "../../runtime/collections.js";
+import { errorMessage } from "../../runtime/errors.js";
+import { explainingLmdb } from "../../runtime/lmdb.js";
+import { DamagedFileError, LmdbFile } from "../../runtime/lmdb-file.js";
+import { openPrivateWriter } from "../../runtime/lmdb-writer.js";
 import { compress, decompress } from "../../runtime/zstd.js";
 import { paddedCopy } from "./bytes.js";
 import { damagedIndex, INDEX_FORMAT } from "./index-file.js";
@@ -18,7 +22,7 @@ export type Section =
 /** A key of the list has one character per byte. */
 type Key = number | string;
 /** @internal */
-type Values = Database<Buffer | false, Key>;
+type Values = Database<Buffer, Key>;
 
 const CHECKSUM_BYTES = 4;
 const PAGE_BYTES = 16384;
@@ -32,53 +36,16 @@ const LIST_KEYS = {
   },
   readKey: (source: Buffer, start: number, end: number): string => source.toString("latin1", start, end),
 };
-const VALUES = {
-  encode: (value: Buffer): Buffer => value,
-  /** A padded copy of its content, or false if that is damaged. */
-  decode(reused: Buffer): Buffer | false {
-    const content = paddedCopy(reused.subarray(CHECKSUM_BYTES, reused.length));
-    return content.length > 0 && crc32(content) === reused.readUInt32LE(0) && content;
-  },
-};
 
-class Environment {
-  /** @internal LMDB's declarations do not compile in every project, so ours must not reach them. */
-  protected readonly root: RootDatabase;
+export class ShardFileWriter {
+  readonly #root: RootDatabase;
   readonly #sections = new Map<Section, Values>();
-
-  constructor(
-    readonly path: string,
-    readOnly: boolean,
-  ) {
-    if (readOnly && !existsSync(path)) throw damagedIndex(path, "it is missing");
-    // A writer does not sync: the file is synced once, when it is sealed.
-    this.root = readOnly
-      ? openSealedLmdb(path, { pageSize: PAGE_BYTES })
-      : openLmdb(path, { noSubdir: true, pageSize: PAGE_BYTES, noSync: true });
-  }
-
-  /** Undefined in a reader, for a section that has no values. */
-  /** @internal */
-  protected section(name: Section): Values | undefined {
-    if (!this.#sections.has(name)) {
-      const keys = name === "list" ? { keyEncoder: LIST_KEYS } : { keyEncoding: "uint32" as const };
-      const options = { name, ...keys, encoder: VALUES };
-      this.#sections.set(name, this.root.openDB(options));
-    }
-    return this.#sections.get(name);
-  }
-
-  close(): Promise<void> {
-    return this.root.close();
-  }
-}
-
-export class ShardFileWriter extends Environment {
-  #pending: { section: Values | undefined; key: Key; value: Buffer }[] = [];
+  #pending: { section: Values; key: Key; value: Buffer }[] = [];
   #pendingBytes = 0;
 
-  constructor(path: string) {
-    super(path, false);
+  /** It does not sync: the file is synced once, when it is sealed. */
+  constructor(readonly path: string) {
+    this.#root = explainingLmdb(path, () => openPrivateWriter(path, { pageSize: PAGE_BYTES }));
   }
 
   /** A section's keys must ascend: appending fills every page. `content` is copied. */
@@ -86,7 +53,7 @@ export class ShardFileWriter extends Environment {
     const value = Buffer.allocUnsafe(CHECKSUM_BYTES + content.length);
     value.writeUInt32LE(crc32(content));
     value.set(content, CHECKSUM_BYTES);
-    this.#pending.push({ section: this.section(section), key, value });
+    this.#pending.push({ section: this.#section(section), key, value });
     this.#pendingBytes += value.length;
     if (this.#pendingBytes >= TRANSACTION_BYTES) this.#commit();
   }
@@ -97,49 +64,77 @@ export class ShardFileWriter extends Environment {
     this.#commit();
   }
 
+  close(): Promise<void> {
+    return this.#root.close();
+  }
+
+  #section(name: Section): Values {
+    const keys = name === "list" ? { keyEncoder: LIST_KEYS } : { keyEncoding: "uint32" as const };
+    return getOrMake(this.#sections, name, () => this.#root.openDB({ name, ...keys, encoding: "binary" }));
+  }
+
   #commit(): void {
     const put = (): void => {
-      for (const { section, key, value } of this.#pending) section?.putSync(key, value, { append: true });
+      for (const { section, key, value } of this.#pending) section.putSync(key, value, { append: true });
     };
-    explainingLmdb(this.path, () => this.root.transactionSync(put));
+    explainingLmdb(this.path, () => this.#root.transactionSync(put));
     this.#pending = [];
     this.#pendingBytes = 0;
   }
 }
 
-export class ShardFile extends Environment {
+export class ShardFile {
   readonly counts: Record<string, number>;
+  readonly #file: LmdbFile;
+  readonly #number = Buffer.alloc(4);
 
-  constructor(path: string) {
-    super(path, true);
-    this.counts = JSON.parse(this.get("summary", 0).toString());
-    if (this.counts.format > INDEX_FORMAT) throw newerFormat(path, this.counts.format, INDEX_FORMAT);
+  constructor(readonly path: string) {
+    if (!existsSync(path)) throw damagedIndex(path, "it is missing");
+    this.#file = new LmdbFile(path, true);
+    try {
+      this.counts = JSON.parse(this.get("summary", 0).toString());
+      if (this.counts.format > INDEX_FORMAT) throw newerFormat(path, this.counts.format, INDEX_FORMAT);
+    } catch (error) {
+      this.#file.close();
+      throw error;
+    }
   }
 
   /** A verified, padded copy of a value that must exist. */
   get(section: Section, key: number): Buffer {
-    const value = this.section(section)?.get(key);
+    this.#number.writeUInt32LE(key);
+    const value = this.#read(() => this.#file.get(section, this.#number));
     if (value === undefined) throw damagedIndex(this.path, `its ${section} lack part ${key}`);
     return this.#verified(value);
   }
 
   /** The first entry of the list whose key is `start` or later. */
   ceiling(start: string): { key: string; value: Buffer } | undefined {
-    for (const { key, value } of this.section("list")?.getRange({ start }) ?? []) {
-      return { key: key as string, value: this.#verified(value) };
-    }
-    return undefined;
+    const [entry] = this.#read(() => this.#file.entries("list", { from: Buffer.from(start, "latin1") }, 1));
+    return entry && { key: entry[0].toString("latin1"), value: this.#verified(entry[1]) };
   }
 
   /** The room that a section takes in the file. */
   bytesOf(section: Section): number {
-    const stats = (this.section(section)?.getStats() ?? {}) as Record<string, number | undefined>;
-    const { treeBranchPageCount = 0, treeLeafPageCount = 0, overflowPages = 0 } = stats;
-    return (treeBranchPageCount + treeLeafPageCount + overflowPages) * PAGE_BYTES;
+    return this.#read(() => this.#file.bytesOf(section));
   }
 
-  #verified(content: Buffer | false): Buffer {
-    if (content !== false) return content;
+  async close(): Promise<void> {
+    this.#file.close();
+  }
+
+  #read<T>(read: () => T): T {
+    try {
+      return read();
+    } catch (error) {
+      if (!(error instanceof DamagedFileError)) throw error;
+      throw damagedIndex(this.path, errorMessage(error));
+    }
+  }
+
+  #verified(value: Buffer): Buffer {
+    const content = paddedCopy(value.subarray(CHECKSUM_BYTES));
+    if (content.length > 0 && crc32(content) === value.readUInt32LE(0)) return content;
     throw damagedIndex(this.path, "the checksum of a value is wrong");
   }
 }

@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
-import { createReadStream } from "node:fs";
-import { readdir, stat, utimes } from "node:fs/promises";
+import { createReadStream, statSync } from "node:fs";
+import { readdir, utimes } from "node:fs/promises";
 import { getOrMake } from "../../runtime/collections.js";
 import type { Disk } from "../../runtime/disk.js";
 import { errorCode, isDamage } from "../../runtime/errors.js";
@@ -15,7 +15,7 @@ const PARTIAL = ".partial";
 
 /**
  * A cluster's index. Its files are built in `directory`, kept on the read nodes, and copied to each
- * machine that reads them, since LMDB maps only local files.
+ * machine that reads them, since a search makes many small reads.
  */
 export class SharedIndexFiles extends IndexFiles {
   readonly #copies: IndexFiles;
@@ -117,7 +117,7 @@ export class SharedIndexFiles extends IndexFiles {
     await this.#copies.makeDirectory();
     for (const name of (await readdir(this.#copies.directory)).filter((each) => !names.has(each))) {
       const path = this.#copies.pathOf(name);
-      const changedAt = (await stat(path).catch(() => undefined))?.ctimeMs ?? 0;
+      const changedAt = statSync(path, { throwIfNoEntry: false })?.ctimeMs ?? 0;
       if (!name.endsWith(PARTIAL) || Date.now() - changedAt > ABANDONED_MS) await this.disk.remove(path);
     }
   }

@@ -35,7 +35,10 @@ export interface Coordinator {
   /** The entries whose keys start with `prefix`, in key order, as of one instant. */
   list<T>(prefix: string, options?: ListOptions): Promise<Entry<T>[]>;
 
-  /** Durable once it resolves true. False, with nothing written, when an expectation failed. */
+  /**
+   * Durable once it resolves true. False, with nothing written, when an expectation failed. Throws
+   * `read_only` if this process may only read.
+   */
   apply(change: Change): Promise<boolean>;
 
   /** The clock that leases and pins are judged by, in milliseconds since the epoch. */

@@ -1,8 +1,7 @@
 import { crc32 } from "node:zlib";
 import { decode, encode } from "@msgpack/msgpack";
-import type { RootDatabase } from "lmdb";
 import { WebBaseError } from "../../runtime/errors.js";
-import { explainingLmdb, openLmdb } from "../../runtime/lmdb.js";
+import { Lmdb, type Table } from "../../runtime/lmdb.js";
 import { type Change, type Coordinator, type Entry, type ListOptions, PAST_KEYS } from "./coordinator.js";
 
 /** A value is stored as CRC-32, version, MessagePack. The version is the id of the transaction that wrote it. */
@@ -11,15 +10,16 @@ const VALUE_AT = 10;
 
 /** The coordinator of a repository on one machine. LMDB's own lock serialises writers across processes. */
 export class LmdbCoordinator implements Coordinator {
-  readonly #db: RootDatabase<Buffer, string>;
+  readonly #db: Lmdb;
+  readonly #entries: Table<Buffer, Buffer>;
 
   constructor(readonly path: string) {
-    this.#db = openLmdb(path, { encoding: "binary" });
+    this.#db = new Lmdb(path);
+    this.#entries = this.#db.openDB({ keyEncoding: "binary", encoding: "binary" });
   }
 
   async get<T>(key: string): Promise<Entry<T> | undefined> {
-    this.#db.resetReadTxn();
-    const bytes = this.#db.getBinary(key);
+    const bytes = this.#entries.get(Buffer.from(key));
     return bytes === undefined ? undefined : this.#unpack(key, bytes);
   }
 
@@ -27,31 +27,35 @@ export class LmdbCoordinator implements Coordinator {
     prefix: string,
     { after = "", limit = Number.POSITIVE_INFINITY, except = [] }: ListOptions = {},
   ): Promise<Entry<T>[]> {
-    this.#db.resetReadTxn();
     const start = after < prefix ? prefix : after;
     const range = {
-      start: start || undefined,
-      exclusiveStart: start === after,
-      end: prefix + PAST_KEYS,
+      start: start === "" ? undefined : Buffer.from(start),
+      exclusiveStart: start !== "" && start === after,
+      end: Buffer.from(prefix + PAST_KEYS),
     };
-    const entries: Entry<T>[] = [];
-    for (const { key, value } of this.#db.getRange(range)) {
-      if (entries.length >= limit) break;
-      if (!except.some((left) => key.startsWith(left))) entries.push(this.#unpack(key, value));
-    }
-    return entries;
+    const collect = (): [string, Buffer][] => {
+      const found: [string, Buffer][] = [];
+      for (const row of this.#entries.getRange(range)) {
+        if (found.length >= limit) break;
+        const key = row.key.toString();
+        if (!except.some((left) => key.startsWith(left))) found.push([key, row.value]);
+      }
+      return found;
+    };
+    return this.#db.atOnce(collect).map(([key, bytes]) => this.#unpack(key, bytes));
   }
 
   async apply({ expect = {}, put = {}, delete: deletes = [] }: Change): Promise<boolean> {
-    const db = this.#db;
-    const write = (): boolean => {
-      const versionOf = (key: string): number => db.getBinaryFast(key)?.readUIntLE(VERSION_AT, 6) ?? 0;
+    const entries = this.#entries;
+    return this.#db.transactionSync(() => {
+      const versionOf = (key: string): number =>
+        entries.get(Buffer.from(key))?.readUIntLE(VERSION_AT, 6) ?? 0;
       if (Object.entries(expect).some(([key, version]) => versionOf(key) !== version)) return false;
-      for (const key of deletes) db.removeSync(key);
-      for (const [key, value] of Object.entries(put)) db.putSync(key, pack(value, db.getWriteTxnId()));
+      for (const key of deletes) entries.removeSync(Buffer.from(key));
+      for (const [key, value] of Object.entries(put))
+        entries.putSync(Buffer.from(key), pack(value, this.#db.transactionId));
       return true;
-    };
-    return explainingLmdb(this.path, () => db.transactionSync(write));
+    });
   }
 
   async now(): Promise<number> {
@@ -67,7 +71,9 @@ export class LmdbCoordinator implements Coordinator {
       const remedy = "restore a backup, or move that folder away and run webbase check --repair";
       throw new WebBaseError("damage", "damaged_state", `entry ${key} in ${this.path} is damaged; ${remedy}`);
     }
-    return { key, version: bytes.readUIntLE(VERSION_AT, 6), value: decode(bytes.subarray(VALUE_AT)) as T };
+    // Decoded bytes are views of what they were decoded from, and callers may change them.
+    const value = decode(Buffer.from(bytes.subarray(VALUE_AT))) as T;
+    return { key, version: bytes.readUIntLE(VERSION_AT, 6), value };
   }
 }
 

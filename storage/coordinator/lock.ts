@@ -2,7 +2,8 @@
 // heartbeat.
 import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
-import { WebBaseError } from "../../runtime/errors.js";
+import { errorMessage, WebBaseError } from "../../runtime/errors.js";
+import { warn } from "../../runtime/warn.js";
 import { type Change, type Coordinator, type Entry, mergeChanges } from "./coordinator.js";
 import { hasEnded, type ProcessName, thisProcess } from "./process.js";
 
@@ -61,9 +62,10 @@ function keepAlive(coordinator: Coordinator, name: string, { version, value }: E
   const timer = setInterval(() => beat().catch(() => {}), HEARTBEAT_MS).unref();
   const release = async (): Promise<void> => {
     clearInterval(timer);
-    await coordinator
-      .apply({ ...guard(), delete: [holderKey(name), beatKey(name)] })
-      .catch(() => abandoned.add(value.token));
+    await coordinator.apply({ ...guard(), delete: [holderKey(name), beatKey(name)] }).catch((error) => {
+      abandoned.add(value.token);
+      warn(`could not release the lock ${name}, which expires in a minute: ${errorMessage(error)}`);
+    });
   };
   return { guard, release };
 }

@@ -1,10 +1,8 @@
 // Finds the records of a page id: on log nodes through the catalog, on hash nodes through the sorted buckets.
-import { randomUUID } from "node:crypto";
-import { existsSync, renameSync, rmSync } from "node:fs";
-import type { Database, RootDatabase } from "lmdb";
 import { type PageId, pageId } from "../../page/id.js";
 import { compareText, firstIndex } from "../../runtime/collections.js";
-import { explainingLmdb, openLmdb } from "../../runtime/lmdb.js";
+import { errorCode } from "../../runtime/errors.js";
+import { deleteLmdb, Lmdb, type Table } from "../../runtime/lmdb.js";
 import { slotOf } from "../nodes/distribution.js";
 import type { Location, Segments } from "../segment/segments.js";
 import type { IdRange, ManifestEntry } from "../state/entries.js";
@@ -15,19 +13,23 @@ const LOCATION_BYTES = 7;
 const PRUNE_STEP = 50_000;
 
 interface Tables {
-  root: RootDatabase;
+  root: Lmdb;
   /** Page id to locations. */
-  pages: Database<Buffer, Buffer>;
+  pages: Table<Buffer, Buffer>;
   /** The segments whose records are all in `pages`. */
-  segments: Database<true, number>;
+  segments: Table<true, number>;
 }
 
-/** Deletes an LMDB folder. It is renamed first, so that no process can open a half-deleted one. */
-export function deleteDatabase(path: string): void {
-  if (!existsSync(path)) return;
-  const renamed = `${path}.${randomUUID()}`;
-  renameSync(path, renamed);
-  rmSync(renamed, { recursive: true });
+/** A segment's ids in ascending order, and the ordinal of each. */
+interface SortedIds {
+  ids: BigUint64Array;
+  ordinals: Uint32Array;
+}
+
+export { deleteLmdb as deleteDatabase };
+
+function ordinalsById(ids: readonly PageId[]): number[] {
+  return ids.map((_, ordinal) => ordinal).sort((a, b) => compareText(ids[a], ids[b]));
 }
 
 function packLocations(locations: readonly Location[]): Buffer {
@@ -49,10 +51,14 @@ function unpackLocations(bytes: Buffer | undefined): Location[] {
 
 /**
  * Where the records of each page id are, on log nodes. It knows nothing of snapshots, and is derived:
- * any process adds the segments that it lacks, so a lost catalog costs only time.
+ * any process adds the segments that it lacks, so a lost catalog costs only time. A process that may not
+ * write keeps those in memory.
  */
 export class Catalog {
+  /** Counts the times that the catalog was closed or replaced, after which segments must be included again. */
+  generation = 0;
   #tables: Tables | undefined;
+  readonly #inMemory = new Map<number, SortedIds>();
 
   constructor(
     readonly path: string,
@@ -60,22 +66,29 @@ export class Catalog {
   ) {}
 
   async include(segments: Iterable<number>): Promise<void> {
-    this.#open().root.resetReadTxn();
+    if (this.#tables?.root.isReplaced) await this.close();
     for (const segment of segments) {
-      if (!this.#open().segments.doesExist(segment))
-        this.add(segment, (await this.segments.urls(segment)).map(pageId));
+      if (this.#inMemory.has(segment) || this.#open().segments.doesExist(segment)) continue;
+      const ids = (await this.segments.urls(segment)).map(pageId);
+      try {
+        this.add(segment, ids);
+      } catch (error) {
+        if (errorCode(error) !== "read_only") throw error;
+        const ordinals = Uint32Array.from(ordinalsById(ids));
+        const sorted = BigUint64Array.from(ordinals, (ordinal) => BigInt(`0x${ids[ordinal]}`));
+        this.#inMemory.set(segment, { ids: sorted, ordinals });
+      }
     }
   }
 
   /** `ids` is by ordinal. */
   add(segment: number, ids: readonly PageId[]): void {
-    const { pages, segments } = this.#open();
-    const ordinals = ids.map((_, ordinal) => ordinal).sort((a, b) => compareText(ids[a], ids[b]));
-    this.#write(() => {
+    const ordinals = ordinalsById(ids);
+    this.#write(({ pages, segments }) => {
       if (segments.doesExist(segment)) return;
       for (const ordinal of ordinals) {
         const key = Buffer.from(ids[ordinal], "hex");
-        const known = unpackLocations(pages.getBinaryFast(key));
+        const known = unpackLocations(pages.get(key));
         pages.putSync(key, packLocations([...known, { segment, ordinal }]));
       }
       segments.putSync(segment, true);
@@ -83,22 +96,29 @@ export class Catalog {
   }
 
   locations(id: PageId): Location[] {
-    return unpackLocations(this.#open().pages.getBinaryFast(Buffer.from(id, "hex")));
+    const stored = unpackLocations(this.#open().pages.get(Buffer.from(id, "hex")));
+    if (this.#inMemory.size === 0) return stored;
+    const locations = stored.filter(({ segment }) => !this.#inMemory.has(segment));
+    const wanted = BigInt(`0x${id}`);
+    for (const [segment, { ids, ordinals }] of this.#inMemory) {
+      for (let at = firstIndex(ids, (each) => each >= wanted); ids[at] === wanted; at++)
+        locations.push({ segment, ordinal: ordinals[at] });
+    }
+    return locations;
   }
 
   /** Forgets the segments that `isLive` rejects, in short transactions. */
   prune(isLive: (segment: number) => boolean): void {
-    const { pages, segments } = this.#open();
-    this.#write(() => {
+    this.#write(({ segments }) => {
       for (const segment of [...segments.getKeys()]) if (!isLive(segment)) segments.removeSync(segment);
     });
     let start: Buffer | undefined;
     do {
-      this.#write(() => {
+      this.#write(({ pages }) => {
         const keys = Array.from(pages.getKeys({ start, limit: PRUNE_STEP + 1 }), (key) => Buffer.from(key));
         start = keys.length > PRUNE_STEP ? keys.pop() : undefined;
         for (const key of keys) {
-          const before = unpackLocations(pages.getBinaryFast(key));
+          const before = unpackLocations(pages.get(key));
           const after = before.filter(({ segment }) => isLive(segment));
           if (after.length === 0) pages.removeSync(key);
           else if (after.length < before.length) pages.putSync(key, packLocations(after));
@@ -110,28 +130,37 @@ export class Catalog {
   /** Deletes the catalog without reading it. Other processes keep the one that they have open. */
   async discard(): Promise<void> {
     await this.close();
-    deleteDatabase(this.path);
+    deleteLmdb(this.path);
   }
 
   async close(): Promise<void> {
     const tables = this.#tables;
     this.#tables = undefined;
+    this.#inMemory.clear();
+    this.generation++;
     await tables?.root.close();
   }
 
   #open(): Tables {
     if (this.#tables !== undefined) return this.#tables;
-    const root = openLmdb(this.path);
+    const root = new Lmdb(this.path);
     this.#tables = {
       root,
-      pages: root.openDB("pages-1", { keyEncoding: "binary", encoding: "binary" }),
-      segments: root.openDB("segments-1", {}),
+      pages: root.openDB({ name: "pages-1", keyEncoding: "binary", encoding: "binary" }),
+      segments: root.openDB({ name: "segments-1" }),
     };
     return this.#tables;
   }
 
-  #write(action: () => void): void {
-    explainingLmdb(this.path, () => this.#open().root.transactionSync(action));
+  #write(action: (tables: Tables) => void): void {
+    const tables = this.#open();
+    try {
+      tables.root.transactionSync(() => action(tables));
+    } catch (error) {
+      if (errorCode(error) !== "database_replaced") throw error;
+      void this.close(); // Nothing was written through it, so nothing is left to wait for.
+      this.#write(action);
+    }
   }
 }
 
@@ -143,14 +172,19 @@ export type Locator = (id: PageId) => Promise<Location[]>;
 
 /** Log nodes: ask the catalog. */
 function byCatalog(catalog: Catalog, manifest: readonly ManifestEntry[]): Locator {
-  let complete: Promise<void> | undefined;
-  return async (id) => {
-    complete ??= catalog.include(manifest.map(({ segment }) => segment)).catch((error) => {
+  let complete: { generation: number; included: Promise<void> } | undefined;
+  const include = (): Promise<void> =>
+    catalog.include(manifest.map(({ segment }) => segment)).catch((error) => {
       complete = undefined;
       throw error;
     });
-    await complete;
-    return catalog.locations(id);
+  return async (id) => {
+    for (;;) {
+      const { generation } = catalog;
+      if (complete?.generation !== generation) complete = { generation, included: include() };
+      await complete.included;
+      if (generation === catalog.generation) return catalog.locations(id);
+    }
   };
 }
 

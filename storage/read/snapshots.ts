@@ -28,7 +28,14 @@ export interface SnapshotSummary extends SnapshotEntry {
   held: boolean;
 }
 
-/** Opens snapshots by name, and keeps them from being dropped. */
+function unlessReadOnly(error: unknown): undefined {
+  if (errorCode(error) !== "read_only") throw error;
+}
+
+/**
+ * Opens snapshots by name, and keeps them from being dropped. A process that may not write can keep none: its
+ * pins and holds only check that the snapshot exists, and its reads throw `unknown_snapshot` after a drop.
+ */
 export class Snapshots {
   readonly #open = new LRUCache<number, Snapshot>({ max: 16 });
   readonly head: HeadWatcher;
@@ -80,13 +87,17 @@ export class Snapshots {
     const until = (await coordinator.now()) + pinMs;
     const pinned = await coordinator.get<number>(KEYS.pin(number));
     if (pinned !== undefined && pinned.value >= until) return;
-    await this.#extendPin(number, until + Math.ceil(pinMs * PIN_SLACK));
+    await this.#extendPin(number, until + Math.ceil(pinMs * PIN_SLACK)).catch(unlessReadOnly);
   }
 
   /** Keeps the snapshot until `release`, or until this process ends. */
   async hold(number: number): Promise<{ release(): Promise<void> }> {
     const name = `${HOLD_LOCKS}${number}/${randomUUID()}`;
-    const lock = await acquireLock(this.#coordinator, name, "a reader");
+    const lock = await acquireLock(this.#coordinator, name, "a reader").catch(unlessReadOnly);
+    if (lock === undefined) {
+      await this.open(number);
+      return { release: async () => {} };
+    }
     try {
       await this.#extendPin(number, 0);
     } catch (error) {

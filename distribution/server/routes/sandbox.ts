@@ -1,7 +1,7 @@
 // Sends a stored body so that a browser cannot run it as a page of this server.
 import type { FastifyReply } from "fastify";
 import type { Capture } from "../../../page/capture.js";
-import { headerValue } from "../../../page/headers.js";
+import { contentType } from "../../../page/headers.js";
 
 export const STORED_CONTENT_POLICY =
   "default-src 'none'; style-src 'unsafe-inline'; img-src data:; font-src data:";
@@ -12,7 +12,7 @@ const SANDBOX_POLICY = `sandbox; ${STORED_CONTENT_POLICY}`;
 /** The stored type and charset, rebuilt from checked parts: the stored header may hold anything. */
 function safeContentType({ type, headers }: Capture): string {
   if (!/^[\w.+-]+\/[\w.+-]+$/.test(type)) return "application/octet-stream";
-  const charset = /;\s*charset="?([\w.:-]{1,40})/i.exec(headerValue(headers, "content-type") ?? "")?.[1];
+  const charset = /;\s*charset="?([\w.:-]{1,40})/i.exec(contentType(headers))?.[1];
   return charset === undefined ? type : `${type}; charset=${charset}`;
 }
 

@@ -30,7 +30,7 @@ export function withoutSecrets(text: string): string {
   if (!/(?:postgres(?:ql)?|s3):\/\//i.test(text)) return text;
   return text
     .replace(/(?<=[?&])\w*password=[^&]*&?/gi, "")
-    .replace(/(:\/\/[^:/]*):(?!\d+\/[^@]*[?&]user=).*@/s, "$1@")
+    .replace(/(:\/\/[^:/]*):(?!\d+(?:,[^/@]*)?\/[^@]*[?&]user=).*@/s, "$1@")
     .replace(/(?<=s3:\/\/)[^/]*@/i, "")
     .replace(/[?&]$/, "");
 }

@@ -7,6 +7,7 @@ test.each([
   ["--repo=postgresql://me:se/c#r@t@db/web?sslmode=require", "--repo=postgresql://me@db/web?sslmode=require"],
   ["postgres://db/web?password=a@b&sslmode=require&sslpassword=c", "postgres://db/web?sslmode=require"],
   ["postgres://db:5432/web?user=me@example.edu", "postgres://db:5432/web?user=me@example.edu"],
+  ["postgres://a:1,b:2/web?user=me@example.edu", "postgres://a:1,b:2/web?user=me@example.edu"],
   ["postgres://[::1]:5432/web", "postgres://[::1]:5432/web"],
   ["s3://KEY:se/cret@bucket/pages", "s3://bucket/pages"],
   ["http://example.org:80/a@b?password=x", "http://example.org:80/a@b?password=x"],

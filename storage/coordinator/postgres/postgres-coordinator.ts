@@ -68,7 +68,8 @@ export class PostgresCoordinator implements Coordinator {
       Object.keys(put),
       ...packed(Object.values(put)),
     ];
-    const [{ applied }] = await this.database.query<{ applied: boolean }>(
+    const method = deletes.length + Object.keys(put).length > 0 ? "write" : "query";
+    const [{ applied }] = await this.database[method]<{ applied: boolean }>(
       "SELECT webbase_apply($1, $2, $3, $4, $5, $6, $7, $8, $9) AS applied",
       (isRepeat) => [id, isRepeat, ...change],
     );

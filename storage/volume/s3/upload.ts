@@ -7,7 +7,8 @@ import {
   PutObjectCommand,
   UploadPartCommand,
 } from "@aws-sdk/client-s3";
-import { type Bucket, nameOf } from "./bucket.js";
+import { warn } from "../../../runtime/warn.js";
+import { type Bucket, nameOf, unfinishedAnswer } from "./bucket.js";
 
 /** S3 wants at least 5 MiB in every part but the last, and at most 10,000 parts. */
 export const PART_BYTES = 16 * 2 ** 20;
@@ -68,9 +69,8 @@ export class Upload {
       }
       await this.#complete();
     } catch (error) {
-      // The first error is the one to report. If the abort fails too, the upload is later deleted as an
-      // orphan.
-      if (this.#id !== undefined) await abortUpload(this.bucket, this.#target.Key, this.#id).catch(() => {});
+      // If the abort fails too, the upload is later deleted as an orphan.
+      if (this.#id !== undefined) await abortUpload(this.bucket, this.#target.Key, this.#id).catch(warn);
       throw error;
     }
   }
@@ -99,7 +99,9 @@ export class Upload {
     const input = { ...this.#target, UploadId: this.#id, MultipartUpload: { Parts: this.#parts } };
     await this.bucket.send(this.#purpose, async (client, options) => {
       try {
-        await client.send(new CompleteMultipartUploadCommand(input), options);
+        // S3 sends its 200 and an XML prolog before it knows the outcome, so only an ETag means success.
+        const { ETag } = await client.send(new CompleteMultipartUploadCommand(input), options);
+        if (ETag === undefined) throw unfinishedAnswer();
       } catch (error) {
         // An earlier attempt may have completed it, and its reply been lost.
         const stored = await client.send(new HeadObjectCommand(this.#target), options).catch(() => undefined);

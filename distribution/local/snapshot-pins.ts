@@ -1,3 +1,4 @@
+import { warn } from "../../runtime/warn.js";
 import type { Store } from "../../storage/store.js";
 
 const MAX_PIN_INTERVAL_MS = 60_000;
@@ -44,7 +45,7 @@ export class SnapshotPins {
         clearTimeout(timer);
         this.#lingering.delete(timer);
         // A hold that cannot be released ends with this process.
-        return hold.release().catch(() => {});
+        return hold.release().catch(warn);
       };
       const timer = setTimeout(release, LINGER_MS).unref();
       this.#lingering.set(timer, release);

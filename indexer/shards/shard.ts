@@ -106,7 +106,9 @@ export class OpenShards {
     const kept = new Set(entries.map(({ text }) => text.name));
     const closing = [...this.#shards].filter(([name]) => !kept.has(name));
     for (const [name] of closing) this.#shards.delete(name);
-    await Promise.allSettled(closing.map(async ([, shard]) => (await shard).close()));
+    const opened = await Promise.allSettled(closing.map(([, shard]) => shard));
+    // Whoever asked for a shard that did not open has had that error.
+    await Promise.all(opened.map((each) => each.status === "fulfilled" && each.value.close()));
   }
 
   async #open({ text, links }: ShardEntry): Promise<Shard> {

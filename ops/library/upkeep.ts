@@ -4,12 +4,15 @@ import { forgetRemoved } from "../../archives/takedown.js";
 import { copyCrawlDb } from "../../crawler/cluster/open-db.js";
 import { queueLostPages } from "../../crawler/run/lost-pages.js";
 import { TAKEDOWN_CHECK_MS } from "../../distribution/protocol/channel.js";
-import { checkIndex, indexBytes, purgeIndex } from "../../indexer/update/maintain.js";
+import { eraseFromIndex, unerasedIndex } from "../../indexer/update/erase.js";
+import { checkIndex, indexBytes } from "../../indexer/update/maintain.js";
 import { type IndexOptions, updateIndex } from "../../indexer/update/update.js";
-import { errorCode } from "../../runtime/errors.js";
+import { errorCode, WebBaseError } from "../../runtime/errors.js";
+import { warn } from "../../runtime/warn.js";
 import { type BackupOptions, type BackupSummary, backup } from "../../storage/maintain/backup.js";
 import { type CheckOptions, type CheckReport, check } from "../../storage/maintain/check.js";
 import { type CompactOptions, type CompactSummary, compact } from "../../storage/maintain/compact.js";
+import { erasePages, recordErasure, unerasedPages } from "../../storage/maintain/erase.js";
 import { type DeleteOptions, type DeleteSummary, expunge } from "../../storage/maintain/expunge.js";
 import { recover } from "../../storage/maintain/recover.js";
 import { type RepairReport, repair } from "../../storage/maintain/repair.js";
@@ -22,10 +25,10 @@ export interface ReindexProgress {
 }
 
 export async function compactAll(store: Store, options: CompactOptions = {}): Promise<CompactSummary> {
-  const summary = await compact(store, options);
-  if (options.dryRun) return summary;
+  if (options.dryRun) return compact(store, options);
+  const summary = await recordErasure(store, "pages", () => compact(store, options));
   if (summary.rewritten > 0 || (await store.takedowns()).size > 0) await forgetRemoved(store);
-  await purgeIndex(store);
+  await eraseFromIndex(store);
   return summary;
 }
 
@@ -43,20 +46,40 @@ export async function expungeAll(
   return summary;
 }
 
-/** Waits long enough for running servers to notice, so that no open stream still sends the pages. */
+/**
+ * Hides the pages, and erases them from the page files. It waits long enough for running servers to notice,
+ * so that no open stream still sends them.
+ */
 export async function takeDown(
   store: Store,
   target: Takedown,
   options: DeleteOptions & ReindexProgress = {},
 ): Promise<DeleteSummary> {
   const summary = await remove(store, target, options);
-  if (!options.dryRun) await Promise.all([updateAnyIndex(store, options), sleep(4 * TAKEDOWN_CHECK_MS)]);
+  if (options.dryRun) return summary;
+  const noticed = sleep(4 * TAKEDOWN_CHECK_MS);
+  try {
+    await erasePages(store);
+  } catch (error) {
+    await updateAnyIndex(store, options).catch(warn);
+    throw notErased(error);
+  } finally {
+    await noticed;
+  }
+  await updateAnyIndex(store, options);
   return summary;
+}
+
+function notErased(cause: unknown): unknown {
+  if (!(cause instanceof WebBaseError)) return cause;
+  const message = `the takedown is in force, but its bytes are not erased: ${cause.message}; then run webbase compact`;
+  return new WebBaseError(cause.kind, cause.code, message, { cause });
 }
 
 export async function checkAll(store: Store, options: CheckOptions = {}): Promise<CheckReport> {
   const report = await check(store, options);
-  return { ...report, problems: [...report.problems, ...(await checkIndex(store)).problems] };
+  const others = [(await checkIndex(store)).problems, await unerasedPages(store), await unerasedIndex(store)];
+  return { ...report, problems: report.problems.concat(...others) };
 }
 
 function reportIfCrawling({ problems }: RepairReport): (error: unknown) => void {
@@ -69,19 +92,22 @@ function reportIfCrawling({ problems }: RepairReport): (error: unknown) => void 
   };
 }
 
-/** Repairs storage, builds the index anew if there was one, and queues lost pages for the next crawl. */
+/** Repairs storage, finishes erasures, builds the index anew if there was one, and queues lost pages for the next crawl. */
 export async function repairAll(
   store: Store,
   options: CheckOptions & ReindexProgress = {},
 ): Promise<RepairReport> {
   const { problems: inIndex } = await checkIndex(store);
   const report = await repair(store, options);
+  const [inPages, inOldIndex] = [await unerasedPages(store), await unerasedIndex(store)];
+  if (inPages.length > 0) await erasePages(store);
   await forgetRemoved(store);
   if ((await indexBytes(store)) > 0)
     await updateIndex(store, { rebuild: true, onProgress: options.onIndexProgress });
+  if (inOldIndex.length > 0) await eraseFromIndex(store);
   if ((await store.snapshots.list()).some(({ reason }) => reason === "repair"))
     await queueLostPages(store).catch(reportIfCrawling(report));
-  return { ...report, repaired: [...report.repaired, ...inIndex] };
+  return { ...report, repaired: [...report.repaired, ...inIndex, ...inPages, ...inOldIndex] };
 }
 
 /** Opens a repository, rebuilding its state from the page files if that is lost. */
@@ -110,7 +136,7 @@ export async function backupAll(
     if (copy.isCluster) await copyCrawlDb(store, copy);
     if (options.index === false || (await indexBytes(store)) === 0) return summary;
     await updateIndex(copy, { onProgress: options.onIndexProgress });
-    if ((await copy.takedowns()).size > 0) await purgeIndex(copy);
+    if ((await copy.takedowns()).size > 0) await eraseFromIndex(copy);
   } finally {
     await copy.close();
   }

@@ -8,10 +8,10 @@ import { Store } from "../store.js";
 import { WRITER_LOCK } from "../update/draft.js";
 import { isS3 } from "../volume/locations.js";
 import type { OnProgress } from "./progress.js";
-import { copyVerified, deleteOrphans } from "./stored-files.js";
+import { copyVerified, sweepNodes } from "./stored-files.js";
 
 /** Entries that describe one copy's processes or derived files. Each copy keeps its own. */
-const LOCAL_KEYS = [LOCK_KEYS, "index/", "crawl/", KEYS.backup];
+const LOCAL_KEYS = [LOCK_KEYS, "index/", "crawl/", KEYS.erasures, KEYS.backup];
 /** Each attempt copies only what the one before left, so a busy writer delays a backup by little. */
 const MAX_ATTEMPTS = 50;
 
@@ -166,7 +166,7 @@ export async function backup(
     lock = await acquireLock(target.coordinator, WRITER_LOCK, "a backup");
     const summary = await copyInto(store, target, lock, options);
     copy = await Store.over(target);
-    await deleteOrphans(copy, lock);
+    await sweepNodes(copy, lock);
     return summary;
   } finally {
     await lock?.release();

@@ -11,9 +11,9 @@ import { dropSnapshots, isKept } from "../update/drop-snapshots.js";
 import { itemSorter, itemsOf } from "../update/items.js";
 import { ORGANIZATIONS } from "../update/organizations.js";
 import { SEGMENT_BYTES, SEGMENT_RECORDS, SegmentWriter } from "../update/segment-writer.js";
+import { eraseTakenDown } from "./erase.js";
 import type { OnProgress } from "./progress.js";
-import { bytesOf, deleteOrphans, storedFiles } from "./stored-files.js";
-import { eraseTakenDown } from "./takedown.js";
+import { bytesOf, storedFiles, sweepNodes } from "./stored-files.js";
 
 const COMPACT_LEVEL = 11;
 
@@ -93,9 +93,8 @@ async function pageFileBytes(coordinator: Coordinator): Promise<number> {
 }
 
 async function reclaim(store: Store, lock: Lock): Promise<number[]> {
-  const { snapshots: dropped } = await dropSnapshots(store, lock, (snapshot) => !isKept(snapshot));
-  await deleteOrphans(store, lock);
-  return dropped;
+  await sweepNodes(store, lock);
+  return (await dropSnapshots(store, lock, (snapshot) => !isKept(snapshot))).snapshots;
 }
 
 async function pruneCatalog({

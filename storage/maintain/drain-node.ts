@@ -8,7 +8,7 @@ import { asWriter } from "../update/draft.js";
 import { contentOf, INDEX_FILES } from "../volume/volume.js";
 import { saveNodes } from "./manage-nodes.js";
 import type { OnProgress } from "./progress.js";
-import { bytesOf, copyVerified, filesOn, storedFiles } from "./stored-files.js";
+import { bytesOf, copyVerified, eraseOrphans, filesOn, storedFiles } from "./stored-files.js";
 
 function nodeNamed(nodes: Nodes, typed: string): NodeEntry {
   const node =
@@ -56,7 +56,7 @@ async function moveFiles(
     target.bytes += file.bytes;
     if (!lost) await copyVerified(nodes, file, await nodes.available(target.name));
     await applyLocked(coordinator, lock, { put: { [key]: { ...file, node: target.name } } });
-    await nodes.deleteFiles([file]);
+    if (!lost) await nodes.deleteFiles([file]);
     onProgress?.({ done: done + 1, total: own.length });
   }
 }
@@ -69,6 +69,7 @@ async function moveIndexFiles(nodes: Nodes, node: NodeEntry): Promise<void> {
     await (await nodes.available(successor)).create(file.name, contentOf(volume, file));
     await volume.delete(file.name);
   }
+  for (const { name } of (await volume.oldVersions?.(INDEX_FILES)) ?? []) await volume.delete(name);
 }
 
 /** Moves a node's files to the others and takes it off the list. Readers follow each file; run it again after a crash. */
@@ -89,7 +90,11 @@ export function drainNode(store: Store, typed: string, options: DrainOptions = {
     const summary = { node: node.name, files: own.length, bytes: bytesOf(own) };
     if (options.dryRun) return summary;
     await moveFiles(store, lock, node, all, options);
-    if (fault === undefined) await moveIndexFiles(nodes, node);
+    if (fault === undefined) {
+      await moveIndexFiles(nodes, node);
+      // No later takedown could reach what stayed on the node.
+      await eraseOrphans(store, lock, node.name);
+    }
     const volume = await nodes.volume(node.name);
     const others = nodes.list.filter(({ name }) => name !== node.name);
     await saveNodes(store, lock, others);

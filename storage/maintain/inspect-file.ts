@@ -52,15 +52,25 @@ function verifyDigests(block: Block): readonly CaptureRecord[] {
   return block.records;
 }
 
-/** For a file without a directory, such as one cut short: blocks state their own lengths, so walk them from the start. */
-function rebuildDirectory(file: StoredFile, content: Buffer): Directory {
-  const blocks: BlockEntry[] = [];
-  let [offset, first] = [MAGIC.length, 0];
-  while (offset + BLOCK_HEADER_BYTES <= content.length) {
+/** The blocks at the start of a file, up to the first that is damaged. They state their own lengths, so no directory is needed. */
+export function* walkBlocks(
+  content: Buffer,
+): Generator<{ bytes: number; metadataBytes: number; records: readonly CaptureRecord[] }> {
+  for (let offset = MAGIC.length; offset + BLOCK_HEADER_BYTES <= content.length; ) {
     const metadataBytes = metadataLength(content.subarray(offset));
     const bytes = metadataBytes + content.readUInt32LE(offset + 12);
     const records = unlessDamaged(() => new Block(content.subarray(offset, offset + metadataBytes)).records);
-    if (records === undefined) break;
+    if (records === undefined) return;
+    yield { bytes, metadataBytes, records };
+    offset += bytes;
+  }
+}
+
+/** For a file without a directory, such as one cut short. */
+function rebuildDirectory(file: StoredFile, content: Buffer): Directory {
+  const blocks: BlockEntry[] = [];
+  let [offset, first] = [MAGIC.length, 0];
+  for (const { bytes, metadataBytes, records } of walkBlocks(content)) {
     blocks.push({ offset, bytes, first, count: records.length, metadataBytes, ...summarize(records) });
     [offset, first] = [offset + bytes, first + records.length];
   }

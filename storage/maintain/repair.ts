@@ -14,11 +14,10 @@ import { asWriter, Draft } from "../update/draft.js";
 import { itemSorter, sourceAt, type WriteItem } from "../update/items.js";
 import { ORGANIZATIONS } from "../update/organizations.js";
 import { holdsBodyOf, withOriginal } from "../update/reconcile.js";
+import { SET_ASIDE_FILES } from "../volume/volume.js";
 import { type CheckOptions, type CheckReport, examine, survivingMarks } from "./check.js";
 import { type CheckProblem, inspectFile, sliceOf } from "./inspect-file.js";
 import { copyOfBlock, replaceFile } from "./stored-files.js";
-
-const SET_ASIDE_FILES = "damaged/";
 
 export interface RepairReport extends CheckReport {
   /** What was wrong. `problems` is what still is. */

@@ -1,21 +1,13 @@
-// Takedowns. `remove` hides a URL or a site at once, and `eraseTakenDown`, which a compaction calls, erases
-// its bytes from the files.
-import { type Capture, NO_BODY, reviseCapture } from "../../page/capture.js";
+// Takedowns. `remove` hides a URL or a site at once; erase.ts then erases its bytes from the files.
 import { siteMatcher } from "../../page/site-pattern.js";
 import { requireUrl, urlVariants } from "../../page/url.js";
 import { quote, usageError } from "../../runtime/errors.js";
-import type { Entry } from "../coordinator/coordinator.js";
-import { applyLocked, type Lock } from "../coordinator/lock.js";
 import { selectBlocks } from "../read/select-blocks.js";
 import type { Snapshot, StoredCapture } from "../read/snapshot.js";
-import type { PackedBlock } from "../segment/directory.js";
-import { packBlock } from "../segment/write.js";
-import type { StoredFile, Takedown } from "../state/entries.js";
-import type { Takedowns } from "../state/head.js";
+import type { Takedown } from "../state/entries.js";
 import type { Store } from "../store.js";
 import { asWriter, Draft } from "../update/draft.js";
 import type { DeleteOptions, DeleteSummary } from "./expunge.js";
-import { copyOfBlock, replaceFile, storedFiles } from "./stored-files.js";
 
 async function* capturesUnder(snapshot: Snapshot, target: Takedown): AsyncGenerator<StoredCapture> {
   if ("url" in target) return yield* await snapshot.history(target.url);
@@ -46,7 +38,7 @@ async function storedSpelling(snapshot: Snapshot, typed: string): Promise<string
 
 /**
  * Takes a URL or a site down for good: from every snapshot and running stream at once, and from later
- * crawls and imports. The next compaction erases its headers and bodies.
+ * crawls and imports. Its bytes stay until `eraseTakenDown`.
  */
 export async function remove(
   store: Store,
@@ -70,56 +62,4 @@ export async function remove(
     if (!dryRun) summary.snapshot = await draft.publish("remove");
     return summary;
   });
-}
-
-/**
- * What replaces an erased capture. It keeps what filters and orders read (URL, time, status and type), so
- * that no cursor moves.
- */
-function tombstone(capture: Capture): Capture {
-  return reviseCapture(capture, {
-    headers: [],
-    size: 0,
-    digest: new Uint8Array(20),
-    address: "",
-    revisitOf: undefined,
-    body: NO_BODY,
-  });
-}
-
-async function eraseInFile(
-  store: Pick<Store, "coordinator" | "nodes" | "files">,
-  lock: Lock,
-  listed: Entry<StoredFile>,
-  takedowns: Takedowns,
-): Promise<void> {
-  const { files, coordinator } = store;
-  const { key, value: file } = listed;
-  const urls = await files.urls(file);
-  const removed = (url: string): boolean => takedowns.has(url);
-  if (!urls.some(removed))
-    return applyLocked(coordinator, lock, { put: { [key]: { ...file, scrubbed: takedowns.size } } });
-  const directory = await files.directory(file);
-  const blocks: PackedBlock[] = [];
-  for (const entry of directory.blocks) {
-    const block = entry.bytes === 0 ? undefined : await files.block(file, entry, true);
-    const same = copyOfBlock(directory, entry, urls, block?.bytes ?? NO_BODY);
-    if (block === undefined || !same.urls.some(removed)) blocks.push(same);
-    else {
-      const captures = block.captures().map((each) => (removed(each.url) ? tombstone(each) : each));
-      blocks.push(await packBlock(captures, undefined, same.born));
-    }
-  }
-  await replaceFile(store, lock, listed, blocks, takedowns.size);
-}
-
-/**
- * Rewrites, with tombstones, each listed file that holds a capture which was taken down. The caller must hold
- * the writer lock.
- */
-export async function eraseTakenDown(store: Store, lock: Lock): Promise<void> {
-  const takedowns = await store.takedowns();
-  for (const listed of await storedFiles(store.coordinator)) {
-    if (listed.value.scrubbed < takedowns.size) await eraseInFile(store, lock, listed, takedowns);
-  }
 }

@@ -1,6 +1,7 @@
 import { mkdir, statfs } from "node:fs/promises";
 import { forEachConcurrently, getOrMake, sum } from "../../runtime/collections.js";
 import { errorCode, errorMessage, WebBaseError } from "../../runtime/errors.js";
+import { warn } from "../../runtime/warn.js";
 import { KEYS, type NodeEntry, type NodeRole, type StoredFile } from "../state/entries.js";
 import { isS3 } from "../volume/locations.js";
 import { RangeCache } from "../volume/range-cache.js";
@@ -11,6 +12,10 @@ import type { Backend } from "./backend.js";
 export const LABEL_FILES = "label/";
 
 const REMOTE_REQUESTS_AT_ONCE = 8;
+const ERASURE_CHECK_MS = 2000;
+const FAILURES_NAMED = 5;
+
+export type NodeFile = Pick<StoredFile, "node" | "name">;
 
 export function labelName(repositoryId: string, node: string): string {
   return `${LABEL_FILES}${repositoryId}.${node}.json`;
@@ -21,6 +26,7 @@ export class Nodes {
   #list: NodeEntry[] = [];
   readonly #volumes = new Map<string, Promise<Volume>>();
   #cache: RangeCache | undefined;
+  #erasureWatch: NodeJS.Timeout | undefined;
   /** By file name, the cache that holds a local copy while `withLocalCopies` runs. */
   readonly localCopies = new Map<string, RangeCache>();
 
@@ -103,24 +109,60 @@ export class Nodes {
     }
   }
 
-  /** For files that nothing lists any more. One that cannot be deleted now stays until `deleteOrphans` finds it. */
-  async deleteFiles(files: readonly Pick<StoredFile, "node" | "name">[]): Promise<void> {
-    await forEachConcurrently(files, this.requestsAtOnce, ({ node, name }) =>
-      this.volume(node)
+  /**
+   * For files that nothing lists any more. It tries them all, unless their service is away, and then throws
+   * if any remains. Those stay until `deleteOrphans` finds them.
+   */
+  async deleteFiles(files: readonly NodeFile[]): Promise<void> {
+    const failures: unknown[] = [];
+    await forEachConcurrently(files, this.requestsAtOnce, async ({ node, name }) => {
+      if (failures.some(isOutage)) return;
+      await this.volume(node)
         .then((volume) => volume.delete(name))
-        .catch(() => {}),
-    );
+        .catch((error) => failures.push(error));
+    });
+    if (failures.length > 0) throw deletionFailure(failures);
   }
 
+  /** The cache starts again after each erasure, by any process, since it may hold the bytes that were erased. */
   cacheRemoteReads(directory: string, maxBytes: number): void {
-    this.#cache ??= new RangeCache(directory, maxBytes);
+    if (this.#cache !== undefined) return;
+    this.#cache = new RangeCache(directory, maxBytes);
+    let seen = 0;
+    const dropIfErased = async (): Promise<void> => {
+      if (!this.#cache?.isUsed) return;
+      // During an outage the next look will do.
+      const entry = await this.backend.coordinator.get(KEYS.erasure("pages")).catch(() => undefined);
+      const old = this.#cache;
+      if (entry === undefined || entry.version === seen || old === undefined) return;
+      seen = entry.version;
+      this.#cache = new RangeCache(directory, maxBytes);
+      old.close();
+    };
+    this.#erasureWatch = setInterval(() => dropIfErased().catch(warn), ERASURE_CHECK_MS).unref();
   }
 
   async close(): Promise<void> {
-    this.#cache?.close();
+    clearInterval(this.#erasureWatch);
+    const opened = await Promise.allSettled(this.#volumes.values());
+    // Whoever asked for a volume that did not open has had that error.
+    const closing = opened.map((each) => each.status === "fulfilled" && each.value.close());
+    const cache = this.#cache;
     this.#cache = undefined;
-    await Promise.allSettled([...this.#volumes.values()].map(async (volume) => (await volume).close()));
+    await Promise.all(closing).finally(() => cache?.close());
   }
+}
+
+function isOutage(error: unknown): boolean {
+  return error instanceof WebBaseError && error.kind === "unavailable";
+}
+
+function deletionFailure(failures: readonly unknown[]): unknown {
+  const [first] = failures;
+  if (failures.length === 1 || !(first instanceof WebBaseError)) return first;
+  const named = failures.slice(0, FAILURES_NAMED).map(errorMessage);
+  const more = failures.length > named.length ? `; and ${failures.length - named.length} more` : "";
+  return new WebBaseError(first.kind, first.code, named.join("; ") + more);
 }
 
 const MAX_LOCAL_COPY_BYTES = 64 * 2 ** 30;

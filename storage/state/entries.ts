@@ -11,6 +11,7 @@ export const KEYS = {
   tags: "tags",
   lifetimes: "lifetimes",
   backup: "backup",
+  erasures: "erasure/",
   lastSegment: "last-segment",
   pending: "pending/",
   snapshots: "snapshot/",
@@ -26,6 +27,7 @@ export const KEYS = {
   marks: (segment: number, snapshot: number): string => `marks/${keyNumber(segment)}/${keyNumber(snapshot)}`,
   endedIn: (snapshot: number, part: number): string => `ended/${keyNumber(snapshot)}/${keyNumber(part)}`,
   takedown: (number: number): string => `takedown/${keyNumber(number)}`,
+  erasure: (part: ErasurePart): string => `erasure/${part}`,
   verdict: (url: string): string => `verdict/${hash("sha256", url).slice(0, 32)}`,
 } as const;
 
@@ -111,6 +113,15 @@ export interface SnapshotEntry {
 }
 
 export type Takedown = { url: string } | { site: string };
+
+export type ErasurePart = "pages" | "index";
+
+/** How the last attempt to erase taken-down pages from one part of the repository ended. */
+export interface Erasure {
+  /** How many takedowns there were. */
+  takedowns: number;
+  failed: boolean;
+}
 
 export interface Lifetimes {
   /** Null is for ever. */

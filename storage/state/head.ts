@@ -9,6 +9,7 @@ export class Takedowns {
   readonly size: number;
   readonly #urls: Set<string>;
   readonly #sites: SiteMatcher;
+  #sitesOfUrls: Set<string> | undefined;
 
   constructor(takedowns: readonly Takedown[]) {
     this.size = takedowns.length;
@@ -22,6 +23,12 @@ export class Takedowns {
 
   hasSite(site: string): boolean {
     return this.#sites(site);
+  }
+
+  /** Whether the site, or any URL on it, was taken down. */
+  affects(site: string): boolean {
+    this.#sitesOfUrls ??= new Set([...this.#urls].map(siteOf));
+    return this.#sitesOfUrls.has(site) || this.hasSite(site);
   }
 }
 

@@ -1,8 +1,9 @@
 import { randomUUID } from "node:crypto";
 import { readdir, stat, statfs } from "node:fs/promises";
-import { dirname, join, posix } from "node:path";
+import { dirname, join, posix, resolve } from "node:path";
 import { type Disk, makeDurableDirectory, realDisk } from "../../runtime/disk.js";
 import { errorCode, errorMessage, WebBaseError } from "../../runtime/errors.js";
+import { warn } from "../../runtime/warn.js";
 import { OpenFiles } from "./open-files.js";
 import { PARTIAL_FILES, type Volume, type VolumeFile } from "./volume.js";
 
@@ -31,7 +32,8 @@ export class DirectoryVolume implements Volume {
 
   async create(name: string, content: Iterable<Uint8Array> | AsyncIterable<Uint8Array>): Promise<void> {
     const path = join(this.location, name);
-    const partial = join(this.location, PARTIAL_FILES, randomUUID());
+    const partialName = PARTIAL_FILES + randomUUID();
+    const partial = join(this.location, partialName);
     try {
       await makeDurableDirectory(this.#disk, dirname(path));
       await makeDurableDirectory(this.#disk, dirname(partial));
@@ -39,7 +41,9 @@ export class DirectoryVolume implements Volume {
       await this.#disk.rename(partial, path);
       await this.#disk.syncDirectory(dirname(path));
     } catch (error) {
-      await this.#disk.remove(partial).catch(() => {}); // The first error is the one to report.
+      await this.#disk
+        .remove(partial)
+        .catch((left) => isMissing(left) || warn(this.#explain("delete", partialName, left)));
       throw this.#explain("write", name, error);
     }
   }
@@ -67,6 +71,12 @@ export class DirectoryVolume implements Volume {
     this.#open.close(path);
     await this.#disk.remove(path).catch((error) => {
       throw this.#explain("delete", name, error);
+    });
+  }
+
+  async syncDeletions(folder: string): Promise<void> {
+    await this.#disk.syncDirectory(resolve(this.location, folder)).catch((error) => {
+      if (!isMissing(error)) throw this.#explain("sync", folder, error);
     });
   }
 

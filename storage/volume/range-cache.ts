@@ -34,6 +34,11 @@ export class RangeCache {
     return Math.ceil(bytes / CHUNK_BYTES) * CHUNK_BYTES;
   }
 
+  /** Whether anything has been written to its file. */
+  get isUsed(): boolean {
+    return this.#opened !== undefined;
+  }
+
   /** As `volume.read`. Everything from the first chunk that it lacks is fetched in one request. */
   async read(volume: Volume, name: string, offset: number, length: number): Promise<Buffer> {
     const keyOf = (chunk: number): string => `${volume.location}/${name} ${chunk}`;

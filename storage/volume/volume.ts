@@ -7,6 +7,9 @@ export const UPDATE_FILES = "updates/";
 /** A crash inside `create` may leave a file under this prefix. Deleting one makes its `create` fail, at worst. */
 export const PARTIAL_FILES = "partial/";
 
+/** The remains of damaged blocks, which a repair has set aside for salvage by hand. */
+export const SET_ASIDE_FILES = "damaged/";
+
 /** A cluster keeps its index under this prefix, on any read node. */
 export const INDEX_FILES = "index/";
 
@@ -15,6 +18,8 @@ export interface VolumeFile {
   bytes: number;
   /** Milliseconds since the epoch. */
   modifiedAt: number;
+  /** For an old version, the name that the file had. */
+  versionOf?: string;
 }
 
 /**
@@ -39,6 +44,15 @@ export interface Volume {
 
   /** Deleting a missing file is no error. */
   delete(name: string): Promise<void>;
+
+  /** Makes the deletions in a folder durable, where `delete` does not. */
+  syncDeletions?(folder: string): Promise<void>;
+
+  /**
+   * What a bucket with versioning keeps of deleted and overwritten files under `prefix`. Their names work
+   * with `read` and `delete`.
+   */
+  oldVersions?(prefix: string): Promise<VolumeFile[]>;
 
   /** Free bytes; undefined where there is no such limit. */
   freeBytes(): Promise<number | undefined>;

@@ -8,6 +8,7 @@ import { PART_BYTES } from "#storage/volume/s3/upload";
 import { capture, commitCaptures } from "../support/captures";
 import { volumeContract } from "../support/seam-contracts";
 import { cluster, s3Relay, trial } from "./support/cluster";
+import { errorXml, PROLOG, s3Proxy, stallUpload } from "./support/s3";
 
 const SLOW_DOWN = "<Error><Code>SlowDown</Code></Error>";
 
@@ -27,15 +28,12 @@ async function relayed(onRequest) {
   return volume;
 }
 
-/** Leaves a multipart upload open, as a killed process would. */
-function stallUpload(volume, name) {
-  return new Promise((stalled, failed) => {
-    async function* content() {
-      yield Buffer.alloc(PART_BYTES + 1);
-      await new Promise(() => stalled());
-    }
-    volume.create(name, content()).catch(failed);
-  });
+/** A volume whose requests `intercept` may answer. */
+async function proxied(intercept) {
+  const { node } = await trial();
+  vi.stubEnv("AWS_ENDPOINT_URL", await s3Proxy(intercept));
+  onTestFinished(() => void vi.unstubAllEnvs());
+  return open(node);
 }
 
 const names = async (volume, prefix) => (await volume.list(prefix)).map(({ name }) => name).sort();
@@ -88,6 +86,43 @@ test("a lost reply at any step of an upload, or a body cut short, is made good",
   expect((await volume.read("large", 0, content.length)).equals(content)).toBe(true);
   expect([...steps]).toEqual([]);
   expect(await names(volume, "")).toEqual(["large"]);
+});
+
+test("a 200 that does not say that an upload is complete is retried", async () => {
+  const result = `${PROLOG}<CompleteMultipartUploadResult>`;
+  const bodies = [
+    PROLOG,
+    `${PROLOG}  \n `,
+    "",
+    errorXml("InternalError"),
+    `${errorXml("Unheard")}\n`,
+    result,
+  ];
+  const volume = await proxied(
+    ({ method, url }) =>
+      method === "POST" && url.includes("uploadId") && bodies.length > 0 && [200, bodies.shift()],
+  );
+  await volume.create("large", [Buffer.alloc(PART_BYTES + 1)]);
+  expect(bodies).toEqual([]);
+  expect(await volume.list("")).toMatchObject([{ name: "large", bytes: PART_BYTES + 1 }]);
+});
+
+test("uploads are found on a service that lists none under a folder, as MinIO does", async () => {
+  const none = `${PROLOG}<ListMultipartUploadsResult><IsTruncated>false</IsTruncated></ListMultipartUploadsResult>`;
+  await stallUpload(open((await trial()).node), "segments/another-repository");
+  const volume = await proxied(
+    ({ url }) => /[?&]uploads/.test(url) && /[?&]prefix=[^&]/.test(url) && [200, none],
+  );
+  await stallUpload(volume, "segments/ours");
+  const found = await names(volume, "partial/");
+  expect(found).toEqual([expect.stringMatching(/ours$/)]);
+  await volume.delete(found[0]);
+  expect(await names(volume, "partial/")).toEqual([]);
+});
+
+test("credentials that are confined to the prefix may list its uploads", async () => {
+  const volume = await proxied(({ url }) => !/[?&]prefix=[^&]/.test(url) && [403, errorXml("AccessDenied")]);
+  expect(await names(volume, "partial/")).toEqual([]);
 });
 
 test("a commit fetches each pending file once, however many blocks it has", async () => {

@@ -49,7 +49,10 @@ export async function remove(url: string | undefined, flags: DeleteFlags & { sit
   if (flags.dryRun) note(`Would remove ${amount(summary)}`);
   else if (summary.urls === 0)
     note("The newest snapshot held nothing of that; it is barred from all snapshots and later crawls");
-  else note(`Removed ${amount(summary)} from every snapshot; webbase compact erases their bytes`);
+  else
+    note(
+      `Removed ${amount(summary)} from every snapshot and page file; webbase compact erases their words from the index`,
+    );
 }
 
 async function printLifetimes(store: Store, flags: RepoFlags): Promise<void> {

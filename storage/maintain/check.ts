@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import type { CaptureRecord } from "../../page/capture.js";
+import { mayBeCurrent } from "../../page/current.js";
 import type { SiteInfo } from "../../page/status.js";
 import { compareText, runsOf, sum } from "../../runtime/collections.js";
 import { errorMessage } from "../../runtime/errors.js";
@@ -11,11 +12,12 @@ import type { Snapshot } from "../read/snapshot.js";
 import { KEYS, type ManifestEntry, type StoredFile } from "../state/entries.js";
 import { CURRENT, EARLIER, HIDDEN, Marks } from "../state/marks.js";
 import type { Store } from "../store.js";
+import { findWrongPages, WRONG_PAGES } from "../update/wrong-pages.js";
 import { type CheckProblem, type Inspection, inspectFile } from "./inspect-file.js";
 import type { OnProgress } from "./progress.js";
 import { storedFiles } from "./stored-files.js";
 
-type HistoryItem = [url: string, current: boolean, revisit: boolean, digest: string];
+type HistoryItem = [url: string, current: boolean, revisit: boolean, digest: string, mayBeCurrent: boolean];
 
 function* recordsOf(inspection: Inspection): Generator<[ordinal: number, record: CaptureRecord]> {
   for (const [number, { first }] of inspection.directory.blocks.entries()) {
@@ -38,7 +40,7 @@ function sameCounts(a: SiteInfo[], b: SiteInfo[]): boolean {
 /** Checks that a snapshot agrees with its files: counts, catalog or buckets, and each URL's history. */
 class SnapshotCheck {
   readonly problems: CheckProblem[] = [];
-  /** URLs without exactly one current capture, or with a revisit whose body is gone. */
+  /** URLs that lack a current capture or have several, or with a revisit whose body is gone. */
   readonly brokenHistories: string[] = [];
   readonly #histories: Sorter<HistoryItem>;
 
@@ -52,9 +54,16 @@ class SnapshotCheck {
   async addSegment(entry: ManifestEntry, inspection: Inspection): Promise<void> {
     const marks = await this.snapshot.segments.marks(entry);
     const shown = [...recordsOf(inspection)].filter(([ordinal]) => marks.get(ordinal) !== HIDDEN);
-    for (const [ordinal, { url, revisitOf, digest }] of shown) {
+    for (const [ordinal, record] of shown) {
+      const { url, revisitOf, digest } = record;
       const base64 = Buffer.from(digest).toString("base64");
-      this.#histories.add([url, marks.get(ordinal) === CURRENT, revisitOf !== undefined, base64]);
+      this.#histories.add([
+        url,
+        marks.get(ordinal) === CURRENT,
+        revisitOf !== undefined,
+        base64,
+        mayBeCurrent(record),
+      ]);
     }
     if (inspection.problems.length > 0) return;
     this.#checkCounts(entry, inspection, marks);
@@ -70,8 +79,9 @@ class SnapshotCheck {
   finish(whole: boolean): void {
     for (const history of whole ? runsOf(this.#histories.sorted(), ([url]) => url) : []) {
       const bodies = new Set(history.filter(([, , revisit]) => !revisit).map(([, , , digest]) => digest));
+      const currents = history.filter(([, current]) => current).length;
       const sound =
-        history.filter(([, current]) => current).length === 1 &&
+        (currents === 1 || (currents === 0 && !history.some(([, , , , eligible]) => eligible))) &&
         history.every(([, , , digest]) => bodies.has(digest));
       if (!sound) this.brokenHistories.push(history[0][0]);
     }
@@ -132,6 +142,7 @@ export interface CheckReport {
 export interface DetailedCheckReport extends CheckReport {
   damagedFiles: Entry<StoredFile>[];
   brokenHistories: string[];
+  wrongPages: string[];
 }
 
 /**
@@ -218,7 +229,10 @@ export async function examine(
   }
   const { brokenHistories } = crossCheck;
   const all = [...problems, ...crossCheck.problems];
-  return { files: files.length, captures, problems: all, damagedFiles, brokenHistories };
+  const wrongPages = all.length === 0 ? await findWrongPages(newest) : [];
+  if (wrongPages.length > 0)
+    all.push({ message: `snapshot ${newest.number}: ${WRONG_PAGES}`, urls: wrongPages });
+  return { files: files.length, captures, problems: all, damagedFiles, brokenHistories, wrongPages };
 }
 
 /** Verifies every checksum, digest and cross-reference, beside running readers and writers. */

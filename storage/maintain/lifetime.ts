@@ -1,6 +1,7 @@
 // When a page expires. The time follows from its captures, and from the result of any recrawl that brought no
 // capture.
 import { type CaptureRecord, isSuccess } from "../../page/capture.js";
+import { mayBeCurrent } from "../../page/current.js";
 import { siteMatcher } from "../../page/site-pattern.js";
 import { siteOf } from "../../page/url.js";
 import { update } from "../coordinator/coordinator.js";
@@ -72,7 +73,7 @@ function expiryOf(
   lifetimeMs: number,
   reported?: Omit<RecrawlReport, "url">,
 ): Expiry | undefined {
-  const records = history.map(({ record }) => record);
+  const records = history.map(({ record }) => record).filter(mayBeCurrent);
   const lastGood = records.findLastIndex(({ status }) => isSuccess(status));
   if (lastGood < 0) return undefined;
   const { fetchedAt, imported } = records[lastGood];

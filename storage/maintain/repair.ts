@@ -1,5 +1,6 @@
 import { basename } from "node:path";
-import { isTransient, NO_BODY } from "../../page/capture.js";
+import { NO_BODY } from "../../page/capture.js";
+import { inForce } from "../../page/current.js";
 import type { Sorter } from "../../runtime/sorter.js";
 import type { Entry } from "../coordinator/coordinator.js";
 import type { Lock } from "../coordinator/lock.js";
@@ -11,9 +12,11 @@ import type { StoredFile } from "../state/entries.js";
 import { CURRENT, HIDDEN } from "../state/marks.js";
 import type { Store } from "../store.js";
 import { asWriter, Draft } from "../update/draft.js";
-import { itemSorter, sourceAt, type WriteItem } from "../update/items.js";
+import { itemSorter, type WriteItem } from "../update/items.js";
+import { copyOfStored } from "../update/merge-history.js";
 import { ORGANIZATIONS } from "../update/organizations.js";
-import { holdsBodyOf, withOriginal } from "../update/reconcile.js";
+import { holdsBodyOf } from "../update/reconcile.js";
+import { repairWrongPages } from "../update/wrong-pages.js";
 import { SET_ASIDE_FILES } from "../volume/volume.js";
 import { type CheckOptions, type CheckReport, examine, survivingMarks } from "./check.js";
 import { type CheckProblem, inspectFile, sliceOf } from "./inspect-file.js";
@@ -76,18 +79,11 @@ async function repairHistory(
     history.find(({ record }) => holdsBodyOf(record, found.record));
   const readable = history.filter(originalOf);
   for (const found of history) if (!readable.includes(found)) await draft.hide(found);
-  if (readable.length === 0 || readable.some(({ current }) => current)) return;
-  const successor = readable.findLast(({ record }) => !isTransient(record)) ?? readable[readable.length - 1];
-  const original = originalOf(successor) as StoredCapture;
-  const source = await sourceAt(draft.segments, original.location);
+  const successor = inForce(readable);
+  if (successor === undefined || readable.some(({ current }) => current)) return;
   // The record is copied, not just marked as current, because followers and indexes learn of a page from the
   // snapshot that first shows its record.
-  const record =
-    successor.record.revisitOf === undefined
-      ? successor.record
-      : withOriginal(successor.record, original.record);
-  const { node } = source.file;
-  const item: WriteItem = { record, source, intact: false, mark: CURRENT, born: draft.number, node, key: "" };
+  const item: WriteItem = { ...(await copyOfStored(draft, history, successor)), mark: CURRENT };
   copies.add({ ...item, key: ORGANIZATIONS[draft.settings.organization].key(item) });
   await draft.hide(successor);
 }
@@ -124,6 +120,10 @@ export function repair(store: Store, options: CheckOptions = {}): Promise<Repair
     }
     if (after.brokenHistories.length > 0) {
       await repairHistories(await Draft.begin(store, lock), after.brokenHistories);
+      after = await examineNewest();
+    }
+    if (after.wrongPages.length > 0) {
+      await repairWrongPages(await Draft.begin(store, lock), after.wrongPages);
       after = await examineNewest();
     }
     const { files, captures, problems } = after;

@@ -1,4 +1,5 @@
 // Takedowns. `remove` hides a URL or a site at once; erase.ts then erases its bytes from the files.
+import { mayBeCurrent } from "../../page/current.js";
 import { siteMatcher } from "../../page/site-pattern.js";
 import { requireUrl, urlVariants } from "../../page/url.js";
 import { quote, usageError } from "../../runtime/errors.js";
@@ -18,6 +19,18 @@ async function* capturesUnder(snapshot: Snapshot, target: Takedown): AsyncGenera
       if (found !== undefined) yield found;
     }
   }
+}
+
+async function isFirstWithoutCurrent(
+  snapshot: Snapshot,
+  { record, location }: StoredCapture,
+): Promise<boolean> {
+  if (mayBeCurrent(record)) return false;
+  const history = await snapshot.history(record.url);
+  const { segment, ordinal } = history[0].location;
+  return (
+    segment === location.segment && ordinal === location.ordinal && !history.some(({ current }) => current)
+  );
 }
 
 /**
@@ -54,7 +67,8 @@ export async function remove(
     for await (const found of capturesUnder(draft.base, target)) {
       await draft.hide(found);
       summary.captures++;
-      if (!found.current) continue;
+      // A URL that only answered other requests has no current capture, and is counted at its oldest.
+      if (!found.current && !(await isFirstWithoutCurrent(draft.base, found))) continue;
       summary.urls++;
       await onUrl?.(found.record.url);
     }

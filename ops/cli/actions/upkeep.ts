@@ -1,3 +1,4 @@
+import { outdatedIndex } from "../../../indexer/update/maintain.js";
 import { usageError } from "../../../runtime/errors.js";
 import { formatCount, formatSize } from "../../../runtime/units.js";
 import type { CheckReport } from "../../../storage/maintain/check.js";
@@ -7,7 +8,7 @@ import type { OnProgress } from "../../../storage/maintain/progress.js";
 import type { RepairReport } from "../../../storage/maintain/repair.js";
 import { backupAll, checkAll, compactAll, openOrRecover, repairAll } from "../../library/upkeep.js";
 import type { RepoFlags } from "../flags.js";
-import { EXIT, note, printJson, printLine, printResult } from "../output.js";
+import { EXIT, note, printJson, printLine, printResult, warn } from "../output.js";
 import { indexProgress, withProgress } from "../progress.js";
 import { commitAndIndex } from "./indexing.js";
 import { withStore } from "./store.js";
@@ -40,6 +41,14 @@ async function repair(flags: CheckFlags, onProgress: OnProgress): Promise<Repair
   }
 }
 
+function verify(flags: CheckFlags, onProgress: OnProgress): Promise<CheckReport> {
+  return withStore(flags, async (store) => {
+    const advice = await outdatedIndex(store);
+    if (advice !== undefined) warn(advice);
+    return checkAll(store, { onProgress });
+  });
+}
+
 export async function check(given: CheckFlags): Promise<void> {
   if (given.node !== undefined && !given.repair)
     throw usageError("invalid_option", "--node says where a repair finds page files; add --repair");
@@ -47,8 +56,7 @@ export async function check(given: CheckFlags): Promise<void> {
   const report: CheckReport & Partial<RepairReport> = await withProgress(
     "checking",
     "captures",
-    (onProgress) =>
-      flags.repair ? repair(flags, onProgress) : withStore(flags, (store) => checkAll(store, { onProgress })),
+    (onProgress) => (flags.repair ? repair(flags, onProgress) : verify(flags, onProgress)),
   );
   const { problems, repaired = [], captures, files } = report;
   if (problems.length > 0) process.exitCode = EXIT.incomplete;

@@ -40,7 +40,7 @@ async function isFree(port: number): Promise<boolean> {
 }
 
 /** Below the range that the kernel gives to clients, so that none can take one while its server restarts. */
-async function freePorts(): Promise<number[]> {
+export async function freePorts(): Promise<number[]> {
   for (;;) {
     const first = 20_000 + Math.floor(Math.random() * 10_000);
     const ports = [first, first + 1, first + 2];

@@ -1,12 +1,10 @@
-import { statSync } from "node:fs";
-import { join } from "node:path";
 import { setImmediate as yieldToOthers } from "node:timers/promises";
-import type { Database, RootDatabase } from "lmdb";
 import { formatDigest } from "../../page/capture.js";
-import { sum } from "../../runtime/collections.js";
-import { explainingLmdb, openLmdb } from "../../runtime/lmdb.js";
+import { firstIndex, sum } from "../../runtime/collections.js";
+import { errorCode } from "../../runtime/errors.js";
+import { deleteLmdb, Lmdb, type Table } from "../../runtime/lmdb.js";
+import { mergeSorted } from "../../runtime/merge-sorted.js";
 import { cdxTimestamp } from "../../runtime/time.js";
-import { deleteDatabase } from "../../storage/read/catalog.js";
 import type { Location, Snapshot, StoredCapture } from "../../storage/read/snapshot.js";
 import { EARLIER, type Mark } from "../../storage/state/marks.js";
 import type { Store } from "../../storage/store.js";
@@ -41,20 +39,23 @@ export interface KeyRange {
 
 type Value = [url: string, fetchedAt: number, status: number, type: string, size: number, digest: string];
 
+type Entry = [key: Buffer, value: Value];
+
 interface Tables {
-  root: RootDatabase;
+  root: Lmdb;
   /** SURT, a space, the time and the location. */
-  rows: Database<Value, Buffer>;
+  rows: Table<Value, Buffer>;
   /** The segments that are complete in `rows`, with their numbers of rows. */
-  segments: Database<number, number>;
-  inode: number | undefined;
+  segments: Table<number, number>;
+  /** The sorted rows of each segment that this process needed, and was not permitted to add. */
+  inMemory: Map<number, Entry[]>;
 }
 
 function pathOf(store: Store): string {
   return store.localPath("cdx");
 }
 
-function entryOf({ record, location }: Pick<StoredCapture, "record" | "location">): [Buffer, Value] {
+function entryOf({ record, location }: Pick<StoredCapture, "record" | "location">): Entry {
   const { url, fetchedAt, status, type, size, digest } = record;
   const time = cdxTimestamp(fetchedAt) + new Date(fetchedAt).toISOString().slice(-4, -1);
   const key = Buffer.from(
@@ -72,9 +73,37 @@ function rowOf(key: Buffer, [url, fetchedAt, status, type, size, digest]: Value)
   return { key, urlkey, url, fetchedAt, status, type, size, digest, location };
 }
 
+function byKey([a]: Entry, [b]: Entry): number {
+  return a.compare(b);
+}
+
+/** The first `limit` rows from `start` up to `end`, from the database and from memory. */
+function readRows(
+  { rows, inMemory }: Tables,
+  start: Buffer,
+  end: Buffer,
+  reverse: boolean,
+  limit: number,
+): IndexRow[] {
+  const stored = rows.getRange({ start, end, reverse, limit }).map(({ key, value }): Entry => [key, value]);
+  const held = [...inMemory.values()].map((entries) => {
+    const at = (key: Buffer): number => firstIndex(entries, ([each]) => each.compare(key) >= Number(reverse));
+    const [from, to] = [at(start), at(end)];
+    return reverse
+      ? entries.slice(Math.max(to, from - limit), from).reverse()
+      : entries.slice(from, Math.min(to, from + limit));
+  });
+  const found: IndexRow[] = [];
+  for (const [key, value] of mergeSorted([stored, ...held], reverse ? (a, b) => byKey(b, a) : byKey)) {
+    // Another process may have added the same segment to the database since.
+    if (!found.at(-1)?.key.equals(key) && found.push(rowOf(Buffer.from(key), value)) === limit) break;
+  }
+  return found;
+}
+
 /** Deletes the index. A process that has it open notices, and builds another when it needs one. */
 export function dropUrlIndex(store: Store): void {
-  deleteDatabase(pathOf(store));
+  deleteLmdb(pathOf(store));
 }
 
 /**
@@ -101,8 +130,7 @@ export class UrlIndex {
     let [start, end] = reverse ? [range.end, range.start] : [range.start, range.end];
     for (;;) {
       while (!this.#covers(snapshot)) await this.#inTurn(() => this.#cover(snapshot));
-      const stored = (this.#tables as Tables).rows.getRange({ start, end, reverse, limit: READ_ROWS + 1 });
-      const rows = Array.from(stored, ({ key, value }) => rowOf(Buffer.from(key), value));
+      const rows = readRows(this.#tables as Tables, start, end, reverse, READ_ROWS + 1);
       const takedowns = await snapshot.takedowns();
       for (const row of rows.slice(0, READ_ROWS)) {
         const entry = entries.get(row.location.segment);
@@ -125,48 +153,51 @@ export class UrlIndex {
     return done;
   }
 
-  #inode(): number | undefined {
-    return statSync(join(pathOf(this.store), "data.mdb"), { throwIfNoEntry: false })?.ino;
-  }
-
   #covers(snapshot: Snapshot): boolean {
-    return this.#covered.has(snapshot) && this.#tables?.inode === this.#inode();
+    return this.#covered.has(snapshot) && this.#tables?.root.isReplaced === false;
   }
 
   async #cover(snapshot: Snapshot): Promise<void> {
-    if (this.#tables?.inode !== this.#inode()) await this.#closeTables();
+    if (this.#tables?.root.isReplaced) await this.#closeTables();
     let tables = this.#open();
     const lacking = (): number[] =>
-      snapshot.segmentNumbers.filter((each) => !tables.segments.doesExist(each));
-    if (lacking().length > 0 && this.#isMostlyStale(tables, snapshot)) {
-      await this.#closeTables();
-      dropUrlIndex(this.store);
+      snapshot.segmentNumbers.filter(
+        (each) => !tables.inMemory.has(each) && !tables.segments.doesExist(each),
+      );
+    try {
+      if (lacking().length > 0 && this.#isMostlyStale(tables, snapshot)) {
+        await this.#closeTables();
+        dropUrlIndex(this.store);
+        tables = this.#open();
+      }
+      for (const segment of lacking()) await this.#addSegment(tables, snapshot, segment);
+    } catch (error) {
+      if (errorCode(error) === "database_replaced") return;
+      if (errorCode(error) !== "read_only" && errorCode(error) !== "database_in_use") throw error;
       tables = this.#open();
+      for (const segment of lacking()) await this.#holdSegment(tables, snapshot, segment);
     }
-    for (const segment of lacking()) await this.#addSegment(tables, snapshot, segment);
-    tables.root.resetReadTxn();
     this.#covered.add(snapshot);
   }
 
   /** Commits replace segments, and the rows of the old ones stay until the index is built anew. */
-  #isMostlyStale({ segments }: Tables, snapshot: Snapshot): boolean {
+  #isMostlyStale({ segments, inMemory }: Tables, snapshot: Snapshot): boolean {
     const listed = new Set(snapshot.segmentNumbers);
     const stale = sum(segments.getRange(), ({ key, value }) => (listed.has(key) ? 0 : value));
-    return stale > 3 * snapshot.captures + WRITE_ROWS;
+    const held = sum(inMemory, ([segment, { length }]) => (listed.has(segment) ? 0 : length));
+    return stale + held > 3 * snapshot.captures + WRITE_ROWS;
   }
 
   async #addSegment({ root, rows, segments }: Tables, snapshot: Snapshot, segment: number): Promise<void> {
-    let batch: [Buffer, Value][] = [];
+    let batch: Entry[] = [];
     let count = 0;
     const write = (last: boolean): void =>
-      explainingLmdb(pathOf(this.store), () =>
-        root.transactionSync(() => {
-          for (const [key, value] of batch) rows.putSync(key, value);
-          count += batch.length;
-          batch = [];
-          if (last) segments.putSync(segment, count);
-        }),
-      );
+      root.transactionSync(() => {
+        for (const [key, value] of batch) rows.putSync(key, value);
+        count += batch.length;
+        batch = [];
+        if (last) segments.putSync(segment, count);
+      });
     for await (const records of snapshot.segmentRecords(segment)) {
       for (const each of records) batch.push(entryOf(each));
       if (batch.length >= WRITE_ROWS) write(false);
@@ -174,13 +205,19 @@ export class UrlIndex {
     write(true);
   }
 
+  async #holdSegment({ inMemory }: Tables, snapshot: Snapshot, segment: number): Promise<void> {
+    const entries: Entry[] = [];
+    for await (const records of snapshot.segmentRecords(segment))
+      for (const each of records) entries.push(entryOf(each));
+    inMemory.set(segment, entries.sort(byKey));
+  }
+
   #open(): Tables {
     if (this.#tables === undefined) {
-      const root: RootDatabase = openLmdb(pathOf(this.store));
-      const rows = root.openDB<Value, Buffer>("rows-1", { keyEncoding: "binary" });
-      this.#tables = { root, rows, segments: root.openDB("segments-1", {}), inode: this.#inode() };
+      const root = new Lmdb(pathOf(this.store));
+      const rows = root.openDB<Value, Buffer>({ name: "rows-1", keyEncoding: "binary" });
+      this.#tables = { root, rows, segments: root.openDB({ name: "segments-1" }), inMemory: new Map() };
     }
-    this.#tables.root.resetReadTxn();
     return this.#tables;
   }
 

@@ -39,12 +39,19 @@ interface Coding {
   sync(input: Buffer, options: SyncOptions): Buffer;
   /** Yields what it can decode, and then throws if there was damage. */
   stream(input: Buffer): AsyncIterable<Buffer>;
-  /** Whether the input starts with the coding's signature, where it has one. */
+  /** Whether the input starts with the coding's signature, or is the start of that. */
   isSigned?(input: Buffer): boolean;
 }
 
+const GZIP_MAGIC = Buffer.of(0x1f, 0x8b);
+const ZSTD_MAGIC = Buffer.of(0x28, 0xb5, 0x2f, 0xfd);
+
+function isStartOf(magic: Buffer, input: Buffer): boolean {
+  return magic.subarray(0, input.length).equals(input);
+}
+
 function isGzip(input: Buffer): boolean {
-  return input[0] === 0x1f && input[1] === 0x8b;
+  return GZIP_MAGIC.equals(input.subarray(0, 2));
 }
 
 /** Servers send "deflate" both with and without the zlib header. */
@@ -55,7 +62,7 @@ function hasZlibHeader(input: Buffer): boolean {
 /** A frame of data or a skippable one (RFC 8878, section 3.1). */
 function isZstdFrame(input: Buffer): boolean {
   const magic = input.length < 4 ? 0 : input.readUInt32LE(0);
-  return magic === 0xfd2fb528 || magic >>> 4 === 0x184d2a5;
+  return magic === ZSTD_MAGIC.readUInt32LE(0) || magic >>> 4 === 0x184d2a5;
 }
 
 type ZstdContext = InstanceType<typeof zstd.DCtx>;
@@ -142,7 +149,7 @@ const GZIP: Coding = {
     if (!isDeflated(input)) throw new RangeError("it is not gzip");
     yield* inflateTolerantly(input);
   },
-  isSigned: isGzip,
+  isSigned: (input) => isGzip(input) || isStartOf(GZIP_MAGIC, input),
 };
 const CODINGS = new Map<string, Coding>(
   Object.entries<Coding>({
@@ -154,7 +161,11 @@ const CODINGS = new Map<string, Coding>(
       isSigned: isDeflated,
     },
     br: { sync: brotliDecompressSync, stream: (input) => createBrotliDecompress({ chunkSize }).end(input) },
-    zstd: { sync: unzstdSync, stream: unzstdStream, isSigned: isZstdFrame },
+    zstd: {
+      sync: unzstdSync,
+      stream: unzstdStream,
+      isSigned: (input) => isZstdFrame(input) || isStartOf(ZSTD_MAGIC, input),
+    },
   }),
 );
 

@@ -28,6 +28,7 @@ const BEFORE_LATER_STATUS = /^(?:\s*|.{1,4}?)(?=HTTP\/\d)/is;
 const BYTES_TO_DECIDE = 10;
 const NOT_TEXT = /[^\t\n\f\r -\xff]/;
 const CHUNK_SIZE = /^[ \t]*(?:0x)?0*([\da-f]{1,12})[\s;]/i;
+const START_OF_CHUNK = /^[ \t]*(?:0x)?(?:[\da-f]+[ \t]*[;\r\n]|[\da-f]*[ \t]*$)/i;
 const HTTP_09: FramedHead = { status: 200, headers: [], chunked: false, lengths: [], keepAlive: false };
 
 /** The head that the server sent, from the status and the raw headers that undici read. */
@@ -123,7 +124,7 @@ export class ResponseRepairer {
         if (!this.#passStrictHead()) this.#findStatusLine();
         break;
       case "maybe-chunked":
-        if (/^[\da-f]+(?:[ \t]*[;\r\n]|$)/i.test(this.#peek(START_BYTES))) this.#state = "chunk-size";
+        if (START_OF_CHUNK.test(this.#peek(START_BYTES))) this.#state = "chunk-size";
         else this.#beginUnchunkedBody();
         break;
       case "strict-body":

@@ -92,6 +92,11 @@ function isFramed(headers: readonly Header[]): boolean {
   return (headerValue(headers, "content-length") ?? headerValue(headers, "transfer-encoding")) !== undefined;
 }
 
+/** Compressed data is never empty, so without framing an empty body means a lost connection. */
+function promisesCodedData({ status, headers }: Head): boolean {
+  return status === 200 && !isFramed(headers) && /gzip|deflate|br|zstd/.test(codingsOf(headers));
+}
+
 const ended: (() => void)[] = [];
 
 /**
@@ -155,7 +160,10 @@ export class ResponseReader implements Dispatcher.DispatchHandler {
   }
 
   onResponseEnd(): void {
-    this.#finish(this.#head !== undefined && isSlice(this.#head) ? "unspecified" : undefined);
+    const head = this.#head;
+    if (head !== undefined && this.#size === 0 && this.#limit > 0 && promisesCodedData(head))
+      this.#finish("disconnect", { outcome: "connection-failed", detail: "it closed after the headers" });
+    else this.#finish(head !== undefined && isSlice(head) ? "unspecified" : undefined);
   }
 
   onResponseError(_: Dispatcher.DispatchController, error: Error): void {

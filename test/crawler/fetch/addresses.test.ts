@@ -4,7 +4,7 @@ import { Resolver } from "node:dns/promises";
 import { once } from "node:events";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { addressesNamedBy, addressGuard, isPublicAddress } from "#crawler/fetch/address-guard";
-import { systemResolver } from "#crawler/fetch/dns";
+import { searchList, systemResolver } from "#crawler/fetch/dns";
 import { describeOutcome } from "#crawler/outcome";
 import { crawlSetup } from "../../support/crawling";
 import { html, plain, randomPages, redirect, sitemap } from "../../support/simulated-web";
@@ -128,6 +128,26 @@ describe("DNS", () => {
     expect((await crawl([...dead, ...manySites(web, 1)])).outcomes).toEqual({ "dns-failed": 60, stored: 2 });
   });
 
+  test("a host's IPv6 address is tried second, however many IPv4 addresses it has", async () => {
+    const { web, crawl } = await crawlSetup();
+    const tried = new Set();
+    const fetch = (request) => tried.add(request.addresses[1]) && web.fetcher.fetch(request);
+    const resolver = async () => [...Array.from({ length: 8 }, (_, i) => `127.0.0.${i + 1}`), "::1"];
+    await crawl(manySites(web, 1), { resolver, fetcher: { fetch } });
+    expect([...tried]).toEqual(["::1"]);
+  });
+
+  test.each([
+    ["search a.test b.test # c.test", {}, "wiki", "wiki.a.test wiki.b.test wiki"],
+    ["search a.test\ndomain b.test", {}, "wiki.lab", "wiki.lab wiki.lab.b.test"],
+    ["search a.test\noptions edns0 ndots:2", {}, "wiki.lab", "wiki.lab.a.test wiki.lab"],
+    ["search a.test", {}, "wiki.", "wiki."],
+    ["search .", {}, "wiki", "wiki"],
+    ["search a.test", { LOCALDOMAIN: "b.test", RES_OPTIONS: "ndots:0" }, "wiki", "wiki wiki.b.test"],
+  ])("under %j and %j, %s is looked up as %s", (resolvConf, env, host, names) => {
+    expect(searchList(resolvConf, env)(host).join(" ")).toBe(names);
+  });
+
   test("the system resolver takes an answer despite a broken record, and tells no name from no answer", async () => {
     const server = createSocket("udp4").bind(0, "127.0.0.1");
     onTestFinished(() => void server.close());
@@ -142,8 +162,10 @@ describe("DNS", () => {
     await once(server, "listening");
     const client = new Resolver({ tries: 1 });
     client.setServers([`127.0.0.1:${server.address().port}`]);
-    const resolve = systemResolver(client);
+    const resolve = systemResolver(client, searchList("search .", {}));
     expect([await resolve("good.test"), await resolve("absent.test")]).toEqual([["127.0.0.9"], []]);
     await expect(resolve("broken.test")).rejects.toThrow();
+    const searching = systemResolver(client, searchList("search absent.test broken.test good.test", {}));
+    expect(await searching("wiki")).toEqual(["127.0.0.9"]);
   });
 });

@@ -1,13 +1,10 @@
-import { execFileSync } from "node:child_process";
-import { once } from "node:events";
-import { readFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { createSecureServer } from "node:http2";
 import { connect, createServer as createTcpServer } from "node:net";
-import { join } from "node:path";
+import { createServer as createTlsServer } from "node:tls";
 import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from "node:zlib";
 import fc from "fast-check";
-import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { describe, expect, test, vi } from "vitest";
 import { HttpFetcher } from "#crawler/fetch/http-fetcher";
 import { BodyBudget } from "#crawler/fetch/http-response";
 import { decodeContent } from "#page/content-coding";
@@ -17,6 +14,7 @@ import { cli } from "../../support/cli";
 import { crawlSetup, storedPages } from "../../support/crawling";
 import { scratch } from "../../support/scratch";
 import { html } from "../../support/simulated-web";
+import { certificate, fetching, listening, NO_PROXIES, onRequests } from "../../support/sockets";
 
 const RUNS = Number(process.env.FUZZ_RUNS ?? 100);
 const CODINGS = [
@@ -27,12 +25,6 @@ const CODINGS = [
   ["zstd", (bytes) => compress(bytes, 3)],
   ["gzip, br", (bytes) => brotliCompressSync(gzipSync(bytes))],
 ];
-
-async function listening(server) {
-  await once(server.listen(0, "127.0.0.1"), "listening");
-  onTestFinished(() => void server.close());
-  return server.address().port;
-}
 
 describe("content codings", () => {
   test.each(CODINGS)("%s is removed, and the limit counts decoded bytes", async (name, encode) => {
@@ -136,51 +128,22 @@ test("over its budget, all large downloads but one wait", async () => {
 });
 
 describe("TLS and proxies", () => {
-  const NO_PROXIES = Object.fromEntries(
-    ["http_proxy", "https_proxy", "all_proxy", "no_proxy"].flatMap((name) => [
-      [name, ""],
-      [name.toUpperCase(), ""],
-    ]),
-  );
-
   /** An HTTPS server for secure.test, and the environment that trusts it. */
   async function secureSite() {
-    const [key, cert] = ["key.pem", "cert.pem"].map((name) => join(scratch(), name));
-    const subject = ["-subj", "/CN=secure.test", "-addext", "subjectAltName=DNS:secure.test"];
-    execFileSync(
-      "openssl",
-      [
-        "req",
-        "-x509",
-        "-newkey",
-        "ec",
-        "-pkeyopt",
-        "ec_paramgen_curve:prime256v1",
-        "-nodes",
-        "-keyout",
-        key,
-        "-out",
-        cert,
-        ...subject,
-      ],
-      { stdio: "ignore" },
-    );
+    const { key, cert, certFile } = certificate();
     const versions = [];
-    const server = createSecureServer(
-      { key: readFileSync(key), cert: readFileSync(cert), allowHTTP1: true },
-      (request, response) => {
-        versions.push(request.httpVersion);
-        if (request.url === "/silent") return;
-        if (request.url === "/cut")
-          return response
-            .writeHead(200)
-            .write("<p>Half", () => setTimeout(() => response.destroy(new Error("cut")), 50));
-        const links = request.url === "/odd" ? ["/silent", "/cut", "/a"] : ["/big", "/a"];
-        const body = request.url === "/big" ? "x".repeat(2_000_000) : html(request.url, ...links);
-        response.writeHead(request.url.includes(".") ? 404 : 200, { "Content-Type": "text/html" }).end(body);
-      },
-    );
-    return { port: await listening(server), versions, env: { ...NO_PROXIES, NODE_EXTRA_CA_CERTS: cert } };
+    const server = createSecureServer({ key, cert, allowHTTP1: true }, (request, response) => {
+      versions.push(request.httpVersion);
+      if (request.url === "/silent") return;
+      if (request.url === "/cut")
+        return response
+          .writeHead(200)
+          .write("<p>Half", () => setTimeout(() => response.destroy(new Error("cut")), 50));
+      const links = request.url === "/odd" ? ["/silent", "/cut", "/a"] : ["/big", "/a"];
+      const body = request.url === "/big" ? "x".repeat(2_000_000) : html(request.url, ...links);
+      response.writeHead(request.url.includes(".") ? 404 : 200, { "Content-Type": "text/html" }).end(body);
+    });
+    return { port: await listening(server), versions, env: { ...NO_PROXIES, NODE_EXTRA_CA_CERTS: certFile } };
   }
 
   // On a busy machine a crawl lasts long enough to print its progress, which is left out.
@@ -230,6 +193,32 @@ describe("TLS and proxies", () => {
       "2",
     );
     expect(JSON.parse(stdout).outcomes).toEqual({ stored: 2, truncated: 2, timeout: 1 });
+  });
+
+  test.each([
+    ["a self-signed certificate", {}],
+    ["TLS 1.0", { minVersion: "TLSv1", maxVersion: "TLSv1", ciphers: "ALL:@SECLEVEL=0" }],
+  ])("%s is refused, naming --insecure, which fetches it", async (_, options) => {
+    const answer = onRequests((_, socket) => socket.end("HTTP/1.0 200 OK\r\n\r\ntext"));
+    const url = `https://secure.test:${await listening(createTlsServer({ ...certificate(), ...options }, answer))}/`;
+    expect(await fetching()(url)).toEqual({
+      outcome: "tls-failed",
+      detail: expect.stringContaining("--insecure"),
+    });
+    expect(await fetching({ insecure: true })(url)).toMatchObject({
+      body: Buffer.from("text"),
+      truncated: undefined,
+    });
+  });
+
+  test("--insecure is not named for a port without TLS, nor used for a proxy's own certificate", async () => {
+    const failure = { outcome: "tls-failed", detail: expect.not.stringContaining("--insecure") };
+    expect(await fetching()(`https://secure.test:${await listening(createServer())}/`)).toEqual(failure);
+    const proxy = `https://127.0.0.1:${await listening(createTlsServer(certificate()))}`;
+    for (const [name, value] of Object.entries({ ...NO_PROXIES, http_proxy: proxy })) vi.stubEnv(name, value);
+    const get = fetching({ insecure: true });
+    vi.unstubAllEnvs();
+    expect(await get("http://plain.test/")).toEqual(failure);
   });
 
   test("a proxy that refuses a tunnel is named as the cause", async () => {

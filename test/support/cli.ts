@@ -3,7 +3,10 @@ import { fileURLToPath } from "node:url";
 
 export const MAIN = fileURLToPath(new URL("../../dist/ops/cli/main.js", import.meta.url));
 
-/** Starts the command; `done` resolves with its status and output once it has ended. */
+/** A command that runs for over five seconds, as any may on a busy machine, writes such lines to stderr. */
+const PROGRESS_LINE = /^[a-z ]+: [\d,.]+ (?:of [\d,.]+ )?\w+, [\d,.]+\/s.*\n/gm;
+
+/** Starts the command; `done` resolves with its status and output, less progress lines, once it has ended. */
 export function startCli(args, { env = {}, cwd = undefined, input = undefined } = {}) {
   const child = spawn(process.execPath, [MAIN, ...args], { cwd, env: { ...process.env, ...env } });
   const out = [];
@@ -14,7 +17,8 @@ export function startCli(args, { env = {}, cwd = undefined, input = undefined } 
   const done = new Promise((resolve) => {
     child.on("close", (status, signal) => {
       const bytes = Buffer.concat(out);
-      resolve({ status, signal, bytes, stdout: bytes.toString(), stderr: Buffer.concat(err).toString() });
+      const stderr = Buffer.concat(err).toString().replace(PROGRESS_LINE, "");
+      resolve({ status, signal, bytes, stdout: bytes.toString(), stderr });
     });
   });
   return { child, done };

@@ -1,7 +1,7 @@
 // The fields of a CDX line, and the ways in which pywb and the Wayback Machine write them.
 import { quote, usageError } from "../../runtime/errors.js";
 import { jsonLine } from "../../runtime/json-line.js";
-import { cdxTimestamp } from "../../runtime/time.js";
+import { timestamp17 } from "./exact-times.js";
 import type { IndexRow } from "./url-index.js";
 
 /** pywb's CDX server API, or that of the Internet Archive's Wayback Machine. */
@@ -25,8 +25,8 @@ const WAYBACK_NAMES: Partial<Record<CdxField, string>> = {
 };
 
 export interface CdxRow extends IndexRow {
-  /** Its URL has another capture in the same second, so 14 digits do not name it. */
-  needsMilliseconds: boolean;
+  /** See `exactTimes`. */
+  exactTime?: number;
 }
 
 export function fieldName(field: CdxField, dialect: CdxDialect): string {
@@ -44,20 +44,16 @@ export function parseCdxField(name: string, dialect: CdxDialect): CdxField {
   throw usageError("invalid_field", `${quote(name)} is not a CDX field; choose among ${names.join(", ")}`);
 }
 
-/** The three digits that may follow a timestamp's fourteen. */
-export function millisecondDigits(time: number): string {
-  return String(((time % 1000) + 1000) % 1000).padStart(3, "0");
-}
-
 /**
  * The repository has no WARC files to point into, so `length`, `offset` and `filename` give the body's size
  * and the record's location.
  */
-export function lineOf({ urlkey, url, fetchedAt, type, status, digest, size, location }: IndexRow): CdxLine {
-  const timestamp = cdxTimestamp(fetchedAt);
+export function lineOf(row: CdxRow): CdxLine {
+  const { urlkey, url, fetchedAt, type, status, digest, size, location } = row;
+  const digits = timestamp17(row.exactTime ?? fetchedAt);
   return {
     urlkey,
-    timestamp,
+    timestamp: digits.slice(0, 14),
     url,
     mime: type || "unk",
     status: String(status),
@@ -65,7 +61,7 @@ export function lineOf({ urlkey, url, fetchedAt, type, status, digest, size, loc
     length: String(size),
     offset: String(location.ordinal),
     filename: `segment-${location.segment}`,
-    timestamp17: timestamp + millisecondDigits(fetchedAt),
+    timestamp17: digits,
   };
 }
 

@@ -1,11 +1,11 @@
 // Finds a URL's captures for replay, and writes their addresses. "Memento" is RFC 7089's word for a past state of a resource.
-import { isTransient } from "../../page/capture.js";
+import { formatDigest, isTransient } from "../../page/capture.js";
 import { isTruncatedPage, mayBeCurrent } from "../../page/current.js";
 import { redirectTarget } from "../../page/redirect.js";
 import { urlVariants } from "../../page/url.js";
 import { cdxTimestamp } from "../../runtime/time.js";
 import type { Snapshot, StoredCapture } from "../../storage/read/snapshot.js";
-import { millisecondDigits } from "./lines.js";
+import { exactTimes, timestamp17 } from "./exact-times.js";
 import { urlMatch } from "./match.js";
 import type { UrlIndex } from "./url-index.js";
 
@@ -42,7 +42,7 @@ export async function findMementos(
 /**
  * The capture nearest to `time`, in whole units of `unitMs`. A transient failure, such as a 503, is chosen only if it
  * alone has exactly that time, or if the URL has no other capture. One that is no state of the page, such as the
- * answer to a POST, must be named to the millisecond.
+ * answer to a POST, is never chosen.
  */
 export function closestMemento(
   captures: readonly StoredCapture[],
@@ -52,9 +52,9 @@ export function closestMemento(
   const timeOf = ({ record }: StoredCapture): number => Math.floor(record.fetchedAt / unitMs);
   const distance = (capture: StoredCapture): number => Math.abs(timeOf(capture) - Math.floor(time / unitMs));
   const states = captures.filter(({ record }) => mayBeCurrent(record));
-  const named = (unitMs === 1 ? captures : states).filter((each) => distance(each) === 0);
+  const named = states.filter((each) => distance(each) === 0);
   const pool = named.length > 0 ? named : states;
-  const sound = pool.filter(({ record }) => mayBeCurrent(record) && !isTransient(record));
+  const sound = pool.filter(({ record }) => !isTransient(record));
   // Between two times the earlier wins. Within one unit the later does, unless it is a part and the other whole.
   const isBetter = (next: StoredCapture, best: StoredCapture): boolean =>
     timeOf(next) === timeOf(best)
@@ -67,19 +67,25 @@ export function closestMemento(
 export interface MementoKey {
   url: string;
   fetchedAt: number;
-  /** Fourteen digits might lead to another capture, so its address has 17. */
-  needsMilliseconds: boolean;
+  /** See `exactTimes`. */
+  exactTime?: number;
 }
 
-/** `captures` are those of one URL, oldest first. */
-export function mementoKey(captures: readonly StoredCapture[], index: number): MementoKey {
-  const { record } = captures[index];
-  const { url, fetchedAt } = record;
-  const sharesSecond = [captures[index - 1], captures[index + 1]].some(
-    (other) =>
-      other !== undefined && Math.floor(other.record.fetchedAt / 1000) === Math.floor(fetchedAt / 1000),
+/** `captures` are those of one URL. */
+export function mementoKeys(captures: readonly StoredCapture[]): MementoKey[] {
+  const times = exactTimes(
+    captures.map(({ record }) => ({
+      fetchedAt: record.fetchedAt,
+      status: record.status,
+      digest: formatDigest(record.digest),
+      isOnlyHistory: !mayBeCurrent(record),
+    })),
   );
-  return { url, fetchedAt, needsMilliseconds: sharesSecond || !mayBeCurrent(record) };
+  return captures.map(({ record: { url, fetchedAt } }, index) => ({
+    url,
+    fetchedAt,
+    exactTime: times[index],
+  }));
 }
 
 export function httpDate(ms: number): string {
@@ -93,9 +99,9 @@ export class MementoLinks {
     readonly snapshot: string | undefined,
   ) {}
 
-  memento({ url, fetchedAt, needsMilliseconds }: MementoKey): string {
+  memento({ url, fetchedAt, exactTime }: MementoKey): string {
     return this.#address(
-      `${cdxTimestamp(fetchedAt)}${needsMilliseconds ? millisecondDigits(fetchedAt) : ""}id_/`,
+      `${exactTime === undefined ? cdxTimestamp(fetchedAt) : timestamp17(exactTime)}id_/`,
       url,
     );
   }
@@ -106,13 +112,12 @@ export class MementoLinks {
     return [...this.#originalAndTimeGate(url), timeMap, this.mementoLink(capture)].join(", ");
   }
 
-  /** `captures` are oldest first. Those of one millisecond share an address, and so a line. */
+  /** `captures` are oldest first. */
   timeMap(url: string, captures: readonly MementoKey[]): string {
-    const distinct = [...new Map(captures.map((capture) => [this.memento(capture), capture])).values()];
-    const last = distinct.length - 1;
-    const span = `from="${httpDate(distinct[0].fetchedAt)}"; until="${httpDate(distinct[last].fetchedAt)}"`;
+    const last = captures.length - 1;
+    const span = `from="${httpDate(captures[0].fetchedAt)}"; until="${httpDate(captures[last].fetchedAt)}"`;
     const self = `<${this.#address("timemap/link/", url)}>; rel="self"; type="application/link-format"; ${span}`;
-    const mementos = distinct.map((capture, index) =>
+    const mementos = captures.map((capture, index) =>
       this.mementoLink(capture, `${index === 0 ? "first " : ""}${index === last ? "last " : ""}memento`),
     );
     return `${[self, ...this.#originalAndTimeGate(url), ...mementos].join(",\n")}\n`;

@@ -42,7 +42,7 @@ export function cdxWriter({ dialect, output, fields: chosen }: CdxQuery, links: 
   const fields = chosen ?? DEFAULT_FIELDS[dialect];
   // Clients parse `timestamp` as 14 digits, so the rest gets a field of its own, where a line names its fields.
   const precise: readonly CdxField[] = chosen ?? [...fields, "timestamp17"];
-  const named = (row: CdxRow): readonly CdxField[] => (row.needsMilliseconds ? precise : fields);
+  const named = (row: CdxRow): readonly CdxField[] => (row.exactTime === undefined ? fields : precise);
   switch (output) {
     case "text":
       return { mediaType: "text/plain", row: (row) => textLine(lineOf(row), fields), end: keyAfterEmptyLine };

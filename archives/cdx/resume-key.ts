@@ -10,13 +10,13 @@ export interface ResumePoint {
   count: number;
 }
 
-const TYPES = "number,string,number,number,string,number,string";
+const TYPES = "number,string,number,number,string,number,string,boolean";
 
 export function formatResumeKey({ row, count }: ResumePoint): string {
-  const { url, fetchedAt, status, type, size, digest } = row;
-  return Buffer.from(JSON.stringify([count, url, fetchedAt, status, type, size, digest])).toString(
-    "base64url",
-  );
+  const { url, fetchedAt, status, type, size, digest, isOnlyHistory } = row;
+  return Buffer.from(
+    JSON.stringify([count, url, fetchedAt, status, type, size, digest, isOnlyHistory]),
+  ).toString("base64url");
 }
 
 function valuesOf(key: string): unknown {
@@ -30,10 +30,13 @@ function valuesOf(key: string): unknown {
 export function parseResumeKey(key: string): ResumePoint {
   const values = valuesOf(key);
   if (Array.isArray(values) && values.map((value) => typeof value).join() === TYPES) {
-    const [count, url, fetchedAt, status, type, size, digest] = values;
+    const [count, url, fetchedAt, status, type, size, digest, isOnlyHistory] = values;
     const unknown = { key: Buffer.alloc(0), location: { segment: -1, ordinal: -1 } };
     if (Number.isSafeInteger(count) && count > 0 && !Number.isNaN(new Date(fetchedAt).getTime()))
-      return { count, row: { ...unknown, urlkey: surt(url), url, fetchedAt, status, type, size, digest } };
+      return {
+        count,
+        row: { ...unknown, urlkey: surt(url), url, fetchedAt, status, type, size, digest, isOnlyHistory },
+      };
   }
   throw usageError(
     "invalid_query",

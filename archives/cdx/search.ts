@@ -1,8 +1,10 @@
 import { setImmediate as yieldToOthers } from "node:timers/promises";
 import { LRUCache } from "lru-cache";
+import { getOrMake } from "../../runtime/collections.js";
 import { usageError } from "../../runtime/errors.js";
 import { cdxTimestamp } from "../../runtime/time.js";
 import type { Snapshot } from "../../storage/read/snapshot.js";
+import { compareCaptures, exactTimes, secondOf } from "./exact-times.js";
 import { type CdxLine, type CdxRow, lineOf } from "./lines.js";
 import type { CdxQuery } from "./query.js";
 import type { ResumePoint } from "./resume-key.js";
@@ -19,33 +21,31 @@ interface Paging {
   ends: IndexRow[];
 }
 
-function secondOf({ fetchedAt }: IndexRow): number {
-  return Math.floor(fetchedAt / 1000);
-}
-
 /** Whether the rows' keys agree up to the second. Such rows lie together in the index. */
 function inOneSecond(a: IndexRow, b: IndexRow): boolean {
   return (
-    secondOf(a) === secondOf(b) && a.urlkey.slice(0, MAX_KEY_LENGTH) === b.urlkey.slice(0, MAX_KEY_LENGTH)
+    secondOf(a.fetchedAt) === secondOf(b.fetchedAt) &&
+    a.urlkey.slice(0, MAX_KEY_LENGTH) === b.urlkey.slice(0, MAX_KEY_LENGTH)
   );
 }
 
 /** The order within a second. The index breaks ties by location, which a compaction would change under a resume key. */
 function compareInSecond(a: IndexRow, b: IndexRow): number {
-  const byText = (x: string, y: string): number => Number(x > y) - Number(x < y);
-  return (
-    a.fetchedAt - b.fetchedAt || byText(a.url, b.url) || a.status - b.status || byText(a.digest, b.digest)
-  );
+  return a.fetchedAt - b.fetchedAt || Number(a.url > b.url) - Number(a.url < b.url) || compareCaptures(a, b);
 }
 
-/** The rows of one second in reading order, without those up to and including `after`. */
-function settle(rows: IndexRow[], reverse: boolean, after: IndexRow | undefined): CdxRow[] {
+/** The rows of one second in reading order and with their exact times, without those up to and including `after`. */
+function settle(rows: CdxRow[], reverse: boolean, after: IndexRow | undefined): CdxRow[] {
+  if (rows.length > 1 || rows[0].isOnlyHistory) {
+    const byUrl = new Map<string, CdxRow[]>();
+    for (const row of rows) getOrMake(byUrl, row.url, () => []).push(row);
+    for (const captures of byUrl.values())
+      for (const [index, time] of exactTimes(captures).entries()) captures[index].exactTime = time;
+  }
   const compare = (a: IndexRow, b: IndexRow): number =>
     reverse ? compareInSecond(b, a) : compareInSecond(a, b);
-  const [seen, repeated] = [new Set<string>(), new Set<string>()];
-  if (rows.length > 1) for (const { url } of rows) (seen.has(url) ? repeated : seen).add(url);
   const left = after && inOneSecond(after, rows[0]) ? rows.filter((row) => compare(row, after) > 0) : rows;
-  return left.sort(compare).map((row) => Object.assign(row, { needsMilliseconds: repeated.has(row.url) }));
+  return left.sort(compare);
 }
 
 /** The ranges in reading order, from the second of `after` on. */

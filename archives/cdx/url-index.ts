@@ -1,5 +1,6 @@
 import { setImmediate as yieldToOthers } from "node:timers/promises";
 import { formatDigest } from "../../page/capture.js";
+import { mayBeCurrent } from "../../page/current.js";
 import { firstIndex, sum } from "../../runtime/collections.js";
 import { errorCode } from "../../runtime/errors.js";
 import { deleteLmdb, Lmdb, type Table } from "../../runtime/lmdb.js";
@@ -28,6 +29,8 @@ export interface IndexRow {
   size: number;
   /** Base 32, without its algorithm. */
   digest: string;
+  /** It can never be the current capture, as the answer to a POST cannot. */
+  isOnlyHistory: boolean;
   location: Location;
 }
 
@@ -37,7 +40,15 @@ export interface KeyRange {
   end: Buffer;
 }
 
-type Value = [url: string, fetchedAt: number, status: number, type: string, size: number, digest: string];
+type Value = [
+  url: string,
+  fetchedAt: number,
+  status: number,
+  type: string,
+  size: number,
+  digest: string,
+  isOnlyHistory?: boolean,
+];
 
 type Entry = [key: Buffer, value: Value];
 
@@ -63,14 +74,20 @@ function entryOf({ record, location }: Pick<StoredCapture, "record" | "location"
   );
   key.writeUInt32BE(location.segment, key.length - 8);
   key.writeUInt32BE(location.ordinal, key.length - 4);
-  return [key, [url, fetchedAt, status, type, size, formatDigest(digest).slice("sha1:".length)]];
+  return [
+    key,
+    [url, fetchedAt, status, type, size, formatDigest(digest).slice("sha1:".length), !mayBeCurrent(record)],
+  ];
 }
 
-function rowOf(key: Buffer, [url, fetchedAt, status, type, size, digest]: Value): IndexRow {
+function rowOf(
+  key: Buffer,
+  [url, fetchedAt, status, type, size, digest, isOnlyHistory = false]: Value,
+): IndexRow {
   const length = key.indexOf(32);
   const urlkey = length < MAX_KEY_LENGTH ? key.toString("latin1", 0, length) : surt(url);
   const location = { segment: key.readUInt32BE(key.length - 8), ordinal: key.readUInt32BE(key.length - 4) };
-  return { key, urlkey, url, fetchedAt, status, type, size, digest, location };
+  return { key, urlkey, url, fetchedAt, status, type, size, digest, isOnlyHistory, location };
 }
 
 function byKey([a]: Entry, [b]: Entry): number {

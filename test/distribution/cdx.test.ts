@@ -166,6 +166,28 @@ describe("Memento", () => {
     expect(await (await fetch(memento("20240101000000100"))).text()).toBe("first");
   });
 
+  test("captures with the very same time get a millisecond each, the same in CDX and Memento", async () => {
+    const { url } = await served([
+      capture("http://a.test/", "cookie", at(0, { status: 302, headers: [["Location", "/"]] })),
+      capture("http://a.test/", "page", at(0)),
+      capture("http://a.test/", "posted", at(0, { method: "POST" })),
+      capture("http://a.test/", "later", at(1)),
+      capture("http://a.test/", "posted again", at(3000, { method: "POST" })),
+    ]);
+    const found = {};
+    for (const { timestamp17 } of jsonLines((await cdx(url, "url=a.test&output=json")).text))
+      found[timestamp17.slice(-4)] = await (await get(`${url}/web/${timestamp17}id_/http://a.test/`)).text();
+    expect(found).toEqual({
+      "0000": "page",
+      "0001": "later",
+      "0002": "cookie",
+      "0003": "posted",
+      3000: "posted again",
+    });
+    const map = await (await get(`${url}/web/timemap/link/http://a.test/`)).text();
+    expect(map.match(/\d{4}(?=id_)/g).sort()).toEqual(["0000", "0001", "0002"]);
+  });
+
   test("an answer that is not the page is given only to its own 17 digits", async () => {
     const range = [["Content-Range", "bytes 0-3/100"]];
     const { url } = await served([

@@ -6,8 +6,9 @@ import {
   closestMemento,
   findMementos,
   httpDate,
+  type MementoKey,
   MementoLinks,
-  mementoKey,
+  mementoKeys,
 } from "../../../archives/cdx/mementos.js";
 import { parseTimestamp, timestampUnitMs } from "../../../archives/cdx/query.js";
 import type { Capture, CaptureRecord } from "../../../page/capture.js";
@@ -16,10 +17,10 @@ import { headersForDecodedBody } from "../../../page/headers.js";
 import { redirectTarget } from "../../../page/redirect.js";
 import { requireUrl } from "../../../page/url.js";
 import { quote, usageError, WebBaseError } from "../../../runtime/errors.js";
-import type { Snapshot, StoredCapture } from "../../../storage/read/snapshot.js";
+import type { Snapshot } from "../../../storage/read/snapshot.js";
 import type { RouteGroup } from "../context.js";
 import { sendStoredBody } from "./sandbox.js";
-import { Bytes, mediaResponses, SnapshotQuery } from "./schemas.js";
+import { contentOf, mediaResponses, SnapshotQuery, STORED_BODY } from "./schemas.js";
 
 const UrlPath = Type.Object({
   url: Type.String({ description: "The archived URL, as it is or percent-quoted" }),
@@ -80,29 +81,24 @@ function addOriginalHeaders(reply: FastifyReply, { headers, size }: CaptureRecor
   reply.headers(values);
 }
 
-/** `capture` is the one at `index` in its URL's `history`. */
+/** `next` is the URL's next memento, if it has one. */
 function sendMemento(
   reply: FastifyReply,
   capture: Capture,
-  history: readonly StoredCapture[],
-  index: number,
+  key: MementoKey,
+  next: MementoKey | undefined,
   links: MementoLinks,
 ): void {
   const { status, url, fetchedAt } = capture;
   const target = redirectTarget(capture);
   // A page that redirects to itself, as to set a cookie, leads to its next capture and not round in a circle.
-  const next =
-    target === url
-      ? history.findIndex(({ record }) => record.fetchedAt > fetchedAt && mayBeCurrent(record))
-      : -1;
-  if (next >= 0) reply.header("location", links.memento(mementoKey(history, next)));
-  else if (target !== undefined)
-    reply.header("location", links.memento({ url: target, fetchedAt, needsMilliseconds: false }));
+  if (target !== undefined)
+    reply.header("location", links.memento((target === url && next) || { url: target, fetchedAt }));
   addOriginalHeaders(reply, capture);
   reply
     .code(status < 200 ? 502 : status > 599 || status === 304 ? 200 : status)
     .header("memento-datetime", httpDate(fetchedAt))
-    .header("link", links.header(url, mementoKey(history, index)));
+    .header("link", links.header(url, key));
   sendStoredBody(reply, capture);
 }
 
@@ -125,20 +121,23 @@ export const mementoRoutes: RouteGroup = (app, { reader, urlIndex }) => {
     const links = new MementoLinks(request.caller.base, name);
     await reader.read({ snapshot: name }, async (snapshot) => {
       const captures = await findMementos(urlIndex, snapshot, url);
+      const keys = mementoKeys(captures);
+      const mementosFrom = (start: number): MementoKey[] =>
+        keys.filter((_, index) => index >= start && mayBeCurrent(captures[index].record));
       if (timemap !== undefined) {
-        const keys = captures.flatMap(({ record }, index) =>
-          mayBeCurrent(record) ? mementoKey(captures, index) : [],
-        );
-        if (keys.length === 0) throw noMemento(snapshot, url);
-        reply.type("application/link-format").send(links.timeMap(url, keys));
+        const mementos = mementosFrom(0);
+        if (mementos.length === 0) throw noMemento(snapshot, url);
+        reply.type("application/link-format").send(links.timeMap(url, mementos));
         return;
       }
-      const closest = closestMemento(captures, time, timestampUnitMs(timestamp ?? ""));
-      if (closest === undefined) throw noMemento(snapshot, url);
-      const index = captures.indexOf(closest);
-      const key = mementoKey(captures, index);
+      const unitMs = timestampUnitMs(timestamp ?? "");
+      const named = captures.find((_, index) => unitMs === 1 && keys[index].exactTime === time);
+      const chosen = named ?? closestMemento(captures, time, unitMs);
+      if (chosen === undefined) throw noMemento(snapshot, url);
+      const index = captures.indexOf(chosen);
+      const key = keys[index];
       if (isTimeGate) reply.header("link", links.header(url, key)).redirect(links.memento(key), 302);
-      else sendMemento(reply, await snapshot.read(closest), captures, index, links);
+      else sendMemento(reply, await snapshot.read(chosen), key, mementosFrom(index + 1)[0], links);
     });
     return reply;
   }
@@ -164,8 +163,12 @@ export const mementoRoutes: RouteGroup = (app, { reader, urlIndex }) => {
   }
 
   const timeMap = mediaResponses("Every capture, oldest first", { "application/link-format": Type.String() });
-  const memento = mediaResponses("The body, sandboxed, with the stored status", { "*/*": Bytes });
-  const redirect = { ...memento, 302: { description: "The memento is at Location", type: "null" } };
+  const stored = {
+    description: "The body, sandboxed, with the stored status; or a problem",
+    content: contentOf(STORED_BODY),
+  };
+  const memento = { 200: stored, default: stored };
+  const redirect = { 302: { description: "The memento is at Location", type: "null" }, default: stored };
   addRoute("/web/timemap/link/*", "getTimeMap", "A URL's Memento TimeMap", UrlPath, timeMap);
   addRoute("/web/:timestamp(^\\d+)id_/*", "getMemento", "The capture nearest a time", MementoPath, memento);
   addRoute(

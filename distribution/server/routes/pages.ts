@@ -13,7 +13,15 @@ import { BLOCK_MEDIA_TYPE, MAX_LOOKUP_URLS } from "../../protocol/reader.js";
 import { invalid } from "../../protocol/validation.js";
 import type { RouteGroup } from "../context.js";
 import { sendStoredBody } from "./sandbox.js";
-import { Bytes, CaptureJson, mediaResponses, responses, SnapshotQuery, text } from "./schemas.js";
+import {
+  Bytes,
+  CaptureJson,
+  mediaResponses,
+  responses,
+  SnapshotQuery,
+  STORED_BODY,
+  text,
+} from "./schemas.js";
 
 const MAX_LOOKUP_BODY_BYTES = 16 * 2 ** 20;
 const WIRE_LEVEL = 1;
@@ -116,7 +124,7 @@ export const pageRoutes: RouteGroup = (app, { reader }) => {
     },
   );
 
-  const body = mediaResponses("The body, under its stored type", { "*/*": Bytes });
+  const body = mediaResponses("The body, under its stored type", STORED_BODY);
   app.get<{ Querystring: PageQuery }>(
     "/v1/page/body",
     {

@@ -66,11 +66,21 @@ const ProblemJson = Type.Object({
   kind: Type.Enum(["usage", "not-found", "damage", "unavailable", "failed"]),
 });
 
-/** A route's `response` where success may be any of several media types. */
+/** The `content` of a response that may have any of these media types. */
+export function contentOf(schemas: Record<string, TSchema>): object {
+  return Object.fromEntries(Object.entries(schemas).map(([type, schema]) => [type, { schema }]));
+}
+
+/**
+ * A route's `response` where success may be any of several media types. Problems are not the `default`, or a generated
+ * client that knows none of those types would read a success as a problem.
+ */
 export function mediaResponses(description: string, schemas: Record<string, TSchema>): object {
-  const content = Object.fromEntries(Object.entries(schemas).map(([type, schema]) => [type, { schema }]));
-  const problem = { "application/problem+json": { schema: ProblemJson } };
-  return { 200: { description, content }, default: { description: "An RFC 9457 problem", content: problem } };
+  const problem = {
+    description: "An RFC 9457 problem",
+    content: contentOf({ "application/problem+json": ProblemJson }),
+  };
+  return { 200: { description, content: contentOf(schemas) }, "4xx": problem, "5xx": problem };
 }
 
 /** A route's `response`: this JSON, or a problem document. */
@@ -89,3 +99,6 @@ export function routeWithQuery<Query extends TSchema>(
 }
 
 export const Bytes = Type.String({ format: "binary" });
+
+/** A stored body may have any type. Client generators need one that they know. */
+export const STORED_BODY = { "application/octet-stream": Bytes, "*/*": Bytes };

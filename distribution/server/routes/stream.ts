@@ -83,7 +83,7 @@ export const streamRoutes: RouteGroup = (app, { reader, streams, metrics }) => {
       {
         "application/x-ndjson": Bytes,
         "application/warc": Bytes,
-        "text/plain": Bytes,
+        "text/plain": Type.String(),
       },
     ),
   };

@@ -37,6 +37,14 @@ test("a search, by keyboard alone, leads to a page and back", async () => {
   expect(await page.getByLabel("Query").inputValue()).toBe("fifty");
 });
 
+test("a URL that has only answers to a POST shows its history and no page", async () => {
+  const { url } = await served([capture("http://a.test/form", "Thank you", { method: "POST" })]);
+  const { visit, text, texts } = await openConsole(url);
+  await visit("page", { url: "http://a.test/form" });
+  expect(await text("h1")).toBe("No page");
+  expect(await texts("tbody tr")).toEqual([expect.stringContaining("200")]);
+});
+
 test("filters, paging and the snapshot are part of a search's address", async () => {
   const { url, sky } = await servedCorpus();
   const { page, visit, after, settled, follow, text, texts } = await openConsole(url);

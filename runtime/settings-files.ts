@@ -15,7 +15,7 @@ export function homeDirectory(): string {
 export type IniSection = Map<string, string>;
 
 /**
- * Reads a file of `[section]` and `key = value` lines; undefined if there is none. With `nested`, lines that
+ * Reads a file of `[section]` and `key = value` or `key: value` lines; undefined if there is none. With `nested`, lines that
  * are indented under an empty `outer =` get the keys `outer.key`. Of two sections of one name, the first counts.
  */
 export function readIni(path: string, { nested = false } = {}): Map<string, IniSection> | undefined {
@@ -32,7 +32,9 @@ export function readIni(path: string, { nested = false } = {}): Map<string, IniS
   let outer: { key: string; indent: number } | undefined;
   for (const line of text.split(/\r?\n/)) {
     const name = line.match(/^\s*\[([^\]]*)\]/)?.[1];
-    const [, { length: indent } = "", key, value] = line.match(/^(\s*)(\w[^=]*?)\s*=\s*(.*?)\s*$/) ?? [];
+    const [, { length: indent } = "", typed, value] =
+      line.match(/^(\s*)(\w[^=:]*?)\s*[=:]\s*(.*?)\s*$/) ?? [];
+    const key = typed?.toLowerCase();
     if (name !== undefined) {
       [section, outer] = [new Map(), undefined];
       if (!sections.has(name)) sections.set(name, section);

@@ -1,6 +1,5 @@
-import { randomUUID } from "node:crypto";
-import { closeSync, mkdirSync, openSync, readSync, unlinkSync, writeSync } from "node:fs";
-import { join } from "node:path";
+import { closeSync, readSync, writeSync } from "node:fs";
+import { openUnnamedFile } from "../../runtime/local-files.js";
 import type { Volume } from "./volume.js";
 
 const CHUNK_BYTES = 128 * 2 ** 10;
@@ -68,22 +67,13 @@ export class RangeCache {
     this.#opened = undefined;
   }
 
-  get #file(): number {
-    if (this.#opened !== undefined) return this.#opened;
-    const path = join(this.directory, randomUUID());
-    mkdirSync(this.directory, { recursive: true });
-    this.#opened = openSync(path, "wx+", 0o600);
-    unlinkSync(path);
-    return this.#opened;
-  }
-
   #get(key: string): Buffer | undefined {
     const slot = this.#slots.get(key);
-    if (slot === undefined) return undefined;
+    if (slot === undefined || this.#opened === undefined) return undefined;
     this.#slots.delete(key);
     this.#slots.set(key, slot);
     const bytes = Buffer.allocUnsafe(slot.bytes);
-    return readSync(this.#file, bytes, 0, slot.bytes, slot.position) === slot.bytes ? bytes : undefined;
+    return readSync(this.#opened, bytes, 0, slot.bytes, slot.position) === slot.bytes ? bytes : undefined;
   }
 
   #put(key: string, bytes: Buffer): void {
@@ -96,8 +86,8 @@ export class RangeCache {
     }
     if (this.#write(bytes, position)) this.#slots.set(key, { position, bytes: bytes.length });
     else {
-      // The disk is full. The cache starts again at half its size, which leaves room on the disk, and no read
-      // fails.
+      // The disk is full or read-only. The cache starts again at half of what it held, which leaves room on
+      // the disk, and no read fails.
       this.#capacity = this.#slots.size >> 1;
       this.#slots.clear();
     }
@@ -105,7 +95,11 @@ export class RangeCache {
 
   #write(bytes: Buffer, position: number): boolean {
     try {
-      return writeSync(this.#file, bytes, 0, bytes.length, position) === bytes.length;
+      this.#opened ??= openUnnamedFile(this.directory);
+      return (
+        this.#opened !== undefined &&
+        writeSync(this.#opened, bytes, 0, bytes.length, position) === bytes.length
+      );
     } catch {
       return false;
     }

@@ -42,6 +42,15 @@ test.each([
   expect(await namesIn(volume)).not.toContain(name);
 });
 
+test("a commit that cannot delete its input succeeds, and names the file", async () => {
+  const { store, through } = await stored();
+  const ingest = store.ingest();
+  ingest.add(capture("http://b.example/", "new"));
+  await ingest.flush();
+  const result = await through(({ method }) => method === "DELETE" && DENIED, "commit", "--no-index");
+  expect(result).toEqual([0, expect.stringMatching(/could not delete \S+\/updates\//)]);
+});
+
 test("a takedown deletes recent orphans and uploads, in a backup too, and none of another prefix", async () => {
   const { store, node, volume, name } = await stored();
   const copy = await trial();

@@ -90,7 +90,7 @@ test.each([
   ],
   [
     "virtual addressing",
-    { env: lab, config: "[profile lab]\ns3 =\n  addressing_style = virtual\nregion = c-1" },
+    { env: lab, config: "[profile lab]\ns3 =\n  addressing_style = virtual\nRegion: c-1" },
     "c-1 bucket.s3.test/",
   ],
   ["AWS_CA_BUNDLE", { env: { ...lab, AWS_CA_BUNDLE: `${certificates}/ca.crt` }, secure: true }, "s3.test"],

@@ -4,6 +4,7 @@ import { expect, onTestFinished, test, vi } from "vitest";
 import { updateIndex } from "#indexer/update/update";
 import { checkAll, compactAll, repairAll, takeDown } from "#ops/library/upkeep";
 import { realDisk } from "#runtime/disk";
+import { drainNode } from "#storage/maintain/drain-node";
 import { walkBlocks } from "#storage/maintain/inspect-file";
 import { remove } from "#storage/maintain/takedown";
 import { directoryBackend } from "#storage/nodes/backend";
@@ -92,6 +93,14 @@ test("a missing node fails an erasure, and a file that was set aside is named", 
   onTestFinished(() => warnings.mockRestore());
   await compactAll(store);
   expect(warnings.mock.calls.join()).toContain("damaged/remains");
+});
+
+test("a drained node keeps no orphan, which a later takedown could not reach", async () => {
+  const store = await newStore({ nodes: 2 });
+  const orphan = join(store.location, "nodes", "read-2", "partial", "orphan");
+  writeFileSync(orphan, "secret");
+  await drainNode(store, "read-2");
+  expect(existsSync(orphan)).toBe(false);
 });
 
 test("check names the index files that a failed purge has left", async () => {

@@ -13,6 +13,12 @@ import {
 import { dirname, join } from "node:path";
 import { directoryBackend } from "#storage/nodes/backend";
 
+// Each injected fault that a clean-up meets is reported as a warning, and there are thousands.
+const [printWarning] = process.listeners("warning");
+process.removeAllListeners("warning").on("warning", (warning) => {
+  if (!warning.message.includes("injected")) printWarning?.(warning);
+});
+
 /**
  * A disk that fails at its `failAt`th step. Coordinator transactions count as steps too.
  *

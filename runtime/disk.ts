@@ -1,6 +1,8 @@
 import { mkdir, open, rename, rm } from "node:fs/promises";
 import { dirname } from "node:path";
 import { sum } from "./collections.js";
+import { errorCode } from "./errors.js";
+import { Backoff } from "./retry.js";
 
 export interface DiskFile {
   write(chunks: readonly Uint8Array[]): Promise<void>;
@@ -30,6 +32,18 @@ export async function makeDurableDirectory(disk: Disk, path: string): Promise<vo
     await disk.syncDirectory(dirname(made));
 }
 
+/** Windows refuses to replace or delete a file for as long as a virus scanner or an indexer has it open. */
+export function whileFileIsBusy(): Backoff {
+  const isBusy = (error: unknown): boolean =>
+    process.platform === "win32" &&
+    ["EPERM", "EACCES", "EBUSY", "ENOTEMPTY"].includes(errorCode(error) ?? "");
+  return new Backoff({
+    firstDelayMs: 10,
+    maxDelayMs: 200,
+    retryForMs: (error) => (isBusy(error) ? 3000 : 0),
+  });
+}
+
 export const realDisk: Disk = {
   async createFile(path) {
     const file = await open(path, "wx");
@@ -54,7 +68,7 @@ export const realDisk: Disk = {
     const directory = await open(path, "r");
     await directory.sync().finally(() => directory.close());
   },
-  rename,
-  remove: (path) => rm(path, { force: true }),
-  removeTree: (path) => rm(path, { recursive: true, force: true }),
+  rename: (from, to) => whileFileIsBusy().retry(() => rename(from, to)),
+  remove: (path) => whileFileIsBusy().retry(() => rm(path, { force: true })),
+  removeTree: (path) => whileFileIsBusy().retry(() => rm(path, { recursive: true, force: true })),
 };

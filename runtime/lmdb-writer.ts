@@ -1,7 +1,7 @@
 // Opens an LMDB environment for writing, and guards against the ways in which its lock file goes wrong
 // when several processes share it.
 import { execFileSync } from "node:child_process";
-import { mkdirSync, readlinkSync, rmSync, statSync } from "node:fs";
+import { closeSync, mkdirSync, openSync, readlinkSync, rmSync, statSync } from "node:fs";
 import { join } from "node:path";
 import type { RootDatabase, RootDatabaseOptions } from "lmdb";
 import { errorCode, errorMessage } from "./errors.js";
@@ -55,7 +55,7 @@ function isInContainer(): boolean {
 /**
  * LMDB's write mutex names its holder by thread id, and containers repeat those ids. If a process is killed
  * while it waits for a holder with its own id, the kernel frees the mutex for a second writer. So processes
- * in containers wait for a folder instead, and find the mutex free.
+ * in containers wait for a file instead, and find the mutex free.
  */
 function inTurn<T>(directory: string, write: () => T): T {
   const turn = join(directory, "turn");
@@ -66,20 +66,20 @@ function inTurn<T>(directory: string, write: () => T): T {
   });
   for (;;) {
     try {
-      mkdirSync(turn);
+      closeSync(openSync(turn, "wx"));
       break;
     } catch (error) {
       // The environment was deleted, or only its files can be written.
       if (errorCode(error) !== "EEXIST") return write();
       const since = statSync(turn, { throwIfNoEntry: false })?.mtimeMs ?? Date.now();
-      if (Math.abs(Date.now() - since) > TURN_EXPIRY_MS) rmSync(turn, { recursive: true, force: true });
+      if (Math.abs(Date.now() - since) > TURN_EXPIRY_MS) rmSync(turn, { force: true });
       backoff.block(error);
     }
   }
   try {
     return write();
   } finally {
-    rmSync(turn, { recursive: true, force: true });
+    rmSync(turn, { force: true });
   }
 }
 

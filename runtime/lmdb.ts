@@ -2,7 +2,7 @@
 // reader slot and no healthy lock file. LMDB itself is opened at the first write.
 import { randomUUID } from "node:crypto";
 import { accessSync, constants, existsSync, renameSync, rmSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import type { Database, Key, RootDatabase, RootDatabaseOptions } from "lmdb";
 import { errorCode, errorMessage, WebBaseError } from "./errors.js";
 import { LmdbFile, OvertakenError, type TableName } from "./lmdb-file.js";
@@ -57,11 +57,13 @@ function readOnlyError(path: string, cause: unknown): WebBaseError {
   return new WebBaseError("failed", "read_only", message, { cause });
 }
 
-/** Throws `read_only` if this process may not write to the environment's files. */
-function requireWritable(path: string): void {
+/** Throws `read_only` if this process may not write to the environment's files, or create them. */
+export function requireWritable(path: string): void {
   for (const name of ["data.mdb", "lock.mdb"]) {
+    let nearest = resolve(path, name);
+    while (!existsSync(nearest) && nearest !== dirname(nearest)) nearest = dirname(nearest);
     try {
-      accessSync(join(path, name), constants.W_OK);
+      accessSync(nearest, constants.W_OK);
     } catch (error) {
       if (isWriteRefused(error)) throw readOnlyError(path, error);
       if (errorCode(error) !== "ENOENT") throw error;

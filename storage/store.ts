@@ -125,6 +125,7 @@ export class Store {
   }
 
   ingest(): Ingest {
+    this.backend.requireWritable();
     return new Ingest(this.settings, this.coordinator, this.nodes);
   }
 

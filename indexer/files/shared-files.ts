@@ -109,6 +109,8 @@ export class SharedIndexFiles extends IndexFiles {
   async #addToCopies(path: string, { name, modifiedAt }: IndexFile): Promise<void> {
     await this.#copies.makeDirectory();
     await utimes(path, modifiedAt / 1000, modifiedAt / 1000);
+    // Windows can delete a file that a searcher has open, but cannot rename another over it.
+    if (process.platform === "win32") await this.#copies.remove(name);
     await this.disk.rename(path, this.#copies.pathOf(name));
   }
 

@@ -44,7 +44,8 @@ export async function runProgram(program: Command, define: (program: Command) =>
   hidePasswords(program);
   define(program.configureOutput({ outputError: (text) => reportUsage(program, text) }).exitOverride());
   process.stdout.on("error", (error: NodeJS.ErrnoException) => {
-    process.exit(error.code === "EPIPE" ? 0 : report(error));
+    // Windows also reports a closed pipe as EOF.
+    process.exit(error.code === "EPIPE" || error.code === "EOF" ? 0 : report(error));
   });
   process.on("uncaughtException", (error) => process.exit(report(error)));
 

@@ -67,10 +67,15 @@ async function example(repository: Repository): Promise<{ url: string; word: str
   return { url, word: "example" };
 }
 
+/** Windows' command prompt knows only double quotes. */
+function terminalWord(text: string): string {
+  return process.platform === "win32" && text !== shellWord(text) ? `"${text}"` : shellWord(text);
+}
+
 async function printNextSteps(repository: Repository, server: string): Promise<void> {
   const { url, word } = await example(repository);
   const command = (...args: string[]): string =>
-    `  ${["node", MAIN, ...args, "--server", server].map(shellWord).join(" ")}`;
+    `  ${["node", MAIN, ...args, "--server", server].map(terminalWord).join(" ")}`;
   const lines = [
     "",
     `The console is at ${server} until Ctrl-C. In another terminal, look up, search and stream:`,

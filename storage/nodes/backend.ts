@@ -2,7 +2,8 @@ import { existsSync, readdirSync, statSync } from "node:fs";
 import { homedir } from "node:os";
 import { isAbsolute, join, relative, resolve, sep } from "node:path";
 import type { Disk } from "../../runtime/disk.js";
-import { quote, usageError } from "../../runtime/errors.js";
+import { errorCode, quote, usageError, WebBaseError } from "../../runtime/errors.js";
+import { requireWritable } from "../../runtime/lmdb.js";
 import type { Coordinator } from "../coordinator/coordinator.js";
 import { LmdbCoordinator } from "../coordinator/lmdb-coordinator.js";
 import { DirectoryVolume } from "../volume/directory-volume.js";
@@ -16,6 +17,8 @@ export interface Backend {
   /** Many machines use the repository, so a file on this one can be no more than a copy. */
   readonly isCluster: boolean;
   readonly coordinator: Coordinator;
+  /** Throws `read_only` if it is plain, without asking any service, that this process may not write. */
+  requireWritable(): void;
   /** The directory for this machine's derived files. */
   localDirectory(repositoryId: string): string;
   /** The form in which a node's location, as typed, is stored. */
@@ -68,21 +71,32 @@ export function directoryBackend(directory: string, disk?: Disk): Backend {
     location: root,
     isCluster: false,
     coordinator: new LmdbCoordinator(join(root, STATE_FOLDER)),
+    requireWritable: () => requireWritable(join(root, STATE_FOLDER)),
     localDirectory: () => root,
     nodeLocation(typed) {
       const location = absoluteNodeLocation(typed);
       if (isS3(location)) return location;
       const inside = relative(root, location);
-      return inside.split(sep)[0] === ".." || isAbsolute(inside) ? location : inside || ".";
+      const names = inside.split(sep);
+      return names[0] === ".." || isAbsolute(inside) ? location : names.join("/") || ".";
     },
     defaultNodeLocation: (name) => `nodes/${name}`,
     openVolume: (location) => openVolume(root, location, disk),
   };
 }
 
+/** A user id without a passwd entry or HOME has none. It gets the root, as in container runtimes. */
+function homeDirectory(): string {
+  try {
+    return homedir();
+  } catch {
+    return sep;
+  }
+}
+
 function cacheDirectory(): string {
   const { WEBBASE_CACHE, XDG_CACHE_HOME } = process.env;
-  return resolve(WEBBASE_CACHE || join(XDG_CACHE_HOME || join(homedir(), ".cache"), "webbase"));
+  return resolve(WEBBASE_CACHE || join(XDG_CACHE_HOME || join(homeDirectory(), ".cache"), "webbase"));
 }
 
 /** A repository in a PostgreSQL database. A node that is a directory must be mounted on every machine. */
@@ -95,6 +109,7 @@ async function clusterBackend(url: string, create: boolean): Promise<Backend | u
     location,
     isCluster: true,
     coordinator,
+    requireWritable() {},
     localDirectory: (id) => join(cacheDirectory(), `${id}-${coordinator.instance.slice(0, 8)}`),
     nodeLocation: absoluteNodeLocation,
     defaultNodeLocation() {
@@ -106,13 +121,24 @@ async function clusterBackend(url: string, create: boolean): Promise<Backend | u
   };
 }
 
+/** A repository that this user may not enter is not taken for a missing one. */
+function hasState(location: string): boolean {
+  try {
+    return statSync(join(location, STATE_FOLDER, "data.mdb")).isFile();
+  } catch (cause) {
+    if (errorCode(cause) !== "EACCES") return false;
+    const message = `this user may not read ${resolve(location)}; ask its owner for permission to read it and the folders above it`;
+    throw new WebBaseError("failed", "not_readable", message, { cause });
+  }
+}
+
 /** Undefined, with nothing made, if there is no repository and `create` is false. */
 export async function openBackend(location: string, create: boolean): Promise<Backend | undefined> {
   if (isPostgres(location)) return clusterBackend(location, create);
   refuseUrl(location, "a repository", "postgres://HOST/DATABASE");
   const obstacle = create ? obstacleAt(location) : undefined;
   // Asked second, because another process may be creating the repository at this moment.
-  if (existsSync(join(location, STATE_FOLDER, "data.mdb"))) return directoryBackend(location);
+  if (hasState(location)) return directoryBackend(location);
   if (obstacle !== undefined)
     throw usageError("directory_in_use", `cannot create a repository at ${location}: ${obstacle}`);
   return create ? directoryBackend(location) : undefined;

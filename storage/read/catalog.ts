@@ -26,8 +26,6 @@ interface SortedIds {
   ordinals: Uint32Array;
 }
 
-export { deleteLmdb as deleteDatabase };
-
 function ordinalsById(ids: readonly PageId[]): number[] {
   return ids.map((_, ordinal) => ordinal).sort((a, b) => compareText(ids[a], ids[b]));
 }

@@ -1,6 +1,7 @@
 import { closeSync, fsyncSync, openSync, readFileSync, renameSync, statSync, writeFileSync } from "node:fs";
 import { isObject } from "../../../distribution/protocol/validation.js";
 import { newerFormat } from "../../../page/block.js";
+import { whileFileIsBusy } from "../../../runtime/disk.js";
 import { errorCode, usageError, WebBaseError } from "../../../runtime/errors.js";
 
 const FORMAT = 1;
@@ -47,7 +48,7 @@ export class CheckpointFile<T extends object> {
       } finally {
         closeSync(file);
       }
-      renameSync(temporary, this.path);
+      whileFileIsBusy().retrySync(() => renameSync(temporary, this.path));
     });
   }
 

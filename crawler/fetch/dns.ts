@@ -21,6 +21,9 @@ const NO_SUCH_NAME = new Set(["ENOTFOUND", "ENODATA", "EBADNAME"]);
 /** A server that fails for one search domain may still answer for the next. */
 const SERVER_FAILURE = new Set(["ESERVFAIL", "EREFUSED"]);
 
+const HOSTS_FILE =
+  process.platform === "win32" ? `${process.env.SystemRoot}\\System32\\drivers\\etc\\hosts` : "/etc/hosts";
+
 /** Empty where the system has no such file, or does not let us read it. */
 function readSystemFile(path: string): string {
   try {
@@ -70,7 +73,7 @@ export function systemResolver(
 ): Resolver {
   let hosts: Map<string, string[]> | undefined;
   return async (host) => {
-    hosts ??= parseHosts(readSystemFile("/etc/hosts"));
+    hosts ??= parseHosts(readSystemFile(HOSTS_FILE));
     const listed = hosts.get(host);
     if (listed !== undefined) return listed;
     let failure: unknown;

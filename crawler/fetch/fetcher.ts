@@ -16,6 +16,8 @@ export interface FetchRequest {
 export interface FetchResponse {
   status: number;
   headers: readonly Header[];
+  /** Set if a value is not ASCII: the headers with one character for each byte, as a cookie must be sent back. */
+  rawHeaders?: readonly Header[];
   /** Without transfer or content codings. */
   body: Uint8Array;
   address?: string;

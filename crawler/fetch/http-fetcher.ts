@@ -10,9 +10,6 @@ import { BodyBudget, ResponseReader } from "./http-response.js";
 
 const undici = onDemand<typeof import("undici")>("undici");
 
-const NOT_SENDABLE = /[^\t -~\x80-\xff]/;
-const CONTROL = /[^\t -~\x80-\uffff]/;
-
 export interface HttpFetcherOptions extends ConnectorOptions {
   /** The most connections to one site. */
   connections: number;
@@ -24,15 +21,6 @@ interface Route {
   connector: SiteConnector;
   /** Set for plain HTTP through a proxy, which takes whole URLs and these headers. */
   proxyHeaders?: Header[];
-}
-
-/**
- * A value that a server gave, such as an ETag, may hold what undici refuses to send. Text beyond Latin-1 goes
- * back as the UTF-8 that it came in, and a header with a control character is left out.
- */
-function addHeader(list: string[], [name, value]: Header): void {
-  if (!NOT_SENDABLE.test(value)) list.push(name, value);
-  else if (!CONTROL.test(value)) list.push(name, Buffer.from(value).toString("latin1"));
 }
 
 /**
@@ -52,8 +40,8 @@ export class HttpFetcher implements Fetcher {
     const { dispatcher, connector, proxyHeaders } = this.#routes.get(site) ?? this.#open(site);
     connector.addresses = request.addresses;
     const headers: string[] = [];
-    for (const header of request.headers) addHeader(headers, header);
-    for (const header of proxyHeaders ?? []) addHeader(headers, header);
+    for (const [name, value] of request.headers) headers.push(name, value);
+    for (const [name, value] of proxyHeaders ?? []) headers.push(name, value);
     const path = proxyHeaders === undefined ? url.slice(site.length) : url;
     const exchange = new ResponseReader(
       request,

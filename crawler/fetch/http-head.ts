@@ -1,12 +1,13 @@
 // Reads the head of an HTTP/1 response as tolerantly as browsers, curl and wget do, and finds how its body
 // is framed (RFC 9112, sections 2.2, 5.2 and 6.3).
-import { decodeHeaderValue, type Header, headerItems } from "../../page/headers.js";
+import { type Header, headerItems } from "../../page/headers.js";
 
 /** As in Chromium. */
 export const MAX_HEAD_BYTES = 256 * 1024;
 
 export interface Head {
   status: number;
+  /** Values have one character for each byte. */
   headers: Header[];
 }
 
@@ -43,7 +44,7 @@ function parseHeaders(lines: readonly string[]): Header[] {
     last = match === null ? undefined : [match[1], trimBlanks(line.slice(match[0].length))];
     if (last !== undefined) headers.push(last);
   }
-  return headers.map(([name, value]) => [name, decodeHeaderValue(name, trimBlanks(value))]);
+  return headers.map(([name, value]) => [name, trimBlanks(value)]);
 }
 
 /**

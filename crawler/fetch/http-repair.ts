@@ -2,7 +2,7 @@
 // A well-formed response passes unchanged and uncopied. Any other becomes a chunked response whose one
 // header holds the head as `parseHead` read it, and whose last chunk is written only if the body was whole.
 import type { Socket } from "node:net";
-import { decodeHeaderValue, type Header, headerValue } from "../../page/headers.js";
+import { type Header, headerValue } from "../../page/headers.js";
 import { errorCode } from "../../runtime/errors.js";
 import { FetchError } from "./http-failure.js";
 import { type FramedHead, type Head, MAX_HEAD_BYTES, parseHead, strictFraming } from "./http-head.js";
@@ -35,10 +35,14 @@ const HTTP_09: FramedHead = { status: 200, headers: [], chunked: false, lengths:
 export function originalHead(status: number, raw: readonly Buffer[]): Head {
   if (status === REPAIRED) return JSON.parse(Buffer.from(raw[1].toString(), "base64").toString());
   const headers: Header[] = [];
-  for (let i = 0; i < raw.length; i += 2) {
-    const name = raw[i].toString("latin1");
-    headers.push([name, decodeHeaderValue(name, raw[i + 1].toString("latin1"))]);
-  }
+  if (raw.length === 0) return { status, headers };
+  // An unchanged head reaches undici in one buffer, so one conversion serves all its names and values.
+  const [first, last] = [raw[0], raw[raw.length - 1]];
+  const start = first.byteOffset;
+  const text = Buffer.from(first.buffer, start, last.byteOffset + last.length - start).toString("latin1");
+  const textOf = ({ byteOffset, length }: Buffer): string =>
+    text.slice(byteOffset - start, byteOffset - start + length);
+  for (let i = 0; i < raw.length; i += 2) headers.push([textOf(raw[i]), textOf(raw[i + 1])]);
   return { status, headers };
 }
 

@@ -2,12 +2,11 @@
 import type { Dispatcher } from "undici";
 import { isSuccess, NO_BODY, type Truncation } from "../../page/capture.js";
 import { decodeContent, decodeQuickly } from "../../page/content-coding.js";
-import { type Header, headerItems, headerValue } from "../../page/headers.js";
+import { decodeHeaderValue, type Header, headerItems, headerValue } from "../../page/headers.js";
 import { formatDuration } from "../../runtime/units.js";
 import type { DetailedOutcome } from "../outcome.js";
 import type { FetchRequest, FetchResponse, FetchResult } from "./fetcher.js";
 import { failureOf } from "./http-failure.js";
-import type { Head } from "./http-head.js";
 import { originalHead } from "./http-repair.js";
 
 interface Download {
@@ -73,6 +72,16 @@ export class BodyBudget {
 const DRAIN_BYTES = 64 * 1024;
 const ABANDONED = new Error("the crawler left the response");
 const NO_STATUS: DetailedOutcome = { outcome: "bad-response", detail: "it has no status" };
+const NOT_ASCII = /[\x80-\xff]/;
+
+type Head = Pick<FetchResponse, "status" | "headers" | "rawHeaders">;
+
+function decodeHead(head: Head): Head {
+  const { status, headers } = head;
+  if (!headers.some((header) => NOT_ASCII.test(header[1]))) return head;
+  const decoded = headers.map(([name, value]): Header => [name, decodeHeaderValue(name, value)]);
+  return { status, headers: decoded, rawHeaders: headers };
+}
 
 /** The codings to remove, in the order in which they were applied. */
 function codingsOf(headers: readonly Header[]): string {
@@ -143,7 +152,7 @@ export class ResponseReader implements Dispatcher.DispatchHandler {
   }
 
   onResponseStart(controller: Dispatcher.DispatchController, parsedStatus: number): void {
-    this.#head = originalHead(parsedStatus, controller.rawHeaders as Buffer[]);
+    this.#head = decodeHead(originalHead(parsedStatus, controller.rawHeaders as Buffer[]));
     const { status, headers } = this.#head;
     this.#limit = this.request.bodyLimit(status, headers);
     if (this.#limit === 0 && !(Number(headerValue(headers, "content-length")) <= DRAIN_BYTES)) {
@@ -188,21 +197,28 @@ export class ResponseReader implements Dispatcher.DispatchHandler {
   }
 
   #response(
-    { status, headers }: Head,
+    { status, headers, rawHeaders }: Head,
     truncated: Truncation | undefined,
   ): FetchResponse | Promise<FetchResponse> {
     const address = this.address();
-    if (this.#size === 0) return { status, headers, body: NO_BODY, address, truncated };
+    if (this.#size === 0) return { status, headers, rawHeaders, body: NO_BODY, address, truncated };
     const whole = this.#chunks.length === 1 && this.#size <= this.#limit;
     const raw = whole ? this.#chunks[0] : Buffer.concat(this.#chunks, Math.min(this.#size, this.#limit));
     const codings = codingsOf(headers);
     const body = codings === "" ? raw : decodeQuickly(raw, codings, this.#limit);
-    if (body !== undefined) return { status, headers, body, address, truncated };
+    if (body !== undefined) return { status, headers, rawHeaders, body, address, truncated };
     return this.budget.alone(async () => {
       const { body, cut } = await decodeContent(raw, codings, this.#limit);
       // Without framing, coded data that ends early is the only sign of a lost connection.
       const damage = cut === undefined || isFramed(headers) ? cut : "disconnect";
-      return { status, headers, body, address, truncated: cut === "length" ? cut : (truncated ?? damage) };
+      return {
+        status,
+        headers,
+        rawHeaders,
+        body,
+        address,
+        truncated: cut === "length" ? cut : (truncated ?? damage),
+      };
     });
   }
 }

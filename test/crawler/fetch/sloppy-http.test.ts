@@ -177,6 +177,12 @@ describe("heads", () => {
     ]);
   });
 
+  test("a cookie's bytes are at hand, whatever its text", async () => {
+    const head = `${OK}Set-Cookie: a=\xe9\r\nSet-Cookie: b=\xc3\xa9\r\nContent-Length: 0\r\n\r\n`;
+    const { headers, rawHeaders } = await fetched(head);
+    expect([headers, rawHeaders].map(([a, b]) => a[1] + b[1])).toEqual(["a=éb=é", "a=\xe9b=\xc3\xa9"]);
+  });
+
   test.each([
     ["/caf\xe9?\xe0", "/caf%E9?%E0"],
     ["/caf\xc3\xa9?\xc3\xa0", "/caf%C3%A9?%C3%A0"],

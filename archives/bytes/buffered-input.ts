@@ -28,9 +28,10 @@ export class BufferPool {
       this.#retired.push(buffer);
   }
 
-  /** Allows the retired buffers to be reused. The caller must hold no view of them. */
-  recycle(): void {
-    this.#free.push(...this.#retired.splice(0));
+  /** Allows the retired buffers to be reused. The caller must hold no view of them, other than those in `kept`. */
+  recycle(kept: readonly Uint8Array[] = []): void {
+    for (const buffer of this.#retired.splice(0))
+      (kept.some((view) => view.buffer === buffer.buffer) ? this.#retired : this.#free).push(buffer);
   }
 }
 

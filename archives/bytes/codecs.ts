@@ -7,7 +7,7 @@ import { errorMessage } from "../../runtime/errors.js";
 import { formatSize } from "../../runtime/units.js";
 import type { BufferedInput } from "./buffered-input.js";
 import { createInflater, type DecodeStep, type Inflater } from "./inflater.js";
-import { MAX_DICTIONARY_BYTES } from "./limits.js";
+import { MAX_DICTIONARY_BYTES, MAX_ZSTD_WINDOW_LOG } from "./limits.js";
 import { InputError } from "./source.js";
 
 /** Decodes a gzip member or a zstd frame (both "members" here) a step at a time, without blocking on input. */
@@ -103,6 +103,10 @@ class ZstdCodec implements Codec {
   readonly name = "zstd";
   readonly magic = ZSTD_MAGIC;
   readonly context = new zstd.DCtx();
+
+  constructor() {
+    this.context.setParameter(zstd.DParameter.windowLogMax, MAX_ZSTD_WINDOW_LOG);
+  }
 
   reset(): void {
     this.context.reset(zstd.ResetDirective.sessionOnly);

@@ -1,5 +1,7 @@
-import { Agent, type Dispatcher, interceptors, request } from "undici";
+import { Agent, type Dispatcher, interceptors, ProxyAgent, request } from "undici";
+import { getOrMake } from "../../runtime/collections.js";
 import { errorCode, errorMessage } from "../../runtime/errors.js";
+import { proxyChooser } from "../../runtime/proxy.js";
 import { Backoff } from "../../runtime/retry.js";
 import { type ByteSource, InputError } from "./source.js";
 
@@ -11,9 +13,28 @@ const MAX_WAIT_MS = 120_000;
 const SILENCE_MS = 60_000;
 const TRY_AGAIN = new Set([408, 429, 500, 502, 503, 504]);
 
-const dispatcher = new Agent({ headersTimeout: SILENCE_MS, bodyTimeout: SILENCE_MS }).compose(
-  interceptors.redirect({ maxRedirections: 10 }),
-);
+const TIMEOUTS = { headersTimeout: SILENCE_MS, bodyTimeout: SILENCE_MS };
+const direct = new Agent();
+const proxyAgents = new Map<string, ProxyAgent>();
+
+/** Follows redirects, and sends each step through the proxy that the environment names for it, if any. */
+function createDispatcher(proxyFor: (url: string) => URL | undefined): Dispatcher {
+  const throughProxy: Dispatcher.DispatcherComposeInterceptor = (dispatch) => (options, handler) => {
+    const uri = proxyFor(String(options.origin))?.href;
+    if (uri === undefined) return dispatch(options, handler);
+    // Most proxies allow a tunnel only for HTTPS.
+    const agent = getOrMake(proxyAgents, uri, () => new ProxyAgent({ uri, proxyTunnel: false }));
+    // The agent adds a Host header to the object that it is given, which must not reach the next step.
+    return agent.dispatch({ ...options, headers: headerObject(options.headers) }, handler);
+  };
+  return direct.compose(throughProxy, interceptors.redirect({ maxRedirections: 10 }));
+}
+
+/** After a redirect, headers come as a list of names and values in turn. */
+function headerObject(headers: Dispatcher.DispatchOptions["headers"]): Record<string, string> {
+  if (!Array.isArray(headers)) return { ...(headers as Record<string, string>) };
+  return Object.fromEntries(headers.flatMap((name, at) => (at % 2 === 0 ? [[name, headers[at + 1]]] : [])));
+}
 
 type Response = Dispatcher.ResponseData;
 
@@ -41,6 +62,8 @@ export class RemoteSource implements ByteSource {
   /** What the first answer said of the file's version. */
   #version: string | undefined;
   #answered = false;
+  readonly #proxyFor = proxyChooser(process.env);
+  readonly #dispatcher = createDispatcher(this.#proxyFor);
 
   constructor(
     readonly url: string,
@@ -81,7 +104,9 @@ export class RemoteSource implements ByteSource {
         response?.body.on("error", () => {}).destroy();
         if (error instanceof InputError) throw error;
         await backoff.wait(error, waitMs).catch((cause) => {
-          const message = `${errorMessage(cause)} (attempt ${attempts}); run the import again to resume`;
+          const proxy = this.#proxyFor(this.url)?.host;
+          const route = proxy === undefined ? "" : `, through the proxy ${proxy}`;
+          const message = `${errorMessage(cause)} (attempt ${attempts}${route}); run the import again to resume`;
           throw new InputError("unavailable", "download_failed", message, { cause });
         });
       }
@@ -91,7 +116,7 @@ export class RemoteSource implements ByteSource {
   async #request(position: number): Promise<Response> {
     const headers: Record<string, string> = { "user-agent": "WebBase", "accept-encoding": "identity" };
     if (position > 0) headers.range = `bytes=${position}-`;
-    const response = await request(this.url, { dispatcher, headers });
+    const response = await request(this.url, { dispatcher: this.#dispatcher, headers, ...TIMEOUTS });
     this.#answered = true;
     return response;
   }

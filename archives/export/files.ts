@@ -1,7 +1,9 @@
 import { randomBytes } from "node:crypto";
-import { type FileHandle, open, realpath, rename, rm, stat } from "node:fs/promises";
-import { basename, dirname, join } from "node:path";
+import { type FileHandle, open, realpath, rm, stat } from "node:fs/promises";
+import { basename, dirname, join, sep } from "node:path";
+import { realDisk } from "../../runtime/disk.js";
 import { errorCode, errorMessage, usageError, WebBaseError } from "../../runtime/errors.js";
+import { warn } from "../../runtime/warn.js";
 
 const WRITE_BYTES = 2 ** 20;
 
@@ -26,7 +28,7 @@ export class FileOutput implements ExportOutput {
     await this.#endFile();
     await explained(path, async () => {
       const existing = await stat(path).catch(() => undefined);
-      if (existing?.isDirectory() || path.endsWith("/"))
+      if (existing?.isDirectory() || path.endsWith("/") || path.endsWith(sep))
         throw usageError("invalid_output", `${path} is a folder; name a file`);
       // A pipe or a device is written to, not replaced.
       const regular = existing?.isFile() ?? true;
@@ -46,12 +48,12 @@ export class FileOutput implements ExportOutput {
 
   async finish(): Promise<void> {
     await this.#endFile();
-    for (const { from, to } of this.#renames) await explained(to, () => rename(from, to));
+    for (const { from, to } of this.#renames) await explained(to, () => realDisk.rename(from, to));
     this.#renames = [];
   }
 
   async discard(): Promise<void> {
-    await this.#file?.handle.close().catch(() => {});
+    await this.#file?.handle.close().catch(warn);
     for (const { from } of this.#renames) await rm(from, { force: true });
   }
 

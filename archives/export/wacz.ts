@@ -5,10 +5,11 @@ import { gzipSync } from "node:zlib";
 import yazl from "yazl";
 import { isSuccess } from "../../page/capture.js";
 import { isHtml } from "../../page/content.js";
+import { answersOtherMethod, mayBeCurrent } from "../../page/current.js";
 import type { Page } from "../../page/page.js";
 import { jsonLine } from "../../runtime/json-line.js";
 import { Sorter } from "../../runtime/sorter.js";
-import { responseRecord, warcinfoRecord } from "../warc/write.js";
+import { requestRecord, responseRecord, warcinfoRecord } from "../warc/write.js";
 import { cdxjLine, lineSorter } from "./cdxj.js";
 import { batched, type Chunk } from "./chunks.js";
 import { compressEach } from "./compression.js";
@@ -49,12 +50,16 @@ class WaczPackage {
       responseRecord(record, body),
     )) {
       this.#index.add(cdxjLine(page.record, { length: member.length, offset, filename: WARC_NAME }));
-      if (isSuccess(page.status) && isHtml(page)) {
+      if (isSuccess(page.status) && isHtml(page) && mayBeCurrent(page.record)) {
         const [ts, title] = [page.fetchedAt.toISOString(), page.title() || page.url];
         this.#pageList.add(jsonLine({ id: `${page.id}-${offset}`, url: page.url, ts, title }));
       }
       offset += member.length;
       yield member;
+      if (!answersOtherMethod(page.record)) continue;
+      const request = gzipSync(requestRecord(page.record));
+      offset += request.length;
+      yield request;
     }
   }
 

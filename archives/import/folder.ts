@@ -1,6 +1,6 @@
 // Folders as inputs: walking one, and reading a site that was mirrored to disk, in which each file is the
 // page at its relative path.
-import { readdirSync, readFileSync, realpathSync, type Stats, statSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, realpathSync, type Stats, statSync } from "node:fs";
 import { sep } from "node:path";
 import { type Capture, createCapture } from "../../page/capture.js";
 import type { Header } from "../../page/headers.js";
@@ -38,7 +38,7 @@ export function* walkFolder(
 ): Generator<FolderEntry> {
   const real = (path: BytePath): BytePath => realpathSync.native(pathBytes(path), "latin1");
   const top = real(bytePath(root));
-  const excepted = statSync(except, { throwIfNoEntry: false });
+  const excepted = existsSync(except) ? [real(bytePath(except))] : [];
   const isInside = (path: BytePath): boolean =>
     `${real(path)}${sep}`.startsWith(top.endsWith(sep) ? top : top + sep);
 
@@ -46,7 +46,7 @@ export function* walkFolder(
     path: BytePath,
     names: BytePath[],
     isLink: boolean,
-    above: Stats[],
+    above: BytePath[],
   ): Generator<FolderEntry> {
     try {
       const stats = statSync(pathBytes(path), { throwIfNoEntry: !isLink });
@@ -54,21 +54,19 @@ export function* walkFolder(
         yield { path, names, reason: "outside-link", message: "" };
       } else if (stats.isFile()) {
         yield { path, names, stats };
-      } else if (
-        stats.isDirectory() &&
-        !above.some(({ dev, ino }) => dev === stats.dev && ino === stats.ino)
-      ) {
+      } else if (stats.isDirectory() && !above.includes(real(path))) {
+        const inside = [...above, real(path)];
         const entries = readdirSync(pathBytes(path), { encoding: "buffer", withFileTypes: true });
         for (const entry of entries.sort((a, b) => a.name.compare(b.name))) {
           const name = entry.name.toString("latin1");
-          yield* visit(path + sep + name, [...names, name], entry.isSymbolicLink(), [...above, stats]);
+          yield* visit(path + sep + name, [...names, name], entry.isSymbolicLink(), inside);
         }
       }
     } catch (error) {
       yield { path, names, reason: "unreadable", message: errorMessage(error) };
     }
   }
-  yield* visit(bytePath(root).replace(/(?<=.)\/+$/, ""), [], false, excepted ? [excepted] : []);
+  yield* visit(bytePath(root).replace(/(?<=.)\/+$/, ""), [], false, excepted);
 }
 
 const mime = onDemand<typeof import("mime")>("mime");

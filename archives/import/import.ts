@@ -5,10 +5,11 @@ import type { Store } from "../../storage/store.js";
 import type { CommitSummary } from "../../storage/update/commit.js";
 import { LocalJobRunner } from "./job-runner.js";
 import { type ImportJob, jobBytes, planJobs } from "./jobs.js";
+import { resolveLoneRequests } from "./lone-requests.js";
 import { runJobs, startImportThread } from "./pool.js";
 import { addCounts, type ImportCounts, type ImportProblem, type SkipReason } from "./reasons.js";
 import type { ImportEvent } from "./record-importer.js";
-import { resolveRevisits } from "./revisits.js";
+import { resolveRevisits, resolveSetAsideRevisits } from "./revisits.js";
 import { SegmentAssembler } from "./segmented-records.js";
 
 const MAX_DEFAULT_WORKERS = 8;
@@ -33,8 +34,10 @@ export interface ImportResult {
   captures: number;
   /** What was not imported, by reason. */
   skipped: Partial<Record<SkipReason, number>>;
-  /** Captures whose record had a wrong length or block digest, but a sound body. */
+  /** Captures that were kept although their record had a wrong length, date or block digest. */
   flawed: number;
+  /** Captures that can never be a page: answers to other requests than a plain GET, and those without their body. */
+  historyOnly: number;
   /** Revisits in the repository whose original has not come yet. */
   waiting: number;
   /** It went on from an interrupted run, whose counts are included. */
@@ -56,11 +59,19 @@ export function parseBaseUrl(text: string): string {
 /** A commit, and another if it brought the originals that revisits were waiting for. */
 export async function commitWithRevisits(store: Store): Promise<CommitSummary> {
   await resolveRevisits(store);
+  await resolveLoneRequests(store);
   const first = await store.commit();
   const { resolved, waiting } = await resolveRevisits(store);
-  if (resolved === 0) return { ...first, waiting: first.waiting + waiting };
+  const setAside = first.waiting > 0 ? await resolveSetAsideRevisits(store) : 0;
+  if (resolved + setAside === 0) return { ...first, waiting: first.waiting + waiting };
+  await resolveLoneRequests(store);
   const second = await store.commit();
-  const total = { ...second, waiting: second.waiting + waiting };
+  // The record that was set aside repeats the one that replaces it.
+  const total = {
+    ...second,
+    waiting: second.waiting + waiting,
+    duplicates: Math.max(0, second.duplicates - setAside),
+  };
   for (const key of ["captures", "added", "changed", "unchanged", "ended", "duplicates", "refused"] as const)
     total[key] += first[key];
   return total;
@@ -115,6 +126,6 @@ export async function importArchives(
   const { waiting } = committed ?? (await resolveRevisits(store));
   while (!outcome.failed && keys.length > 0)
     await store.coordinator.apply({ delete: keys.splice(-DELETE_BATCH) });
-  const { captures = 0, flawed = 0, ...skipped } = counts;
-  return { captures, skipped, flawed, waiting, ...outcome, committed };
+  const { captures = 0, flawed = 0, historyOnly = 0, ...skipped } = counts;
+  return { captures, skipped, flawed, historyOnly, waiting, ...outcome, committed };
 }

@@ -6,9 +6,12 @@ import type { Store } from "../../storage/store.js";
 import { BufferedInput, BufferPool } from "../bytes/buffered-input.js";
 import { GzipCodec } from "../bytes/codecs.js";
 import { Decompressor } from "../bytes/decompressor.js";
+import { FREE_INFLATION_BYTES, MAX_INFLATION, MAX_ZIP_DEPTH } from "../bytes/limits.js";
 import { type ByteSource, type FileRange, fileSource, InputError, streamSource } from "../bytes/source.js";
 import { detectFormat, WARC } from "../warc/reader.js";
 import { findSplitPoints } from "../warc/split.js";
+import { isTrec } from "../warc/trec-reader.js";
+import { isHar } from "./har.js";
 import { type ArchiveJob, type ImportJob, isPathList, listedJobs, readPathList } from "./jobs.js";
 import { addCounts, type ImportCounts } from "./reasons.js";
 import { type ImportContext, type ImportEvent, RecordImporter } from "./record-importer.js";
@@ -96,7 +99,7 @@ export class LocalJobRunner {
       if (part !== undefined)
         return await importer.readArchive(new Decompressor(input, new GzipCodec(), pool), WARC, part.from);
       await input.fill(4);
-      if (isZip(input.window.bytes) && !job.nested) await this.#readZip(job, input, importer, result);
+      if (isZip(input.window.bytes)) await this.#readZip(job, input, importer, result);
       else result.jobs = await this.#readContent(job, await Decompressor.open(input, pool), importer);
     } finally {
       await input.close();
@@ -106,11 +109,16 @@ export class LocalJobRunner {
   async #readContent(job: ArchiveJob, archive: Decompressor, importer: RecordImporter): Promise<ImportJob[]> {
     await archive.fill(SNIFF_BYTES);
     const start = archive.window.bytes.subarray(0, SNIFF_BYTES);
-    if (isPathList(start) && !job.nested) return this.#readList(job, archive);
+    if (isPathList(start) && job.depth === undefined) return this.#readList(job, archive);
     // Where the first member is damaged, the following ones may yet be records.
-    const format = detectFormat(start) ?? (archive.error && WARC);
+    const format = isHar(start)
+      ? "har"
+      : isTrec(start)
+        ? "trec"
+        : (detectFormat(start) ?? (archive.error && WARC));
     if (format === undefined) {
-      const cause = start.length === 0 ? "it is empty" : "it is not a WARC, ARC, WET or WACZ file";
+      const cause =
+        start.length === 0 ? "it is empty" : "it is not a WARC, ARC, WET, WACZ, HAR or TREC web file";
       const message = `${cause}; to import pages, give their folder and --base-url`;
       throw new InputError("damage", "not_archive", message);
     }
@@ -135,18 +143,23 @@ export class LocalJobRunner {
     importer: RecordImporter,
     result: JobResult,
   ): Promise<void> {
-    if (job.kind === "file") {
-      result.jobs = await zipJobs(importer, job.range);
+    const depth = (job.depth ?? 0) + 1;
+    if (depth > MAX_ZIP_DEPTH) {
+      importer.count(
+        "too-large",
+        `it is a ZIP file inside ${MAX_ZIP_DEPTH} others; unpack the outer one first`,
+      );
+      return;
+    }
+    if (job.kind === "file" && !job.range.deflated) {
+      result.jobs = await zipJobs(importer, job.range, depth);
       return;
     }
     // A ZIP file's directory is at its end, so a stream goes to disk first.
-    await withSpool(this.#context.store, input.rest(), async (path) => {
-      const jobs = await zipJobs(importer, {
-        path,
-        start: 0,
-        end: input.window.position,
-        identity: input.source.identity,
-      });
+    const bytes = job.kind === "file" ? withinInflation(input.rest(), job.range) : input.rest();
+    await withSpool(this.#context.store, bytes, async (path) => {
+      const copy = { path, start: 0, end: input.window.position, identity: input.source.identity };
+      const jobs = await zipJobs(importer, copy, depth);
       for (const each of jobs) {
         const inner = await this.run(each);
         jobs.push(...inner.jobs);
@@ -158,20 +171,34 @@ export class LocalJobRunner {
   }
 }
 
-async function zipJobs(importer: RecordImporter, zip: FileRange): Promise<ImportJob[]> {
-  const archives = await archivesInZip(zip.path).catch((error) =>
+/** The inflated bytes of a ZIP entry, which must not fill the disk. */
+async function* withinInflation(
+  chunks: AsyncIterable<Buffer>,
+  { start, end }: FileRange,
+): AsyncGenerator<Buffer> {
+  let left = Math.max(FREE_INFLATION_BYTES, MAX_INFLATION * (end - start));
+  for await (const chunk of chunks) {
+    left -= chunk.length;
+    if (left < 0)
+      throw new InputError("damage", "damaged_archive", `it inflates over ${MAX_INFLATION} times`);
+    yield chunk;
+  }
+}
+
+async function zipJobs(importer: RecordImporter, zip: FileRange, depth: number): Promise<ImportJob[]> {
+  const archives = await archivesInZip(zip.path, zip.start, zip.end, depth > 1).catch((error) =>
     importer.count("damaged", errorMessage(error)),
   );
   // A WACZ holds its .warc.gz files as they are, so their members can be found without its directory.
   if (archives === undefined)
-    return [{ kind: "file", name: importer.name, range: zip, part: { from: 0, to: zip.end } }];
+    return [{ kind: "file", name: importer.name, range: zip, part: { from: 0, to: zip.end - zip.start } }];
   if (archives.length === 0) {
     throw new InputError("damage", "not_archive", "it is a ZIP file with no WARC in it, so not a WACZ");
   }
   return archives.map(({ name, range }) => ({
     kind: "file",
     name: `${importer.name}#${name}`,
-    nested: true,
+    depth,
     range: { ...range, identity: zip.identity && `${zip.identity} ${range.start}` },
   }));
 }

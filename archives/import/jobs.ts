@@ -16,8 +16,8 @@ import { ARCHIVE_NAME } from "./wacz.js";
 const MIRROR_BATCH_FILES = 512;
 const MIRROR_BATCH_BYTES = 8 * 2 ** 20;
 
-/** `name` is the input as messages show it. An input that is `nested` in another may only be a WARC or an ARC. */
-export type ArchiveJob = { name: string; nested?: boolean } & (
+/** `name` is the input as messages show it. `depth` counts the ZIP files around it, inside which there can be no path list. */
+export type ArchiveJob = { name: string; depth?: number } & (
   | { kind: "file"; range: FileRange; part?: { from: number; to: number } }
   | { kind: "url"; url: string }
   /** Standard input if there is no path; otherwise a pipe. */

@@ -6,6 +6,11 @@ export const REASONS = {
   warcinfo: { loss: false, noun: "warcinfo record" },
   "other-type": { loss: false, noun: "record of another type", plural: "records of other types" },
   "not-http": { loss: false, noun: "record without an HTTP URL", plural: "records without an HTTP URL" },
+  "no-response": {
+    loss: false,
+    noun: "request that got no response",
+    plural: "requests that got no response",
+  },
   "outside-link": { loss: false, noun: "link out of the folder", plural: "links out of the folder" },
   damaged: { loss: true, noun: "damaged record" },
   "wrong-digest": { loss: true, noun: "record with a wrong digest", plural: "records with a wrong digest" },
@@ -19,8 +24,11 @@ export const REASONS = {
 
 export type SkipReason = keyof typeof REASONS;
 
-/** `captures` were read, `flawed` counts those among them that were kept despite a flaw, and the rest were not. */
-export type ImportCounts = Partial<Record<SkipReason | "captures" | "flawed", number>>;
+/**
+ * `captures` were read. Among them, `flawed` counts those that were kept despite a flaw, and `historyOnly` those
+ * that can never be current. The rest were not imported.
+ */
+export type ImportCounts = Partial<Record<SkipReason | "captures" | "flawed" | "historyOnly", number>>;
 
 export function addCounts(total: ImportCounts, more: ImportCounts): void {
   for (const [key, count] of Object.entries(more) as [keyof ImportCounts, number][]) {

@@ -1,15 +1,20 @@
 import { hash } from "node:crypto";
 import { setImmediate as yieldToOthers } from "node:timers/promises";
 import { newerFormat } from "../../page/block.js";
-import type { Capture } from "../../page/capture.js";
+import type { Capture, Method } from "../../page/capture.js";
+import { mayBeCurrent, methodInUrl } from "../../page/current.js";
 import { sum } from "../../runtime/collections.js";
 import { errorMessage } from "../../runtime/errors.js";
 import type { Store } from "../../storage/store.js";
 import type { ArchivePosition, Decompressor } from "../bytes/decompressor.js";
 import { type RecordFormat, WarcReader } from "../warc/reader.js";
+import { TrecReader } from "../warc/trec-reader.js";
 import { type MirrorFile, pathBytes, readMirrorFile } from "./folder.js";
-import { interpret, type WholeRecord } from "./interpret.js";
+import { HarReader, interpretHarEntry } from "./har.js";
+import { type Interpretation, interpret, messageOf, type WholeRecord } from "./interpret.js";
+import { loneRequestEntry, withMethod } from "./lone-requests.js";
 import { type ImportCounts, type ImportProblem, REASONS } from "./reasons.js";
+import { type Message, RequestMatcher } from "./request-matcher.js";
 import { aliasEntry, plainRevisit, waitingEntry } from "./revisits.js";
 import type { RecordSegment } from "./segmented-records.js";
 import type { ImportSink } from "./sink.js";
@@ -35,6 +40,18 @@ async function readCheckpoint(store: Store, key: string): Promise<ImportCheckpoi
 }
 
 const REPORT_BYTES = 2 ** 18;
+/** When the input stalls for this long, what was read is stored. Only the newest record goes on waiting for its partner. */
+const SILENCE_MS = 1000;
+
+export type ArchiveFormat = RecordFormat | "har" | "trec";
+
+/** A record on its way through the request matcher, with where the job stood just after it. */
+interface ReadRecord {
+  result: Interpretation;
+  message: Message | undefined;
+  next: ArchivePosition;
+  counts: ImportCounts;
+}
 
 /** `bytes` and `captures` are increments. */
 export type ImportEvent =
@@ -87,23 +104,17 @@ export class RecordImporter {
   }
 
   /** `from` is where the job starts in its file. */
-  async readArchive(archive: Decompressor, format: RecordFormat, from = 0): Promise<void> {
+  async readArchive(archive: Decompressor, format: ArchiveFormat, from = 0): Promise<void> {
     const { identity, size = 0 } = archive.input.source;
     const saved = await this.#resume(identity && `${identity} ${from} ${size}`);
     if (saved?.next !== undefined) await archive.seek(saved.next);
     if (saved === undefined || saved.next !== undefined) {
-      const records = new WarcReader(archive, format);
-      for (let record = await records.next(); record !== undefined; record = await records.next()) {
-        if ("reason" in record) {
-          this.count(record.reason, record.message, record.startsAt);
-          continue;
-        }
-        this.importRecord(record, record.startsAt);
-        this.#saveCheckpoint(record.next);
-        if (record.next.offset - from - this.#reported.bytes > REPORT_BYTES)
-          this.#reportProgress(record.next.offset - from);
-        await this.context.sink.flushIfFull(record.block.length);
-      }
+      if (format === "har") await this.#readRecords(new HarReader(archive, saved !== undefined), from);
+      else
+        await this.#readRecords(
+          format === "trec" ? new TrecReader(archive) : new WarcReader(archive, format),
+          from,
+        );
       this.#saveCheckpoint(undefined);
     }
     archive.window.close();
@@ -122,31 +133,86 @@ export class RecordImporter {
     this.#reportProgress(sum(files, ({ size }) => size));
   }
 
+  /** Imports a record that has no neighbours, as one that was joined from segments. */
   importRecord(record: WholeRecord, startsAt: ArchivePosition): void {
+    this.#store(this.#interpret(record, startsAt), undefined);
+  }
+
+  async #readRecords(records: WarcReader | TrecReader | HarReader, from: number): Promise<void> {
     const { sink } = this.context;
+    const matcher = new RequestMatcher<ReadRecord>(({ result, message, next, counts }, partner, clean) => {
+      this.#store(result, partner?.method);
+      if (partner === undefined && message?.method !== undefined && message.method !== "GET")
+        sink.putWithFlush(...loneRequestEntry({ ...message, method: message.method }));
+      if (clean) this.#saveCheckpoint(next, counts);
+    });
+    sink.heldBodies = () =>
+      matcher.held.flatMap(({ result }) => (result.kind === "capture" ? [result.capture.body] : []));
+    const silence = setTimeout(() => matcher.drain(1), SILENCE_MS);
+    try {
+      for (let record = await records.next(); record !== undefined; record = await records.next()) {
+        if ("reason" in record) {
+          this.count(record.reason, record.message, record.startsAt);
+          continue;
+        }
+        const { startsAt, next } = record;
+        const result =
+          "json" in record
+            ? this.#counted(interpretHarEntry(record), startsAt)
+            : this.#interpret(record, startsAt);
+        const message = "json" in record ? undefined : messageOf(record, result);
+        const { length } = "json" in record ? record.json : record.block;
+        matcher.add({ result, message, next, counts: { ...this.counts } }, length, message);
+        if (next.offset - from - this.#reported.bytes > REPORT_BYTES)
+          this.#reportProgress(next.offset - from);
+        await sink.flushIfFull(length);
+        silence.refresh();
+      }
+    } catch (error) {
+      // What was read is kept, unless a later run will resume before it and may then find its request.
+      if (this.key === undefined) matcher.drain();
+      throw error;
+    } finally {
+      clearTimeout(silence);
+    }
+    matcher.drain();
+  }
+
+  #interpret(record: WholeRecord, startsAt: ArchivePosition): Interpretation {
     const result = interpret(record);
-    if (result.kind === "skip") {
-      this.count(result.reason, result.message, startsAt);
-      return;
-    }
-    if (result.kind === "segment") {
-      const { origin, number } = result;
-      const segment = { input: this.name, startsAt, origin, number, fields: record.fields };
-      // Copied, since the reader reuses its buffers.
-      this.context.emit({ type: "segment", segment: { ...segment, block: new Uint8Array(record.block) } });
-      this.#hasSegment = true;
-      return;
-    }
-    this.counts.captures = (this.counts.captures ?? 0) + 1;
+    if (result.kind !== "segment") return this.#counted(result, startsAt);
+    const { origin, number } = result;
+    const segment = { input: this.name, startsAt, origin, number, fields: record.fields };
+    // Copied, since the reader reuses its buffers.
+    this.context.emit({ type: "segment", segment: { ...segment, block: new Uint8Array(record.block) } });
+    return result;
+  }
+
+  #counted(result: Interpretation, startsAt: ArchivePosition): Interpretation {
+    if (result.kind === "skip") this.count(result.reason, result.message, startsAt);
+    else this.counts.captures = (this.counts.captures ?? 0) + 1;
+    if (result.kind === "capture" && result.flaw !== undefined) this.count("flawed", result.flaw, startsAt);
+    return result;
+  }
+
+  /** `requested` is the method of the response's request record. */
+  #store(result: Interpretation, requested: Method | undefined): void {
+    this.#hasSegment ||= result.kind === "segment";
+    if (result.kind !== "capture" && result.kind !== "revisit") return;
+    const { sink } = this.context;
+    const { url, method: stated } = result.kind === "capture" ? result.capture : result.revisit;
+    const method = methodInUrl(url) ?? stated ?? requested;
     if (result.kind === "capture") {
-      sink.add(result.capture);
-      if (result.alias !== undefined) sink.putWithFlush(...aliasEntry(result.alias, result.capture));
-      if (result.flaw !== undefined) this.count("flawed", result.flaw, startsAt);
+      const capture = method === undefined ? result.capture : withMethod(result.capture, method);
+      sink.add(capture);
+      if (result.alias !== undefined) sink.putWithFlush(...aliasEntry(result.alias, capture));
+      if (!mayBeCurrent(capture)) this.counts.historyOnly = (this.counts.historyOnly ?? 0) + 1;
       return;
     }
-    const capture = plainRevisit(result.revisit);
+    const revisit = { ...result.revisit, method };
+    const capture = plainRevisit(revisit);
     if (capture !== undefined) sink.add(capture);
-    else sink.putWithFlush(...waitingEntry(result.revisit));
+    else sink.putWithFlush(...waitingEntry(revisit));
   }
 
   #importFile(file: MirrorFile): void {
@@ -170,9 +236,15 @@ export class RecordImporter {
     return saved;
   }
 
-  #saveCheckpoint(next: ArchivePosition | undefined): void {
+  #saveCheckpoint(next: ArchivePosition | undefined, counts = this.counts): void {
     if (this.key === undefined || this.#hasSegment) return;
-    const checkpoint: ImportCheckpoint = { version: CHECKPOINT_VERSION, next, counts: { ...this.counts } };
+    // This one is counted when a record leaves the matcher, and so is up to date.
+    const { historyOnly = 0 } = this.counts;
+    const checkpoint: ImportCheckpoint = {
+      version: CHECKPOINT_VERSION,
+      next,
+      counts: { ...counts, historyOnly },
+    };
     this.context.sink.putWithFlush(this.key, checkpoint);
   }
 

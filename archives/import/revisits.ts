@@ -9,25 +9,31 @@ import {
   createCapture,
   isConversion,
   isSuccess,
+  type Method,
   NO_BODY,
   reviseCapture,
 } from "../../page/capture.js";
+import { mayBeCurrent } from "../../page/current.js";
 import { type Header, headerValue } from "../../page/headers.js";
+import { urlVariants } from "../../page/url.js";
 import type { Entry } from "../../storage/coordinator/coordinator.js";
 import { feed } from "../../storage/read/feeder.js";
 import type { Snapshot } from "../../storage/read/snapshot.js";
 import type { Store } from "../../storage/store.js";
 import type { Digest } from "../warc/digest.js";
+import { visitPending, WAITING_REVISITS, waitingBatches } from "./waiting.js";
 
-const WAITING = "import/revisit/";
+const SEARCHED = "import/searched";
 const ALIASES = "import/digest/";
 const SHA1 = "sha1:";
-const BATCH = 10_000;
+/** At most this many revisits that a commit set aside are searched for at a time. */
+const MAX_SET_ASIDE = 100_000;
 
 export interface Revisit {
   url: string;
   fetchedAt: number;
   address: string;
+  method?: Method;
   /** Unset if the original's status and headers apply. */
   status?: number;
   headers: Header[];
@@ -53,7 +59,11 @@ export function aliasEntry(alias: string, record: CaptureRecord): [key: string, 
 }
 
 export function waitingEntry(revisit: Revisit): [key: string, value: Revisit] {
-  return [WAITING + hash("sha256", `${revisit.url} ${revisit.fetchedAt} ${revisit.digest}`), revisit];
+  return [
+    WAITING_REVISITS +
+      hash("sha256", `${revisit.url} ${revisit.fetchedAt} ${revisit.digest}${revisit.method ?? ""}`),
+    revisit,
+  ];
 }
 
 /**
@@ -88,26 +98,32 @@ async function findOriginal(
   digest: string | undefined,
 ): Promise<CaptureRecord | undefined> {
   const { url, fetchedAt, originalUrl = url, originalAt } = revisit;
-  const history = (await snapshot.history(originalUrl))
-    .map(({ record }) => record)
-    .filter((record) => !isConversion(record));
+  const historyOf = async (each: string): Promise<CaptureRecord[]> =>
+    (await snapshot.history(each)).map(({ record }) => record).filter((record) => !isConversion(record));
+  const history = await historyOf(originalUrl);
   const byDigest = history.find((record) => sha1Name(record) === digest);
   if (byDigest !== undefined) return byDigest;
   if (originalAt !== undefined) {
-    return history.findLast(
-      (record) => Math.floor(record.fetchedAt / 1000) === Math.floor(originalAt / 1000),
-    );
+    // Crawlers that deduplicate by canonical URL may name another spelling. With a digest, that is searched for.
+    for (const each of [originalUrl, ...(digest === undefined ? urlVariants(originalUrl) : [])]) {
+      const then = (each === originalUrl ? history : await historyOf(each)).filter(
+        (record) => Math.floor(record.fetchedAt / 1000) === Math.floor(originalAt / 1000),
+      );
+      if (then.length > 0) return then.findLast(mayBeCurrent) ?? then.at(-1);
+    }
+    return undefined;
   }
   if (digest !== undefined) return undefined;
   const etag = headerValue(revisit.headers, "etag");
   const fits = (record: CaptureRecord): boolean =>
     etag === undefined || etag === (headerValue(record.headers, "etag") ?? etag);
   return history.findLast(
-    (record) => record.fetchedAt <= fetchedAt && isSuccess(record.status) && fits(record),
+    (record) =>
+      record.fetchedAt <= fetchedAt && isSuccess(record.status) && mayBeCurrent(record) && fits(record),
   );
 }
 
-/** The first capture with each digest, among those added after snapshot `since`. */
+/** The first capture with each digest, among those added after snapshot `since`. Removes those digests from the set. */
 async function findByDigest(
   snapshot: Snapshot,
   digests: Set<string>,
@@ -133,20 +149,19 @@ async function resolveBatch(store: Store, snapshot: Snapshot, entries: Entry<Rev
     ingest.add(capture);
     resolved.push(key);
   };
-  const withoutUrl: { key: string; revisit: Revisit; digest: string }[] = [];
+  const elsewhere: { key: string; revisit: Revisit; digest: string }[] = [];
   for (const { key, value: revisit } of entries) {
     const alias = revisit.digest && (await store.coordinator.get<string>(ALIASES + revisit.digest))?.value;
     const digest = alias || revisit.digest;
     const original = await findOriginal(snapshot, revisit, digest);
     const capture = original ? captureFromOriginal(original, revisit) : toCommitRevisit(revisit, alias);
     if (capture !== undefined) resolve(key, capture);
-    else if (revisit.originalUrl === undefined && digest?.startsWith(SHA1))
-      withoutUrl.push({ key, revisit, digest });
+    else if (digest?.startsWith(SHA1)) elsewhere.push({ key, revisit, digest });
   }
-  const since = Math.min(...withoutUrl.map(({ revisit }) => revisit.searched ?? 0));
-  const found = await findByDigest(snapshot, new Set(withoutUrl.map(({ digest }) => digest)), since);
+  const since = Math.min(...elsewhere.map(({ revisit }) => revisit.searched ?? 0));
+  const found = await findByDigest(snapshot, new Set(elsewhere.map(({ digest }) => digest)), since);
   const put: Record<string, Revisit> = {};
-  for (const { key, revisit, digest } of withoutUrl) {
+  for (const { key, revisit, digest } of elsewhere) {
     const original = found.get(digest);
     if (original !== undefined) resolve(key, captureFromOriginal(original, revisit));
     else put[key] = { ...revisit, searched: snapshot.number };
@@ -155,20 +170,11 @@ async function resolveBatch(store: Store, snapshot: Snapshot, entries: Entry<Rev
   return resolved.length;
 }
 
-async function* waitingBatches(store: Store): AsyncGenerator<Entry<Revisit>[]> {
-  for (let after: string | undefined; ; ) {
-    const entries = await store.coordinator.list<Revisit>(WAITING, { after, limit: BATCH });
-    if (entries.length === 0) return;
-    yield entries;
-    after = entries[entries.length - 1].key;
-  }
-}
-
 /** Ingests every waiting revisit whose original is known by now, so that the next commit stores it. */
 export async function resolveRevisits(store: Store): Promise<{ resolved: number; waiting: number }> {
   const snapshot = await store.snapshot();
   const result = { resolved: 0, waiting: 0 };
-  for await (const entries of waitingBatches(store)) {
+  for await (const entries of waitingBatches<Revisit>(store, WAITING_REVISITS)) {
     const resolved = await resolveBatch(store, snapshot, entries);
     result.resolved += resolved;
     result.waiting += entries.length - resolved;
@@ -176,13 +182,29 @@ export async function resolveRevisits(store: Store): Promise<{ resolved: number;
   return result;
 }
 
-/** Drops the waiting revisits that name a URL which was taken down. */
-export async function dropRemovedRevisits(store: Store): Promise<void> {
-  const takedowns = await store.takedowns();
-  for await (const entries of waitingBatches(store)) {
-    const removed = entries.filter(
-      ({ value }) => takedowns.has(value.url) || takedowns.has(value.originalUrl ?? value.url),
-    );
-    if (removed.length > 0) await store.coordinator.apply({ delete: removed.map(({ key }) => key) });
+/**
+ * A commit sets a revisit aside if the URL that it names lacks the body. This looks for the body under every
+ * other URL, and ingests the revisit again with the right one. Gives how many it found.
+ */
+export async function resolveSetAsideRevisits(store: Store): Promise<number> {
+  const revisits: CaptureRecord[] = [];
+  await visitPending(store, (record) => {
+    if (record.revisitOf !== undefined && record.imported && revisits.length < MAX_SET_ASIDE)
+      revisits.push(record);
+  });
+  const digests = new Set(revisits.map(sha1Name));
+  const fingerprint = (): string => hash("sha256", [...digests].sort().join());
+  const snapshot = await store.snapshot();
+  const last = (await store.coordinator.get<{ digests: string; snapshot: number }>(SEARCHED))?.value;
+  const found = await findByDigest(snapshot, digests, last?.digests === fingerprint() ? last.snapshot : 0);
+  const ingest = store.ingest();
+  let resolved = 0;
+  for (const revisit of revisits) {
+    const original = found.get(sha1Name(revisit));
+    if (original === undefined) continue;
+    ingest.add(reviseCapture(revisit, { body: NO_BODY, revisitOf: original.url }));
+    resolved++;
   }
+  await ingest.flush({ put: { [SEARCHED]: { digests: fingerprint(), snapshot: snapshot.number } } });
+  return resolved;
 }

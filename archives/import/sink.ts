@@ -24,6 +24,8 @@ export class ImportSink {
    * those bodies.
    */
   readonly pool = new BufferPool();
+  /** The bodies that were read but are still to be added, whose buffers a flush must not recycle. */
+  heldBodies: () => Uint8Array[] = () => [];
   readonly #ingest: Ingest;
   readonly #timer = setInterval(() => this.#flushIfIdle(), FLUSH_INTERVAL_MS).unref();
   #entries = new Map<string, unknown>();
@@ -81,6 +83,6 @@ export class ImportSink {
         this.#flushing = undefined;
       }),
     );
-    this.pool.recycle();
+    this.pool.recycle(this.heldBodies());
   }
 }

@@ -1,19 +1,29 @@
 // Temporary files for inputs that must be read by offset but arrive as a stream, such as a WACZ from a URL.
-import { mkdir, mkdtemp, readdir, readFile, rm, writeFile } from "node:fs/promises";
+import { mkdir, mkdtemp, readdir, readFile, rm, stat, writeFile } from "node:fs/promises";
+import { uptime } from "node:os";
 import { join } from "node:path";
+import { errorCode } from "../../runtime/errors.js";
 import { hasEnded, thisProcess } from "../../storage/coordinator/process.js";
 import type { Store } from "../../storage/store.js";
 
 const OWNER = "owner.json";
+const CLOCK_SLACK_MS = 60_000;
+
+/** A running import may not have made the folder, or finished writing its owner, yet. */
+function unlessUnwritten(error: unknown): undefined {
+  if (errorCode(error) !== "ENOENT" && !(error instanceof SyntaxError)) throw error;
+}
 
 /** Deletes the copies that killed imports left behind. */
 export async function sweepSpools(store: Store): Promise<void> {
-  for (const name of await readdir(store.localPath("import")).catch(() => [])) {
+  for (const name of (await readdir(store.localPath("import")).catch(unlessUnwritten)) ?? []) {
     const folder = store.localPath("import", name);
-    const owner = await readFile(join(folder, OWNER), "utf8")
-      .then(JSON.parse)
-      .catch(() => undefined);
-    if (owner !== undefined && hasEnded(owner)) await rm(folder, { recursive: true, force: true });
+    const owner = await readFile(join(folder, OWNER), "utf8").then(JSON.parse).catch(unlessUnwritten);
+    // A process of an earlier boot cannot be judged, but a folder from before this boot has lost its owner.
+    const changedAt = (await stat(folder).catch(unlessUnwritten))?.mtimeMs ?? Date.now();
+    const predatesBoot = changedAt < Date.now() - uptime() * 1000 - CLOCK_SLACK_MS;
+    if (predatesBoot || (owner !== undefined && hasEnded(owner)))
+      await rm(folder, { recursive: true, force: true });
   }
 }
 

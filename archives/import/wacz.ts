@@ -6,7 +6,7 @@ import yauzl from "yauzl";
 import { errorMessage } from "../../runtime/errors.js";
 import { type FileRange, InputError } from "../bytes/source.js";
 
-export const ARCHIVE_NAME = /\.(?:warc|wet|wat|arc|wacz)(?:\.gz|\.zstd?)?$/i;
+export const ARCHIVE_NAME = /\.(?:warc|wet|wat|arc|wacz|har)(?:\.gz|\.zstd?)?$/i;
 
 const MAX_ZIP_ARCHIVES = 100_000;
 const DEFLATED = 8;
@@ -20,7 +20,10 @@ export function isZip(start: Buffer): boolean {
  * thread pool at each of its many small reads.
  */
 class FileReader extends yauzl.RandomAccessReader {
-  constructor(private readonly file: number) {
+  constructor(
+    private readonly file: number,
+    private readonly start: number,
+  ) {
     super();
   }
 
@@ -32,7 +35,7 @@ class FileReader extends yauzl.RandomAccessReader {
     done: (error: Error | null, bytesRead?: number) => void,
   ): void {
     try {
-      setImmediate(done, null, readSync(this.file, buffer, offset, length, position));
+      setImmediate(done, null, readSync(this.file, buffer, offset, length, this.start + position));
     } catch (error) {
       setImmediate(done, error as Error);
     }
@@ -49,12 +52,18 @@ async function* entriesOf(zip: yauzl.ZipFile): AsyncGenerator<yauzl.Entry> {
   }
 }
 
-/** Where the archives of a WACZ, or of any ZIP file, lie in it. */
-export async function archivesInZip(path: string): Promise<{ name: string; range: FileRange }[]> {
+/** Where the archives of a WACZ, or of any ZIP file, lie in the file that holds it from `start` to `end`. */
+export async function archivesInZip(
+  path: string,
+  start = 0,
+  end?: number,
+  nested = false,
+): Promise<{ name: string; range: FileRange }[]> {
   let file: number | undefined;
   try {
     file = openSync(path, "r");
-    const zip = await openZip(new FileReader(file), fstatSync(file).size, {
+    const size = (end ?? fstatSync(file).size) - start;
+    const zip = await openZip(new FileReader(file, start), size, {
       lazyEntries: true,
       autoClose: false,
     });
@@ -62,14 +71,18 @@ export async function archivesInZip(path: string): Promise<{ name: string; range
       zip.readLocalFileHeader.bind(zip),
     );
     const archives: { name: string; range: FileRange }[] = [];
+    let bytes = 0;
     for await (const entry of entriesOf(zip)) {
       const name = entry.fileName;
       if (name.startsWith("__MACOSX/") || !(/^archive\/.*[^/]$/.test(name) || ARCHIVE_NAME.test(name)))
         continue;
       if (archives.length === MAX_ZIP_ARCHIVES) throw new Error(`it holds over ${MAX_ZIP_ARCHIVES} archives`);
-      const { fileDataStart: start } = await readHeader(entry, { minimal: true });
+      bytes += entry.compressedSize;
+      // At each level, entries that share their bytes would multiply the work.
+      if (nested && bytes > size) throw new Error("its entries overlap");
+      const from = start + (await readHeader(entry, { minimal: true })).fileDataStart;
       const deflated = entry.compressionMethod === DEFLATED;
-      archives.push({ name, range: { path, start, end: start + entry.compressedSize, deflated } });
+      archives.push({ name, range: { path, start: from, end: from + entry.compressedSize, deflated } });
     }
     return archives;
   } catch (error) {

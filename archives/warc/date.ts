@@ -1,3 +1,4 @@
+import { type Header, headerValue } from "../../page/headers.js";
 import { parseTime } from "../../runtime/time.js";
 
 /** ClueWeb09 writes the day of the year where the day of the month belongs: "2008-10-294T05:21:46-0700". */
@@ -11,6 +12,15 @@ function timeOrUndefined(text: string): number | undefined {
   } catch {
     return undefined;
   }
+}
+
+/** The time in an HTTP header such as Date, in milliseconds. One that names no zone is in GMT. */
+export function httpDate(headers: readonly Header[], name: string): number | undefined {
+  const text = headerValue(headers, name) ?? "";
+  const time = /\d:\d\d:\d\d/.test(text)
+    ? Date.parse(/GMT|UTC|[ECMP][SD]T|[+-]\d{4}$|Z$/.test(text) ? text : `${text} GMT`)
+    : Number.NaN;
+  return time >= 0 && new Date(time).getUTCFullYear() <= 9999 ? time : undefined;
 }
 
 /** A WARC or ARC date in milliseconds, or undefined if it is none. */

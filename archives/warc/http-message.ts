@@ -1,10 +1,14 @@
 // Reads and writes header blocks, whose syntax WARC and HTTP share.
 import { isAscii } from "node:buffer";
 import { STATUS_CODES } from "node:http";
-import { decodeHeaderBytes, type Header } from "../../page/headers.js";
+import { type Method, toMethod } from "../../page/capture.js";
+import { decodeHeaderValue, type Header } from "../../page/headers.js";
+import { MAX_HEAD_BYTES } from "../bytes/limits.js";
 
 const LINE_BREAKS = /[\r\n]/g;
-const STATUS_LINE = /^(?:HTTP\/[\d.]+|ICY)[ \t]+([1-9]\d\d)(?!\d)/i;
+const STATUS_LINE = /^(?:HTTP\/[\d.]+|ICY)[ \t]+(\d{1,3})(?!\d)/i;
+const HEADER_LINE = /^(?:[\w!#$%&'*+.^`|~-]+:|[ \t])/;
+const USUAL_HEADER = /^(?:content-(?:type|length)|date|server|last-modified|location):/im;
 const LF = 10;
 const CR = 13;
 
@@ -32,7 +36,7 @@ export function headEnd(bytes: Buffer): number {
 function decodeLines(head: Buffer): string[] {
   const lines = head.toString("latin1").split("\n");
   if (isAscii(head)) return lines;
-  return lines.map((line) => decodeHeaderBytes(Buffer.from(line, "latin1")));
+  return lines.map((line) => decodeHeaderValue(line.split(":", 1)[0], line));
 }
 
 /** Joins folded lines, and passes over lines that are no headers. */
@@ -56,6 +60,28 @@ export function statusOf(message: Buffer): number | undefined {
   const match = STATUS_LINE.exec(message.toString("latin1", 0, 32));
   return match === null ? undefined : Number(match[1]);
 }
+
+/**
+ * The head that a message starts with, if that has lost its status line, as in ClueWeb09. To tell it from text
+ * that merely has colons, it must hold a header that most responses have.
+ */
+export function headWithoutStatus(message: Buffer): { headers: Header[]; length: number } | undefined {
+  const length = HEADER_LINE.test(message.toString("latin1", 0, 128))
+    ? headEnd(message.subarray(0, MAX_HEAD_BYTES))
+    : -1;
+  const head = message.toString("latin1", 0, Math.max(0, length));
+  if (/^\s/.test(head) || !USUAL_HEADER.test(head)) return undefined;
+  return { headers: parseHead(Buffer.from(`\n${head}`, "latin1")).headers, length };
+}
+
+/** The method of the HTTP request that these bytes start with, if they start with one. */
+export function methodOf(message: Buffer): Method | undefined {
+  const match = /^\s*([A-Za-z][\w-]*) /.exec(message.toString("latin1", 0, 32));
+  return match === null ? undefined : toMethod(match[1]);
+}
+
+/** An export names a response's request method in this WARC field, so that the record stands alone. */
+export const METHOD_FIELD = "WebBase-Request-Method";
 
 /**
  * An export renames the headers that no longer describe the decoded body. This WARC field lists the changes,

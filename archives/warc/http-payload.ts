@@ -4,7 +4,7 @@
 import { constants } from "node:zlib";
 import { MAX_BODY_BYTES } from "../../page/capture.js";
 import { decodeSync } from "../../page/content-coding.js";
-import type { Header } from "../../page/headers.js";
+import { type Header, headerItems } from "../../page/headers.js";
 import { errorCode } from "../../runtime/errors.js";
 import { FREE_INFLATION_BYTES, MAX_INFLATION } from "../bytes/limits.js";
 
@@ -64,19 +64,13 @@ function inflate(coding: string, bytes: Buffer, maxOutputLength: number): Unwrap
   return undefined;
 }
 
-function codingsIn(headers: readonly Header[], name: string): string[] {
-  return headers
-    .filter(([each]) => each.length === name.length && each.toLowerCase() === name)
-    .flatMap(([, value]) => value.split(",").map((coding) => coding.trim().toLowerCase()));
-}
-
 /** Removes the codings that the headers name and the bytes bear out. Undefined if it inflates past the limits. */
 export function decodePayload(
   payload: Buffer,
   headers: readonly Header[],
   cut: boolean,
 ): DecodedPayload | undefined {
-  const codings = [...codingsIn(headers, "content-encoding"), ...codingsIn(headers, "transfer-encoding")];
+  const codings = [...headerItems(headers, "content-encoding"), ...headerItems(headers, "transfer-encoding")];
   const chunks = codings.includes("chunked") ? dechunk(payload, cut) : undefined;
   const dechunked = chunks?.bytes ?? payload;
   const result = { dechunked, body: dechunked, partial: chunks?.partial ?? false };

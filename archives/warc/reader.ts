@@ -4,7 +4,7 @@ import { formatSize } from "../../runtime/units.js";
 import type { ArchivePosition, Decompressor, MemberError } from "../bytes/decompressor.js";
 import { MAX_BLOCK_BYTES, MAX_HEAD_BYTES } from "../bytes/limits.js";
 import { isDigestOf, parseDigest } from "./digest.js";
-import { headEnd, parseHead, statusOf } from "./http-message.js";
+import { headEnd, headWithoutStatus, parseHead, statusOf } from "./http-message.js";
 
 /** A record's WARC headers by lower-case name. An ARC record's are given the same names. */
 export type WarcFields = Map<string, string>;
@@ -23,6 +23,9 @@ export interface RecordFormat {
   parseFields(head: Buffer): WarcFields;
 }
 
+/** The key of a WARC record's first line among its fields. */
+const VERSION = ":version";
+
 const WARC_START = /^WARC\/[01]\.\d\d? ?\r?\n/;
 
 export const WARC: RecordFormat = {
@@ -34,10 +37,22 @@ export const WARC: RecordFormat = {
     while (at >= 0 && !WARC.startsRecord(bytes, at)) at = bytes.indexOf("WARC/", at + 1);
     return at;
   },
-  headLength: headEnd,
+  headLength(bytes): number {
+    const end = headEnd(bytes);
+    // In ClueWeb09 a few URLs end in a line break, which leaves an empty line among the fields.
+    const interrupted =
+      end > 0 &&
+      bytes[end] === 87 &&
+      bytes.toString("latin1", end, end + 5) === "WARC-" &&
+      !/^content-length:/im.test(bytes.toString("latin1", 0, end));
+    if (!interrupted) return end;
+    const rest = headEnd(bytes.subarray(end));
+    return rest < 0 ? -1 : end + rest;
+  },
   parseFields(head): WarcFields {
-    const fields: WarcFields = new Map();
-    for (const header of parseHead(head).headers) fields.set(header[0].toLowerCase(), header[1]);
+    const { firstLine, headers } = parseHead(head);
+    const fields: WarcFields = new Map().set(VERSION, firstLine);
+    for (const header of headers) fields.set(header[0].toLowerCase(), header[1]);
     return fields;
   },
 };
@@ -86,13 +101,14 @@ export function detectFormat(start: Buffer): RecordFormat | undefined {
 
 /** How far past its declared end the true end of a record is looked for. */
 const REPAIR_BYTES = 4096;
+const LOOSE_REPAIR_BYTES = 2 ** 20;
 const MAX_SEPARATOR_BYTES = 16;
 
 export interface ArchiveRecord {
   startsAt: ArchivePosition;
   fields: WarcFields;
   block: Buffer;
-  /** Its declared length was wrong, and a digest or the HTTP length confirms the block that was found. */
+  /** Its declared length was wrong, and the block is the one that `WarcReader` found in its place. */
   repaired: boolean;
   /** Where to resume after this record. */
   next: ArchivePosition;
@@ -124,11 +140,15 @@ function matchesDigests(fields: WarcFields, block: Buffer): boolean | undefined 
 
 /** Whether the block is an HTTP response whose payload is as long as its headers say. */
 function isWholeResponse(block: Buffer): boolean {
-  const end = statusOf(block) === undefined ? -1 : headEnd(block.subarray(0, MAX_HEAD_BYTES));
+  const end = headEnd(block.subarray(0, MAX_HEAD_BYTES));
   if (end < 0) return false;
-  return (
-    headerValue(parseHead(block.subarray(0, end)).headers, "content-length") === String(block.length - end)
-  );
+  const head = statusOf(block) === undefined ? headWithoutStatus(block) : parseHead(block.subarray(0, end));
+  return headerValue(head?.headers ?? [], "content-length") === String(block.length - end);
+}
+
+/** ClueWeb09 has wrong lengths throughout, in its HTTP headers too, and mostly no digest to confirm a record by. */
+function hasLooseLengths(fields: WarcFields): boolean {
+  return fields.get(VERSION) === "WARC/0.18" || fields.has("warc-trec-id");
 }
 
 /**
@@ -250,21 +270,36 @@ export class WarcReader {
   async #findEnd(fields: WarcFields, start: number, declaredEnd: number): Promise<number> {
     const { archive, format } = this;
     const { separator } = format;
-    const more = await archive.fill(declaredEnd + REPAIR_BYTES);
+    const loose = hasLooseLengths(fields);
+    const more = await archive.fill(declaredEnd + (loose ? LOOSE_REPAIR_BYTES : REPAIR_BYTES));
     const { bytes, position } = archive.window;
     if (position >= this.#hashedUntil && bytes.length >= declaredEnd) {
       const separated = bytes.toString("latin1", declaredEnd, declaredEnd + separator.length) === separator;
       const declared = bytes.subarray(start, declaredEnd);
       // A record that was cut may seem to end where the headers of the next one do.
-      if (matchesDigests(fields, declared) ?? (separated && format.findRecord(declared, 0) < 0))
+      if (matchesDigests(fields, declared) ?? (separated && !loose && format.findRecord(declared, 0) < 0))
         return declaredEnd;
       this.#hashedUntil = position + declaredEnd;
     }
     const next = format.findRecord(bytes, start);
-    const end = (next < 0 && !more ? bytes.length : next) - separator.length;
-    if (end < start) return -1;
-    const block = bytes.subarray(start, end);
-    return (matchesDigests(fields, block) ?? isWholeResponse(block)) ? end : -1;
+    const limit = next < 0 && !more ? bytes.length : next;
+    // The separator may be shorter than it should, and the block may itself end in line breaks.
+    const ends: number[] = [];
+    for (let end = limit; end >= start && end >= limit - separator.length; end--) {
+      ends.unshift(end);
+      if (bytes[end - 1] !== 10 && bytes[end - 1] !== 13) break;
+    }
+    if (limit - separator.length >= start && !ends.includes(limit - separator.length))
+      ends.push(limit - separator.length);
+    for (const end of ends) {
+      const block = bytes.subarray(start, end);
+      if (matchesDigests(fields, block) ?? isWholeResponse(block)) return end;
+    }
+    // A record that was cut ends in no empty line.
+    const blank = /\r?\n\r?\n$/.exec(bytes.toString("latin1", Math.max(start, limit - 4), limit));
+    return loose && blank !== null && matchesDigests(fields, bytes.subarray(0, 0)) === undefined
+      ? limit - blank[0].length
+      : -1;
   }
 
   /**

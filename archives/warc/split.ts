@@ -14,7 +14,7 @@ const MAX_PARTS = 32;
  */
 const MIN_RUN_BYTES = 2 ** 16 + 1;
 
-/** The file offset of a member that starts a record, soon after `from`. */
+/** The file offset of a member that starts a record, soon after `from`. It does not part a request from the response beside it. */
 async function findBoundary(
   range: FileRange,
   from: number,
@@ -26,9 +26,14 @@ async function findBoundary(
   const records = new WarcReader(archive, WARC);
   try {
     let first: number | undefined;
+    let previous: string | undefined;
     for (let record = await records.next(); record !== undefined; record = await records.next()) {
       const { offset, inner } = record.startsAt;
-      first = "fields" in record && inner === 0 ? (first ?? offset) : undefined;
+      const target =
+        "fields" in record && inner === 0 ? (record.fields.get("warc-target-uri") ?? "") : undefined;
+      if (target === undefined) first = undefined;
+      else if (previous !== undefined && target !== previous) first ??= offset;
+      previous = target;
       if (first !== undefined && offset - first >= MIN_RUN_BYTES) return from + first;
     }
     return undefined;

@@ -2,9 +2,16 @@
 
 import { createHash, hash, randomUUID } from "node:crypto";
 import { type CaptureRecord, formatDigest } from "../../page/capture.js";
+import { answersOtherMethod } from "../../page/current.js";
 import { type Header, headersForDecodedBody, mimeType } from "../../page/headers.js";
 import { joinedLength } from "../../runtime/zstd.js";
-import { formatHead, formatResponseHead, listRewritten, REWRITTEN_FIELD } from "./http-message.js";
+import {
+  formatHead,
+  formatResponseHead,
+  listRewritten,
+  METHOD_FIELD,
+  REWRITTEN_FIELD,
+} from "./http-message.js";
 
 const RECORD_END = Buffer.from("\r\n\r\n");
 
@@ -25,8 +32,10 @@ function warcDate(ms: number): string {
 }
 
 /** A name-based UUID: a capture has the same record id in every export, so a WET file can refer to a WARC file. */
-function recordId(type: string, { url, fetchedAt, status, digest }: CaptureRecord): string {
-  const hex = hash("sha256", `${type} ${url} ${fetchedAt} ${status} ${formatDigest(digest)}`);
+function recordId(type: string, record: CaptureRecord): string {
+  const { url, fetchedAt, status, digest, method } = record;
+  const suffix = answersOtherMethod(record) ? ` ${method}` : "";
+  const hex = hash("sha256", `${type} ${url} ${fetchedAt} ${status} ${formatDigest(digest)}${suffix}`);
   return `<urn:uuid:${hex.replace(/^(.{8})(.{4}).(.{3}).(.{3})(.{12}).*/, "$1-$2-8$3-8$4-$5")}>`;
 }
 
@@ -61,10 +70,25 @@ export function responseRecord(record: CaptureRecord, body: Uint8Array, extra: H
     ["WARC-Payload-Digest", formatDigest(record.digest)],
     ["WARC-Identified-Payload-Type", record.type === mimeType(record.headers) ? "" : record.type],
     [REWRITTEN_FIELD, listRewritten(record.headers, headers)],
+    [METHOD_FIELD, record.method ?? ""],
     ...extra,
     ["Content-Type", "application/http; msgtype=response"],
   ];
   return warcRecord(fields, formatResponseHead(record.status, headers), body);
+}
+
+/** What is known of the request that a capture answered. Other tools take a response without one for a GET's. */
+export function requestRecord(record: CaptureRecord): Buffer {
+  const { host, pathname, search } = new URL(record.url);
+  const fields: Header[] = [
+    ...captureFields("request", record),
+    ["WARC-Concurrent-To", recordId("response", record)],
+    ["Content-Type", "application/http; msgtype=request"],
+  ];
+  return warcRecord(
+    fields,
+    formatHead(`${record.method ?? "GET"} ${pathname}${search} HTTP/1.1`, [["Host", host]]),
+  );
 }
 
 /** A capture's text in UTF-8, as WET files hold it. */
@@ -72,6 +96,7 @@ export function conversionRecord(record: CaptureRecord, text: Uint8Array): Buffe
   const fields: Header[] = [
     ...captureFields("conversion", record),
     ["WARC-Refers-To", recordId("response", record)],
+    ["WARC-Truncated", record.truncated ?? ""],
     ["Content-Type", "text/plain"],
   ];
   return warcRecord(fields, text);

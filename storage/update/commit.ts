@@ -5,8 +5,9 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { isSuccess, NO_BODY, reviseCapture } from "../../page/capture.js";
 import { answersOtherMethod, mayBeCurrent } from "../../page/current.js";
 import { runsOf, sum } from "../../runtime/collections.js";
-import { awaitedLater, WebBaseError } from "../../runtime/errors.js";
+import { awaitedLater, errorCode, WebBaseError } from "../../runtime/errors.js";
 import type { Sorter } from "../../runtime/sorter.js";
+import { warn } from "../../runtime/warn.js";
 import type { Change, Coordinator, Entry } from "../coordinator/coordinator.js";
 import { applyLocked } from "../coordinator/lock.js";
 import { type Distribution, distribution } from "../nodes/distribution.js";
@@ -88,7 +89,7 @@ class Commit {
     const taken: Change = { delete: this.pending.map(({ key }) => key), put: this.#waitingFiles };
     if (this.#changed) summary.snapshot = await draft.publish(reason, taken);
     else await applyLocked(this.coordinator, draft.lock, taken);
-    await draft.nodes.deleteFiles(this.pending.map(({ value }) => value));
+    await draft.nodes.deleteFiles(this.pending.map(({ value }) => value)).catch(warn);
   }
 
   async #readPending(): Promise<void> {
@@ -258,7 +259,11 @@ async function dropOldIncrements(target: DraftTarget & DropTarget): Promise<void
   const before = (await target.coordinator.now()) - INCREMENT_KEPT_MS;
   const isOld = (each: SnapshotSummary): boolean =>
     each.reason === "increment" && each.createdAt < before && !isKept(each);
-  await asWriter(target, "a commit", (lock) => dropSnapshots(target, lock, isOld), 0);
+  await asWriter(target, "a commit", (lock) => dropSnapshots(target, lock, isOld), 0).catch((error) => {
+    // Files that cannot be deleted stop no commit.
+    if (errorCode(error) !== "volume_failed") throw error;
+    warn(error);
+  });
 }
 
 /**

@@ -1,10 +1,8 @@
 import { hash } from "node:crypto";
 import { mkdirSync, symlinkSync, utimesSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { buffer } from "node:stream/consumers";
 import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
-import yazl from "yazl";
 import zstd from "zstd-napi/binding.js";
 import { findSplitPoints } from "#archives/warc/split";
 import { compress } from "#runtime/zstd";
@@ -26,6 +24,7 @@ import {
 } from "../support/archives";
 import { scratch } from "../support/scratch";
 import { newStore } from "../support/stores";
+import { zip } from "../support/zip";
 
 const URL = pageUrl(0);
 const THREE = pages(3);
@@ -39,13 +38,6 @@ function withDictionary(records, pack) {
   const header = Buffer.from("5d2a4d1800000000", "hex");
   header.writeUInt32LE(pack(dictionary).length, 4);
   return concat(header, pack(dictionary), frames);
-}
-
-function zip(files, options = {}) {
-  const file = new yazl.ZipFile();
-  for (const [name, bytes] of Object.entries(files)) file.addBuffer(Buffer.from(bytes), name, options);
-  file.end();
-  return buffer(file.outputStream);
 }
 
 const arcRecord = (url, block, extra = "") =>

@@ -46,6 +46,28 @@ test("a download waits out a 503, and goes on by Range where it broke", async ()
   expect(ranges).toEqual([undefined, undefined, expect.stringMatching(/^bytes=[1-9]\d*-$/)]);
 });
 
+test("a download and its redirects go through http_proxy, but for the hosts of no_proxy", async () => {
+  const origin = await serve((_, reply) => reply.end(WARC));
+  const asked = [];
+  const [first, second] = [origin, await serve((_, reply) => reply.end())].map(
+    ({ url }) => `localhost:${new URL(url).port}`,
+  );
+  const proxy = await serve(({ url, headers }, reply) => {
+    asked.push([url, headers.host, headers["proxy-authorization"], headers["accept-encoding"]]);
+    reply.writeHead(302, { location: url.endsWith("/a") ? `http://${second}/b` : `${origin.url}/c` }).end();
+  });
+  vi.stubEnv("http_proxy", proxy.url.replace("//", "//me:p%40ss@"));
+  vi.stubEnv("no_proxy", "127.0.0.1");
+  onTestFinished(() => void vi.unstubAllEnvs());
+  expect(await imported(`http://${first}/a`)).toMatchObject({ read: 60, problems: [] });
+  const token = `Basic ${btoa("me:p@ss")}`;
+  expect(asked).toEqual([
+    [`http://${first}/a`, first, token, "identity"],
+    [`http://${second}/b`, second, token, "identity"],
+  ]);
+  expect(origin.ranges).toHaveLength(1);
+});
+
 test("a download that gains bytes may break more than ten times", async () => {
   const { url, ranges } = await serve((request, reply) =>
     reply.write(begin(request, reply, WARC).subarray(0, 40_000), () => reply.socket.end()),

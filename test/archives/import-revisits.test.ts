@@ -34,6 +34,24 @@ describe.each([
     response(URL, "body", { "WARC-Payload-Digest": SHA256 }),
     revisit(OTHER, http(""), byDigest(SHA256, URL)),
   ],
+  [
+    "that names another URL than its original's",
+    plain,
+    revisit(OTHER, http(""), byDigest(sha1("body"), pageUrl(9))),
+  ],
+  [
+    "that names another scheme, and was chunked",
+    plain,
+    revisit(OTHER, http("", ["Transfer-Encoding: chunked"]), {
+      ...byDigest(sha1("body"), "https://a.test/0"),
+      "WARC-Refers-To-Date": DATE,
+    }),
+  ],
+  [
+    "by date alone, under another scheme",
+    plain,
+    revisit(OTHER, "", { ...byDigest(undefined, "https://a.test/0"), "WARC-Refers-To-Date": DATE }),
+  ],
   ["by date alone", plain, revisit(OTHER, "", { ...byDigest(undefined, URL), "WARC-Refers-To-Date": DATE })],
   ["that is a 304 with no digest", plain, revisit(URL, http("", [], 304), {})],
   ["that is a 304 response", plain, response(URL, "", { status: 304, "WARC-Date": LATER })],

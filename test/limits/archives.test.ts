@@ -13,6 +13,7 @@ import { concat, fileOf, http, imported, noise, pages, pageUrl, record, response
 import { cli } from "../support/cli";
 import { zipOf } from "../support/formats";
 import { scratch } from "../support/scratch";
+import { zip } from "../support/zip";
 import { GiB, gzipBomb, KiB, MiB, padded, sparseFile, times } from "./support/inputs";
 import { limit } from "./support/limit";
 import { listening } from "./support/servers";
@@ -188,13 +189,50 @@ limit("A path list", {
 limit("Archives in one ZIP file", {
   given: () => fileOf(zipOf("a.warc.gz", gzipSync(A), 1_000_000)),
   under: async () => expect(await archivesInZip(fileOf(zipOf("a.warc", A, 100_000)))).toHaveLength(100_000),
-  async over(zip) {
-    const { urls, problems } = await imported(zip);
+  async over(file) {
+    const { urls, problems } = await imported(file);
     expect([urls, problems[0].message]).toEqual([
       [pageUrl(0)],
       expect.stringContaining("over 100000 archives"),
     ]);
   },
+});
+
+const zipped = async (levels) => (levels === 0 ? A : zip({ "a.wacz": await zipped(levels - 1) }));
+
+limit("ZIP files inside one another", {
+  under: async () => expect((await imported(await zipped(3))).urls).toEqual([pageUrl(0)]),
+  over: async () => expect((await imported(await zipped(100))).skipped).toEqual({ "too-large": 1 }),
+});
+
+/** A HAR file with an entry of `size` bytes between two others. */
+function harWith(size) {
+  const entry = (i) =>
+    `{"startedDateTime":"2024-01-01T00:00:00Z","request":{"url":"${pageUrl(i)}"},"response":{"status":200,"content":{"text":"`;
+  const [start, end] = [`{"log":{"entries":[${entry(0)}a"}}},`, `,${entry(2)}c"}}}]}}`];
+  return fileOf(concat(start, entry(1), Buffer.alloc(size - entry(1).length - 4, "b"), '"}}}', end));
+}
+
+limit("An entry of a HAR file", {
+  given: () => harWith(512 * MiB),
+  under: async () => expect(sizesOf(await imported(harWith(128 * MiB)))[1]).toBeGreaterThan(127 * MiB),
+  over: expectOneSkipped,
+  capMiB: 512,
+});
+
+/** A zstd frame that states a window of 2 to this power. */
+function withWindow(log) {
+  const header = Buffer.alloc(3);
+  header.writeUIntLE((A.length << 3) | 1, 0, 3);
+  return concat(Buffer.from("28b52ffd00", "hex"), Buffer.of((log - 10) << 3), header, A);
+}
+
+limit("A zstd window", {
+  under: async () => expect((await imported(withWindow(31))).urls).toEqual([pageUrl(0)]),
+  over: async () =>
+    expect((await imported(withWindow(40))).problems).toMatchObject([
+      { message: expect.stringMatching(/too much memory/) },
+    ]),
 });
 
 async function problemsPrinted(count) {

@@ -1,14 +1,10 @@
 import { hash } from "node:crypto";
-import { once } from "node:events";
 import { createReadStream, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { buffer } from "node:stream/consumers";
-import { promisify } from "node:util";
 import { gunzipSync, gzipSync } from "node:zlib";
 import { parquetReadObjects } from "hyparquet";
 import { describe, expect, test } from "vitest";
 import { WARCParser } from "warcio";
-import yauzl from "yauzl";
 import { exportPages } from "#ops/library/export/export";
 import { formatDigest } from "#page/capture";
 import { decompress } from "#runtime/zstd";
@@ -17,6 +13,7 @@ import { capture } from "../support/captures";
 import { cli, jsonLines } from "../support/cli";
 import { scratch } from "../support/scratch";
 import { served } from "../support/served";
+import { openZip } from "../support/zip";
 
 const HTML = '<title>Café</title><p>words <a href="/b">next</a>';
 const CODED = [
@@ -85,6 +82,29 @@ describe("export", () => {
         "content-length",
       ].map((name) => headers.get(name)),
     ).toEqual([undefined, undefined, "gzip", "chunked", `${Buffer.byteLength(HTML)}`]);
+  });
+
+  test.each([
+    [{}, ["away", "css", "old", "older", "page"]],
+    [{ types: "text/html" }, ["old", "older", "page"]],
+    [{ status: "2xx" }, ["css", "page"]],
+  ])("a WACZ with the filters %o holds the redirects that replay needs", async (filters, names) => {
+    const url = (name) => `http://a.test/${name}`;
+    const redirect = (name, target) =>
+      capture(url(name), "", { status: 301, headers: [["Location", target]] });
+    const { remote } = await served([
+      capture(url("page"), HTML),
+      capture(url("css"), "", { type: "text/css" }),
+      capture(url("gone"), "", { status: 404 }),
+      redirect("old", "/page"),
+      redirect("older", "/old"),
+      redirect("away", "http://b.test/"),
+    ]);
+    const path = target("a.wacz");
+    expect(await exportPages(remote, path, filters)).toMatchObject({ captures: names.length });
+    const index = gunzipSync((await openZip(path)).get("indexes/index.cdx.gz")).toString();
+    expect(index.match(/(?<=^test,a\)\/)\w+/gm)).toEqual(names);
+    expect((await imported(path)).urls).toEqual(names.map(url));
   });
 
   test("a WACZ's index points at its records, and its manifest has their hash", async () => {
@@ -169,20 +189,6 @@ describe("export", () => {
     expect([readdirSync(folder), readFileSync(join(folder, name), "utf8")]).toEqual([[name], "before"]);
   });
 });
-
-async function openZip(path) {
-  const zip = await promisify(yauzl.open)(path, { lazyEntries: false, autoClose: false });
-  const entries = [];
-  await once(
-    zip.on("entry", (entry) => entries.push(entry)),
-    "end",
-  );
-  const files = new Map();
-  for (const entry of entries)
-    files.set(entry.fileName, await buffer(await promisify(zip.openReadStream.bind(zip))(entry)));
-  zip.close();
-  return files;
-}
 
 describe("the commands", () => {
   test("import reads standard input and indexes; export filters by query", async () => {

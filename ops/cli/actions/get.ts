@@ -43,11 +43,20 @@ async function whyAbsent(url: string, flags: GetFlags): Promise<string> {
   if (first === undefined || last === undefined) {
     return `${url} was not found in ${snapshot === undefined ? "the repository" : `snapshot ${snapshot}`}; check the URL, or crawl it`;
   }
-  if (at !== undefined)
-    return `${first.url} has no capture as early as ${at}; its first is from ${first.fetchedAt}`;
-  const good = history.findLast(({ status }) => status < 400);
+  const answers = history.filter(
+    ({ method, status }) => method === undefined && ![206, 304, 416].includes(status) && status >= 200,
+  );
+  if (at !== undefined && answers.some(({ size, status }) => size > 0 || status >= 300))
+    return `${first.url} has no capture as early as ${at}; its first is from ${answers[0].fetchedAt}`;
+  const failure = answers.findLast(({ status }) => status >= 400);
+  if (failure === undefined) {
+    const kinds = new Set(history.map(({ method, status }) => `${method ?? "GET"} ${status}`));
+    const remedy = `webbase cat --all-captures --status all --prefix ${last.url}`;
+    return `${last.url} is not a page: its captures (${[...kinds].join(", ")}) answer other requests than a plain GET, or lack their body; read them with ${remedy}`;
+  }
+  const good = answers.findLast(({ status }) => status < 400);
   const remedy = good === undefined ? "" : `; read an earlier capture with --at ${good.fetchedAt}`;
-  return `${last.url} is not a page: it answered ${last.status} at ${last.fetchedAt}${remedy}`;
+  return `${last.url} is not a page: it answered ${failure.status} at ${failure.fetchedAt}${remedy}`;
 }
 
 /** Only streams carry PageRank. */

@@ -37,7 +37,7 @@ function skippedOf({ skipped }: ImportResult, loss: boolean): string[] {
 }
 
 function* summaryLines(result: ImportResult, { settings }: Store): Generator<string> {
-  const { captures, committed, flawed, waiting, resumed } = result;
+  const { captures, committed, flawed, historyOnly, waiting, resumed } = result;
   const read = `Read ${formatCount(captures, "capture")}${resumed ? ", resuming an earlier run" : ""}`;
   if (committed === undefined) yield `${read}; webbase commit will publish them`;
   // An incremental repository has committed most of them along the way.
@@ -50,6 +50,8 @@ function* summaryLines(result: ImportResult, { settings }: Store): Generator<str
   if (committed?.duplicates) passed.push(formatCount(committed.duplicates, "duplicate"));
   if (committed?.refused) passed.push(`${formatCount(committed.refused, "capture")} of removed URLs`);
   if (passed.length > 0) yield `Passed over: ${passed.join(", ")}`;
+  if (historyOnly > 0)
+    yield `Kept in the history only: ${formatCount(historyOnly, "capture")} of another method than GET, of a range, or without a body`;
   if (flawed > 0) yield `Kept despite a flaw: ${formatCount(flawed, "record")}`;
   if (waiting > 0) yield `Waiting until the original is imported: ${formatCount(waiting, "revisit")}`;
 }

@@ -6,7 +6,8 @@ import { addFilterFlags, addReadCommand, addRepoCommand, integer, size } from ".
 export function defineArchiveCommands(program: Command): void {
   addRepoCommand(program, {
     usage: "import <input...>",
-    summary: "Read WARC, ARC, WET or WACZ files, folders or URLs (- is standard input); commit and index",
+    summary:
+      "Read WARC, ARC, WET, WACZ, HAR or TREC files, folders or URLs (- is standard input); commit and index",
     examples: [
       "webbase import crawl.warc.gz archives/",
       "webbase import warc.paths.gz --base-url https://data.example.org/",

@@ -62,12 +62,14 @@ export async function exportPages(
   let fileBytes = 0;
   let fileHasRecords = false;
 
+  function counted(page: Page): Page {
+    result.captures++;
+    return page;
+  }
   async function* pages({ keep, ...wanted }: Parameters<ExportJob["pages"]>[0] = {}): AsyncGenerator<Page> {
     const stream = reader.stream({ ...filters, ...wanted, resumable: false, signal, onProgress });
     for await (const page of stream) {
-      if (keep?.(page) === false) continue;
-      result.captures++;
-      yield page;
+      if (keep?.(page) !== false) yield counted(page);
     }
     result.snapshot = stream.summary?.snapshot;
   }
@@ -88,7 +90,15 @@ export async function exportPages(
 
   try {
     await beginFile();
-    const chunks = (await format.load())({ reader, filters, fields, scratch: tmpdir(), pages });
+    const chunks = (await format.load())({
+      reader,
+      filters,
+      fields,
+      scratch: tmpdir(),
+      signal,
+      counted,
+      pages,
+    });
     const pieces = format.records ? chunks : batched(chunks);
     for await (const { member } of compressEach(pieces, compression, (piece) => piece)) {
       if (fileHasRecords && fileBytes + member.length > (maxFileBytes ?? Infinity)) await beginFile();

@@ -1,5 +1,5 @@
 import type { Chunk } from "../../../archives/export/chunks.js";
-import type { Filters, ReadOptions } from "../../../distribution/protocol/options.js";
+import type { Filters, ReadOptions, StreamOptions } from "../../../distribution/protocol/options.js";
 import type { Reader } from "../../../distribution/protocol/reader.js";
 import type { Field } from "../../../page/fields.js";
 import type { Page } from "../../../page/page.js";
@@ -12,8 +12,15 @@ export interface ExportJob {
   fields: readonly Field[];
   /** A folder for temporary files. */
   scratch: string;
+  signal?: AbortSignal;
+  /** Counts a capture that did not come from `pages`. */
+  counted(page: Page): Page;
   /** The captures that the filters select and that `keep` accepts, counted and shown as progress. */
-  pages(options?: { bodies?: boolean; pagerank?: boolean; keep?(page: Page): boolean }): AsyncIterable<Page>;
+  pages(
+    options?: Pick<StreamOptions, "bodies" | "pagerank" | "status" | "snapshot"> & {
+      keep?(page: Page): boolean;
+    },
+  ): AsyncIterable<Page>;
 }
 
 /** Gives a file's bytes, uncompressed. */

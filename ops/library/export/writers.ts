@@ -1,22 +1,29 @@
 import { cdxjLine, lineSorter } from "../../../archives/export/cdxj.js";
 import type { Chunk } from "../../../archives/export/chunks.js";
-import { conversionRecord, responseRecord } from "../../../archives/warc/write.js";
+import { conversionRecord, requestRecord, responseRecord } from "../../../archives/warc/write.js";
 import { isHtml, readContent } from "../../../page/content.js";
+import { answersOtherMethod, mayBeCurrent } from "../../../page/current.js";
 import { needsOf, pageJson } from "../../../page/fields.js";
 import type { Page } from "../../../page/page.js";
 import { jsonLine } from "../../../runtime/json-line.js";
 import type { ExportJob } from "./format.js";
+import { replayCaptures } from "./replay-captures.js";
 
 function rowsOf({ pages, fields }: ExportJob): AsyncIterable<Page> {
   return pages(needsOf(fields));
 }
 
 export async function* warc(job: ExportJob): AsyncGenerator<Chunk> {
-  for await (const { record, body } of job.pages()) yield responseRecord(record, body);
+  for await (const { record, body } of job.pages()) {
+    yield responseRecord(record, body);
+    if (answersOtherMethod(record)) yield requestRecord(record);
+  }
 }
 
 export async function* wet(job: ExportJob): AsyncGenerator<Chunk> {
-  for await (const page of job.pages({ keep: (each) => isHtml(each) || each.type === "text/plain" })) {
+  const keep = (page: Page): boolean =>
+    (isHtml(page) || page.type === "text/plain") && mayBeCurrent(page.record);
+  for await (const page of job.pages({ keep })) {
     const { title, textBytes } = readContent(page, { text: true });
     // As in Common Crawl's files, the title is the first line.
     yield conversionRecord(page.record, Buffer.concat([Buffer.from(title && `${title}\n`), textBytes]));
@@ -25,7 +32,7 @@ export async function* wet(job: ExportJob): AsyncGenerator<Chunk> {
 
 export async function* wacz(job: ExportJob): AsyncGenerator<Chunk> {
   const { waczChunks } = await import("../../../archives/export/wacz.js");
-  yield* waczChunks(job.pages(), job.scratch);
+  yield* waczChunks(replayCaptures(job), job.scratch);
 }
 
 export async function* jsonl(job: ExportJob): AsyncGenerator<Chunk> {

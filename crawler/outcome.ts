@@ -53,6 +53,10 @@ const FAILURES = new Set<Outcome | undefined>([
   "timeout",
   "connection-failed",
   "tls-failed",
+  "dns-failed",
+  "private-address",
+  "robots-unreachable",
+  "site-postponed",
 ]);
 const SKIPPED = new Set<Outcome | undefined>([
   "nofollow",
@@ -62,7 +66,6 @@ const SKIPPED = new Set<Outcome | undefined>([
   "trap",
   "queued",
 ]);
-const BY_SETTINGS = new Set<Outcome | undefined>(["wrong-type", "robots-disallowed", "taken-down", "alias"]);
 
 /** The repository has the URL's page. */
 export function isPage(outcome: Outcome | undefined): boolean {
@@ -77,11 +80,6 @@ export function isFailure(outcome: Outcome | undefined): boolean {
 /** The URL was left out without a request, and a better link to it may change that. */
 export function isSkipped(outcome: Outcome | undefined): boolean {
   return SKIPPED.has(outcome);
-}
-
-/** A crawl with other settings may get further with the URL. */
-export function isWorthAnotherTry(outcome: Outcome | undefined): boolean {
-  return isSkipped(outcome) || isFailure(outcome) || BY_SETTINGS.has(outcome);
 }
 
 /** How many of the counted URLs are pages. */

@@ -58,6 +58,45 @@ export interface Blocklist {
   prefixes: string[];
 }
 
+/** The name and the value have a character for each byte. */
+export interface SiteCookie {
+  name: string;
+  value: string;
+  path: string;
+  secure?: boolean;
+  httpOnly?: boolean;
+  expiresAt?: number;
+}
+
+/** A line of a cookie file. */
+export interface GivenCookie extends SiteCookie {
+  domain: string;
+  port?: number;
+  subdomains?: boolean;
+}
+
+/** The secrets that the operator gave. They must not be written to the crawl database, or into any message. */
+export interface Logins {
+  cookies: GivenCookie[];
+  /** By site, the Authorization header for the password in its seed. */
+  passwords: Record<string, string>;
+  /** What the `headers` option gives: each "name=value" of Cookie, and Authorization. */
+  cookieHeader: string[];
+  authorizationHeader: string | undefined;
+  /** Seals the cookies that sites set under these logins. The same secrets give the same key. */
+  key: Uint8Array;
+  /** Tells these secrets from others without revealing them. */
+  id: string;
+}
+
+/** Hashes of the options that can change what a request brings. Each is empty for the defaults. */
+export interface Access {
+  /** Logins and headers. */
+  identity: string;
+  /** Limits on time and size, and the checks on certificates and addresses. */
+  limits: string;
+}
+
 /** What every worker of one run shares. */
 export interface CrawlSettings {
   /** Counts the runs on a repository. Each run reads robots.txt afresh, and tries failed sites again. */
@@ -85,6 +124,8 @@ export interface CrawlSettings {
   domainDelayMs?: number;
   /** Sent with every request. */
   headers: Header[];
+  logins?: Logins;
+  access: Access;
   blocklist: Blocklist;
   /** The non-public addresses that the operator wrote. */
   namedAddresses: string[];

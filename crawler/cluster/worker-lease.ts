@@ -4,6 +4,7 @@ import { setMaxListeners } from "node:events";
 import { sleep, systemClock } from "../../runtime/clock.js";
 import { getOrMake } from "../../runtime/collections.js";
 import { WebBaseError } from "../../runtime/errors.js";
+import { warn } from "../../runtime/warn.js";
 import {
   type Change,
   type Coordinator,
@@ -97,7 +98,7 @@ export class WorkerLease {
     this.close();
     clearInterval(this.#timer);
     const { id } = this.info;
-    await this.apply({ delete: [KEYS.lease(id), KEYS.beat(id)] }).catch(() => {});
+    await this.apply({ delete: [KEYS.lease(id), KEYS.beat(id)] }).catch(warn);
   }
 
   async #beat(): Promise<void> {

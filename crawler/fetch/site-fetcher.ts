@@ -23,13 +23,13 @@ import {
 } from "./fetcher.js";
 import { MAX_WAIT_MS, SiteDelay } from "./retry.js";
 import { type RobotsClient, RobotsTxt } from "./robots-txt.js";
+import { SiteSession } from "./session.js";
 
 /**
  * A request blocks the others under the same delay until its response ends, but no longer than this:
  * a slow site must not hold up the sites that share its server.
  */
 const MAX_EXCLUSIVE_MS = 500;
-const CREDENTIALS = /^(?:authorization|cookie)$/i;
 
 export interface SiteRequest extends Pick<FetchRequest, "url" | "bodyLimit"> {
   /** Sent in addition to the crawl's own. */
@@ -38,13 +38,14 @@ export interface SiteRequest extends Pick<FetchRequest, "url" | "bodyLimit"> {
   priority: number;
   /** Called after all waiting, just before the request is sent. False cancels it. */
   confirm?(): Promise<boolean>;
+  /** Hears the Cookie header that is sent, which is empty if there is none. */
+  onCookies?(cookies: string): void;
 }
 
-/** How a site is reached: its vetted addresses, the headers to send, and the delays shared with other sites. */
+/** How a site is reached: its vetted addresses, and the delays shared with other sites. */
 interface Destination {
   addresses: string[];
   limits: RateLimit[];
-  headers: Header[];
   expiresAt: number;
 }
 
@@ -54,7 +55,10 @@ export interface SiteFetcherOptions {
   /** Bounds the requests under way on all of the worker's sites. */
   slots: PrioritySemaphore;
   clock: Clock;
-  settings: Pick<CrawlSettings, "headers" | "domainDelayMs" | "addressDelayMs" | "run" | "robotsSince">;
+  settings: Pick<
+    CrawlSettings,
+    "headers" | "logins" | "domainDelayMs" | "addressDelayMs" | "run" | "robotsSince"
+  >;
   mayConnectTo(address: string): boolean;
   /** Whether the blocklist or a takedown forbids the URL. */
   isBlocked(url: string): boolean;
@@ -70,6 +74,7 @@ export function stopsSite({ outcome }: DetailedOutcome): boolean {
 /** Makes every request for one site through a `Fetcher`: only to permitted addresses, and only when all delays allow. */
 export class SiteFetcher {
   readonly robots: RobotsTxt;
+  readonly session: SiteSession;
   readonly #stop = new AbortController();
   /** Aborts when no more requests will be made. */
   readonly signal: AbortSignal = this.#stop.signal;
@@ -92,6 +97,7 @@ export class SiteFetcher {
       sleep: (ms) => sleep(clock, ms, this.signal),
       isBlocked,
     };
+    this.session = new SiteSession(site, options.settings, clock);
     this.robots = new RobotsTxt(site, client, options);
   }
 
@@ -164,7 +170,7 @@ export class SiteFetcher {
     request: SiteRequest,
     destination: Destination,
   ): Promise<FetchResult | "too-early" | undefined> {
-    const { scheduler, fetcher, slots, clock } = this.options;
+    const { scheduler, fetcher, slots, clock, settings } = this.options;
     const { state } = this.site;
     const { url, bodyLimit } = request;
     const { addresses, limits } = destination;
@@ -186,8 +192,10 @@ export class SiteFetcher {
       if (this.#delay.readyAt > clock.now()) return "too-early";
       if (this.signal.aborted || (await request.confirm?.()) === false || this.signal.aborted)
         return undefined;
-      const headers =
-        request.headers === undefined ? destination.headers : [...destination.headers, ...request.headers];
+      const session = this.site.owns(url) ? this.session : undefined;
+      const cookies = session?.cookiesFor(url) ?? "";
+      request.onCookies?.(cookies);
+      const headers = settings.headers.concat(session?.headers(cookies) ?? [], request.headers ?? []);
       const startedAt = clock.now();
       const fetching = fetcher.fetch({ url, addresses, headers, bodyLimit });
       // Timed only from here, since a thread's first fetch loads the HTTP client, which on a busy machine is slow.
@@ -200,7 +208,7 @@ export class SiteFetcher {
       const result = await fetching;
       state.lastRequestAt = clock.now();
       if (isResponse(result)) this.#adjustDelay(result, startedAt);
-      return result;
+      return session?.receive(url, result) ?? result;
     } finally {
       cancelTimer?.();
       slots.release();
@@ -224,7 +232,7 @@ export class SiteFetcher {
     const answer = await scheduler.resolve(host);
     const addresses = permittedAddresses(host, answer, fetcher.isProxied?.(target) ?? false, mayConnectTo);
     if ("outcome" in addresses) return addresses;
-    const { delayMs, seeded } = this.site.rules;
+    const { delayMs } = this.site.rules;
     const { domainDelayMs = delayMs, addressDelayMs = delayMs } = settings;
     const limits: RateLimit[] = [];
     if (domainDelayMs > 0 && literalAddress(host) === undefined)
@@ -234,8 +242,6 @@ export class SiteFetcher {
       const [address] = addresses.map(canonicalAddress).sort();
       limits.push({ key: `address ${address}`, gapMs: addressDelayMs });
     }
-    const trusted = seeded && target === this.site.name;
-    const headers = trusted ? settings.headers : settings.headers.filter(([name]) => !CREDENTIALS.test(name));
-    return { addresses, limits, headers, expiresAt: clock.now() + ADDRESS_TTL_MS };
+    return { addresses, limits, expiresAt: clock.now() + ADDRESS_TTL_MS };
   }
 }

@@ -18,9 +18,10 @@ export function lastModified({
     : undefined;
 }
 
-/** The conditional headers for a revisit. A capture cut short by accident gets none, so that it comes whole. */
-export function validators(record: CaptureRecord): Header[] {
-  if (record.truncated !== undefined && record.truncated !== "length") return [];
+/** The conditional headers for a revisit. A capture that was cut gets none if more of it could come now. */
+export function validators(record: CaptureRecord, maxBodyBytes = 0): Header[] {
+  if (record.truncated !== undefined && (record.truncated !== "length" || record.size < maxBodyBytes))
+    return [];
   const tag = headerValue(record.headers, "etag");
   const date = lastModified(record) === undefined ? undefined : headerValue(record.headers, "last-modified");
   const headers: Header[] = [];

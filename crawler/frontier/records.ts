@@ -3,7 +3,7 @@
 import type { Header } from "../../page/headers.js";
 import type { DetailedOutcome, Outcome } from "../outcome.js";
 import type { CrawlLink } from "../scope/scope.js";
-import type { SiteRules } from "../settings.js";
+import type { Access, SiteCookie, SiteRules } from "../settings.js";
 
 /** What visits have shown of how a page changes. */
 export interface ChangeHistory {
@@ -53,6 +53,10 @@ export interface UrlEntry {
   status: number | undefined;
   /** When the outcome was recorded. */
   at: number;
+  /** When it first had this outcome, if that is no page and has come more than once in a row. */
+  since?: number;
+  /** A link's text said that it ends a session. */
+  logsOut?: boolean;
   /**
    * Its links, with depths relative to its own. They are kept only under a depth limit, so that when a
    * shorter path to this URL is found, their depths can be lowered without a second fetch.
@@ -125,14 +129,26 @@ export interface SiteState {
   plan: string;
   /** The rules of its last crawl, which a recrawl keeps to. */
   rules?: SiteRules;
+  /** The same as `plan`, for the flags with which a recrawl overrides those rules. */
+  recrawlPlan?: string;
+  /** How it was last reached, and a hash of the robots.txt by which its URLs were last disallowed. */
+  access?: Access;
+  robotsHash?: string;
+  /** The cookies that it set for a stranger; and those that it set under the `Logins` with this id, sealed. */
+  cookies?: readonly SiteCookie[];
+  session?: { id: string; cookies: Uint8Array };
+  /** What the operator should hear of it, and in which run. */
+  notice?: { text: string; run: number };
   aliasOf?: string;
   /** Its last lease was cut short, so it may have work although no URL waits. */
   unfinished?: boolean;
-  /** Why its crawl stopped short, and in which run. */
-  problem?: DetailedOutcome & { run: number };
+  /** Why its crawl stopped short, in which run and when. */
+  problem?: DetailedOutcome & { run: number; at?: number };
   /** How many sitemaps and feeds it has had queued, and whether /sitemap.xml was tried. */
   listings: number;
   triedSitemap: boolean;
+  /** A run that starts after this time tries /sitemap.xml again. */
+  sitemapDueAt?: number;
   /** How often recrawls found its sitemap dates right, and how often wrong. */
   dates: { right: number; wrong: number };
 }

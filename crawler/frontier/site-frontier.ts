@@ -1,12 +1,6 @@
 import type { Clock } from "../../runtime/clock.js";
-import {
-  type DetailedOutcome,
-  isFailure,
-  isPage,
-  isSkipped,
-  isWorthAnotherTry,
-  type Outcome,
-} from "../outcome.js";
+import { type DetailedOutcome, isPage, isSkipped, type Outcome } from "../outcome.js";
+import { loginFor, logsOut, type SiteLogin } from "../scope/logins.js";
 import type { CrawlLink } from "../scope/scope.js";
 import { MAX_REDIRECTS, urlFilter } from "../scope/url-filter.js";
 import type { CrawlSettings, SiteRules } from "../settings.js";
@@ -22,6 +16,7 @@ import {
   type SiteState,
   type UrlEntry,
 } from "./records.js";
+import { isOutdatedBy, isPermanentRedirect, wasAskedInVain } from "./second-look.js";
 import { UrlQueue } from "./url-queue.js";
 
 const MAX_LISTINGS = 5000;
@@ -43,7 +38,7 @@ export interface FrontierOptions {
   db: CrawlDb;
   ordering: Ordering;
   clock: Clock;
-  settings: Pick<CrawlSettings, "job" | "round" | "startedAt" | "listingsOnly" | "queueRoom">;
+  settings: Pick<CrawlSettings, "job" | "round" | "startedAt" | "listingsOnly" | "queueRoom" | "logins">;
   /** Shared by the worker's sites: how much of `queueRoom` they use together. */
   queueUsage: { urls: number };
   output: FrontierOutput;
@@ -65,6 +60,8 @@ export class SiteFrontier {
   readonly contents: ContentSeen;
   /** Set under --max-queue. */
   readonly queueLimit: QueueLimit | undefined;
+  /** Set if the operator gave cookies or a password for the site. */
+  readonly login: SiteLogin | undefined;
   /** Pages stored during this lease that the repository did not have. */
   newPages = 0;
   readonly #root: string;
@@ -86,6 +83,7 @@ export class SiteFrontier {
     this.contents = new ContentSeen(db);
     this.queueLimit =
       queueRoom === undefined ? undefined : new QueueLimit(name, this.state, db, queueRoom, queueUsage);
+    this.login = loginFor(name, rules.seeded, options.settings);
     this.#root = `${name}/`;
     this.#applyRules = urlFilter(rules);
   }
@@ -112,6 +110,8 @@ export class SiteFrontier {
     const { options } = this;
     const rejection = options.ban(url) ?? this.#applyRules(entry, options.clock.now());
     if (rejection !== undefined) return rejection;
+    if (this.login !== undefined && (entry.logsOut || logsOut(url)) && !(entry.seed && entry.hops === 0))
+      return { outcome: "excluded", detail: "it would end the session" };
     if (options.filter?.(url, { depth, via }) === false)
       return { outcome: "excluded", detail: "by the filter" };
     const { aliasOf } = this.state;
@@ -155,10 +155,29 @@ export class SiteFrontier {
     return true;
   }
 
-  /** Queues a URL that an earlier crawl skipped or failed to get, if today's rules want it. */
-  reconsider({ url, outcome, queued }: UrlEntry): void {
-    const entry = !queued && isWorthAnotherTry(outcome) ? this.urls.find(url) : undefined;
-    if (entry !== undefined && !entry.queued) this.#admit(entry, entry.priority);
+  /** Queues a URL that an earlier run was done with, if today's rules want it. */
+  reconsider(url: string): void {
+    const entry = this.urls.find(url);
+    if (entry === undefined || entry.queued) return;
+    const fetched = isPage(entry.outcome) || (this.options.settings.round > 0 && wasAskedInVain(entry));
+    // What a request showed is not overwritten by the flags of one recrawl.
+    if (fetched && this.rejection(entry) !== undefined) return;
+    this.#askAgain(entry, entry.priority);
+  }
+
+  /** Takes back the outcome that this lease gave a URL, and queues it again. */
+  requeue(url: string, revisit: boolean): void {
+    const entry = this.urls.find(url);
+    if (entry?.outcome === undefined || entry.queued || isPage(entry.outcome)) return;
+    this.options.output.countOutcome(entry.outcome, -1);
+    entry.outcome = undefined;
+    this.#admit(entry, entry.priority, revisit);
+  }
+
+  /** In a recrawl, a URL that has been a page is revisited, so that it is not counted as new if it is still stored. */
+  #askAgain(entry: UrlEntry, priority: number | undefined): void {
+    const wasPage = entry.history !== undefined || (!this.takesPages && wasAskedInVain(entry));
+    this.#admit(entry, priority, isPage(entry.outcome) || (this.options.settings.round > 0 && wasPage));
   }
 
   /** Returns a URL that was queued under another ordering a priority from the present one. */
@@ -178,7 +197,9 @@ export class SiteFrontier {
 
   #addNew(link: CrawlLink): void {
     if (link.listing && !link.revisit && this.state.listings++ >= MAX_LISTINGS) return;
-    this.#admit(createEntry(link), link.priority, link.revisit);
+    const entry = createEntry(link);
+    if (link.logsOut) entry.logsOut = true;
+    this.#admit(entry, link.priority, link.revisit);
   }
 
   #updateKnown(entry: UrlEntry, link: CrawlLink): void {
@@ -193,6 +214,10 @@ export class SiteFrontier {
       entry.nofollow = false;
       this.urls.save(entry);
     }
+    if (link.logsOut && !entry.logsOut) {
+      entry.logsOut = true;
+      this.urls.save(entry);
+    }
     if (link.listedAt !== undefined && link.listedAt !== entry.listedAt) {
       entry.listedAt = link.listedAt;
       // A page that this run fetched before it read the listing is as new as the listing says.
@@ -200,21 +225,29 @@ export class SiteFrontier {
         entry.history = { ...entry.history, listedAt: link.listedAt };
       this.urls.save(entry);
     }
-    if (link.revisit) this.#admit(entry, link.priority, true);
-    else if (entry.queued) {
+    if (link.revisit) {
+      const asPage = entry.queued && entry.revisit;
+      this.#admit(entry, link.priority, asPage || !link.retry);
+    } else if (entry.queued) {
       if (link.priority === undefined || entry.listing || entry.revisit) return;
       this.urls.enqueue(entry, mergePriority(ordering, entry.priority, link.priority));
     } else if ((better && isSkipped(entry.outcome)) || (this.queueLimit && entry.outcome === "queued"))
       this.#admit(entry, link.priority);
     else if (link.seed && entry.outcome === "redirect") this.#repeatRedirect(entry, link);
-    else if (link.seed && !isPage(entry.outcome) && entry.at < settings.startedAt)
-      this.#admit(entry, link.priority);
+    else if (isOutdatedBy(link, entry, settings.startedAt)) this.#askAgain(entry, link.priority);
     else if (shorter && Number.isFinite(this.rules.maxDepth)) this.#propagateDepth(entry, link);
   }
 
-  /** An earlier crawl fetched this seed and was redirected. The target must be in this crawl's scope too. */
-  #repeatRedirect({ url, detail }: UrlEntry, link: CrawlLink): void {
+  /**
+   * A seed is known to redirect, and the target must be in this crawl's scope too. What an earlier run saw is
+   * checked by a new request, and until then is believed only if the redirect was permanent.
+   */
+  #repeatRedirect(entry: UrlEntry, link: CrawlLink): void {
+    const { url, detail, status } = entry;
     const hops = (link.hops ?? 0) + 1;
+    const outdated = isOutdatedBy(link, entry, this.options.settings.startedAt);
+    if (outdated) this.#askAgain(entry, link.priority);
+    if (outdated && !isPermanentRedirect(status)) return;
     if (detail !== undefined && hops <= MAX_REDIRECTS) this.#route({ ...link, url: detail, via: url, hops });
   }
 
@@ -302,6 +335,8 @@ export class SiteFrontier {
   markDone(entry: UrlEntry, { outcome, detail }: DetailedOutcome, status?: number): void {
     this.urls.dequeue(entry);
     entry.revisit = false;
+    if (entry.outcome === outcome && !isPage(outcome)) entry.since ??= entry.at;
+    else if (entry.since !== undefined) entry.since = undefined;
     entry.outcome = outcome;
     entry.detail = detail?.slice(0, 8192);
     entry.status = status;
@@ -311,7 +346,7 @@ export class SiteFrontier {
 
   /** `markDone` for a URL that got no usable response. If that leaves a stored page unchecked, storage is told. */
   markFailed(entry: UrlEntry, failure: DetailedOutcome, status?: number): void {
-    const neverFetched = entry.history === undefined && isFailure(entry.outcome);
+    const neverFetched = entry.history === undefined && wasAskedInVain(entry);
     const reason = failure.outcome === "robots-disallowed" ? "disallowed" : "unverified";
     if (entry.revisit && !entry.listing && !neverFetched)
       this.options.output.reportUnchecked(entry.url, reason);
@@ -324,10 +359,17 @@ export class SiteFrontier {
     this.markDone(createEntry({ ...link, nofollow: true }), { outcome: "trap", detail });
   }
 
-  /** Takes an entry out of the queue without fetching it, for a later crawl to pick up. */
-  postpone(entry: UrlEntry): void {
+  /**
+   * Takes an entry out of the queue without fetching it, for a later crawl to pick up. If the site's `problem`
+   * is the cause, it counts as failed, and so a recrawl tries it too.
+   */
+  postpone(entry: UrlEntry, problem?: DetailedOutcome, at = this.options.clock.now()): void {
     this.urls.dequeue(entry);
     entry.revisit = false;
+    if (problem !== undefined) {
+      Object.assign(entry, { outcome: problem.outcome, detail: problem.detail, at });
+      this.state.plan = "";
+    }
     entry.outcome ??= "queued";
     if (entry.outcome === "queued") this.state.plan = "";
   }

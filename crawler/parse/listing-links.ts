@@ -5,8 +5,9 @@ import { formatCount } from "../../runtime/units.js";
 import { validators } from "../frontier/change-history.js";
 import { type Ordering, withHint } from "../frontier/ordering/ordering.js";
 import type { UrlEntry } from "../frontier/records.js";
+import { wasAskedInVain } from "../frontier/second-look.js";
 import type { SiteFrontier } from "../frontier/site-frontier.js";
-import { type DetailedOutcome, isFailure } from "../outcome.js";
+import type { DetailedOutcome } from "../outcome.js";
 import type { CrawlLink } from "../scope/scope.js";
 import { withoutSessionIds } from "../scope/url-filter.js";
 import { type ListedUrl, type ParsedListing, parseListing } from "./listing.js";
@@ -66,7 +67,7 @@ function linksOf(
   const allFit = listing.listings.length * MAX_PACK_PAGES <= site.rules.maxPages;
   for (const { url, modifiedAt, size } of listing.listings.filter(isWanted)) {
     const known = site.owns(url) ? site.urls.find(url) : undefined;
-    const unchanged = modifiedAt !== undefined && modifiedAt === known?.listedAt && !isFailure(known.outcome);
+    const unchanged = modifiedAt !== undefined && modifiedAt === known?.listedAt && !wasAskedInVain(known);
     const revisit = round > 0 && known !== undefined && known.round !== round && !unchanged;
     links.push({
       url,

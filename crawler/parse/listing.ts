@@ -1,6 +1,7 @@
 // Parses listings: sitemaps, sitemap indexes, RSS and Atom feeds, and text files of URLs.
-import { constants, gunzipSync } from "node:zlib";
+import { constants, gunzipSync, type Inflate, inflateRawSync } from "node:zlib";
 import { decoders } from "../../page/charset.js";
+import { gzipHeaderLength } from "../../page/content-coding.js";
 import { decodeMarkedText, linesOf } from "../../page/saved-text.js";
 import { normalizeUrl } from "../../page/url.js";
 import { errorCode } from "../../runtime/errors.js";
@@ -76,11 +77,42 @@ const UNEXPANDED_ENTITY = /&[a-z_][\w.-]*;/i;
 /** A server may compress a .gz file once more. */
 const MAX_GZIP_LAYERS = 2;
 
+const MAX_GZIP_MEMBERS = 1000;
+const GZIP_TRAILER_BYTES = 8;
+
+/** The gzip members at the start, without whatever follows them, such as a comment that a cache has added. */
+function leadingMembers(bytes: Uint8Array): Uint8Array {
+  const input = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+  let [end, room] = [0, MAX_LISTING_BYTES];
+  const atMember = (): boolean => input[end] === 0x1f && input[end + 1] === 0x8b && input[end + 2] === 8;
+  for (let members = 0; members < MAX_GZIP_MEMBERS && atMember(); members++) {
+    end += gzipHeaderLength(input.subarray(end));
+    const options = { info: true, maxOutputLength: Math.max(1, room) };
+    const { buffer, engine } = inflateRawSync(input.subarray(end), options) as unknown as {
+      buffer: Buffer;
+      engine: Inflate;
+    };
+    end += engine.bytesWritten + GZIP_TRAILER_BYTES;
+    room -= buffer.length;
+  }
+  return end === 0 || atMember() ? input : input.subarray(0, end);
+}
+
+function gunzipWhole(bytes: Uint8Array): Uint8Array {
+  const options = { maxOutputLength: MAX_LISTING_BYTES };
+  try {
+    return gunzipSync(bytes, options);
+  } catch (error) {
+    if (errorCode(error) === "ERR_BUFFER_TOO_LARGE") throw error;
+    return gunzipSync(leadingMembers(bytes), options);
+  }
+}
+
 function inflate(bytes: Uint8Array): { data: Uint8Array; problem?: string } {
   const maxOutputLength = MAX_LISTING_BYTES;
   try {
     try {
-      return { data: gunzipSync(bytes, { maxOutputLength }) };
+      return { data: gunzipWhole(bytes) };
     } catch (error) {
       if (errorCode(error) !== "Z_BUF_ERROR") throw error;
       const data = gunzipSync(bytes, { maxOutputLength, finishFlush: constants.Z_SYNC_FLUSH });

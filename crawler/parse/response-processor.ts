@@ -9,7 +9,7 @@ import {
   sameDigest,
 } from "../../page/capture.js";
 import { type Content, isHtml, readContent } from "../../page/content.js";
-import { type Header, mimeType } from "../../page/headers.js";
+import { type Header, headerValue, mimeType } from "../../page/headers.js";
 import { Page } from "../../page/page.js";
 import type { Clock } from "../../runtime/clock.js";
 import { type FetchResponse, isRedirect, redirectTarget } from "../fetch/fetcher.js";
@@ -25,7 +25,7 @@ import { followListing, mayBeListing, SITEMAP_DEPTH } from "./listing-links.js";
 import { actualType, mayBeHtml, wantedTypes } from "./media-type.js";
 import { PUBLISHED_FOLDER } from "./pack.js";
 import { PageLinks } from "./page-links.js";
-import { followRedirect } from "./redirects.js";
+import { Redirects } from "./redirects.js";
 import { Soft404Detector } from "./soft-404.js";
 
 const MAX_ERROR_BODY_BYTES = 64 * 1024;
@@ -37,6 +37,14 @@ export interface ProcessorOptions {
   /** Adds a capture to the ingest that the next checkpoint flushes. */
   store(capture: Capture): void;
   onPage?(page: Page): void | Promise<void>;
+}
+
+/** What the crawler knew when it made a request. */
+export interface RequestFacts {
+  /** The URL's current page: on a revisit, or if the answer is no page and could replace it. */
+  previous: CaptureRecord | undefined;
+  /** The Cookie header. */
+  sentCookies?: string;
 }
 
 /** A response with a 2xx status, read. */
@@ -74,7 +82,10 @@ function cutAt(capture: Capture, maxBytes: number): Capture {
 function failureIn({ previous, capture, content, rejection }: ParsedResponse): DetailedOutcome | undefined {
   if (content !== undefined && rejection !== undefined) return rejection;
   // Part of a body must not replace a whole one.
-  if (previous === undefined || !isTransient(capture)) return undefined;
+  if (previous === undefined) return undefined;
+  if (capture.truncated === "unspecified" && previous.truncated === undefined)
+    return { outcome: "bad-response", detail: "the body is damaged" };
+  if (!isTransient(capture)) return undefined;
   const outcome = capture.truncated === "time" ? "timeout" : "connection-failed";
   return { outcome, detail: "the body ended early" };
 }
@@ -82,15 +93,17 @@ function failureIn({ previous, capture, content, rejection }: ParsedResponse): D
 /** Turns one site's responses into stored captures, links for the frontier, and an outcome for each URL. */
 export class ResponseProcessor {
   readonly #links: PageLinks;
+  readonly #redirects: Redirects;
   readonly #soft404: Soft404Detector;
   readonly #wantsType: (type: string) => boolean;
 
   constructor(
     private readonly site: SiteFrontier,
-    fetcher: Pick<SiteFetcher, "fetchResource">,
+    fetcher: Pick<SiteFetcher, "fetchResource" | "session">,
     private readonly options: ProcessorOptions,
   ) {
     this.#links = new PageLinks(site, options.ordering);
+    this.#redirects = new Redirects(site, fetcher.session, options.store);
     this.#soft404 = new Soft404Detector(site.name, fetcher, options.settings.maxBodyBytes);
     this.#wantsType = wantedTypes(site.rules.types);
   }
@@ -105,21 +118,21 @@ export class ResponseProcessor {
   }
 
   /**
-   * Stores the response, follows its links and marks the entry done. `previous` is the URL's current
-   * capture, on a revisit. Returns the new capture if it is a page that was stored.
+   * Stores the response, follows its links and marks the entry done, unless new cookies call for another request.
+   * Returns the new capture if it is a page that was stored.
    */
   async process(
     entry: UrlEntry,
     response: FetchResponse,
-    previous: CaptureRecord | undefined,
+    request: RequestFacts,
   ): Promise<Capture | undefined> {
     const { options } = this;
     const whole = captureOf(entry.url, response, options.clock.now());
     if (!isSuccess(whole.status)) {
-      this.#recordOtherStatus(entry, whole, previous);
+      this.#recordOtherStatus(entry, whole, request);
       return undefined;
     }
-    const parsed = this.#parse(entry, whole, previous);
+    const parsed = this.#parse(entry, whole, request.previous);
     const { capture, content } = parsed;
     let failure = failureIn(parsed);
     if (failure === undefined && content !== undefined && this.#soft404.isSuspect(capture, content.title))
@@ -151,7 +164,11 @@ export class ResponseProcessor {
     const { settings, ordering } = this.options;
     const capture = cutAt(whole, settings.maxBodyBytes);
     const text = ordering.readsText === true;
-    const content = isHtml(capture) ? readContent(capture, { links: true, text, anchors: text }) : undefined;
+    // Under a login, a link's text may show that it logs out.
+    const anchors = text || this.site.login !== undefined;
+    const content = isHtml(capture)
+      ? readContent(capture, { links: true, related: true, text, anchors })
+      : undefined;
     const isNewListing = entry.listing && previous === undefined;
     const rejection = isNewListing
       ? this.site.rejection({ ...entry, listing: false, revisit: false })
@@ -176,6 +193,8 @@ export class ResponseProcessor {
       this.#links.follow(entry, capture, content, original);
     } else if (mayBeListing(entry, capture.type))
       listing = followListing(whole, entry, site, options.ordering, options.settings.round);
+    else if (wanted && headerValue(capture.headers, "link") !== undefined)
+      this.#links.follow(entry, capture, readContent(capture, {}), original);
     if (wanted) options.store(capture);
     const result: DetailedOutcome = wanted
       ? this.#countPage(entry, capture, previous, original)
@@ -205,7 +224,7 @@ export class ResponseProcessor {
   }
 
   /** A 304, a redirect or an error. */
-  #recordOtherStatus(entry: UrlEntry, capture: Capture, previous: CaptureRecord | undefined): void {
+  #recordOtherStatus(entry: UrlEntry, capture: Capture, { previous, sentCookies = "" }: RequestFacts): void {
     const { site } = this;
     const { store } = this.options;
     const { status, fetchedAt, address } = capture;
@@ -219,12 +238,12 @@ export class ResponseProcessor {
     } else if (status === 304 && entry.validators !== undefined) {
       site.markDone(entry, { outcome: "listing", detail: "not modified" }, status);
     } else if (target !== undefined) {
-      if (!entry.listing) store(capture);
-      followRedirect(site, entry, target, status);
+      this.#redirects.follow(entry, capture, target, { hasPage: previous !== undefined, sentCookies });
     } else if (status >= 400) {
       const gone = status === 404 || status === 410;
       // A refusal such as 403 may pass, so it does not replace a page that we have.
-      if (previous === undefined ? !entry.listing && !entry.revisit : gone) store(capture);
+      const isNews = !entry.revisit ? entry.status !== status : gone && entry.outcome === "redirect";
+      if (previous === undefined ? !entry.listing && isNews : gone) store(capture);
       if (gone) site.markDone(entry, { outcome: "not-found" }, status);
       else site.markFailed(entry, { outcome: "http-error", detail: `HTTP ${status}` }, status);
     } else {

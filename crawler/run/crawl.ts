@@ -1,13 +1,14 @@
-import { hash } from "node:crypto";
-import { hostOf, requireUrl } from "../../page/url.js";
+import { hostOf } from "../../page/url.js";
 import { quote, usageError } from "../../runtime/errors.js";
 import type { Store } from "../../storage/store.js";
 import type { CrawlDb } from "../frontier/crawl-db.js";
+import { accessChange, leadsToStandIn } from "../frontier/second-look.js";
 import { addCounts } from "../outcome.js";
 import { groupBySite, type SiteQueue } from "../schedule/site-queue.js";
 import { SeedScope } from "../scope/scope.js";
-import type { Seed } from "../seeds/seed.js";
+import { givenSeed, type Seed } from "../seeds/seed.js";
 import { SCOPES } from "../settings.js";
+import { fingerprint } from "./access.js";
 import {
   type CrawlOptions,
   type CrawlResult,
@@ -29,19 +30,10 @@ export interface CrawlPlan {
   plan: string;
 }
 
-function seedOf(given: string | Seed): Seed {
-  const seed = typeof given === "string" ? { url: given } : given;
-  return { schemeGuessed: !/^\s*https?:/i.test(seed.url), ...seed, url: requireUrl(seed.url) };
-}
-
-function fingerprint(value: unknown): string {
-  return hash("sha256", JSON.stringify(value), "base64url").slice(0, 16);
-}
-
 /** Throws a usage error for any bad option, and touches nothing. */
 export function planCrawl(options: CrawlOptions): CrawlPlan {
   const { scope = "site", blocklist, allowPrivate, resolve, filter } = options;
-  const seeds = options.seeds.map(seedOf);
+  const seeds = options.seeds.map(givenSeed);
   if (seeds.length === 0)
     throw usageError("no_seeds", "there is nothing to crawl; give a URL, or a file of them with --seeds");
   if (!SCOPES.includes(scope))
@@ -56,7 +48,7 @@ export function planCrawl(options: CrawlOptions): CrawlPlan {
 
 /** Delivers the seeds, and queues every site in scope that has work. Returns how many pages the job has stored so far. */
 function queueSites(
-  { db, ordering }: CrawlRun,
+  { db, ordering, access }: CrawlRun,
   siteQueue: SiteQueue,
   { seeds, job, plan }: CrawlPlan,
 ): number {
@@ -64,13 +56,25 @@ function queueSites(
   for (const { site, state } of db.sites()) {
     if (siteQueue.rulesFor(site, state) === undefined) continue;
     pages += state.pages[job] ?? 0;
-    if (state.plan !== plan || state.unfinished || state.queued > 0 || db.hasInboxLinks(site))
+    const { identity, limits } = accessChange(access, state.access);
+    if (
+      state.plan !== plan ||
+      identity ||
+      limits ||
+      state.unfinished ||
+      state.queued > 0 ||
+      db.hasInboxLinks(site)
+    )
       siteQueue.enqueue(site);
   }
   const links = seeds.map(({ url }) => ({ url, depth: 0, seed: true, priority: ordering.start(url, 0) }));
   for (const [site, batch] of groupBySite(links)) {
-    // A crawl that has nothing to show tries its seeds again.
-    if (pages > 0 && db.site(site)?.plan === plan) continue;
+    // A crawl that has nothing to show tries its seeds again, and so does one that was shown a page in their place.
+    const heldUp = batch.some(({ url }) => {
+      const entry = db.entry(url);
+      return entry !== undefined && leadsToStandIn(entry);
+    });
+    if (pages > 0 && db.site(site)?.plan === plan && !heldUp) continue;
     siteQueue.deliver(site, batch);
     siteQueue.enqueue(site, batch);
   }
@@ -103,7 +107,7 @@ export async function crawl(
     seeds.map(({ url }) => hostOf(url)),
     fixed,
   );
-  return CrawlRun.perform(store, options, async (run) => {
+  return CrawlRun.perform(store, { ...options, seeds }, async (run) => {
     const { db, result } = run;
     const siteQueue = run.newSiteQueue(scope, job);
     result.earlierPages = await db.write(() => {

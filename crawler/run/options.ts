@@ -5,10 +5,10 @@ import type { Header } from "../../page/headers.js";
 import type { Page } from "../../page/page.js";
 import type { Clock } from "../../runtime/clock.js";
 import { quote, usageError } from "../../runtime/errors.js";
+import { proxyChooser } from "../../runtime/proxy.js";
 import { addressesNamedBy, literalAddress } from "../fetch/address-guard.js";
 import type { Resolver } from "../fetch/dns.js";
 import type { Fetcher } from "../fetch/fetcher.js";
-import { proxyChooser } from "../fetch/proxy.js";
 import { type OrderInputs, orderSettings } from "../frontier/ordering/built-in.js";
 import type { Ordering } from "../frontier/ordering/ordering.js";
 import type { DetailedOutcome, OutcomeCounts } from "../outcome.js";
@@ -19,6 +19,7 @@ import {
   type Blocklist,
   type CrawlSettings,
   HTML_TYPES,
+  type Logins,
   type ScopeName,
   type SiteRules,
 } from "../settings.js";
@@ -77,6 +78,8 @@ export interface FetchOptions extends CrawlHooks {
   /** An e-mail address or a URL at which sites can reach the operator. */
   contact?: string;
   headers?: readonly Header[];
+  /** A Netscape cookie file, by its path or as its bytes. Its cookies are sent to the sites that they are for. */
+  cookies?: string | Uint8Array;
   /** Addresses to use for these host names, in place of DNS. */
   resolve?: Readonly<Record<string, string>>;
   allowPrivate?: boolean;
@@ -142,6 +145,7 @@ const MAX_WORKERS = 64;
 const MAX_TIMEOUT_MS = 86_400_000;
 const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
 const MIME_PATTERN = /^[\w!#$&^.+-]+\/(?:\*|[\w!#$&^.+-]+)$/;
+const CREDENTIALS = /^(?:authorization|cookie)$/i;
 const CONNECTION_HEADERS =
   /^(?:host|connection|keep-alive|upgrade|expect|te|content-length|transfer-encoding|proxy-.*)$/i;
 
@@ -226,7 +230,20 @@ function headersOf({ contact, headers = [] }: FetchOptions): Header[] {
   const email = /^(?:mailto:)?([^\s@/:]+@[^\s@/]+)$/.exec(contact ?? "")?.[1];
   if (email !== undefined) standard.push(["From", email]);
   const given = new Set(headers.map(([name]) => name.toLowerCase()));
-  return [...standard.filter(([name]) => !given.has(name.toLowerCase())), ...headers.map(checkHeader)];
+  const own = headers.map(checkHeader).filter(([name]) => !CREDENTIALS.test(name));
+  return [...standard.filter(([name]) => !given.has(name.toLowerCase())), ...own];
+}
+
+/** The headers that are part of a login, and so are not sent to every site. */
+export function credentialHeaders({
+  headers = [],
+}: FetchOptions): Pick<Logins, "cookieHeader" | "authorizationHeader"> {
+  const values = (wanted: string): string[] =>
+    headers.filter(([name]) => name.toLowerCase() === wanted).map((header) => checkHeader(header)[1]);
+  return {
+    cookieHeader: values("cookie").flatMap((value) => value.split(/ *; */).filter(Boolean)),
+    authorizationHeader: values("authorization").at(-1),
+  };
 }
 
 /** The `resolve` option with its host names normalised. */
@@ -252,7 +269,16 @@ export function namedAddresses(hosts: Iterable<string>, fixed: Record<string, st
 /** The settings that follow from the options alone. */
 export type FetchSettings = Omit<
   CrawlSettings,
-  "run" | "startedAt" | "job" | "plan" | "round" | "listingsOnly" | "namedAddresses" | "hasQuota"
+  | "run"
+  | "startedAt"
+  | "job"
+  | "plan"
+  | "round"
+  | "listingsOnly"
+  | "namedAddresses"
+  | "hasQuota"
+  | "logins"
+  | "access"
 >;
 
 export function settingsOf(options: FetchOptions): FetchSettings {

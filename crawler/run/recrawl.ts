@@ -1,8 +1,10 @@
 import type { Store } from "../../storage/store.js";
+import { accessChange } from "../frontier/second-look.js";
 import { byImportance, type RevisitCandidate, RevisitPlanner, selectRevisits } from "../schedule/revisits.js";
 import { groupBySite, type SiteQueue } from "../schedule/site-queue.js";
 import type { CrawlLink, Scope } from "../scope/scope.js";
 import { patternTest } from "../scope/url-filter.js";
+import { fingerprintOfGiven } from "./access.js";
 import {
   checked,
   checkOptions,
@@ -52,10 +54,11 @@ class RecrawlRound {
     continuousSince: number | undefined,
   ) {
     const fixed = fixedAddresses(options);
+    const { types, maxDepth, include, exclude, blocklist } = options;
     this.result = run.result;
     this.#pass = {
       job: JOB,
-      plan: JOB,
+      plan: fingerprintOfGiven(types, maxDepth, include, exclude, blocklist),
       round: number,
       robotsSince: continuousSince,
       fixed,
@@ -65,6 +68,7 @@ class RecrawlRound {
 
   async perform(): Promise<void> {
     const siteQueue = this.run.newSiteQueue(revisitScope(this.options), JOB);
+    await this.#endFalseAliases();
     await this.#readListings(siteQueue);
     await this.#revisitPages(siteQueue);
   }
@@ -76,6 +80,17 @@ class RecrawlRound {
   #planner(): RevisitPlanner {
     const { store, db, clock } = this.run;
     return new RevisitPlanner(store, db, this.number, clock.now());
+  }
+
+  /** A site that is no longer an alias has its URLs considered again, as after a change of flags. */
+  async #endFalseAliases(): Promise<void> {
+    const { db } = this.run;
+    const planner = this.#planner();
+    for (const { site, state } of db.sites()) {
+      if (state.aliasOf === undefined || !(await planner.differsFromAlias(site, state.aliasOf))) continue;
+      const changed = { ...state, aliasOf: undefined, recrawlPlan: "no alias" };
+      await db.write(() => db.apply({ site, state: changed, entries: [], contents: [] }));
+    }
   }
 
   async #readListings(siteQueue: SiteQueue): Promise<void> {
@@ -138,22 +153,24 @@ class RecrawlRound {
           sites++;
         }
       });
-    for await (const { url, gain } of candidates) {
-      if (links.push({ url, depth: 0, priority: gain, revisit: true, listing }) >= DELIVERED_AT_ONCE)
+    for await (const { url, gain, retry } of candidates) {
+      if (links.push({ url, depth: 0, priority: gain, revisit: true, retry, listing }) >= DELIVERED_AT_ONCE)
         await flush();
     }
     await flush();
     return sites;
   }
 
-  /** Queues the sites where a listing or an earlier round found pages that are still to fetch. */
+  /** Queues the sites where a listing or an earlier round found pages that are still to fetch, or whose settings differ. */
   #queueSitesWithNewPages(siteQueue: SiteQueue): Promise<number> {
     const { db } = this.run;
     return db.write(() => {
       let sites = 0;
       for (const { site, state } of db.sites()) {
         if (siteQueue.rulesFor(site, state) === undefined) continue;
+        const { identity, limits } = accessChange(this.run.access, state.access);
         if (
+          !(identity || limits || (state.recrawlPlan ?? "") !== this.#pass.plan) &&
           state.queued === 0 &&
           ![...db.inbox(site)].some(({ links }) => links.some(({ revisit }) => revisit))
         )

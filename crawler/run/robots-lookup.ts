@@ -11,6 +11,7 @@ import { type FetchOptions, settingsOf } from "./options.js";
 export async function lookUpRobots(
   site: string,
   options: Pick<FetchOptions, "allowPrivate" | "insecure" | "timeoutMs" | "resolver">,
+  authorization?: string,
 ): Promise<Uint8Array | DetailedOutcome> {
   const settings = settingsOf(options);
   const fetcher = new HttpFetcher(settings);
@@ -27,8 +28,10 @@ export async function lookUpRobots(
         mayConnectTo,
       );
       if ("outcome" in addresses) return addresses;
+      const headers = [...settings.headers];
+      if (authorization !== undefined && target === site) headers.push(["Authorization", authorization]);
       return fetcher
-        .fetch({ ...request, addresses, headers: settings.headers })
+        .fetch({ ...request, addresses, headers })
         .finally(() => fetcher.disconnect(target, "now"));
     },
     sleep,

@@ -19,9 +19,11 @@ import type { CrawlCheckpoint, CrawlLoad, Scheduler } from "../schedule/schedule
 import { SiteQueue } from "../schedule/site-queue.js";
 import { blocklistTest } from "../scope/blocklist.js";
 import type { Scope } from "../scope/scope.js";
-import type { CrawlSettings } from "../settings.js";
+import type { Seed } from "../seeds/seed.js";
+import type { Access, CrawlSettings, Logins } from "../settings.js";
 import type { CrawlThread, SchedulerCalls } from "../worker/thread.js";
 import { CrawlWorker } from "../worker/worker.js";
+import { accessOf, loginsOf } from "./access.js";
 import {
   type CrawlResult,
   type FetchOptions,
@@ -78,6 +80,7 @@ export class CrawlRun {
   readonly clock: Clock;
   readonly ordering: Ordering;
   readonly settings: FetchSettings;
+  readonly access: Access;
   readonly startedAt: number;
   /** The totals of the checkpoints so far. */
   readonly result: CrawlResult = {
@@ -90,6 +93,8 @@ export class CrawlRun {
     problems: [],
   };
   readonly #number: number;
+  /** The sites whose notice has been passed on. */
+  readonly #noticed = new Set<string>();
   /** No earlier run made a request after this time. */
   readonly #quietSince: number;
   #load: CrawlLoad = { queued: 0, sites: 0 };
@@ -97,7 +102,7 @@ export class CrawlRun {
   /** Does `work` as a new run, and keeps an incremental repository committing meanwhile. */
   static async perform<T>(
     store: Store,
-    options: FetchOptions,
+    options: FetchOptions & { seeds?: readonly Seed[] },
     work: (run: CrawlRun) => Promise<T>,
   ): Promise<T> {
     if (store.isCluster && (hasOwnCode(options) || options.resolver !== undefined))
@@ -105,12 +110,13 @@ export class CrawlRun {
         "invalid_option",
         "a cluster's workers cannot run a caller's functions; leave those options out",
       );
+    const logins = await loginsOf(options, store.id);
     const lock = await store.lock(CRAWL_LOCK, "crawling");
     const commits = store.commitContinuously();
     let db: CrawlDb | undefined;
     try {
       db = await openCrawlDb(store, lock);
-      const run = new CrawlRun(store, lock, db, options);
+      const run = new CrawlRun(store, lock, db, options, logins);
       await run.#saveNote(undefined);
       const result = await whilePublishingStatus(
         store,
@@ -130,9 +136,11 @@ export class CrawlRun {
     private readonly lock: Lock,
     readonly db: CrawlDb,
     private readonly options: FetchOptions,
+    private readonly logins: Logins | undefined,
   ) {
     this.clock = options.clock ?? systemClock;
     this.settings = settingsOf(options);
+    this.access = accessOf(options, logins, store.id);
     this.ordering = options.ordering ?? orderingOf(this.settings.order);
     this.startedAt = this.clock.now();
     const last = db.note<RunNote>("run");
@@ -236,6 +244,8 @@ export class CrawlRun {
     return {
       ...this.settings,
       ...{ job, plan, round, listingsOnly, namedAddresses, robotsSince },
+      logins: this.logins,
+      access: this.access,
       run: this.#number,
       startedAt: this.startedAt,
       hasQuota: Number.isFinite(pass.quota),
@@ -252,6 +262,14 @@ export class CrawlRun {
     result.bytes += bytes;
     result.pages += pagesIn(outcomes);
     for (const { site, state } of sites) {
+      if (
+        state.notice?.run === this.#number &&
+        this.#noticed.size < MAX_PROBLEMS &&
+        !this.#noticed.has(site)
+      ) {
+        this.#noticed.add(site);
+        options.onNotice?.(`${site}: ${state.notice.text}`);
+      }
       if (state.problem?.run !== this.#number || result.problems.length >= MAX_PROBLEMS) continue;
       if (result.problems.some((known) => known.site === site)) continue;
       const { outcome, detail } = state.problem;

@@ -1,5 +1,5 @@
 // Schedules revisits: which URLs a recrawl should check, when each is due, and which fit a budget.
-import type { CaptureRecord } from "../../page/capture.js";
+import { type CaptureRecord, isSuccess, sameDigest } from "../../page/capture.js";
 import { siteOf } from "../../page/url.js";
 import { Sorter } from "../../runtime/sorter.js";
 import { expiring } from "../../storage/maintain/lifetime.js";
@@ -10,7 +10,8 @@ import type { CrawlDb } from "../frontier/crawl-db.js";
 import { LEAST_RANK } from "../frontier/ordering/built-in.js";
 import { rankIn } from "../frontier/ordering/rank-table.js";
 import { newSiteState, type UrlEntry } from "../frontier/records.js";
-import { isFailure } from "../outcome.js";
+import { secondLookAt, wasAskedInVain } from "../frontier/second-look.js";
+import { isPage } from "../outcome.js";
 import type { RankTable } from "../settings.js";
 import { revisitValue } from "./freshness.js";
 
@@ -20,15 +21,16 @@ const EXPIRY_NOTICE_MS = 14 * DAY_MS;
 const EXPIRY_NOTICE_SHARE = 0.2;
 /** Above any gain in freshness. */
 const EXPIRY_GAIN = 1e13;
-/** A URL that failed, or a page that went missing, is tried again this often, and a missing one for this long. */
-const RETRY_INTERVAL_MS = DAY_MS / 2;
-const RETRY_MISSING_FOR_MS = 30 * DAY_MS;
+/** A URL that gave no page gains this share of the time for which it is overdue, so that a budget reaches it in the end. */
+const OVERDUE_GAIN_SHARE = 0.1;
 
 /** A URL that a recrawl might visit. */
 export interface RevisitCandidate {
   url: string;
   gain: number;
   dueAt: number;
+  /** See `CrawlLink.retry`. */
+  retry?: boolean;
 }
 
 /** Lists what one round of a recrawl could visit, leaving out what that round has visited already. */
@@ -47,34 +49,30 @@ export class RevisitPlanner {
     for (const { site, state } of this.db.sites()) {
       if (state.listings === 0) continue;
       for (const entry of this.db.entries(site)) {
-        const leftToIndex = entry.listedAt !== undefined && !isFailure(entry.outcome);
-        if (
-          !entry.listing ||
-          (entry.status === undefined && !isFailure(entry.outcome)) ||
-          leftToIndex ||
-          this.#visited(entry)
-        )
-          continue;
+        if (!entry.listing || this.#visited(entry)) continue;
+        const wasRead = entry.status !== undefined && entry.listedAt === undefined;
+        if (!wasRead && !wasAskedInVain(entry)) continue;
         yield { url: entry.url, gain: 0, dueAt: entry.at + intervalMs };
       }
     }
   }
 
-  /** Yields the pages that are about to expire, then every page (so those come twice), then the URLs that failed. */
+  /** Yields the pages that are about to expire, then every page (so those come twice), then the URLs that gave none. */
   async *pages(): AsyncGenerator<RevisitCandidate> {
     yield* this.#expiring();
     const { snapshot, release } = await this.store.snapshots.holdNewest();
     try {
-      for await (const { block, indexes } of feed(snapshot, {}, { bodies: false })) {
+      for await (const { block, indexes } of feed(snapshot, { status: "all" }, { bodies: false })) {
         for (const index of indexes) {
-          const candidate = this.#weigh(block.records[index]);
+          const record = block.records[index];
+          const candidate = isSuccess(record.status) ? this.#weigh(record) : this.#unlogged(record);
           if (candidate !== undefined) yield candidate;
         }
       }
     } finally {
       await release();
     }
-    yield* this.#failures();
+    yield* this.#secondLooks();
   }
 
   #visited(entry: UrlEntry | undefined): boolean {
@@ -111,19 +109,46 @@ export class RevisitPlanner {
     return this.#trusted.dates;
   }
 
-  *#failures(): Generator<RevisitCandidate> {
+  /** A redirect or an error that our crawler stored, but whose crawl database is gone, as in a backup. */
+  #unlogged({ url, imported, fetchedAt }: CaptureRecord): RevisitCandidate | undefined {
+    return imported || this.db.entry(url) !== undefined ? undefined : this.#overdue(url, fetchedAt);
+  }
+
+  *#secondLooks(): Generator<RevisitCandidate> {
     for (const { site, state } of this.db.sites()) {
-      if (state.rules === undefined) continue;
+      // On a site that no crawl took pages from, only imported pages are ever asked for.
+      const imported = state.rules === undefined || state.rules.prefixes?.length === 0;
+      const { problem } = state;
       for (const entry of this.db.entries(site)) {
-        const { url, outcome, history, at } = entry;
-        const worthIt =
-          history === undefined
-            ? isFailure(outcome)
-            : outcome === "not-found" && this.now - history.checkedAt < RETRY_MISSING_FOR_MS;
-        if (worthIt && !entry.listing && !this.#visited(entry))
-          yield { url, gain: 0, dueAt: at + RETRY_INTERVAL_MS };
+        if (entry.listing || this.#visited(entry)) continue;
+        const wasPage = imported || entry.history !== undefined;
+        const heldUp = problem !== undefined && entry.queued && entry.round === 0;
+        const dueAt = secondLookAt(heldUp ? { ...entry, ...problem } : entry, wasPage);
+        if (dueAt !== undefined) yield { ...this.#overdue(entry.url, dueAt), retry: !wasPage };
       }
     }
+  }
+
+  #overdue(url: string, dueAt: number): RevisitCandidate {
+    return { url, dueAt, gain: OVERDUE_GAIN_SHARE * Math.max(0, this.now - dueAt) };
+  }
+
+  /** Whether a site that was taken for an alias has a page that, as last checked, differs from the other name's. */
+  async differsFromAlias(site: string, aliasOf: string): Promise<boolean> {
+    const snapshot = await this.store.snapshot();
+    for (const entry of this.db.entries(site)) {
+      const twin = isPage(entry.outcome) ? this.db.entry(aliasOf + entry.url.slice(site.length)) : undefined;
+      if (twin === undefined) continue;
+      const [own, other] = await Promise.all(
+        [entry, twin].map(({ url }) => snapshot.find(url, { exact: true })),
+      );
+      if (own === undefined || (other !== undefined && sameDigest(own.record, other.record))) continue;
+      // Otherwise one may only have been checked before a change, and the other after it.
+      const changedAt = Math.max(own.record.fetchedAt, other?.record.fetchedAt ?? twin.at);
+      if ((entry.round > 0 && entry.round === twin.round) || Math.min(entry.at, twin.at) >= changedAt)
+        return true;
+    }
+    return false;
   }
 }
 

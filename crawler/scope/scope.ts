@@ -27,6 +27,10 @@ export interface CrawlLink {
   listedAt?: number;
   /** It is to be fetched although it has been fetched before. */
   revisit?: boolean;
+  /** With `revisit`: it has never been a page, so the rules and limits for a new URL apply to it. */
+  retry?: boolean;
+  /** Its text says that it ends a session. */
+  logsOut?: boolean;
 }
 
 /** Which sites a run covers. */

@@ -1,6 +1,6 @@
 // Crawler traps: signs that a URL belongs to an endless set. Each test errs towards fetching, since a lost
-// page costs more than a wasted request. `urlFilter` cuts the URLs that `trapIn` names. The two traps that
-// only content reveals, empty calendars and copies of copies, are cut in parse/page-links.ts.
+// page costs more than a wasted request. `urlFilter` cuts the URLs that `trapIn` names. The traps that
+// only content reveals, such as empty calendars and copies of copies, are cut in parse/page-links.ts.
 import { siteOf } from "../../page/url.js";
 
 const MAX_PATH_SEGMENTS = 32;

@@ -1,5 +1,5 @@
 // The values on one line of a seed file.
-import { MAX_URL_LENGTH, normalizeUrl } from "../../page/url.js";
+import { MAX_URL_LENGTH, normalizeUrl, requireUrl } from "../../page/url.js";
 import { quote, usageError } from "../../runtime/errors.js";
 import { parseDuration } from "../../runtime/units.js";
 
@@ -8,6 +8,8 @@ export interface Seed {
   url: string;
   /** @internal The line gave no scheme, so `url` has https, and http is worth trying if that fails. */
   schemeGuessed?: boolean;
+  /** @internal The Authorization header for the user and password that were written in the URL. */
+  authorization?: string;
   delayMs?: number;
   maxPages?: number;
   region?: string;
@@ -38,6 +40,38 @@ export function settingNamed(name: string): SeedSetting | undefined {
   return SETTING_NAMES.find(([, spelling]) => spelling.test(plain))?.[0];
 }
 
+/** The text with anything that may be a password in a URL hidden, even if the URL is not valid. */
+export function withoutPassword(text: string): string {
+  return text
+    .slice(0, MAX_URL_LENGTH)
+    .replace(/^((?:.*?\/\/)?[^/:@]*):(?!\/\/)(?:.*@|(?<=\/\/[^[]*)(?!\d*(?:[/\s,;]|$)).*)/s, "$1:***@");
+}
+
+/** Basic authentication (RFC 7617) for the user and password in a URL, if it has them. */
+export function authorizationIn(address: string): Pick<Seed, "authorization"> {
+  const url = address.includes("@") ? URL.parse(address) : null;
+  if (url === null || url.username + url.password === "") return {};
+  const bytes = `${url.username}:${url.password}`.replace(/%([\da-f]{2})/gi, (_, hex) =>
+    String.fromCharCode(Number.parseInt(hex, 16)),
+  );
+  return { authorization: `Basic ${Buffer.from(bytes, "latin1").toString("base64")}` };
+}
+
+/** A seed from an argument or from a program. */
+export function givenSeed(given: string | Seed): Seed {
+  const seed = typeof given === "string" ? { url: given } : given;
+  if (/:.*@/s.test(seed.url.replace("://", "")) && normalizeUrl(seed.url) === undefined) {
+    const remedy =
+      "write it like https://user:password@example.org/, with / ? # in a password as %2F %3F %23";
+    throw usageError(
+      "invalid_url",
+      `${quote(withoutPassword(seed.url))} is not a valid http or https URL; ${remedy}`,
+    );
+  }
+  const schemeGuessed = !/^\s*https?:/i.test(seed.url);
+  return { schemeGuessed, ...authorizationIn(seed.url), ...seed, url: requireUrl(seed.url) };
+}
+
 /** The seed that `text` names, if it is a URL or a host name. */
 export function seedOf(text: string): Seed | undefined {
   if (text.length > MAX_URL_LENGTH || /[\ufffd\p{Cc}]/u.test(text)) return undefined;
@@ -46,7 +80,9 @@ export function seedOf(text: string): Seed | undefined {
   if (schemeGuessed && !BARE_HOST.test(address)) return undefined;
   const url = normalizeUrl(schemeGuessed ? `https://${address}` : address);
   // URL parsers allow separators in a host name; no real host has one.
-  return url === undefined || /^https?:\/\/[^/]*[,;"*]/.test(url) ? undefined : { url, schemeGuessed };
+  return url === undefined || /^https?:\/\/[^/]*[,;"*]/.test(url)
+    ? undefined
+    : { url, schemeGuessed, ...authorizationIn(address) };
 }
 
 export function requireSeed(text: string): Seed {
@@ -58,7 +94,7 @@ export function requireSeed(text: string): Seed {
 }
 
 export function badValue(text: string, fault: string): Error {
-  return usageError("invalid_seed", `${quote(text)} ${fault}`);
+  return usageError("invalid_seed", `${quote(withoutPassword(text))} ${fault}`);
 }
 
 /** A bare number is in the column's unit. */

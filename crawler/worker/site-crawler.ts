@@ -1,21 +1,22 @@
 // The crawl loop of one site. To follow one fetch, read `visit` here, then `SiteFetcher.request` in
 // fetch/site-fetcher.ts, then `ResponseProcessor.process` in parse/response-processor.ts.
-import type { Capture, CaptureRecord } from "../../page/capture.js";
+import { type Capture, type CaptureRecord, isSuccess } from "../../page/capture.js";
 import { Alarm, type Clock } from "../../runtime/clock.js";
-import { type FetchResponse, isResponse } from "../fetch/fetcher.js";
+import { type FetchResponse, type FetchResult, isRedirect, isResponse } from "../fetch/fetcher.js";
 import { retryDelayMs, SiteHealth } from "../fetch/retry.js";
 import type { RobotsRules } from "../fetch/robots-parser.js";
 import { robotsRejection } from "../fetch/robots-txt.js";
 import { type SiteFetcher, stopsSite } from "../fetch/site-fetcher.js";
 import { validators } from "../frontier/change-history.js";
 import type { ReleaseReason, UrlEntry } from "../frontier/records.js";
+import { isPermanentRedirect } from "../frontier/second-look.js";
 import type { SiteFrontier } from "../frontier/site-frontier.js";
 import type { DetailedOutcome } from "../outcome.js";
 import { AliasSample } from "../parse/duplicates.js";
 import { MAX_LISTING_BYTES } from "../parse/listing.js";
 import { offerSitemaps, SITEMAP_DEPTH } from "../parse/listing-links.js";
 import { fallBackToHttp } from "../parse/redirects.js";
-import type { ResponseProcessor } from "../parse/response-processor.js";
+import type { RequestFacts, ResponseProcessor } from "../parse/response-processor.js";
 import { SitePageQuota } from "../schedule/page-quota.js";
 import type { RankCutoff } from "../schedule/priority.js";
 import type { Scheduler } from "../schedule/scheduler.js";
@@ -23,14 +24,28 @@ import type { CrawlLink } from "../scope/scope.js";
 import type { CrawlSettings } from "../settings.js";
 import type { Checkpointer } from "./checkpointer.js";
 import { PackDownloader } from "./pack-downloader.js";
+import { SessionWatch } from "./session-watch.js";
+import { SettingsReview } from "./settings-review.js";
 
 /** How often a site that waits for better sites asks again whether it may go on. */
 const YIELD_MS = 1000;
+/** A site without /sitemap.xml is asked for it again after this long. */
+const SITEMAP_GUESS_INTERVAL_MS = 30 * 86_400_000;
 
 export interface SiteCrawlerOptions {
   settings: Pick<
     CrawlSettings,
-    "run" | "round" | "job" | "plan" | "order" | "listingsOnly" | "connections" | "hasQuota" | "maxBodyBytes"
+    | "run"
+    | "startedAt"
+    | "access"
+    | "round"
+    | "job"
+    | "plan"
+    | "order"
+    | "listingsOnly"
+    | "connections"
+    | "hasQuota"
+    | "maxBodyBytes"
   >;
   clock: Clock;
   scheduler: Pick<Scheduler, "reserve" | "settle" | "claim">;
@@ -43,6 +58,12 @@ export interface SiteCrawlerOptions {
   currentPage(url: string): Promise<CaptureRecord | undefined>;
 }
 
+/** Whether the same request may well get another answer in the next run. */
+function mayPass(result: FetchResult): boolean {
+  if (!isResponse(result) || retryDelayMs(result, 1) !== undefined) return true;
+  return isRedirect(result.status) && !isPermanentRedirect(result.status);
+}
+
 /** Crawls one leased site until it has nothing left, cannot go on, or is stopped. */
 export class SiteCrawler {
   /** Why the lease ends. It is set with no `await` after the last look at the queue, so that no link arrives unseen. */
@@ -51,6 +72,8 @@ export class SiteCrawler {
   readonly #quota: SitePageQuota;
   readonly #packs: PackDownloader;
   readonly #health = new SiteHealth();
+  readonly #review: SettingsReview;
+  readonly #sessionWatch: SessionWatch;
   readonly #aliasSample: AliasSample | undefined;
   #inboxHasLinks = true;
   #inboxLeftUnread = false;
@@ -71,13 +94,16 @@ export class SiteCrawler {
       fetcher.stop(),
     );
     this.#packs = new PackDownloader(site, fetcher, this, options);
+    this.#review = new SettingsReview(site, options, () => this.#interrupted);
+    this.#sessionWatch = new SessionWatch(site.login !== undefined);
     this.#aliasSample = settings.round === 0 && pages === 0 ? new AliasSample(site.name) : undefined;
   }
 
   async run(): Promise<void> {
     const { settings, cutoff } = this.options;
     try {
-      await this.#applyNewSettings();
+      if (this.site.state.problem?.run === settings.run) this.fetcher.stop();
+      await this.#review.applySettings();
       do {
         await Promise.all(Array.from({ length: settings.connections }, () => this.#fetchLoop()));
         if (this.#isActive) await this.#guessSitemap();
@@ -142,13 +168,22 @@ export class SiteCrawler {
 
     const previous = entry.revisit ? await currentPage(entry.url) : undefined;
     const { url, priority, listing, revisit } = entry;
+    let sentCookies = "";
     let reserved = false;
     let used = false;
     try {
       const result = await fetcher.request({
         url,
         priority,
-        headers: previous === undefined ? (revisit ? entry.validators : undefined) : validators(previous),
+        headers:
+          previous === undefined
+            ? revisit
+              ? entry.validators
+              : undefined
+            : validators(previous, settings.maxBodyBytes),
+        onCookies: (cookies) => {
+          sentCookies = cookies;
+        },
         bodyLimit: (status, headers) => processor.bodyLimit(entry, status, headers),
         // Reserved only after the delays, or a site that waits would keep pages from sites that are ready.
         confirm: async () => {
@@ -163,7 +198,7 @@ export class SiteCrawler {
       let page: Capture | undefined;
       const retryInMs = retryDelayMs(result, entry.attempts + 1);
       if (retryInMs !== undefined) this.#retryLater(entry, retryInMs);
-      else if (isResponse(result)) page = await processor.process(entry, result, previous);
+      else if (isResponse(result)) page = await this.#process(entry, result, { previous, sentCookies });
       else site.markFailed(entry, result);
       // A recrawl's budget is for requests; a crawl's limit is on pages.
       used = settings.round > 0 ? !listing : page !== undefined;
@@ -179,13 +214,32 @@ export class SiteCrawler {
     }
   }
 
+  async #process(
+    entry: UrlEntry,
+    response: FetchResponse,
+    request: RequestFacts,
+  ): Promise<Capture | undefined> {
+    const { state } = this.site;
+    const { settings, currentPage } = this.options;
+    const text = this.#sessionWatch.note(entry, response);
+    if (text !== undefined && state.notice?.run !== settings.run) state.notice = { text, run: settings.run };
+    // Even on a first visit, the repository may have the page from an import or an earlier crawl database.
+    const mayReplacePage = !entry.revisit && !isSuccess(response.status) && response.status !== 304;
+    const previous = mayReplacePage ? await currentPage(entry.url) : request.previous;
+    return this.processor.process(entry, response, { ...request, previous });
+  }
+
   /** Processes a page that came in a pack. It counts against the page limits as a fetched one does. */
   async receive(entry: UrlEntry, response: FetchResponse): Promise<void> {
     const previous = entry.revisit ? await this.options.currentPage(entry.url) : undefined;
     if (!(await this.#quota.reserve())) return;
     let page: Capture | undefined;
     try {
-      page = await this.processor.process(entry, { ...response, address: this.fetcher.address }, previous);
+      page = await this.processor.process(
+        entry,
+        { ...response, address: this.fetcher.address },
+        { previous },
+      );
     } finally {
       this.#quota.settle(page !== undefined);
     }
@@ -256,6 +310,7 @@ export class SiteCrawler {
     const rules = await this.fetcher.robots.load(refetch);
     if (rules === undefined || "outcome" in rules) return rules && this.#giveUp(rules);
     if (this.site.takesPages) offerSitemaps(this.site, rules.sitemaps);
+    await this.#review.applyRobots(this.fetcher.robots.body, rules);
     return rules;
   }
 
@@ -270,40 +325,24 @@ export class SiteCrawler {
     if (this.fetcher.signal.aborted) return;
     this.fetcher.stop();
     if (!fallBackToHttp(this.site, problem))
-      this.site.state.problem = { ...problem, run: this.options.settings.run };
-  }
-
-  /** If the ordering or the rules differ from those of the site's last crawl, goes through its saved URLs again. */
-  async #applyNewSettings(): Promise<void> {
-    const { site } = this;
-    const { run, round, plan, order } = this.options.settings;
-    if (site.state.problem?.run === run) this.fetcher.stop();
-    else site.state.problem = undefined;
-    if (round > 0) return;
-    if (site.takesPages || site.state.rules === undefined) site.state.rules = site.rules;
-    const reorder = (site.state.order ?? order.id) !== order.id;
-    const replan = site.state.plan !== plan;
-    if (replan) site.state.aliasOf = undefined;
-    for (const entry of replan || reorder ? site.savedEntries() : []) {
-      if (this.#interrupted) return;
-      if (reorder) site.rescore(entry);
-      if (replan) site.reconsider(entry);
-      await this.options.checkpointer.backpressure();
-    }
-    site.state.plan = plan;
-    site.state.order = order.id;
+      this.site.state.problem = { ...problem, run: this.options.settings.run, at: this.options.clock.now() };
   }
 
   /** Once links give out, a site whose robots.txt names no sitemap may still have one at /sitemap.xml. */
   async #guessSitemap(): Promise<void> {
     const { name, state, rules, urls, newPages } = this.site;
     const url = `${name}/sitemap.xml`;
-    const hasPages = newPages > 0 || Object.hasOwn(state.pages, this.options.settings.job);
-    if (state.triedSitemap || !hasPages || rules.maxDepth <= SITEMAP_DEPTH) return;
+    const { job, startedAt, listingsOnly } = this.options.settings;
+    const hasPages = newPages > 0 || Object.hasOwn(state.pages, job);
+    const due = state.triedSitemap ? (state.sitemapDueAt ?? 0) < startedAt && !listingsOnly : hasPages;
+    if (!due || rules.maxDepth <= SITEMAP_DEPTH) return;
     if (state.aliasOf !== undefined || urls.find(url) !== undefined) return;
     const namesNone = (await this.#robotsRules())?.sitemaps.length === 0;
     const result = namesNone ? await this.fetcher.fetchResource(url, MAX_LISTING_BYTES) : undefined;
-    state.triedSitemap = !this.fetcher.signal.aborted;
+    if (this.fetcher.signal.aborted) return;
+    state.triedSitemap = true;
+    state.sitemapDueAt =
+      startedAt + (result !== undefined && mayPass(result) ? 0 : SITEMAP_GUESS_INTERVAL_MS);
     if (result !== undefined && isResponse(result)) this.processor.processGuessedSitemap(url, result);
   }
 
@@ -323,7 +362,7 @@ export class SiteCrawler {
       const entry = site.urls.peek(Number.POSITIVE_INFINITY);
       if (entry === undefined) return;
       if (entry.revisit) site.markFailed(entry, problem);
-      else site.postpone(entry);
+      else site.postpone(entry, entry.round === 0 ? undefined : problem);
       await checkpointer.backpressure();
     }
   }

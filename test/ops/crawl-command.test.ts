@@ -48,7 +48,7 @@ test("crawl, the same crawl again, outcomes and recrawl", async () => {
 
   pages["/zebra"] = html("Okapis");
   const recrawl = await cli(["recrawl", "--all", "--json", ...repo, "--resolve", "a.test=127.77.9.1"]);
-  expect(JSON.parse(recrawl.stdout).outcomes).toEqual({ changed: 1, unchanged: 1 });
+  expect(JSON.parse(recrawl.stdout).outcomes).toEqual({ changed: 1, unchanged: 1, "not-found": 1 });
   expect((await cli(["search", "okapis", ...repo])).stdout).toContain(`${site}/zebra`);
 });
 

@@ -50,7 +50,7 @@ export function randomPages(count, seed = 1) {
 
 /**
  * Many sites, which log every request. A site is a map from path to answer, or a function of the path.
- * An answer is HTML text, `{status, headers, body, latencyMs}`, `{wire(response)}` to misbehave on a
+ * An answer is HTML text, `{status, headers, body, truncated, latencyMs}`, `{wire(response)}` to misbehave on a
  * real socket, `{failure}` to fail in-process, or a function of the request that gives one of these.
  *
  * `add` makes a site that only `fetcher` reaches, on any clock. `serve` puts one on a loopback socket.
@@ -77,7 +77,7 @@ export class SimulatedWeb {
       if (answer.failure) return { outcome: answer.failure };
       const list = Object.entries(answer.headers);
       const limit = bodyLimit(answer.status, list);
-      const truncated = answer.body.length > limit ? "length" : undefined;
+      const truncated = answer.body.length > limit ? "length" : answer.truncated;
       return {
         status: answer.status,
         headers: list,

@@ -1,4 +1,4 @@
-import { describeOutcome, isPage } from "../../../crawler/outcome.js";
+import { describeOutcome, isPage, OUTCOMES } from "../../../crawler/outcome.js";
 import { crawl, planCrawl } from "../../../crawler/run/crawl.js";
 import type { CrawlResult } from "../../../crawler/run/options.js";
 import { type LoggedOutcome, OutcomeLog } from "../../../crawler/run/outcome-log.js";
@@ -21,6 +21,8 @@ interface CrawlFlags extends FetchFlags {
   scope: ScopeName;
   maxQueue?: number;
 }
+
+const SITE_FAILURES = Object.values(OUTCOMES);
 
 async function readSeeds(path: string): Promise<Seed[]> {
   const { seeds, problems } = parseSeeds(await readInput("--seeds", path, MAX_SEED_FILE_BYTES));
@@ -55,8 +57,11 @@ async function explainEmptyCrawl(store: Store, seeds: readonly Seed[]): Promise<
     return false;
   }
   const cause = logged === undefined ? "" : `: ${logged.url}: ${describeOutcome(logged)}`;
-  const remedy =
-    seeds.length > 1 ? "webbase outcomes tells of the other seeds" : "check the URL and the flags";
+  const advice =
+    logged?.status === 401
+      ? "give a valid login, as in https://user:password@example.org/ or with --cookies"
+      : "check the URL and the flags";
+  const remedy = seeds.length > 1 ? "webbase outcomes tells of the other seeds" : advice;
   throw new WebBaseError("failed", "nothing_fetched", `no page could be fetched${cause}; ${remedy}`);
 }
 
@@ -88,10 +93,11 @@ export async function crawlSites(urls: string[], flags: CrawlFlags): Promise<voi
     maxQueue: flags.maxQueue,
   };
   const plan = planCrawl(options);
-  // With one seed, a problem is most likely the crawl's one error.
+  // With one seed, the site's failure is most likely the crawl's one error, and is not said twice.
   const held: string[] = [];
   if (seeds.length === 1 && flags.scope !== "web" && flags.scope !== "domain")
-    options.onNotice = (text) => held.push(text);
+    options.onNotice = (text) =>
+      SITE_FAILURES.some((reason) => text.includes(reason)) ? held.push(text) : warn(text);
   const store = await Store.open(flags.repo, { create: true });
   try {
     const startedAt = Date.now();

@@ -1,6 +1,8 @@
 // What the commands crawl and recrawl share.
+import { existsSync } from "node:fs";
 import type { CrawlResult, FetchOptions } from "../../../crawler/run/options.js";
 import { parseBlocklist } from "../../../crawler/scope/blocklist.js";
+import { MAX_COOKIE_FILE_BYTES, parseCookieFile } from "../../../crawler/seeds/cookie-file.js";
 import type { Blocklist } from "../../../crawler/settings.js";
 import type { Header } from "../../../page/headers.js";
 import { quote, usageError } from "../../../runtime/errors.js";
@@ -40,6 +42,7 @@ export interface FetchFlags
   domainDelay?: number;
   timeout?: number;
   header?: string[];
+  cookies?: string;
   resolve?: string[];
   workers?: number;
   commit: boolean;
@@ -72,6 +75,18 @@ async function readBlocklist(path: string): Promise<Blocklist> {
   return parseBlocklist(bytes, path);
 }
 
+/** The file's bytes, checked here so that a bad file is refused by name and before a repository is created. */
+async function readCookies(path: string): Promise<Uint8Array> {
+  if (/^[^/\\]*=/.test(path) && !existsSync(path))
+    throw usageError(
+      "invalid_cookies",
+      '--cookies takes a file; give single cookies like --header "Cookie: name=value"',
+    );
+  const bytes = await readInput("--cookies", path, MAX_COOKIE_FILE_BYTES);
+  parseCookieFile(bytes, path);
+  return bytes;
+}
+
 /** The options that the flags stand for, with progress on stderr. */
 export async function fetchOptions(flags: FetchFlags, progress: Progress): Promise<FetchOptions> {
   const { maxPages, maxPagesPerSite, maxDepth, include, exclude, order, connections, contact, allowPrivate } =
@@ -87,6 +102,7 @@ export async function fetchOptions(flags: FetchFlags, progress: Progress): Promi
     domainDelayMs: flags.domainDelay,
     timeoutMs: flags.timeout,
     headers: flags.header?.map(parseHeader),
+    cookies: flags.cookies === undefined ? undefined : await readCookies(flags.cookies),
     resolve: flags.resolve === undefined ? undefined : Object.fromEntries(flags.resolve.map(parseResolve)),
     insecure: flags.insecure,
     workers: flags.workers,

@@ -29,6 +29,7 @@ function addFetchFlags(command: Command): Command {
     .optionsGroup("Network:")
     .option("--timeout <duration>", "the time that one request may take (default: 30s)", duration)
     .option("--header <name: value>", "send this header; repeatable", repeatable)
+    .option("--cookies <file>", "start with the cookies of this Netscape cookie file, to crawl logged in")
     .option("--resolve <host=address>", "use this address, not DNS; repeatable", repeatable)
     .option("--allow-private", "also fetch from private, loopback and link-local addresses")
     .option("--insecure", "accept certificates that are not valid, and old versions of TLS")

@@ -80,3 +80,11 @@ test.each([
   ["2017-02-30", undefined],
   ["01/02/2017", undefined],
 ])("the date %s", (text, iso) => expect(listedTime(text)).toBe(iso && Date.parse(iso)));
+
+test.each(["\n", "<!-- cached in 0.2 s -->", "\x1f"])("gzip data that is followed by %j is read", (rest) => {
+  const members = ["http://a.test/1\n", "http://a.test/2"].map((text) => gzipSync(text));
+  expect(parse(Buffer.concat([...members, Buffer.from(rest)]))).toEqual({
+    pages: [{ url: "http://a.test/1" }, { url: "http://a.test/2" }],
+    listings: [],
+  });
+});

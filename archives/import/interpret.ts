@@ -15,22 +15,14 @@ import {
 } from "../../page/capture.js";
 import { isShorterThanDeclared, missingBytes, namesCoding } from "../../page/current.js";
 import { type Header, headerValue, mimeType } from "../../page/headers.js";
+import { headEnd, headWithoutStatus, parseHead } from "../../page/http-head.js";
 import { normalizeUrl } from "../../page/url.js";
 import { quote } from "../../runtime/errors.js";
 import { formatSize } from "../../runtime/units.js";
 import { MAX_HEAD_BYTES } from "../bytes/limits.js";
 import { httpDate, parseArchiveDate } from "../warc/date.js";
 import { type Digest, isDigestOf, parseDigest } from "../warc/digest.js";
-import {
-  headEnd,
-  headWithoutStatus,
-  METHOD_FIELD,
-  methodOf,
-  parseHead,
-  REWRITTEN_FIELD,
-  statusOf,
-  undoRewrites,
-} from "../warc/http-message.js";
+import { METHOD_FIELD, methodOf, REWRITTEN_FIELD, statusOf, undoRewrites } from "../warc/http-message.js";
 import { type DecodedPayload, decodePayload } from "../warc/http-payload.js";
 import type { ArchiveRecord, WarcFields } from "../warc/reader.js";
 import type { SkipReason } from "./reasons.js";

@@ -1,10 +1,11 @@
 // Parses WARC records (ISO 28500), and ARC records as if they were WARC, from a decompressed archive.
 import { headerValue } from "../../page/headers.js";
+import { headEnd, headWithoutStatus, parseHead } from "../../page/http-head.js";
 import { formatSize } from "../../runtime/units.js";
 import type { ArchivePosition, Decompressor, MemberError } from "../bytes/decompressor.js";
 import { MAX_BLOCK_BYTES, MAX_HEAD_BYTES } from "../bytes/limits.js";
 import { isDigestOf, parseDigest } from "./digest.js";
-import { headEnd, headWithoutStatus, parseHead, statusOf } from "./http-message.js";
+import { statusOf } from "./http-message.js";
 
 /** A record's WARC headers by lower-case name. An ARC record's are given the same names. */
 export type WarcFields = Map<string, string>;

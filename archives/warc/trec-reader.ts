@@ -1,11 +1,12 @@
 // Parses TREC's web format (WT2g, WT10g, GOV, GOV2) as if it were WARC. Each document is
 // <DOC> <DOCNO>id</DOCNO> <DOCHDR> a line with the URL, the HTTP head </DOCHDR> the body </DOC>.
 import { type Header, headerValue } from "../../page/headers.js";
+import { parseHead } from "../../page/http-head.js";
 import { formatSize } from "../../runtime/units.js";
 import type { ArchivePosition, Decompressor } from "../bytes/decompressor.js";
 import { MAX_BLOCK_BYTES, MAX_HEAD_BYTES } from "../bytes/limits.js";
 import { httpDate } from "./date.js";
-import { formatResponseHead, parseHead, statusOf } from "./http-message.js";
+import { formatResponseHead, statusOf } from "./http-message.js";
 import type { ArchiveRecord, DamagedRecord, WarcFields } from "./reader.js";
 
 const DOC_START = /^<DOC>\s*<DOCNO>/;

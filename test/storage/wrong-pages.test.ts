@@ -36,6 +36,8 @@ test.each(["log", "hash"])(
       later("cut", CUT),
       reviseCapture(later("cut", { ...CUT, fetchedAt: 3 }), { revisitOf: url("cut"), body: NO_BODY }),
       later("only-cut", CUT),
+      capture(url("headers"), "Content-Type: text/html\n\nwhole", { headers: [], imported: true }),
+      capture(url("sound-text"), "Note: this\n\ntext", { headers: [], imported: true }),
       later("slice", SLICE),
       later("only-slice", SLICE),
       later("truncated", { truncated: "length" }),
@@ -48,24 +50,26 @@ test.each(["log", "hash"])(
     const before = await store.snapshot();
     const { problems } = await check(store);
     expect(problems.flatMap(({ urls }) => urls).sort()).toEqual(
-      ["cut", POSTED, "only-cut", "only-slice", "slice", "truncated"].map(url),
+      ["cut", POSTED, "headers", "only-cut", "only-slice", "slice", "truncated"].map(url),
     );
 
     expect(await repair(store)).toMatchObject({ problems: [], repaired: problems });
     const after = await store.snapshot();
     expect(await pagesOf(after, { since: before.number })).toEqual({
       [url("cut")]: "whole",
+      [url("headers")]: "whole",
       [url("only-cut")]: "wh",
       [url("slice")]: "whole",
       [url("truncated")]: "whole",
     });
+    expect((await after.get(url("headers"))).type).toBe("text/html");
     expect((await after.get(url("only-cut"))).truncated).toBe("disconnect");
     expect((await collect(removedSince(after, before.number))).sort()).toEqual(
       [POSTED, "only-slice"].map(url),
     );
     const everything = async (snapshot) =>
       (await fed(snapshot, { allCaptures: true, status: "all" }))
-        .map((each) => `${each.url} ${each.fetchedAt} ${each.body}`)
+        .map((each) => `${each.url} ${each.fetchedAt} ${each.body.subarray(-5)}`)
         .sort();
     expect(await everything(after)).toEqual(await everything(before));
   },

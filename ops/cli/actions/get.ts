@@ -51,7 +51,7 @@ async function whyAbsent(url: string, flags: GetFlags): Promise<string> {
   const failure = answers.findLast(({ status }) => status >= 400);
   if (failure === undefined) {
     const kinds = new Set(history.map(({ method, status }) => `${method ?? "GET"} ${status}`));
-    const remedy = `webbase cat --all-captures --status all --prefix ${last.url}`;
+    const remedy = `webbase cat --all-captures --status all --format warc --prefix '${last.url.split("'")[0]}'`;
     return `${last.url} is not a page: its captures (${[...kinds].join(", ")}) answer other requests than a plain GET, or lack their body; read them with ${remedy}`;
   }
   const good = answers.findLast(({ status }) => status < 400);

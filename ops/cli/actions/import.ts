@@ -51,7 +51,7 @@ function* summaryLines(result: ImportResult, { settings }: Store): Generator<str
   if (committed?.refused) passed.push(`${formatCount(committed.refused, "capture")} of removed URLs`);
   if (passed.length > 0) yield `Passed over: ${passed.join(", ")}`;
   if (historyOnly > 0)
-    yield `Kept in the history only: ${formatCount(historyOnly, "capture")} of another method than GET, of a range, or without a body`;
+    yield `Kept in the history only: ${formatCount(historyOnly, "capture")} (other methods than GET, ranges, and missing bodies or statuses)`;
   if (flawed > 0) yield `Kept despite a flaw: ${formatCount(flawed, "record")}`;
   if (waiting > 0) yield `Waiting until the original is imported: ${formatCount(waiting, "revisit")}`;
 }

@@ -8,6 +8,7 @@ import { unescape as percentDecode } from "node:querystring";
 import type { SecureContext, TLSSocket } from "node:tls";
 import { isSuccess } from "../../page/capture.js";
 import type { Header } from "../../page/headers.js";
+import { errorCode } from "../../runtime/errors.js";
 import { onDemand } from "../../runtime/on-demand.js";
 import { formatDuration } from "../../runtime/units.js";
 import { alternateFamilies, literalAddress } from "./address-guard.js";
@@ -191,11 +192,11 @@ export class SiteConnector {
     socket.on("session", (session) => {
       this.#session = session;
     });
-    await handshake(socket, (detail) =>
-      insecure || NOT_TLS.test(detail)
-        ? detail
-        : `${detail}; --insecure accepts bad certificates and old TLS`,
-    );
+    await handshake(socket, (detail) => {
+      if (detail.includes("no application protocol")) return "the server does not speak HTTP/1.1";
+      const flagMayHelp = !insecure && !NOT_TLS.test(detail);
+      return flagMayHelp ? `${detail}; --insecure accepts bad certificates and old TLS` : detail;
+    });
     return socket;
   }
 }
@@ -219,6 +220,7 @@ async function handshake(socket: Socket, explain: (detail: string) => string): P
   } catch (error) {
     if (error instanceof FetchError) throw error;
     const { outcome, detail = "" } = failureOf(error);
-    throw new FetchError(outcome, explain(detail));
+    const isNetworkError = /^E(?:CONN|PIPE|TIMEDOUT|NET|HOST)/.test(errorCode(error) ?? "");
+    throw new FetchError(isNetworkError ? outcome : "tls-failed", explain(detail));
   }
 }

@@ -12,13 +12,13 @@ export class FetchError extends Error {
   }
 }
 
-const TLS = /^ERR_(TLS|SSL)_|CERT|^UNABLE_TO_|^EPROTO$|^INVALID_(CA|PURPOSE)$/;
-
 /** What an error from the network says about the request. */
 export function failureOf(error: unknown): DetailedOutcome {
   if (error instanceof FetchError) return { outcome: error.outcome, detail: error.message };
   const code = errorCode(error) ?? "";
   const detail = (error as { reason?: string }).reason ?? errorMessage(error).split("\n")[0];
   if (/TIMEOUT|TIMEDOUT/.test(code)) return { outcome: "timeout", detail };
-  return { outcome: TLS.test(code) ? "tls-failed" : "connection-failed", detail };
+  // undici reads only repaired responses, so its parser can fail only at an early end.
+  const endedEarly = (error as Error).name === "HTTPParserError";
+  return { outcome: "connection-failed", detail: endedEarly ? "the response ended early" : detail };
 }

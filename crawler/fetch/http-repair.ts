@@ -13,6 +13,7 @@ const REPAIRED = 999;
 export const MAX_REPAIRED_HEAD_BYTES = 9 * MAX_HEAD_BYTES;
 
 const LF = 10;
+const CR = 13;
 const CRLF = "\r\n";
 const LAST_CHUNK = "0\r\n\r\n";
 const EMPTY = Buffer.alloc(0);
@@ -28,6 +29,8 @@ const BEFORE_LATER_STATUS = /^(?:\s*|.{1,4}?)(?=HTTP\/\d)/is;
 const BYTES_TO_DECIDE = 10;
 const NOT_TEXT = /[^\t\n\f\r -\xff]/;
 const CHUNK_SIZE = /^[ \t]*(?:0x)?0*([\da-f]{1,12})[\s;]/i;
+/** For each byte, its value as a hexadecimal digit or NaN. */
+const HEX_VALUES = Array.from({ length: 256 }, (_, byte) => Number.parseInt(String.fromCharCode(byte), 16));
 const START_OF_CHUNK = /^[ \t]*(?:0x)?(?:[\da-f]+[ \t]*[;\r\n]|[\da-f]*[ \t]*$)/i;
 const HTTP_09: FramedHead = { status: 200, headers: [], chunked: false, lengths: [], keepAlive: false };
 
@@ -140,7 +143,7 @@ export class ResponseRepairer {
         this.#drop(available);
         break;
       default:
-        this.#readLine();
+        if (!this.#passStrictChunkLine()) this.#readLine();
     }
   }
 
@@ -155,6 +158,20 @@ export class ResponseRepairer {
       this.#state = "strict-body";
       this.#missing = framing;
     }
+    return true;
+  }
+
+  /** The usual lines around a chunk, read without making strings. */
+  #passStrictChunkLine(): boolean {
+    const [input, state] = [this.#input, this.#state];
+    if (state === "head" || this.#line !== "") return false;
+    let [end, size] = [this.#at, 0];
+    while (state === "chunk-size" && end - this.#at < 12 && HEX_VALUES[input[end]] >= 0)
+      size = 16 * size + HEX_VALUES[input[end++]];
+    if (input[end] !== CR || input[end + 1] !== LF || (state === "chunk-size" && end === this.#at))
+      return false;
+    this.#at = end + 2;
+    this.#endChunkLine(size);
     return true;
   }
 
@@ -187,14 +204,13 @@ export class ResponseRepairer {
     }
     const line = this.#line + this.#peek(length);
     this.#line = end === 0 ? line : "";
-    if (end === 0) this.#drop(length);
-    else if (this.#state === "head") this.#readHeadLine(line, length);
-    else this.#readChunkLine(line, length);
+    this.#drop(length);
+    if (end === 0) return;
+    if (this.#state === "head") this.#readHeadLine(line);
+    else this.#readChunkLine(line);
   }
 
-  /** Here and below, `length` is how much of the line lies in the current input. */
-  #readHeadLine(line: string, length: number): void {
-    this.#drop(length);
+  #readHeadLine(line: string): void {
     this.#head += line;
     if (!/^\r*\n/.test(line)) return;
     const head = parseHead(this.#head);
@@ -223,22 +239,25 @@ export class ResponseRepairer {
     if (this.#missing === 0) this.#endData();
   }
 
-  #readChunkLine(line: string, length: number): void {
+  #readChunkLine(line: string): void {
     const isBlank = line.trim() === "";
-    if (this.#state === "chunk-end") {
-      if (!isBlank) this.#refuse("a chunk is not of the size that it states");
-      this.#replaceLine(line, length, CRLF);
-      this.#state = "chunk-size";
-    } else if (this.#state === "trailers") {
-      this.#replaceLine(line, length, isBlank ? CRLF : "");
-      if (isBlank) this.#endResponse();
-    } else if (isBlank) this.#drop(length);
-    else {
+    if (this.#state === "chunk-size") {
+      if (isBlank) return;
       const size = CHUNK_SIZE.exec(line)?.[1] ?? this.#refuse("a chunk does not state its size");
-      this.#replaceLine(line, length, size + CRLF);
-      this.#missing = Number.parseInt(size, 16);
-      this.#state = this.#missing === 0 ? "trailers" : "chunk-data";
-    }
+      this.#insert(size + CRLF);
+      this.#endChunkLine(Number.parseInt(size, 16));
+    } else if (isBlank) {
+      this.#insert(CRLF);
+      this.#endChunkLine(0);
+    } else if (this.#state === "chunk-end") this.#refuse("a chunk is not of the size that it states");
+  }
+
+  /** Goes on after a chunk's size, or after the empty line that ends a chunk or the trailers. */
+  #endChunkLine(size: number): void {
+    this.#missing = size;
+    if (this.#state === "trailers") this.#endResponse();
+    else if (this.#state === "chunk-end") this.#state = "chunk-size";
+    else this.#state = size === 0 ? "trailers" : "chunk-data";
   }
 
   #passData(length: number): void {
@@ -281,14 +300,6 @@ export class ResponseRepairer {
 
   #peek(length: number): string {
     return this.#input.toString("latin1", this.#at, this.#at + length);
-  }
-
-  #replaceLine(line: string, length: number, repaired: string): void {
-    if (line === repaired && line.length === length) this.#at += length;
-    else {
-      this.#drop(length);
-      if (repaired !== "") this.#insert(repaired);
-    }
   }
 
   #drop(length: number): void {

@@ -120,12 +120,17 @@ function afterPoll(handOver: () => void): void {
   });
 }
 
-/** Collects one response within a deadline and a size limit. */
-export class ResponseReader implements Dispatcher.DispatchHandler {
+/**
+ * Collects one response within a deadline and a size limit. It has the methods that undici's client calls
+ * directly; for the newer ones, undici would parse the headers of every response into an object.
+ */
+export class ResponseReader implements Dispatcher.DispatchHandler, Download {
   readonly result: Promise<FetchResult>;
   #resolve: ((result: FetchResult | Promise<FetchResponse>) => void) | undefined;
   readonly #deadline: NodeJS.Timeout;
-  #controller: Dispatcher.DispatchController | undefined;
+  #abort: ((reason: Error) => void) | undefined;
+  #resume: (() => void) | undefined;
+  #paused = false;
   #head: Head | undefined;
   readonly #chunks: Buffer[] = [];
   #size = 0;
@@ -146,42 +151,56 @@ export class ResponseReader implements Dispatcher.DispatchHandler {
     }, timeoutMs);
   }
 
-  onRequestStart(controller: Dispatcher.DispatchController): void {
-    this.#controller = controller;
-    if (this.#resolve === undefined) controller.abort(ABANDONED);
+  pause(): void {
+    this.#paused = true;
   }
 
-  onResponseStart(controller: Dispatcher.DispatchController, parsedStatus: number): void {
-    this.#head = decodeHead(originalHead(parsedStatus, controller.rawHeaders as Buffer[]));
+  resume(): void {
+    if (!this.#paused || this.#resolve === undefined) return;
+    this.#paused = false;
+    this.#resume?.();
+  }
+
+  onConnect(abort: (reason: Error) => void): void {
+    this.#abort = abort;
+    if (this.#resolve === undefined) abort(ABANDONED);
+  }
+
+  onHeaders(parsedStatus: number, raw: Buffer[], resume: () => void): boolean {
+    this.#resume = resume;
+    this.#head = decodeHead(originalHead(parsedStatus, raw));
     const { status, headers } = this.#head;
     this.#limit = this.request.bodyLimit(status, headers);
     if (this.#limit === 0 && !(Number(headerValue(headers, "content-length")) <= DRAIN_BYTES)) {
       this.#abandon("length");
     }
+    return true;
   }
 
-  onResponseData(controller: Dispatcher.DispatchController, chunk: Buffer): void {
-    if (this.#limit === 0 || this.#resolve === undefined) return;
+  /** False makes undici wait until it is resumed. */
+  onData(chunk: Buffer): boolean {
+    if (this.#limit === 0 || this.#resolve === undefined) return true;
     this.#chunks.push(chunk);
     this.#size += chunk.length;
-    this.budget.spend(controller, chunk.length);
+    this.budget.spend(this, chunk.length);
     if (this.#size > this.#limit) this.#abandon("length");
+    return !this.#paused;
   }
 
-  onResponseEnd(): void {
+  onComplete(): void {
     const head = this.#head;
     if (head !== undefined && this.#size === 0 && this.#limit > 0 && promisesCodedData(head))
       this.#finish("disconnect", { outcome: "connection-failed", detail: "it closed after the headers" });
     else this.#finish(head !== undefined && isSlice(head) ? "unspecified" : undefined);
   }
 
-  onResponseError(_: Dispatcher.DispatchController, error: Error): void {
+  onError(error: Error): void {
     this.#finish("disconnect", failureOf(error));
   }
 
   #abandon(truncated: Truncation, failure?: DetailedOutcome): void {
     this.#finish(truncated, failure);
-    this.#controller?.abort(ABANDONED);
+    this.#abort?.(ABANDONED);
   }
 
   /** `failure` is the result when nothing of use has come. A redirect or an error is of use without its body. */
@@ -190,7 +209,7 @@ export class ResponseReader implements Dispatcher.DispatchHandler {
     if (resolve === undefined) return;
     this.#resolve = undefined;
     clearTimeout(this.#deadline);
-    if (this.#controller !== undefined) this.budget.refund(this.#controller);
+    this.budget.refund(this);
     const lacksBody = this.#size === 0 && this.#limit > 0 && isSuccess(this.#head?.status ?? 0);
     const head = failure !== undefined && lacksBody ? undefined : this.#head;
     afterPoll(() => resolve(head === undefined ? (failure ?? NO_STATUS) : this.#response(head, truncated)));

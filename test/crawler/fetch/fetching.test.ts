@@ -211,6 +211,13 @@ describe("TLS and proxies", () => {
     });
   });
 
+  test("a server that speaks only HTTP/2 is named as the cause", async () => {
+    const result = await fetching()(
+      `https://secure.test:${await listening(createSecureServer(certificate()))}/`,
+    );
+    expect(result).toEqual({ outcome: "tls-failed", detail: "the server does not speak HTTP/1.1" });
+  });
+
   test("--insecure is not named for a port without TLS, nor used for a proxy's own certificate", async () => {
     const failure = { outcome: "tls-failed", detail: expect.not.stringContaining("--insecure") };
     expect(await fetching()(`https://secure.test:${await listening(createServer())}/`)).toEqual(failure);

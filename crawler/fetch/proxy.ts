@@ -1,1 +1,0 @@
-export { proxyChooser } from "../../runtime/proxy.js";

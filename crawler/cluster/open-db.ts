@@ -59,7 +59,7 @@ export function takeUndelivered(db: CrawlDb): CrawlLink[] {
 
 /** Opens the repository's crawl database, brought up to date. It may be written to only if the crawl lock is given. */
 export async function openCrawlDb(store: Store, lock?: Lock): Promise<CrawlDb> {
-  if (!store.isCluster) return new CrawlDb(crawlDbDirectory(store));
+  if (!store.isCluster) return new CrawlDb(crawlDbDirectory(store), { readOnly: lock === undefined });
   const db = new ReplicatedCrawlDb(crawlDbDirectory(store), store.coordinator, lock);
   try {
     await db.catchUp();

@@ -49,12 +49,16 @@ export class CrawlDb {
   readonly siteQueue: Database<string, [number, number]>;
   readonly siteQueueKeys: Database<[number, number], string>;
 
-  constructor(readonly directory: string) {
-    this.root = openLmdb(directory, { maxDbs: 16 });
+  /** A process without the crawl lock passes `readOnly`. It needs no write permission, and no `refresh`. */
+  constructor(
+    readonly directory: string,
+    { readOnly = false } = {},
+  ) {
+    this.root = openLmdb(directory, { maxDbs: 16, readOnly });
     this.#notes = this.root.openDB({ name: "notes" });
     const format = this.note<number>("format");
-    if (format === undefined) this.#notes.putSync("format", FORMAT);
-    else if (format > FORMAT) throw newerFormat(directory, format, FORMAT);
+    if (format === undefined && !readOnly) this.#notes.putSync("format", FORMAT);
+    if (format !== undefined && format > FORMAT) throw newerFormat(directory, format, FORMAT);
     this.#sites = this.root.openDB({ name: "sites" });
     this.#entries = this.root.openDB({ name: "entries", sharedStructuresKey: Symbol.for("structures") });
     this.#queue = this.root.openDB({ name: "queue", encoding: "string" });

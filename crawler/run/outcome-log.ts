@@ -53,7 +53,7 @@ export class OutcomeLog {
   static async read<T>(store: Store, work: (log: OutcomeLog) => T | Promise<T>): Promise<T> {
     if (store.isCluster) await (await openCrawlDb(store)).close();
     const directory = crawlDbDirectory(store);
-    const db = existsSync(directory) ? new CrawlDb(directory) : undefined;
+    const db = existsSync(directory) ? new CrawlDb(directory, { readOnly: true }) : undefined;
     try {
       return await work(new OutcomeLog(db));
     } finally {

@@ -7,6 +7,7 @@ import { type FetchResult, isResponse } from "./fetcher.js";
 const MASK = "x";
 /** Of the values that a site gave its session later, this many are looked for. */
 const MAX_LATER_SECRETS = 64;
+const SESSION_NAME = /sess|sid|auth|token|key|login|pass|secret/i;
 const SET_COOKIE = /^set-cookie2?$/i;
 
 /** Whether a cookie's value is unlikely to be in a page for any other reason, as "dark-mode" or "/home" would be. */
@@ -85,7 +86,9 @@ export class Secrets {
   }
 
   #cookieNeedles(name: string, value: string): Needle[] {
-    return needlesFor(`${name}=`, value, isToken(value) && !this.site.includes(value));
+    const distinctive = isToken(value) && !this.site.includes(value);
+    // A preference such as "view=list" is no secret, and masking it would break the links that have it too.
+    return distinctive || SESSION_NAME.test(name) ? needlesFor(`${name}=`, value, distinctive) : [];
   }
 
   /** The result with each secret overwritten, and the value of every Set-Cookie. No length changes. */
@@ -110,7 +113,12 @@ export class Secrets {
       return [name, maskText(blanked)];
     });
     const { buffer, byteOffset, length } = result.body;
-    return { ...result, headers, body: maskBytes(Buffer.from(buffer, byteOffset, length)) };
+    return {
+      ...result,
+      headers,
+      rawHeaders: undefined,
+      body: maskBytes(Buffer.from(buffer, byteOffset, length)),
+    };
   }
 }
 

@@ -55,9 +55,9 @@ export class SiteSession {
     const jar = this.#jar;
     const login = this.#login;
     const before = jar.received;
-    for (const [name, value] of isResponse(result) ? result.headers : []) {
+    for (const [name, value] of isResponse(result) ? (result.rawHeaders ?? result.headers) : []) {
       if (name.length !== 10 || name.toLowerCase() !== "set-cookie") continue;
-      const cookie = jar.receive(Buffer.from(value).toString("latin1"), url, this.clock.now());
+      const cookie = jar.receive(value, url, this.clock.now());
       if (cookie !== undefined) this.#keepSecret(cookie, url);
     }
     if (jar.received !== before) {

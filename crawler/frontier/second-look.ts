@@ -39,8 +39,8 @@ export function leadsToStandIn({ url, outcome, detail = "" }: UrlEntry): boolean
 export function secondLookAt(entry: UrlEntry, wasPage: boolean): number | undefined {
   const { outcome, status, detail, at, since } = entry;
   const cutByAccident = outcome === "truncated" && detail !== "length";
-  // A site that forbids its seed has no page whose revisit would bring a new robots.txt.
-  const barred = outcome === "robots-disallowed" && entry.seed && !wasPage;
+  // A site that forbids its seed may have no page whose revisit would bring a new robots.txt.
+  const barred = outcome === "robots-disallowed" && entry.seed;
   if (!wasAskedInVain(entry) && !cutByAccident && !barred) return undefined;
   const redirected = outcome === "redirect" || outcome === "redirect-loop";
   if (redirected && since === undefined && (wasPage || leadsToStandIn(entry))) return at;

@@ -41,7 +41,7 @@ function cookieOf(line: string): GivenCookie | string {
     ? undefined
     : URL.parse(`http://${Buffer.from(host, "latin1")}`)?.hostname;
   if (domain === undefined) return "its first field is not a host name";
-  if (!/^(?:-?\d+(?:\.\d+)?)?$/.test(expiry))
+  if (!/^(?:-?\d+(?:\.\d+)?(?:e\+?\d+)?)?$/i.test(expiry))
     return "its expiry time is not a number of seconds; 0 stands for none";
   if (/[^\x20-\x7e\x80-\xff]|;/.test(name + value))
     return "its name or value has a semicolon or a control character";

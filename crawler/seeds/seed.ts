@@ -44,7 +44,7 @@ export function settingNamed(name: string): SeedSetting | undefined {
 export function withoutPassword(text: string): string {
   return text
     .slice(0, MAX_URL_LENGTH)
-    .replace(/^((?:.*?\/\/)?[^/:@]*):(?!\/\/)(?:.*@|(?<=\/\/[^[]*)(?!\d*(?:[/\s,;]|$)).*)/s, "$1:***@");
+    .replace(/^((?:.*?\/\/)?[^/:]*):(?!\/\/)(?:.*@|(?<=\/\/[^[]*)(?!\d*(?:[/?#\s,;]|$)).*)/s, "$1:***@");
 }
 
 /** Basic authentication (RFC 7617) for the user and password in a URL, if it has them. */
@@ -60,16 +60,22 @@ export function authorizationIn(address: string): Pick<Seed, "authorization"> {
 /** A seed from an argument or from a program. */
 export function givenSeed(given: string | Seed): Seed {
   const seed = typeof given === "string" ? { url: given } : given;
-  if (/:.*@/s.test(seed.url.replace("://", "")) && normalizeUrl(seed.url) === undefined) {
+  const schemeGuessed = !/^\s*https?:/i.test(seed.url);
+  try {
+    const url = requireUrl(seed.url);
+    return {
+      schemeGuessed,
+      ...authorizationIn(schemeGuessed ? `https://${seed.url.trim()}` : seed.url),
+      ...seed,
+      url,
+    };
+  } catch (error) {
+    const shown = withoutPassword(seed.url);
+    if (seed.url.startsWith(shown)) throw error;
     const remedy =
       "write it like https://user:password@example.org/, with / ? # in a password as %2F %3F %23";
-    throw usageError(
-      "invalid_url",
-      `${quote(withoutPassword(seed.url))} is not a valid http or https URL; ${remedy}`,
-    );
+    throw usageError("invalid_url", `${quote(shown)} is not a valid http or https URL; ${remedy}`);
   }
-  const schemeGuessed = !/^\s*https?:/i.test(seed.url);
-  return { schemeGuessed, ...authorizationIn(seed.url), ...seed, url: requireUrl(seed.url) };
 }
 
 /** The seed that `text` names, if it is a URL or a host name. */

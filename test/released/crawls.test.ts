@@ -183,6 +183,22 @@ describe.each(releases)("a crawl of $name", (release) => {
     },
   );
 
+  test("whose pages were replaced by a passing redirect gets them back at the next recrawl", async () => {
+    const web = new SimulatedWeb();
+    const pages = randomPages(5);
+    let down = false;
+    const site = await web.serve((path) => pages[path] && (down ? redirect("/closed") : pages[path]));
+    const repo = scratch();
+    const listed = (version) => version.on(repo).run("cat --order url --fields url,digest");
+    await release.on(repo).run(`crawl ${site} ${FAST}`);
+    const before = await listed(release);
+    down = true;
+    await release.on(repo).run(`recrawl --all ${FAST}`);
+    down = false;
+    await today.on(repo).run(`recrawl ${FAST}`);
+    expect([jsonLines(before).length, await listed(today)]).toEqual([5, before]);
+  });
+
   test.each(["log", "cluster"])(
     "in a %s repository is recrawled by its history and its settings",
     async (kind) => {
@@ -213,7 +229,11 @@ describe.each(releases)("a crawl of $name", (release) => {
       expect(urlsOf(sorted(web.takeLog()))).toEqual(restless.map((path) => site + path));
       change(4);
       await after.run(`recrawl --all ${FAST}`);
-      expect(sorted(web.takeLog())).toEqual(lastRound);
+      // The release never asked again for a URL that had given no page.
+      const secondLooks = Object.entries({ "/missing": 404, "/moved": 301 })
+        .filter(([path]) => !urlsOf(lastRound).includes(site + path))
+        .map(([path, status]) => ({ url: site + path, status, from: "lab@example.edu" }));
+      expect(sorted(web.takeLog())).toEqual(sorted([...lastRound, ...secondLooks]));
       expect(lastRound).toContainEqual({ url: `${site}/p1`, status: 304, from: "lab@example.edu" });
       await after.stopWorkers();
       await after.run("check");

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { CookieJar } from "#crawler/fetch/cookie-jar";
 import { isCookieFor, logsOut } from "#crawler/scope/logins";
+import { givenSeed } from "#crawler/seeds/seed";
 import { cli } from "../../support/cli";
 import { crawlSetup } from "../../support/crawling";
 import { scratch } from "../../support/scratch";
@@ -130,6 +131,36 @@ test("a crawl says when its session seems to have ended, and new cookies take it
     expect.stringContaining(`${site}: most pages redirect to ${site}/door; the session may have ended`),
     expect.stringContaining("no cookie for the sites"),
   ]);
+});
+
+test("a seed's password is never quoted, and an @ in its path is no password", () => {
+  for (const url of [
+    "ann:SECRET@a.test",
+    "http://ann@b.test:SECRET/1@a.test/",
+    "http://ann:SECRET#@a.test/",
+  ]) {
+    expect(() => givenSeed(url)).toThrow(":***@a.test");
+    expect(() => givenSeed(url)).not.toThrow("SECRET");
+  }
+  expect(givenSeed("a.test:81/@ann")).toEqual({ url: "https://a.test:81/@ann", schemeGuessed: true });
+});
+
+test("cookies that only hold preferences leave pages and links as they are", async () => {
+  const { web, crawl, urls } = await crawlSetup();
+  const paths = ["/?view=list", "/some/last/page"];
+  const site = web.add("long-name.test", (path) =>
+    path.includes(".") ? undefined : html(path, ...paths.map((each) => site + each)),
+  );
+  await crawl(site, { headers: [["Cookie", "view=list; last=/some/last/page; from=long-name.test"]] });
+  expect(await urls()).toEqual(["/", ...paths].map((path) => site + path));
+});
+
+test("a cookie goes back byte for byte", async () => {
+  const { web, crawl } = await crawlSetup({ sockets: true });
+  const cookies = ["latin=\xe9", "utf8=\xc3\xa9"];
+  const site = await web.serve({ "/": setting(cookies, { body: html("Home", "/a") }) });
+  await crawl(site);
+  expect(web.log.find(({ path }) => path === "/a").headers.cookie).toBe(cookies.join("; "));
 });
 
 test("a password and cookies go to their site alone, and are in no file and no output", async () => {

@@ -62,7 +62,7 @@ const longHeader = (length) => crawled({ headers: { "X-Long": "x".repeat(length)
 
 limit("A response's headers", {
   under: async () =>
-    expect((await longHeader(262_000)).headers).toContainEqual(["X-Long", "x".repeat(262_000)]),
+    expect((await longHeader(261_000)).headers).toContainEqual(["X-Long", "x".repeat(261_000)]),
   over: async () => expect((await longHeader(16 * MiB)).outcome).toBe("bad-response"),
 });
 

@@ -1,4 +1,5 @@
-import { mkdir, open, rename, rm } from "node:fs/promises";
+import { lstatSync } from "node:fs";
+import { mkdir, open, rename, rm, unlink } from "node:fs/promises";
 import { dirname } from "node:path";
 import { sum } from "./collections.js";
 import { errorCode } from "./errors.js";
@@ -44,6 +45,18 @@ export function whileFileIsBusy(): Backoff {
   });
 }
 
+/** Not `rm`, which on Node 20 reports a file that may not be deleted as "not a directory". */
+function removeFile(path: string): Promise<void> {
+  return unlink(path).catch((error) => {
+    if (errorCode(error) !== "ENOENT") throw error;
+  });
+}
+
+function removeTree(path: string): Promise<void> {
+  const isDirectory = lstatSync(path, { throwIfNoEntry: false })?.isDirectory();
+  return isDirectory ? rm(path, { recursive: true, force: true }) : removeFile(path);
+}
+
 export const realDisk: Disk = {
   async createFile(path) {
     const file = await open(path, "wx");
@@ -69,6 +82,6 @@ export const realDisk: Disk = {
     await directory.sync().finally(() => directory.close());
   },
   rename: (from, to) => whileFileIsBusy().retry(() => rename(from, to)),
-  remove: (path) => whileFileIsBusy().retry(() => rm(path, { force: true })),
-  removeTree: (path) => whileFileIsBusy().retry(() => rm(path, { recursive: true, force: true })),
+  remove: (path) => whileFileIsBusy().retry(() => removeFile(path)),
+  removeTree: (path) => whileFileIsBusy().retry(() => removeTree(path)),
 };

@@ -1,7 +1,7 @@
 // Opens an LMDB environment for writing, and guards against the ways in which its lock file goes wrong
 // when several processes share it.
 import { execFileSync } from "node:child_process";
-import { closeSync, mkdirSync, openSync, readlinkSync, rmSync, statSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, readlinkSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import type { RootDatabase, RootDatabaseOptions } from "lmdb";
 import { errorCode, errorMessage } from "./errors.js";
@@ -44,11 +44,22 @@ function inodeOf(path: string): bigint | undefined {
   return statSync(path, { bigint: true, throwIfNoEntry: false })?.ino;
 }
 
-function isInContainer(): boolean {
+/** The name of this process's PID namespace, unless it is the machine's own. Empty if /proc is hidden. */
+function containerName(): string | undefined {
+  if (process.platform !== "linux") return undefined;
+  const name = existsSync("/proc/self/ns/pid") ? readlinkSync("/proc/self/ns/pid") : "";
+  return name === HOST_NAMESPACE ? undefined : name;
+}
+
+/** Whether a turn is too old, or is that of a process in this container which has ended. */
+function isAbandoned(turn: string, container: string): boolean {
   try {
-    return readlinkSync("/proc/self/ns/pid") !== HOST_NAMESPACE;
-  } catch {
-    return process.platform === "linux"; // Without /proc, there is no telling.
+    if (Math.abs(Date.now() - statSync(turn).mtimeMs) > TURN_EXPIRY_MS) return true;
+    const [pid, namespace] = readFileSync(turn, "latin1").split(" ");
+    if (container !== "" && namespace === container) process.kill(Number(pid), 0);
+    return false;
+  } catch (error) {
+    return errorCode(error) === "ESRCH"; // Otherwise the turn has just ended, or is another user's.
   }
 }
 
@@ -57,7 +68,7 @@ function isInContainer(): boolean {
  * while it waits for a holder with its own id, the kernel frees the mutex for a second writer. So processes
  * in containers wait for a file instead, and find the mutex free.
  */
-function inTurn<T>(directory: string, write: () => T): T {
+function inTurn<T>(directory: string, container: string, write: () => T): T {
   const turn = join(directory, "turn");
   const backoff = new Backoff({
     firstDelayMs: 0.2,
@@ -66,13 +77,12 @@ function inTurn<T>(directory: string, write: () => T): T {
   });
   for (;;) {
     try {
-      closeSync(openSync(turn, "wx"));
+      writeFileSync(turn, `${process.pid} ${container}`, { flag: "wx" });
       break;
     } catch (error) {
-      // The environment was deleted, or only its files can be written.
-      if (errorCode(error) !== "EEXIST") return write();
-      const since = statSync(turn, { throwIfNoEntry: false })?.mtimeMs ?? Date.now();
-      if (Math.abs(Date.now() - since) > TURN_EXPIRY_MS) rmSync(turn, { force: true });
+      // The disk is full, the environment was deleted, or only its files can be written.
+      if (errorCode(error) !== "EEXIST") break;
+      if (isAbandoned(turn, container)) rmSync(turn, { force: true });
       backoff.block(error);
     }
   }
@@ -105,7 +115,7 @@ function guardTransactions(
 ): void {
   const { transactionSync, childTransaction } = methods;
   const inode = inodeOf(directory);
-  const takesTurns = isInContainer();
+  const container = containerName();
   const isOutdated = (error: unknown): boolean => error instanceof OutdatedError;
   let writing = false;
 
@@ -130,7 +140,8 @@ function guardTransactions(
   methods.transactionSync = function <T>(this: RootDatabase, action: () => T, flags?: number): T {
     if (writing) return transactionSync.call(this, action, flags) as T;
     const attempt = (): T => transactionSync.call(this, () => checked(action), flags) as T;
-    return recoveryBackoff(isOutdated).retrySync(takesTurns ? () => inTurn(directory, attempt) : attempt);
+    const backoff = recoveryBackoff(isOutdated);
+    return backoff.retrySync(container === undefined ? attempt : () => inTurn(directory, container, attempt));
   };
   methods.childTransaction = function <T>(this: RootDatabase, action: () => T): Promise<T> {
     if (writing) return childTransaction.call(this, action) as Promise<T>;

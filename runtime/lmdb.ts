@@ -1,13 +1,13 @@
 // The one way to use LMDB. Reads go straight to the data file, so that they need no write permission, no
 // reader slot and no healthy lock file. LMDB itself is opened at the first write.
 import { randomUUID } from "node:crypto";
-import { accessSync, constants, existsSync, renameSync, rmSync } from "node:fs";
-import { dirname, join, resolve } from "node:path";
+import { existsSync, renameSync, rmSync } from "node:fs";
+import { join } from "node:path";
 import type { Database, Key, RootDatabase, RootDatabaseOptions } from "lmdb";
 import { errorCode, errorMessage, WebBaseError } from "./errors.js";
 import { LmdbFile, OvertakenError, type TableName } from "./lmdb-file.js";
 import { BrokenLockError, openSharedWriter, recoveryBackoff } from "./lmdb-writer.js";
-import { isWriteRefused } from "./local-files.js";
+import { isWriteRefused, whyUnwritable } from "./local-files.js";
 import { onDemand } from "./on-demand.js";
 
 const msgpackr = onDemand<typeof import("msgpackr")>("msgpackr");
@@ -59,16 +59,8 @@ function readOnlyError(path: string, cause: unknown): WebBaseError {
 
 /** Throws `read_only` if this process may not write to the environment's files, or create them. */
 export function requireWritable(path: string): void {
-  for (const name of ["data.mdb", "lock.mdb"]) {
-    let nearest = resolve(path, name);
-    while (!existsSync(nearest) && nearest !== dirname(nearest)) nearest = dirname(nearest);
-    try {
-      accessSync(nearest, constants.W_OK);
-    } catch (error) {
-      if (isWriteRefused(error)) throw readOnlyError(path, error);
-      if (errorCode(error) !== "ENOENT") throw error;
-    }
-  }
+  const refusal = whyUnwritable(join(path, "data.mdb")) ?? whyUnwritable(join(path, "lock.mdb"));
+  if (refusal !== undefined) throw readOnlyError(path, refusal);
 }
 
 /**

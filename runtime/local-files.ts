@@ -1,7 +1,16 @@
 import { randomUUID } from "node:crypto";
-import { mkdirSync, openSync, readdirSync, statSync, unlinkSync } from "node:fs";
+import {
+  accessSync,
+  constants,
+  existsSync,
+  mkdirSync,
+  openSync,
+  readdirSync,
+  statSync,
+  unlinkSync,
+} from "node:fs";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import { sum } from "./collections.js";
 import { errorCode, errorMessage } from "./errors.js";
 
@@ -19,6 +28,19 @@ export function isWriteRefused(error: unknown): boolean {
   return /^(permission denied|operation not permitted|read-only file system|access is denied)/i.test(
     errorMessage(error),
   );
+}
+
+/** The error that forbids this process to write to `path` or, if it is missing, to create it. */
+export function whyUnwritable(path: string): unknown {
+  let nearest = resolve(path);
+  while (!existsSync(nearest) && nearest !== dirname(nearest)) nearest = dirname(nearest);
+  try {
+    accessSync(nearest, constants.W_OK);
+  } catch (error) {
+    if (isWriteRefused(error)) return error;
+    if (errorCode(error) !== "ENOENT") throw error;
+  }
+  return undefined;
 }
 
 /**

@@ -1,9 +1,11 @@
-import { existsSync, readdirSync, statSync } from "node:fs";
-import { homedir } from "node:os";
+import { existsSync, lstatSync, mkdirSync, readdirSync, statSync } from "node:fs";
+import { tmpdir } from "node:os";
 import { isAbsolute, join, relative, resolve, sep } from "node:path";
 import type { Disk } from "../../runtime/disk.js";
 import { errorCode, quote, usageError, WebBaseError } from "../../runtime/errors.js";
 import { requireWritable } from "../../runtime/lmdb.js";
+import { whyUnwritable } from "../../runtime/local-files.js";
+import { homeDirectory } from "../../runtime/settings-files.js";
 import type { Coordinator } from "../coordinator/coordinator.js";
 import { LmdbCoordinator } from "../coordinator/lmdb-coordinator.js";
 import { DirectoryVolume } from "../volume/directory-volume.js";
@@ -85,18 +87,22 @@ export function directoryBackend(directory: string, disk?: Disk): Backend {
   };
 }
 
-/** A user id without a passwd entry or HOME has none. It gets the root, as in container runtimes. */
-function homeDirectory(): string {
-  try {
-    return homedir();
-  } catch {
-    return sep;
-  }
+/** A folder in the temporary one that only this user can enter. Undefined if there can be none. */
+function privateTemporaryFolder(): string | undefined {
+  const user = process.getuid?.();
+  if (user === undefined || whyUnwritable(tmpdir()) !== undefined) return undefined;
+  const path = join(tmpdir(), `webbase-cache-${user}`);
+  mkdirSync(path, { recursive: true, mode: 0o700 });
+  const stats = lstatSync(path); // Another user may have taken the name.
+  return stats.isDirectory() && stats.uid === user && (stats.mode & 0o077) === 0 ? path : undefined;
 }
 
+/** In a container, a user id often has no home, or one that it may not write to. */
 function cacheDirectory(): string {
   const { WEBBASE_CACHE, XDG_CACHE_HOME } = process.env;
-  return resolve(WEBBASE_CACHE || join(XDG_CACHE_HOME || join(homeDirectory(), ".cache"), "webbase"));
+  if (WEBBASE_CACHE) return resolve(WEBBASE_CACHE);
+  const usual = resolve(XDG_CACHE_HOME || join(homeDirectory() || sep, ".cache"), "webbase");
+  return whyUnwritable(usual) === undefined ? usual : (privateTemporaryFolder() ?? usual);
 }
 
 /** A repository in a PostgreSQL database. A node that is a directory must be mounted on every machine. */

@@ -109,7 +109,7 @@ test("a reader without a lock sees whole transactions, beside a writer that reus
   expect(table.get(0)).toBe("after");
 });
 
-test("a read that a commit overtakes is repeated", () => {
+test.each([1, 8])("a read that commits overtake %i times is repeated", (times) => {
   const path = scratch();
   const [reader, writer] = [opened(path), opened(path)];
   const setAll = (value) =>
@@ -117,13 +117,13 @@ test("a read that a commit overtakes is repeated", () => {
       for (let key = 0; key < 100; key++) writer.table.putSync(key, value.repeat(500));
     });
   setAll("a");
-  const interruptions = ["b", "c", "d"];
+  let left = times;
   const ends = reader.db.atOnce(() => {
     const first = reader.table.get(0);
-    for (const value of interruptions.splice(0)) setAll(value);
+    if (left-- > 0) for (const value of ["b", "c", String(left)]) setAll(value);
     return [first[0], reader.table.get(99)[0]];
   });
-  expect(ends).toEqual(["d", "d"]);
+  expect(ends).toEqual(["0", "0"]);
 });
 
 test.each([

@@ -3,7 +3,7 @@ import {
   FEATURE_LEVELS,
   LEAF_SCALE,
   LEAVES,
-  sumOfLeaves,
+  leafOf,
   TREE_DEPTH,
   type Trees,
 } from "../../page/main-text/trees.js";
@@ -138,9 +138,9 @@ export function boost(data: TrainingRows, options: BoostingOptions): Trees {
   const sums = new Int32Array(data.labels.length);
   const used = sums.map((_, row) => row).filter((row) => data.weights[row] > 0);
   for (let tree = 0; tree < options.trees; tree++) {
-    fitTree(trees.subarray(tree * 2 * LEAVES), data, drawSample(data, used, sums, options), options);
-    for (const row of used)
-      sums[row] += sumOfLeaves(trees, tree, tree + 1, data.features, row * data.rowBytes);
+    const fitted = trees.subarray(tree * 2 * LEAVES);
+    fitTree(fitted, data, drawSample(data, used, sums, options), options);
+    for (const row of used) sums[row] += leafOf(fitted, data.features, row * data.rowBytes);
   }
   return trees;
 }

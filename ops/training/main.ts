@@ -3,7 +3,8 @@
 import { writeFileSync } from "node:fs";
 import { getDomain } from "tldts";
 import { addContextFeatures } from "../../page/main-text/context-features.js";
-import { BlockFeatures, ROW_BYTES, SECOND_PASS_FEATURES } from "../../page/main-text/features.js";
+import { featureRows, ROW_BYTES, SECOND_PASS_FEATURES } from "../../page/main-text/features.js";
+import { Layout } from "../../page/main-text/layout.js";
 import { MainContent } from "../../page/main-text/main-content.js";
 import { encodeModel, type Model, scoreRows } from "../../page/main-text/model.js";
 import { readOutline } from "../../page/main-text/outline.js";
@@ -26,15 +27,16 @@ const MODEL_FILE = new URL("../../../page/main-text/model.bin", import.meta.url)
 const FOLDS = 5;
 const COMMON = { featureShare: 0.4, sampledRows: 40_000, regularization: 6 };
 const PASSES = {
-  first: { ...COMMON, trees: 50, rate: 0.25, featureCount: SECOND_PASS_FEATURES },
-  second: { ...COMMON, trees: 80, rate: 0.14, featureCount: ROW_BYTES },
+  first: { ...COMMON, trees: 48, rate: 0.25, featureCount: SECOND_PASS_FEATURES },
+  second: { ...COMMON, trees: 72, rate: 0.15, featureCount: ROW_BYTES },
 };
 /** A page is not learned from if less of its expected text than this is in its HTML. */
 const LEAST_COVERAGE = 0.5;
 
 interface Example {
   fold: number;
-  features: BlockFeatures;
+  layout: Layout;
+  rows: Uint8Array;
   labels: number[];
   /** In each block. */
   words: number[];
@@ -55,7 +57,8 @@ function exampleOf(html: string, expected: string, fold: number): Example | unde
   if (outline === undefined) return undefined;
   const blocks = outline.blocks.map(({ start, end }) => wordsOf(outline.text.toString("utf8", start, end)));
   const labels = labelBlocks(blocks, wordsOf(expected));
-  return { fold, features: new BlockFeatures(outline), labels, words: blocks.map(({ length }) => length) };
+  const layout = new Layout(outline);
+  return { fold, layout, rows: featureRows(layout), labels, words: blocks.map(({ length }) => length) };
 }
 
 function wordsWeightedBy({ words }: Example, weights: ArrayLike<number>): number {
@@ -96,7 +99,7 @@ function weightsOf(example: Example): number[] {
 
 /** Trees for each fold, which did not see it, and last those that saw all. */
 function train(examples: Example[], pass: keyof Model): Trees[] {
-  const features = Buffer.concat(examples.map((example) => example.features.rows));
+  const features = Buffer.concat(examples.map((example) => example.rows));
   const labels = Float32Array.from(examples.flatMap((example) => example.labels));
   return Array.from({ length: FOLDS + 1 }, (_, fold) => {
     console.error(`${pass} pass: model ${fold + 1} of ${FOLDS + 1}`);
@@ -112,8 +115,8 @@ if (path === undefined) throw new Error("usage: npm run train -- wcxb-dev.jsonl.
 const examples = await readExamples(path);
 const firsts = train(examples, "first");
 for (const example of examples) {
-  example.scores = scoreRows(firsts[example.fold], example.features.rows);
-  addContextFeatures(example.features, example.scores);
+  example.scores = scoreRows(firsts[example.fold], example.rows);
+  addContextFeatures(example.layout, example.rows, example.scores);
 }
 const models = train(examples, "second").map((second, fold): Model => ({ first: firsts[fold], second }));
 writeFileSync(MODEL_FILE, encodeModel(models[FOLDS]));

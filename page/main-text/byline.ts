@@ -23,6 +23,8 @@ const DATE_TAGS =
 const NOT_THE_PAGE = /Comment|Review$|Answer|ImageObject|Product|Organization|WebSite/;
 const BY =
   /^(?:(?:written|posted|published|story|geschrieben|text)\s+)?(?:by|von|par|por|door|di|av|author|autor|autorin|auteur|автор)(?:\s*:\s*|\s+)/iu;
+/** An address, a count such as "5 min read", or what a broken template leaves. */
+const NOT_A_NAME = /^(?:https?:|www\.|\/|\d+ |(?:undefined|null)$|\{\{)/i;
 const AUTHOR_CLASS = /author|autor|byline|verfasser|username/i;
 const ELSEWHERE = ROLE.nav | ROLE.footer | ROLE.form;
 
@@ -55,9 +57,7 @@ function nameIn(stated: unknown): string | undefined {
     .replace(BY, "")
     .split(/\s[|•·–—/-]\s|\s(?:on|am) (?=\w+\.? \d|\d)/);
   const name = first.replace(/[\s,:|•·]+$/, "");
-  return name.length <= MAX_NAME_LENGTH && /\p{L}/u.test(name) && !/^(?:https?:|www\.|\/)/i.test(name)
-    ? name
-    : undefined;
+  return name.length <= MAX_NAME_LENGTH && /\p{L}/u.test(name) && !NOT_A_NAME.test(name) ? name : undefined;
 }
 
 export class Byline {

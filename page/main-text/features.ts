@@ -1,280 +1,254 @@
-// Describes each block of text by a row of small numbers, for the model. None depends on the page's language:
-// they measure lengths, links and punctuation, and where the block stands among its ancestors and neighbours.
-
-import { bestGroup, Classes, distance, enclosing, type Group, groupBlocks, plural, Sums } from "./groups.js";
+// Describes each block of text by a row of small numbers, for the model. None depends on the page's language: they
+// measure lengths, links and punctuation, and where the block stands among its ancestors and neighbours.
+// The model knows features by their place in the row, so after any change here, train it again.
+import { distance, enclosing, type Group, plural, Sums } from "./groups.js";
 import { HINT_NAMES, hintBit } from "./hints.js";
-import { blockAround, type Element, type Outline, ROLE, ROLE_NAMES, type TextBlock } from "./outline.js";
-import { measureText, Shingles, type TextMeasures } from "./text-measures.js";
+import { type Layout, PROSE_LENGTH } from "./layout.js";
+import { type Element, ROLE, ROLE_NAMES } from "./outline.js";
+import { Shingles } from "./text-measures.js";
 import { share, signedSize, size, TOP } from "./trees.js";
 
-/** The bytes in a row. The first pass fills those before `SECOND_PASS_FEATURES`. */
+/** The bytes in a row. Those from `SECOND_PASS_FEATURES` on are filled in by context-features.ts. */
 export const ROW_BYTES = 204;
 export const SECOND_PASS_FEATURES = 158;
-
-/** The ancestors that are described: the nearest few that each hold more blocks than the one before. */
+/** How many ancestors are described: the nearest that each hold more blocks than the one before. */
 export const GROUP_LEVELS = 3;
-/** Text counts as prose from this length on. */
-export const PROSE_LENGTH = 50;
-const CONTAINERS = "p li td th dd dt pre blockquote figcaption summary button option h6 h5 h4 h3 h2 h1".split(
-  " ",
-);
-const CONTAINER_KIND = new Map(CONTAINERS.map((name, index) => [name, index + 1]));
-const NOT_CONTENT =
-  hintBit("comment") | hintBit("related") | hintBit("overlay") | hintBit("signup") | hintBit("legal");
+
 const AFTER_CONTENT =
   hintBit("comment") | hintBit("related") | hintBit("share") | hintBit("footer") | hintBit("meta");
 
-/** A page's rows of features, filled in for the first pass. */
-export class BlockFeatures {
-  readonly rows: Uint8Array;
-  readonly measures: TextMeasures[];
-  /** The block that is most likely the page's headline. */
-  readonly headline: number;
-  readonly blocks: TextBlock[];
-  readonly groups: Group[];
-  readonly groupOf: Group[];
-  readonly paths: Classes;
-  readonly lengths: Sums;
-  #at = 0;
+/** Writes one family of features for a block, from `at` on, and gives the place after them. It is called for each block in order. */
+type Family = (rows: Uint8Array, at: number, block: number) => number;
 
-  constructor(outline: Outline) {
-    const { blocks, text, declarations } = outline;
-    const count = blocks.length;
-    const { groups, groupOf } = groupBlocks(outline);
-    const measures = blocks.map(({ start, end }) => measureText(text, start, end));
-    this.rows = new Uint8Array(count * ROW_BYTES);
-    this.measures = measures;
-    this.blocks = blocks;
-    this.groups = groups;
-    this.groupOf = groupOf;
-    this.paths = new Classes(count, (block) => groupOf[block].path);
-    this.lengths = new Sums(count, (block) => measures[block].length);
-
-    const title = new Shingles(`${declarations.meta.get("og:title") ?? outline.title}`);
-    const description = new Shingles(
-      declarations.meta.get("description") ?? declarations.meta.get("og:description") ?? "",
-    );
-    const inTitle = blocks.map(({ start, end }) => title.shared(text, start, end));
-    const kinds = blocks.map(({ owner }) => CONTAINER_KIND.get(blockAround(owner).type.name) ?? 0);
-    this.headline = this.#findHeadline(inTitle, title.size, kinds);
-
-    const linkLength = (block: number): number =>
-      (measures[block].length * blocks[block].linkBytes) /
-      Math.max(1, blocks[block].end - blocks[block].start);
-    const texts = new Classes(count, (block) => measures[block].hash);
-    const proseLength = (block: number): number => {
-      const plain = measures[block].length - 2 * linkLength(block);
-      return plain < PROSE_LENGTH || texts.leader[block] !== block ? 0 : plain;
-    };
-    const lengths = this.lengths;
-    const links = new Sums(count, linkLength);
-    const prose = new Sums(count, proseLength);
-    const headings = new Sums(count, (block) => Number((blocks[block].owner.allRoles & ROLE.heading) !== 0));
-    const copies = texts.sums(() => 1);
-    const pathCounts = this.paths.sums(() => 1);
-    const pathLengths = this.paths.sums((block) => measures[block].length);
-    const pathLinks = this.paths.sums(linkLength);
-    const pathProse = this.paths.sums(proseLength);
-    const mostPathProse = pathProse.reduce((a, b) => Math.max(a, b), 0);
-    const densest = bestGroup(
-      groups,
-      (group) =>
-        (group.hints & NOT_CONTENT ? 0.3 : 1) *
-        (2 * prose.over(group) - lengths.over(group) - links.over(group) / 2),
-    );
-    const ownProse = new Map<Group, number>();
-    for (let block = 0; block < count; block++) {
-      const value = proseLength(block);
-      const group = plural(groupOf[block]);
-      if (value > 0) ownProse.set(group, (ownProse.get(group) ?? 0) + value);
-    }
-    const richest = bestGroup(groups, (group) => ownProse.get(group) ?? 0);
-    const pageRoles = groups.reduce((all, { roles }) => all | roles, 0);
-    const type = declarations.meta.get("og:type") ?? "";
-    const hinted = (hint: number): number => {
-      let [total, end] = [0, 0];
-      for (const group of groups) {
-        if (!(group.hints & hint) || group.first < end || group.end - group.first > count / 2) continue;
-        total += lengths.over(group);
-        end = group.end;
-      }
-      return share(total, lengths.total);
-    };
-    const page = [
-      size(count),
-      size(prose.total),
-      share(prose.total, lengths.total),
-      share(links.total, lengths.total),
-      share(prose.over(densest), prose.total),
-      share(ownProse.get(richest) ?? 0, prose.total),
-      size(ownProse.get(richest) ?? 0),
-      share(mostPathProse, prose.total),
-      Number((pageRoles & ROLE.main) !== 0),
-      Number((pageRoles & ROLE.article) !== 0),
-      type === "article" ? 2 : type.includes("product") ? 0 : 1,
-      hinted(hintBit("forum")),
-      hinted(hintBit("product")),
-      hinted(hintBit("comment")),
-    ];
-
-    const controlsBefore = new Sums(count, (block) =>
-      Number((blocks[block].owner.allRoles & (ROLE.form | ROLE.control)) !== 0),
-    );
-    /** The prose between the headline and the first block after it that is marked as a comment, and as another end. */
-    let [beforeComments, beforeEnd] = [0, 0];
-    for (let index = 0; index < count; index++) {
-      const block = blocks[index];
-      const own = measures[index];
-      const group = groupOf[index];
-      const bytes = block.end - block.start;
-      const row = index * ROW_BYTES;
-
-      // For each role and hint: 0 if no ancestor has it, or else how much of the page the nearest one holds.
-      let [roles, hints] = [0, 0];
-      for (let around: Group | undefined = group; around !== undefined; around = around.marked) {
-        const value =
-          2 +
-          (share(prose.over(around) + lengths.over(around) / 4, prose.total + lengths.total / 4) *
-            (TOP - 2)) /
-            TOP;
-        this.#putBits(row, around.roles & ~roles, value);
-        this.#putBits(row + ROLE_NAMES.length, around.hints & ~hints, value);
-        roles |= around.roles;
-        hints |= around.hints;
-      }
-      this.#putBits(row, block.inlineRoles & ~roles, 1);
-      this.#putBits(row + ROLE_NAMES.length, block.inlineHints & ~hints, 1);
-      this.#at = row + ROLE_NAMES.length + HINT_NAMES.length;
-
-      const sinceHeadline = prose.between(this.headline, index);
-      const opening =
-        group.first === index && sinceHeadline > 4 * PROSE_LENGTH ? this.#hintsStartingAt(index) : 0;
-      if (opening & hintBit("comment")) beforeComments ||= sinceHeadline;
-      if (opening & AFTER_CONTENT) beforeEnd ||= sinceHeadline;
-      this.#put(size(beforeComments));
-      this.#put(share(beforeEnd, sinceHeadline));
-      this.#put(size(controlsBefore.between(this.headline, index)));
-      this.#put(size(own.length));
-      this.#put(share(block.linkBytes, bytes));
-      this.#put(size(block.links));
-      this.#put(linkKind(outline.html, block.firstLink));
-      this.#put(share(block.strongBytes, bytes));
-      this.#put(share(block.codeBytes, bytes));
-      this.#put(share(8 * own.commas, own.length));
-      this.#put(size(own.sentences));
-      this.#put(share(own.digits, own.length));
-      this.#put(share(4 * own.symbols, own.length));
-      this.#put(own.ending);
-      this.#put(own.signs);
-      this.#put(kinds[index]);
-      this.#put(size(block.imagesBefore));
-      this.#put(size(blocks[index + 1]?.imagesBefore ?? 0));
-      this.#put(size(group.end - group.first));
-      this.#put(share(inTitle[index], bytes));
-      this.#put(share(inTitle[index], title.size));
-      this.#put(
-        own.length < PROSE_LENGTH
-          ? 0
-          : share(description.shared(text, block.start, block.end), Math.min(bytes, description.size)),
-      );
-      this.#put(size(copies[index]));
-      this.#put(size(index - texts.leader[index]));
-
-      this.#put(share(lengths.between(0, index), lengths.total));
-      this.#put(share(prose.between(0, index), prose.total));
-      this.#put(share(prose.between(index + 1, count), prose.total));
-      this.#put(signedSize(index - this.headline));
-      this.#put(
-        signedSize(
-          index < this.headline ? -prose.between(index, this.headline) : prose.between(this.headline, index),
-        ),
-      );
-      this.#put(size(links.between(Math.min(index, this.headline), Math.max(index, this.headline))));
-      for (const other of [this.headline, richest.first]) {
-        const common = enclosing(group, other);
-        this.#put(share(prose.over(common), prose.total));
-        this.#put(share(lengths.over(common), lengths.total));
-        this.#put(size(group.depth - common.depth));
-      }
-      this.#put(signedSize(distance(index, densest)));
-      this.#put(signedSize(distance(index, richest)));
-      this.#put(signedSize(group.depth - richest.depth));
-
-      this.#put(size(pathCounts[index]));
-      this.#put(size(pathLengths[index] / pathCounts[index]));
-      this.#put(share(pathLinks[index], pathLengths[index]));
-      this.#put(share(pathProse[index], prose.total));
-      this.#put(share(pathProse[index], mostPathProse));
-      this.#put(share(ownProse.get(plural(group)) ?? 0, ownProse.get(richest) ?? 0));
-
-      for (
-        let level = 0, around = plural(group);
-        level < GROUP_LEVELS;
-        level++, around = around.parent ?? around
-      ) {
-        const length = lengths.over(around);
-        const members = around.end - around.first;
-        this.#put(size(members));
-        this.#put(size(length / members));
-        this.#put(share(links.over(around), length));
-        this.#put(share(prose.over(around), prose.total));
-        this.#put(share(around.images, members));
-        this.#put(size(around.controls));
-        this.#put(size(around.repeats));
-        this.#put(share(index - around.first, members - 1));
-      }
-      this.#put(share(headings.over(plural(group)), plural(group).end - plural(group).first));
-
-      for (const other of [index - 1, index + 1]) {
-        this.#put(size(lengths.between(other, other + 1)));
-        this.#put(share(links.between(other, other + 1), lengths.between(other, other + 1)));
-        this.#put(kinds[other] ?? 0);
-        this.#put(size(group.depth - enclosing(group, other).depth));
-      }
-      for (const first of [index - 5, index + 1]) {
-        this.#put(size(prose.between(first, first + 5)));
-        this.#put(share(links.between(first, first + 5), lengths.between(first, first + 5)));
-      }
-      for (const value of page) this.#put(value);
-    }
-  }
-
-  /** The hints of the elements whose first block this is. */
-  #hintsStartingAt(block: number): number {
-    let hints = 0;
-    for (let group: Group | undefined = this.groupOf[block]; group?.first === block; group = group.parent)
-      hints |= group.hints;
-    return hints;
-  }
-
-  #put(value: number): void {
-    this.rows[this.#at++] = value;
-  }
-
-  #putBits(first: number, bits: number, value: number): void {
-    for (let rest = bits; rest !== 0; rest &= rest - 1)
-      this.rows[first + 31 - Math.clz32(rest & -rest)] = value;
-  }
-
-  /** Favours text that the title repeats, headings, and text that is neither a link nor in a menu. */
-  #findHeadline(inTitle: number[], titleSize: number, kinds: number[]): number {
-    let [best, highest] = [0, 0];
-    for (const [index, { start, end, linkBytes, owner }] of this.blocks.entries()) {
-      const likeness = (2 * inTitle[index]) / (end - start + titleSize);
-      const rank = kinds[index] === CONTAINERS.length ? 0.6 : owner.allRoles & ROLE.heading ? 0.15 : 0;
-      const value =
-        (likeness + rank) *
-        (linkBytes > 0 ? 0.7 : 1) *
-        (owner.allRoles & (ROLE.nav | ROLE.footer | ROLE.hidden) ? 0.5 : 1);
-      if (value > highest) [best, highest] = [index, value];
-    }
-    return best;
-  }
+function writeBits(rows: Uint8Array, first: number, bits: number, value: number): void {
+  for (let rest = bits; rest !== 0; rest &= rest - 1) rows[first + 31 - Math.clz32(rest & -rest)] = value;
 }
 
-/** 0 without a link, 1 for one within the page, 2 within the site by a relative URL, 3 for any other. */
+/** For each role and hint: 0 if the block lacks it, 1 if a part has it, or else how much of the page its nearest ancestor with it holds. */
+function rolesAndHints({ blocks, groupOf, prose, lengths }: Layout): Family {
+  return (rows, at, block) => {
+    let roles = 0;
+    let hints = 0;
+    for (let group: Group | undefined = groupOf[block]; group !== undefined; group = group.marked) {
+      if (((group.roles & ~roles) | (group.hints & ~hints)) === 0) continue;
+      const held = share(4 * prose.over(group) + lengths.over(group), 4 * prose.total + lengths.total);
+      writeBits(rows, at, group.roles & ~roles, Math.min(TOP, 2 + held));
+      writeBits(rows, at + ROLE_NAMES.length, group.hints & ~hints, Math.min(TOP, 2 + held));
+      roles |= group.roles;
+      hints |= group.hints;
+    }
+    writeBits(rows, at, blocks[block].inlineRoles & ~roles, 1);
+    writeBits(rows, at + ROLE_NAMES.length, blocks[block].inlineHints & ~hints, 1);
+    return at + ROLE_NAMES.length + HINT_NAMES.length;
+  };
+}
+
+/** 0 without a link, 1 for one within the page, 2 for a relative URL, 3 for an absolute one. */
 function linkKind(html: Buffer, link: Element | undefined): number {
   if (link === undefined) return 0;
   if (html[link.valueStart] === 0x23) return 1;
   return html[link.valueStart + 4] === 0x3a || html[link.valueStart + 5] === 0x3a ? 3 : 2;
+}
+
+function ownText({ outline, blocks, measures, groupOf, kinds, texts, title, inTitle }: Layout): Family {
+  const { meta } = outline.declarations;
+  const description = new Shingles(meta.get("description") ?? meta.get("og:description") ?? "");
+  const copies = texts.sums(() => 1);
+  return (rows, first, block) => {
+    const { start, end, linkBytes, links, firstLink, strongBytes, codeBytes, imagesBefore } = blocks[block];
+    const { length, commas, sentences, digits, symbols, ending, signs } = measures[block];
+    const bytes = end - start;
+    let at = first;
+    rows[at++] = size(length);
+    rows[at++] = share(linkBytes, bytes);
+    rows[at++] = size(links);
+    rows[at++] = linkKind(outline.html, firstLink);
+    rows[at++] = share(strongBytes, bytes);
+    rows[at++] = share(codeBytes, bytes);
+    rows[at++] = share(8 * commas, length);
+    rows[at++] = size(sentences);
+    rows[at++] = share(digits, length);
+    rows[at++] = share(4 * symbols, length);
+    rows[at++] = ending;
+    rows[at++] = signs;
+    rows[at++] = kinds[block];
+    rows[at++] = size(imagesBefore);
+    rows[at++] = block + 1 < blocks.length ? size(blocks[block + 1].imagesBefore) : 0;
+    rows[at++] = size(groupOf[block].end - groupOf[block].first);
+    rows[at++] = share(inTitle[block], bytes);
+    rows[at++] = share(inTitle[block], title.size);
+    rows[at++] =
+      length < PROSE_LENGTH
+        ? 0
+        : share(description.shared(outline.text, start, end), Math.min(bytes, description.size));
+    rows[at++] = size(copies[block]);
+    rows[at++] = size(block - texts.leader[block]);
+    return at;
+  };
+}
+
+/** Where the block stands in the page, and with regard to the headline and the likeliest groups. */
+function position({ blocks, groupOf, lengths, links, prose, headline, richest, densest }: Layout): Family {
+  const controls = new Sums(blocks.length, (block) =>
+    Number((blocks[block].owner.allRoles & (ROLE.form | ROLE.control)) !== 0),
+  );
+  // The prose from the headline to the first element after it that is marked as comments, and as anything that follows content.
+  let beforeComments = 0;
+  let beforeEnd = 0;
+  return (rows, first, block) => {
+    const group = groupOf[block];
+    const sinceHeadline = prose.between(headline, block);
+    for (
+      let opening: Group | undefined = group;
+      opening?.first === block && sinceHeadline > 4 * PROSE_LENGTH;
+      opening = opening.parent
+    ) {
+      if (opening.hints & hintBit("comment")) beforeComments ||= sinceHeadline;
+      if (opening.hints & AFTER_CONTENT) beforeEnd ||= sinceHeadline;
+    }
+    let at = first;
+    rows[at++] = size(beforeComments);
+    rows[at++] = share(beforeEnd, sinceHeadline);
+    rows[at++] = size(controls.between(headline, block));
+    rows[at++] = share(lengths.between(0, block), lengths.total);
+    rows[at++] = share(prose.between(0, block), prose.total);
+    rows[at++] = share(prose.between(block + 1, blocks.length), prose.total);
+    rows[at++] = signedSize(block - headline);
+    rows[at++] = signedSize(sinceHeadline);
+    rows[at++] = size(Math.abs(links.between(headline, block)));
+    for (let which = 0; which < 2; which++) {
+      const common = enclosing(group, which === 0 ? headline : richest.first);
+      rows[at++] = share(prose.over(common), prose.total);
+      rows[at++] = share(lengths.over(common), lengths.total);
+      rows[at++] = size(group.depth - common.depth);
+    }
+    rows[at++] = signedSize(distance(block, densest));
+    rows[at++] = signedSize(distance(block, richest));
+    rows[at++] = signedSize(group.depth - richest.depth);
+    return at;
+  };
+}
+
+/** All the blocks that have the same path from the root, such as the paragraphs of an article or the items of a menu. */
+function samePath({ paths, lengths, links, prose }: Layout): Family {
+  const counts = paths.sums(() => 1);
+  const pathLengths = paths.sums((block) => lengths.of(block));
+  const pathLinks = paths.sums((block) => links.of(block));
+  const pathProse = paths.sums((block) => prose.of(block));
+  const mostProse = pathProse.reduce((a, b) => Math.max(a, b), 0);
+  return (rows, first, block) => {
+    let at = first;
+    rows[at++] = size(counts[block]);
+    rows[at++] = size(pathLengths[block] / counts[block]);
+    rows[at++] = share(pathLinks[block], pathLengths[block]);
+    rows[at++] = share(pathProse[block], prose.total);
+    rows[at++] = share(pathProse[block], mostProse);
+    rows[at++] = share(mostProse, prose.total);
+    return at;
+  };
+}
+
+function ancestors({ blocks, groupOf, lengths, links, prose, ownProse, richest }: Layout): Family {
+  const headings = new Sums(blocks.length, (block) =>
+    Number((blocks[block].owner.allRoles & ROLE.heading) !== 0),
+  );
+  const mostProse = ownProse.get(richest) ?? 0;
+  return (rows, first, block) => {
+    let group = plural(groupOf[block]);
+    let at = first;
+    rows[at++] = share(ownProse.get(group) ?? 0, mostProse);
+    rows[at++] = share(headings.over(group), group.end - group.first);
+    for (let level = 0; level < GROUP_LEVELS; level++, group = group.parent ?? group) {
+      const length = lengths.over(group);
+      const members = group.end - group.first;
+      rows[at++] = size(members);
+      rows[at++] = size(length / members);
+      rows[at++] = share(links.over(group), length);
+      rows[at++] = share(prose.over(group), prose.total);
+      rows[at++] = share(group.images, members);
+      rows[at++] = size(group.controls);
+      rows[at++] = size(group.repeats);
+      rows[at++] = share(block - group.first, members - 1);
+    }
+    return at;
+  };
+}
+
+/** The block before and the block after, then the five before and the five after. */
+function neighbours({ groupOf, kinds, lengths, links, prose }: Layout): Family {
+  return (rows, first, block) => {
+    let at = first;
+    for (let other = block - 1; other <= block + 1; other += 2) {
+      const length = lengths.between(other, other + 1);
+      rows[at++] = size(length);
+      rows[at++] = share(links.between(other, other + 1), length);
+      rows[at++] = other >= 0 && other < kinds.length ? kinds[other] : 0;
+      rows[at++] = size(groupOf[block].depth - enclosing(groupOf[block], other).depth);
+    }
+    for (let from = block - 5; from <= block + 1; from += 6) {
+      rows[at++] = size(prose.between(from, from + 5));
+      rows[at++] = share(links.between(from, from + 5), lengths.between(from, from + 5));
+    }
+    return at;
+  };
+}
+
+/** The same for every block: what kind of page this seems to be. */
+function wholePage({
+  outline,
+  blocks,
+  groups,
+  lengths,
+  links,
+  prose,
+  ownProse,
+  richest,
+  densest,
+}: Layout): Family {
+  const hintedShare = (hint: number): number => {
+    let total = 0;
+    let end = 0;
+    for (const group of groups) {
+      if (!(group.hints & hint) || group.first < end || group.end - group.first > blocks.length / 2) continue;
+      total += lengths.over(group);
+      end = group.end;
+    }
+    return share(total, lengths.total);
+  };
+  const roles = groups.reduce((all, group) => all | group.roles, 0);
+  const type = outline.declarations.meta.get("og:type") ?? "";
+  const values = [
+    size(blocks.length),
+    size(prose.total),
+    share(prose.total, lengths.total),
+    share(links.total, lengths.total),
+    share(prose.over(densest), prose.total),
+    share(ownProse.get(richest) ?? 0, prose.total),
+    size(ownProse.get(richest) ?? 0),
+    Number((roles & ROLE.main) !== 0),
+    Number((roles & ROLE.article) !== 0),
+    type === "article" ? 2 : type.includes("product") ? 0 : 1,
+    hintedShare(hintBit("forum")),
+    hintedShare(hintBit("product")),
+    hintedShare(hintBit("comment")),
+  ];
+  return (rows, at) => {
+    for (let index = 0; index < values.length; index++) rows[at + index] = values[index];
+    return at + values.length;
+  };
+}
+
+const FAMILIES = [rolesAndHints, ownText, position, samePath, ancestors, neighbours, wholePage];
+
+/** A row for each block, with the features of the model's first pass. */
+export function featureRows(layout: Layout): Uint8Array {
+  const rows = new Uint8Array(layout.blocks.length * ROW_BYTES);
+  const families = FAMILIES.map((family) => family(layout));
+  for (let block = 0; block < layout.blocks.length; block++) {
+    let at = block * ROW_BYTES;
+    for (const write of families) at = write(rows, at, block);
+    if (at > block * ROW_BYTES + SECOND_PASS_FEATURES)
+      throw new RangeError("the features have outgrown their row");
+  }
+  return rows;
 }

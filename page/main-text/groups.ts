@@ -4,16 +4,19 @@ import type { Element, Outline } from "./outline.js";
 /** Sums of a value of each block: over a range of blocks, and so over any element. */
 export class Sums {
   readonly #before: Float64Array;
+  readonly total: number;
 
   constructor(count: number, value: (block: number) => number) {
     this.#before = new Float64Array(count + 1);
     for (let block = 0; block < count; block++) this.#before[block + 1] = this.#before[block] + value(block);
+    this.total = this.#before[count];
   }
 
-  get total(): number {
-    return this.#before[this.#before.length - 1];
+  of(block: number): number {
+    return this.#before[block + 1] - this.#before[block];
   }
 
+  /** Places outside the page count as its edges. The sum is negative if `end` comes first. */
   between(first: number, end: number): number {
     const before = this.#before;
     return (

@@ -2,10 +2,10 @@
 import { decodeCapture, isHtml, type Readable, readContent, XHTML } from "../content.js";
 import { LinkResolver } from "../html/links.js";
 import { Byline } from "./byline.js";
-import { BlockFeatures } from "./features.js";
+import { Layout } from "./layout.js";
 import { escapeMarkdown, markdownOf } from "./markdown.js";
 import { chooseBlocks, type Model } from "./model.js";
-import { type Outline, readOutline } from "./outline.js";
+import { readOutline } from "./outline.js";
 import { type Passage, passagesOf, plainText } from "./passages.js";
 
 const UNSPACED = String.raw`\p{sc=Han}\p{sc=Hiragana}\p{sc=Katakana}`;
@@ -21,54 +21,51 @@ export function countWords(text: string): number {
 
 /** Depends on the capture alone. A page that is not HTML, or is too large for an outline, gives its plain text. */
 export class MainContent {
-  readonly #capture: Readable;
-  readonly #model: Model | undefined;
-  readonly #page: { outline: Outline; features: BlockFeatures; encoding: string } | undefined;
+  readonly #layout: Layout | undefined;
+  readonly #encoding: string = "";
   #passages: Passage[] | undefined;
   #text: string | undefined;
   #markdown: string | undefined;
   #byline: Byline | undefined;
 
   /** `model` takes the place of the shipped one, to measure a newly trained model. */
-  constructor(capture: Readable, model?: Model) {
-    this.#capture = capture;
-    this.#model = model;
+  constructor(
+    private readonly capture: Readable,
+    private readonly model?: Model,
+  ) {
     if (!isHtml(capture)) return;
     const { bytes, encoding } = decodeCapture(capture);
     const outline = readOutline(bytes, capture.type === XHTML);
-    this.#page = outline && { outline, features: new BlockFeatures(outline), encoding };
+    this.#layout = outline && new Layout(outline);
+    this.#encoding = encoding;
   }
 
   text(): string {
+    const layout = this.#layout;
     this.#text ??=
-      this.#page === undefined
+      layout === undefined
         ? new TextDecoder("utf-8", { ignoreBOM: true }).decode(
-            readContent(this.#capture, { text: true }).textBytes,
+            readContent(this.capture, { text: true }).textBytes,
           )
-        : plainText(this.#page.outline, this.#chosen(this.#page));
+        : plainText(layout.outline, this.#chosen(layout));
     return this.#text;
   }
 
   markdown(): string {
-    const page = this.#page;
-    this.#markdown ??=
-      page === undefined
-        ? escapeMarkdown(this.text())
-        : markdownOf(
-            page.outline,
-            this.#chosen(page),
-            new LinkResolver(this.#capture.url, page.outline.base, page.encoding).base,
-          );
+    const layout = this.#layout;
+    if (layout === undefined) return escapeMarkdown(this.text());
+    const { base } = new LinkResolver(this.capture.url, layout.outline.base, this.#encoding);
+    this.#markdown ??= markdownOf(layout.outline, this.#chosen(layout), base);
     return this.#markdown;
   }
 
   byline(): Byline | undefined {
-    this.#byline ??= this.#page && new Byline(this.#page.outline, this.#page.features.headline);
+    this.#byline ??= this.#layout && new Byline(this.#layout.outline, this.#layout.headline);
     return this.#byline;
   }
 
-  #chosen({ outline, features }: { outline: Outline; features: BlockFeatures }): Passage[] {
-    this.#passages ??= passagesOf(outline, chooseBlocks(features, this.#model));
+  #chosen(layout: Layout): Passage[] {
+    this.#passages ??= passagesOf(layout.outline, chooseBlocks(layout, this.model));
     return this.#passages;
   }
 }

@@ -77,7 +77,7 @@ class MarkdownWriter {
       if ("rows" in passage) lines = this.#table(passage);
       else if (isListing) lines = this.#listing(passage, ancestors);
       else if (level > 0)
-        lines = [`${"#".repeat(level)} ${this.#inline(passage, ROLE.strong).replace(/ (#+)$/, " \\$1")}`];
+        lines = [`${"#".repeat(level)} ${this.#inline(passage, ROLE.strong).replace(/(?<=^| )#+$/, "\\$&")}`];
       else lines = [escapeLineStart(this.#inline(passage, 0))];
 
       const isText = !("rows" in passage) && !isListing && level === 0;

@@ -159,7 +159,8 @@ export interface Outline {
 }
 
 function commonAncestor(one: Element, other: Element): Element {
-  let [a, b] = [one, other];
+  let a = one;
+  let b = other;
   while (a !== b) {
     if (a.depth > b.depth) a = a.parent as Element;
     else b = b.parent as Element;

@@ -35,7 +35,14 @@ const ENDINGS = new Map(
 );
 
 export function measureText(text: Uint8Array, start: number, end: number): TextMeasures {
-  let [length, commas, sentences, digits, symbols, signs, hash, code] = [0, 0, 0, 0, 0, 0, 0, 0];
+  let length = 0;
+  let commas = 0;
+  let sentences = 0;
+  let digits = 0;
+  let symbols = 0;
+  let signs = 0;
+  let hash = 0;
+  let code = 0;
   for (let at = start; at < end; length++) {
     code = text[at++];
     if (code < 0x80) {
@@ -97,7 +104,8 @@ export class Shingles {
   /** About how many of the first bytes from `start` to `end` are in runs that this text has too. */
   shared(text: Uint8Array, start: number, end: number): number {
     const filter = this.#filter;
-    let [window, count] = [0, 0];
+    let window = 0;
+    let count = 0;
     for (let at = start, last = Math.min(end, start + MAX_COMPARED_BYTES); at < last; at++) {
       window = roll(window, text[at]);
       count += filter[slotOf(window)];

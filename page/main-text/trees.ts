@@ -14,28 +14,48 @@ export const LEAF_SCALE = 2048;
  */
 export type Trees = Int16Array;
 
-/** The sum of the leaves that the row at `row` in `features` reaches, in the trees from number `first` up to `last`. */
-export function sumOfLeaves(
-  trees: Trees,
-  first: number,
-  last: number,
-  features: Uint8Array,
-  row: number,
-): number {
+const TREE_LENGTH = 2 * LEAVES;
+
+function childOf(trees: Trees, tree: number, node: number, features: Uint8Array, row: number): number {
+  const split = trees[tree + node];
+  return 2 * node + (((split & (FEATURE_LEVELS - 1)) - features[row + (split >> 6)]) >>> 31);
+}
+
+/** The leaf that the row at `row` in `features` reaches in the first tree. */
+export function leafOf(trees: Trees, features: Uint8Array, row: number): number {
+  let node = 1;
+  while (node < LEAVES) node = childOf(trees, 0, node, features, row);
+  return trees[node];
+}
+
+/**
+ * The sum of the row's leaves in all the trees, whose number must be a multiple of four. Four are walked at once,
+ * since each step of a walk has to wait for the one before.
+ */
+export function sumOfLeaves(trees: Trees, features: Uint8Array, row: number): number {
   let sum = 0;
-  for (let tree = first * 2 * LEAVES; tree < last * 2 * LEAVES; tree += 2 * LEAVES) {
-    let node = 1;
+  for (let tree = 0; tree < trees.length; tree += 4 * TREE_LENGTH) {
+    let a = 1;
+    let b = 1;
+    let c = 1;
+    let d = 1;
     for (let level = 0; level < TREE_DEPTH; level++) {
-      const split = trees[tree + node];
-      node = 2 * node + (((split & 63) - features[row + (split >> 6)]) >>> 31);
+      a = childOf(trees, tree, a, features, row);
+      b = childOf(trees, tree + TREE_LENGTH, b, features, row);
+      c = childOf(trees, tree + 2 * TREE_LENGTH, c, features, row);
+      d = childOf(trees, tree + 3 * TREE_LENGTH, d, features, row);
     }
-    sum += trees[tree + node];
+    sum +=
+      trees[tree + a] +
+      trees[tree + TREE_LENGTH + b] +
+      trees[tree + 2 * TREE_LENGTH + c] +
+      trees[tree + 3 * TREE_LENGTH + d];
   }
   return sum;
 }
 
 export function countTrees(trees: Trees): number {
-  return trees.length / (2 * LEAVES);
+  return trees.length / TREE_LENGTH;
 }
 
 /** The highest value of a feature. The functions below give values up to it. */
@@ -51,7 +71,7 @@ export function size(count: number): number {
 
 /** A fraction from 0 to 1. Only 0 gives 0. */
 export function share(part: number, whole: number): number {
-  return part <= 0 ? 0 : part >= whole ? TOP : (1 + ((TOP - 1) * part) / whole) | 0;
+  return part <= 0 ? 0 : part >= whole ? TOP : 1 + Math.trunc(((TOP - 1) * part) / whole);
 }
 
 /** As `size`, at half the resolution, with 32 for zero. */

@@ -1,6 +1,6 @@
-// `memory [MINUTES] [snapshots]`: gives a server as many operations as the soak would in that time, without the pauses,
+// `memory [MINUTES]`: gives a server as many operations as the soak would in that time, without the pauses,
 // on a corpus of constant size. It fails if the server's live heap, buffers or other memory grow.
-// With `snapshots`, heap snapshots from the end of the second and last parts are kept for Chromium's DevTools.
+// It leaves a heap snapshot from the end, which Chromium's DevTools can compare with that of a shorter run.
 import { fork } from "node:child_process";
 import { once } from "node:events";
 import { join } from "node:path";
@@ -59,7 +59,7 @@ async function readForOneCommit(base: Reader): Promise<void> {
   }
 }
 
-export default async function memory([minutes = "60", snapshots]: string[]): Promise<void> {
+export default async function memory([minutes = "60"]: string[]): Promise<void> {
   const directory = freshDirectory("memory");
   const location = join(directory, "repository");
   const repository = await createRepository(location, { history: "latest", pinMs: 1000 });
@@ -79,19 +79,21 @@ export default async function memory([minutes = "60", snapshots]: string[]): Pro
         if (commit % COMMITS < COMPACTIONS) await repository.compact();
         await readForOneCommit(base);
       }
-      server.send(snapshots && (part === 2 || part === PARTS) ? join(directory, `${part}.heapsnapshot`) : "");
+      server.send("");
       const [{ heapUsed, arrayBuffers }] = await once(server, "message");
       rows.push({ heap: heapUsed, buffers: arrayBuffers, resident: anonymousBytes(server.pid) });
       const sizes = Object.entries(rows[part - 1]).map(([name, bytes]) => `${name} ${formatSize(bytes)}`);
       console.log(`after ${commit} commits: ${sizes.join(", ")}`);
     }
+    const snapshot = join(directory, "server.heapsnapshot");
+    server.send(snapshot);
+    await once(server, "message");
+    console.log(`heap snapshot: ${snapshot}`);
   } finally {
     await base.close();
     server.kill();
     await repository.close();
   }
-  // Writing a heap snapshot raises the resident size by itself.
-  const judged = snapshots ? ["heap", "buffers"] : Object.keys(rows[0]);
-  const grown = judged.filter((name) => rows[PARTS - 1][name] > MAX_GROWTH * rows[1][name]);
+  const grown = Object.keys(rows[0]).filter((name) => rows[PARTS - 1][name] > MAX_GROWTH * rows[1][name]);
   if (grown.length > 0) throw new Error(`the server's memory grew: ${grown.join(", ")}`);
 }

@@ -6,6 +6,7 @@ import { type Element, type Outline, ROLE } from "./outline.js";
 
 const MAX_NAME_LENGTH = 100;
 const MAX_AUTHORS = 20;
+const MAX_WORKS = 100;
 const MAX_JSON_VALUES = 5000;
 /** A byline is looked for in this many blocks before and after the headline. */
 const [BLOCKS_BEFORE, BLOCKS_AFTER] = [4, 14];
@@ -83,7 +84,8 @@ export class Byline {
     this.#objects = jsonLdObjects(outline);
     this.#works = this.#objects
       .filter((object) => !NOT_THE_PAGE.test(typeOf(object)))
-      .sort((a, b) => isArticle(b) - isArticle(a));
+      .sort((a, b) => isArticle(b) - isArticle(a))
+      .slice(0, MAX_WORKS);
     this.#start = (blocks[headline - BLOCKS_BEFORE]?.start ?? 0) - 1;
     this.#end = blocks[headline + BLOCKS_AFTER]?.end ?? outline.text.length;
   }

@@ -5,11 +5,11 @@ import type { Paragraph, Passage, Table } from "./passages.js";
 
 /** Lists and quotations that are nested deeper are written at this depth. */
 const MAX_NESTING = 8;
-/** A longer link is written as its text alone. */
-const MAX_LINK_LENGTH = 2048;
+/** Once a page's URLs have this many characters in all, further links are written as their text alone. */
+const MAX_URL_CHARACTERS = 2 ** 22;
 
 const INLINE_MARKUP =
-  /\\(?=[!-/:-@[-`{-~]|$)|`|(?<! )\*|\*(?! )|(?<![\p{L}\p{N}])_|_(?![\p{L}\p{N}])|\](?=[(:]|$)|<(?=[^\s\d=]|\S*@|$)|&(?=#?\w+;)|~(?=~)/gu;
+  /\\(?=[!-/:-@[-`{-~]|$)|`|(?<! )\*|\*(?! )|(?<![\p{L}\p{N}])_|_(?![\p{L}\p{N}])|\](?=[(:]|$)|<(?! )|&(?=#?\w{1,32};)|~(?=~)/gu;
 const BLOCK_MARKUP = /^(?:#+(?= |$)|>|[-+*](?= |$)|[-=|:][-=|: ]*$)/;
 const NUMBERED = /^(\d+)([.)])(?= |$)/;
 const LANGUAGE = /(?:^|\s)(?:language|lang|highlight(?:-source)?|brush:)[- ]([\w+#-]+)/;
@@ -44,6 +44,7 @@ class MarkdownWriter {
   /** The links, code and emphasis of the page in document order, and how many have begun. */
   readonly #spans: Element[];
   #begun = 0;
+  #urlCharacters = 0;
   #openSpans: Element[] = [];
   /** By list item: its marker. By list: how many of its items were written. */
   readonly #markers = new Map<Element, string>();
@@ -212,9 +213,11 @@ class MarkdownWriter {
       return fence.length > 1 ? `${gap}${fence} ${core} ${fence}` : `${gap}\`${core}\``;
     }
     if (span.roles & ROLE.link) {
+      if (this.#urlCharacters >= MAX_URL_CHARACTERS) return core;
       const href = decodeAttribute(this.outline.html, span.valueStart, span.valueEnd).trim();
-      const url = href.startsWith("#") || href.length > MAX_LINK_LENGTH ? null : URL.parse(href, this.base);
-      if (url === null || !/^https?:$/.test(url.protocol) || url.href.length > MAX_LINK_LENGTH) return core;
+      const url = href.startsWith("#") ? null : URL.parse(href, this.base);
+      this.#urlCharacters += Math.max(href.length, url?.href.length ?? 0);
+      if (url === null || !/^https?:$/.test(url.protocol)) return core;
       return `[${core}](${url.href.replace(/[()\\`|]/g, (each) => `%${each.charCodeAt(0).toString(16).toUpperCase()}`)})`;
     }
     // CommonMark reads asterisks as emphasis only in some places. Elsewhere the emphasis is left out.

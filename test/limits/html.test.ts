@@ -145,3 +145,15 @@ limit("Nesting of lists and quotations in Markdown", {
   under: () => expect(quoted(8)).toBe("> ".repeat(8) + PROSE),
   over: () => expect(quoted(1_000_000)).toBe("> ".repeat(8) + PROSE),
 });
+
+const linked = (count) => {
+  const page = pageOf(
+    `<base href="${SITE}/${"d".repeat(4080)}/">${`<p>${PROSE} <a href=x>a</a>`.repeat(count)}`,
+  );
+  return page.markdown().split("](").length - 1;
+};
+
+limit("URLs of the links in Markdown, summed", {
+  under: () => expect(linked(1024)).toBe(1024),
+  over: () => expect(linked(40_000)).toBe(1024),
+});

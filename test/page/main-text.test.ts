@@ -266,3 +266,8 @@ test.each([
 test("words are counted in scripts with and without spaces", () => {
   expect(["It's 3 o'clock, naïve-ish.", "电车 is 电车", " - "].map(countWords)).toEqual([5, 5, 0]);
 });
+
+test.each(["&lt;1", "&amp;a", "*", "`", "# ", "-"])("a megabyte of %j is written in one pass", (piece) => {
+  const { text, markdown } = written(`<h1>${piece.repeat(2 ** 18)}x</h1>${piece.repeat(2 ** 18)}x`);
+  expect(markdown.length).toBeGreaterThan(text.length);
+});

@@ -3,7 +3,7 @@ import type { CaptureRecord } from "../../page/capture.js";
 import { mayBeCurrent } from "../../page/current.js";
 import type { SiteInfo } from "../../page/status.js";
 import { compareText, runsOf, sum } from "../../runtime/collections.js";
-import { errorMessage } from "../../runtime/errors.js";
+import { errorCode, errorMessage } from "../../runtime/errors.js";
 import { Sorter } from "../../runtime/sorter.js";
 import type { Entry } from "../coordinator/coordinator.js";
 import type { Nodes } from "../nodes/nodes.js";
@@ -16,6 +16,9 @@ import { findWrongPages, WRONG_PAGES } from "../update/wrong-pages.js";
 import { type CheckProblem, type Inspection, inspectFile } from "./inspect-file.js";
 import type { OnProgress } from "./progress.js";
 import { storedFiles } from "./stored-files.js";
+
+/** How often a check starts, if compactions keep dropping its snapshot. */
+const MAX_ATTEMPTS = 3;
 
 type HistoryItem = [url: string, current: boolean, revisit: boolean, digest: string, mayBeCurrent: boolean];
 
@@ -237,7 +240,17 @@ export async function examine(
 
 /** Verifies every checksum, digest and cross-reference, beside running readers and writers. */
 export async function check(store: Store, options: CheckOptions = {}): Promise<CheckReport> {
-  const { snapshot, release } = await store.snapshots.holdNewest();
-  const { files, captures, problems } = await examine(store, snapshot, options).finally(release);
-  return { files, captures, problems };
+  for (let attempt = 1; ; attempt++) {
+    const { snapshot, release } = await store.snapshots.holdNewest();
+    try {
+      const { files, captures, problems } = await examine(store, snapshot, options);
+      // A process that may not write has no real hold. This throws if the snapshot was dropped meanwhile.
+      await snapshot.takedowns();
+      return { files, captures, problems };
+    } catch (error) {
+      if (errorCode(error) !== "unknown_snapshot" || attempt === MAX_ATTEMPTS) throw error;
+    } finally {
+      await release();
+    }
+  }
 }

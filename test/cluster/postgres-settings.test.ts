@@ -304,6 +304,7 @@ describe("what psql refuses, but has always connected", () => {
   test.each([
     ["sslmode=no-verify", "TLS", { PGSSLROOTCERT: other }],
     ["ssl=0", "plain"],
+    ["uselibpqcompat&sslmode=disable", "plain"],
     ["ssl=1&uselibpqcompat=true&statement_timeout=5000", "TLS"],
     ["options=-c+work_mem%3D7MB", "7MB"],
     ["require_auth=scram-sha-256&load_balance_hosts=random", "TLS"],

@@ -108,7 +108,9 @@ function settingsFrom(pairs: Iterable<[string, string]>): Settings {
 }
 
 function parseUrl(url: string): Settings {
-  const [, address, query = ""] = url.match(/^\w+:\/\/(.*?)(?:\?(\w+=.*)?)?$/s) as RegExpMatchArray;
+  const [, address, query = ""] = url.match(
+    /^\w+:\/\/(.*?)(?:\?([\w.-]+(?:[=&].*)?)?)?$/s,
+  ) as RegExpMatchArray;
   const [, user, password, hosts, dbname] =
     address.match(/^(?:([^:/]*)(?::([^/]*))?@)?([^@/]*)(?:\/([^@]*))?$/s) ?? [];
   const servers = hosts?.split(",").map((each) => each.match(/^(?:\[([^\]]+)\]|([^:[]*))(?::(\d*))?$/));

@@ -1,3 +1,4 @@
+import { execFileSync } from "node:child_process";
 import { randomBytes } from "node:crypto";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { check } from "#storage/maintain/check";
@@ -123,6 +124,15 @@ test("uploads are found on a service that lists none under a folder, as MinIO do
 test("credentials that are confined to the prefix may list its uploads", async () => {
   const volume = await proxied(({ url }) => !/[?&]prefix=[^&]/.test(url) && [403, errorXml("AccessDenied")]);
   expect(await names(volume, "partial/")).toEqual([]);
+});
+
+test.runIf(process.getuid() === 0)("a user id with no passwd entry and no home can use S3", async () => {
+  const { node } = await trial();
+  const module = new URL("../../dist/storage/volume/s3/s3-volume.js", import.meta.url);
+  const script = `const { S3Volume } = await import("${module}"); delete process.env.HOME; process.setuid(54321);
+    const volume = new S3Volume("${node}"); await volume.create("file", []); await volume.close();`;
+  execFileSync(process.execPath, ["--input-type=module", "-e", script]);
+  expect(await names(open(node), "f")).toEqual(["file"]);
 });
 
 test("a commit fetches each pending file once, however many blocks it has", async () => {

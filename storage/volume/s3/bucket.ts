@@ -1,6 +1,7 @@
 import { S3Client, type S3ServiceException } from "@aws-sdk/client-s3";
 import { errorCode, errorMessage, WebBaseError } from "../../../runtime/errors.js";
 import { ServiceRetry } from "../../../runtime/retry.js";
+import { homeDirectory } from "../../../runtime/settings-files.js";
 import { s3Settings } from "./settings.js";
 
 const CONNECTIONS = 32;
@@ -55,6 +56,8 @@ export class Bucket {
     const { env } = process;
     // The SDK would print a notice about its plans on every command's stderr.
     env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= "true";
+    // It would also fail for a user id that has no home, even with the keys in variables.
+    if (homeDirectory() === "/") env.HOME ||= "/";
     const { client, ca } = s3Settings();
     this.#client = new S3Client({
       ...client,

@@ -13,7 +13,7 @@ import { runCommand, startCommand, withGeneratedWeb, withServer } from "../proce
 const READER = fileURLToPath(new URL("../programs/open-and-close.js", import.meta.url));
 const READERS = 8;
 const [SITES, PAGES_PER_SITE, CHURN_MS] = [4, 60, 5000];
-/** Each process is killed at a random moment within this time, if it still runs. */
+/** Each reader, and every other writer, is killed at a random moment within this time. */
 const LIFETIME_MS = 40_000;
 
 class Sharing {
@@ -40,8 +40,10 @@ class Sharing {
   async reader(url: string): Promise<void> {
     const child = spawn(process.execPath, [READER, this.repo, url], { stdio: ["ignore", "pipe", "inherit"] });
     const closed = once(child, "close");
-    const timer = setTimeout(() => child.kill("SIGKILL"), this.#lifetimeMs());
+    let timer: NodeJS.Timeout | undefined;
     for await (const line of createInterface(child.stdout)) {
+      // Counted from its first round, so that on a busy machine it is not killed while it loads.
+      timer ??= setTimeout(() => child.kill("SIGKILL"), this.#lifetimeMs());
       if (line === "ok") this.count("rounds of open, read and close");
       else this.errors.push(line);
     }
@@ -52,7 +54,8 @@ class Sharing {
 
   async writer(name: string, ...args: string[]): Promise<void> {
     const { child, done } = startCommand([...args, "--repo", this.repo]);
-    const timer = setTimeout(() => child.kill("SIGKILL"), this.#lifetimeMs());
+    const isSpared = Math.random() < 0.5;
+    const timer = isSpared ? undefined : setTimeout(() => child.kill("SIGKILL"), this.#lifetimeMs());
     const { status, stderr } = await done.finally(() => clearTimeout(timer));
     if (status !== 0 && child.signalCode !== "SIGKILL")
       throw new Error(`${args[0]} ended with ${status ?? child.signalCode}: ${stderr.trim()}`);

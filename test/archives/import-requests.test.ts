@@ -244,5 +244,8 @@ test("`get` says why a URL with only such captures is no page, and history lists
   const { status, stdout, stderr } = await cli(["get", URL, "--repo", store.location]);
   expect([status, stdout]).toEqual([1, ""]);
   expect(stderr).toMatch(/not a page: its captures \(POST 200, GET 206\).*--all-captures/);
+  expect((await cli(["get", URL, "--repo", store.location, "--at", "2020"])).stderr).toMatch(
+    /no capture as early/,
+  );
   expect(await new LocalReader(store).history(URL)).toMatchObject([{ method: "POST" }, { status: 206 }]);
 });

@@ -46,8 +46,11 @@ async function whyAbsent(url: string, flags: GetFlags): Promise<string> {
   const answers = history.filter(
     ({ method, status }) => method === undefined && ![206, 304, 416].includes(status) && status >= 200,
   );
-  if (at !== undefined && answers.some(({ size, status }) => size > 0 || status >= 300))
-    return `${first.url} has no capture as early as ${at}; its first is from ${answers[0].fetchedAt}`;
+  const time =
+    (await import("../../../distribution/local/lookup.js")).timeOf({ at }) ?? Number.POSITIVE_INFINITY;
+  const { fetchedAt: earliest } = answers[0] ?? first;
+  if (Date.parse(earliest) > time)
+    return `${first.url} has no capture as early as ${at}; its first is from ${earliest}`;
   const failure = answers.findLast(({ status }) => status >= 400);
   if (failure === undefined) {
     const kinds = new Set(history.map(({ method, status }) => `${method ?? "GET"} ${status}`));

@@ -32,11 +32,15 @@ test("a server, a crawl and other commands are each PID 1 of a container, on one
   expect(await run("cat", "--format", "urls")).toContain(`${site}/a`);
   expect(await run("search", "penguins")).toContain(`${site}/a`);
   const requests = new EventEmitter();
-  const slow = await web.serve({ "/": { wire: (response) => requests.emit("held", response) } });
+  // Only the first request is held, so that one which is repeated after a timeout is answered.
+  const answer = (response) => response.writeHead(200, { "Content-Type": "text/html" }).end("seals");
+  const slow = await web.serve({
+    "/": { wire: (response) => requests.emit("held", response) || answer(response) },
+  });
   const crawling = run("crawl", "--delay", "0", slow);
   const [response] = await once(requests, "held");
   expect(await run("outcomes")).toContain(`${site}/a`);
-  response.writeHead(200, { "Content-Type": "text/html" }).end("seals");
+  answer(response);
   await crawling;
   await run("compact");
   expect((await base.get(`${slow}/`)).text()).toBe("seals");

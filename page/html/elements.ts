@@ -17,7 +17,7 @@ export const BLOCKS =
   option p plaintext pre search section select summary table td textarea th tr ul xmp`.split(/\s+/);
 const SCANNER_ELEMENTS =
   `area base col frame frameset html iframe link listing math meta noembed noframes plaintext pre
-  rp rt script select style svg template textarea title xmp`.split(/\s+/);
+  rp rt ruby script select style svg template textarea title xmp`.split(/\s+/);
 const END_FOREIGN =
   `b big blockquote body br center code dd div dl dt em embed h1 h2 h3 h4 h5 h6 head hr i img
   li listing menu meta nobr ol p pre ruby s small span strike strong sub sup table tt u ul var`.split(/\s+/);

@@ -10,12 +10,16 @@ const MAX_TITLE_BYTES = 1024;
 /** A title that is never closed runs to the end of the page. */
 const MAX_TITLE_SOURCE_BYTES = 2 ** 20;
 
+const NEWLINE = 0x0a;
+const RETURN = 0x0d;
 const BANG = 0x21;
 const SLASH = 0x2f;
 const GREATER_THAN = 0x3e;
 const QUESTION_MARK = 0x3f;
 const CDATA = Buffer.from("<![CDATA[");
 const ALLOWED_IN_SELECT = new Set(["option", "optgroup", "hr", "script"]);
+const PREFORMATTED = new Set(["pre", "listing"]);
+const UNDECIDED_IN_PREFORMATTED = new Set("button caption form table td textarea th tr".split(" "));
 const ENDS_ANNOTATION = new Set(["rt", "rp", "ruby"]);
 /** Blocks that are open deeper in preformatted text are not followed. */
 const MAX_OPEN_BLOCKS = 512;
@@ -48,6 +52,7 @@ export class Scanner {
   private readonly foreign = new ForeignContent();
   private templateDepth = 0;
   private inSelect = false;
+  private inRuby = false;
   /** In a ruby annotation, whose text is left out so that the annotated word stays whole. */
   private inAnnotation = false;
   /** The open `pre` or `listing` element, and the blocks that are open inside it. */
@@ -128,8 +133,11 @@ export class Scanner {
   }
 
   private followRuby({ name, traits }: ElementType, isEnd: boolean): void {
-    if (!isEnd && (name === "rt" || name === "rp")) this.inAnnotation = true;
-    else if (!this.inAnnotation) return;
+    if (name === "ruby") this.inRuby = !isEnd;
+    if (!isEnd && (name === "rt" || name === "rp")) {
+      this.inAnnotation = true;
+      this.undecided ||= !this.inRuby;
+    } else if (!this.inAnnotation) return;
     else if (isEnd ? ENDS_ANNOTATION.has(name) : name === "rb") this.inAnnotation = false;
     else {
       this.undecided = true;
@@ -138,14 +146,18 @@ export class Scanner {
     }
   }
 
-  /** Takes a block's tag. Inside preformatted text, only `br` and well-nested `div` tags are sure to leave it open. */
+  /** Takes a block's tag. Only the tree can tell whether a table's tag, or a stray end tag, ends preformatted text. */
   private followPreformatted(name: string, isEnd: boolean): void {
     const open = this.preformatted;
-    if (name === "br" || (open.length === 0 && (isEnd || (name !== "pre" && name !== "listing")))) return;
-    if (open.length === 0) this.calls.setPreformatted(true);
-    else this.undecided ||= isEnd ? name !== open.at(-1) : name !== "div" || open.length === MAX_OPEN_BLOCKS;
-    if (isEnd) open.length = Math.max(0, open.lastIndexOf(name));
-    else if (open.length < MAX_OPEN_BLOCKS) open.push(name);
+    if (open.length === 0) {
+      if (isEnd || !PREFORMATTED.has(name)) return;
+      this.calls.setPreformatted(true);
+    }
+    if (name === "br" || name === "hr" || name === "p") return;
+    const opened = isEnd ? open.lastIndexOf(name) : open.length;
+    this.undecided ||= opened < 0 || opened === MAX_OPEN_BLOCKS || UNDECIDED_IN_PREFORMATTED.has(name);
+    if (isEnd) open.length = Math.max(0, opened);
+    else if (opened < MAX_OPEN_BLOCKS) open.push(name);
     if (open.length === 0) this.calls.setPreformatted(false);
   }
 
@@ -202,6 +214,11 @@ export class Scanner {
       case "title":
       case "textarea":
         return this.escapableText(name, after);
+      case "pre":
+      case "listing":
+        // A line break directly after the start tag does not count.
+        if (bytes[after] === RETURN) return after + (bytes[after + 1] === NEWLINE ? 2 : 1);
+        return bytes[after] === NEWLINE ? after + 1 : after;
       case "xmp":
         return this.preformattedLiteral(after, rawTextEnd(bytes, after, name));
       case "plaintext":

@@ -56,7 +56,8 @@ export function simplify(html: Buffer): Buffer {
         if (!prefix && !name.startsWith("=")) parts.push(` ${name}="${escaped(value)}"`);
       }
       written.add(element.attrs);
-      parts.push(">");
+      // The scanner drops one line break after these start tags.
+      parts.push(["pre", "listing"].includes(nameOf(element)) ? ">\n" : ">");
       hiddenDepth += hides(element);
       return true;
     },

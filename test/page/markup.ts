@@ -64,7 +64,7 @@ const block = fc.oneof(
   element("p|h1|pre|li", line),
   element(
     "pre|listing",
-    joined(fc.oneof(line, element("div|p|pre", line), oneOf("\n  |\r|&#13;|\n\n|<xmp> a\n b</xmp>")), 4),
+    joined(fc.oneof(line, element("div|p|pre|li", line), oneOf("\n  |\r|&#13;|\n\n|<xmp> a\n b</xmp>")), 4),
   ),
   element("td|th", line).map((cell) => `<table><tr>${cell}</tr></table>`),
 );

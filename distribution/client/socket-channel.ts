@@ -9,6 +9,7 @@ import {
   decodeServerMessage,
   encodeMessage,
   isStaleNotice,
+  OPEN_TIMEOUT_MS,
   SUBPROTOCOL,
   startHeartbeat,
 } from "../protocol/websocket.js";
@@ -32,6 +33,8 @@ export class SocketChannel implements Channel {
   /** Bytes taken from the queue and not yet granted again. */
   #consumedBytes = 0;
   #stale = false;
+  readonly #createdAt = performance.now();
+  #answered = false;
   #failure: { error: unknown } | undefined;
   #wake: (() => void) | undefined;
   /** Resolves when the request is on its way, and rejects if it never gets there. */
@@ -87,8 +90,8 @@ export class SocketChannel implements Channel {
       }
       this.#grant(creditCost(bytes));
       const message = decodeServerMessage(bytes, this.endpoint.base.origin);
-      if (message?.type === "error")
-        throw fromProblem(message.problem) ?? protocolError("an error has no code");
+      if (message?.type === "error") throw this.#errorOf(message.problem);
+      this.#answered = true;
       if (message?.type === "pages" && message.block.bodyBytes > this.endpoint.maxMessageBytes) {
         throw this.endpoint.tooLarge();
       }
@@ -108,6 +111,15 @@ export class SocketChannel implements Channel {
     this.#failure ??= { error: closedError() };
     this.#queue.length = 0;
     this.#socket.close(1000);
+  }
+
+  /** A slow network or a busy program can make the request come after the server has stopped waiting. That is worth another try. */
+  #errorOf(problem: unknown): Error {
+    const error = fromProblem(problem) ?? protocolError("an error has no code");
+    const cameLate = !this.#answered && performance.now() - this.#createdAt >= OPEN_TIMEOUT_MS;
+    return cameLate && errorCode(error) === "protocol_error"
+      ? this.endpoint.lost("the request came too late")
+      : error;
   }
 
   #receive(bytes: Buffer): void {

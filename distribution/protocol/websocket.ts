@@ -10,6 +10,8 @@ import { protocolError } from "./problem.js";
 import { isCount, isObject } from "./validation.js";
 
 export const SUBPROTOCOL = "webbase.v1";
+/** How long a server waits for the `open` message. */
+export const OPEN_TIMEOUT_MS = 10_000;
 export const MAX_CLIENT_MESSAGE_BYTES = 256 * 1024;
 
 const LENGTH_BYTES = 4;

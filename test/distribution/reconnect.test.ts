@@ -8,7 +8,7 @@ import { toProblem } from "#distribution/protocol/problem";
 import { startServer } from "#distribution/server/server";
 import { WebBaseError } from "#runtime/errors";
 import { collect, served } from "../support/served";
-import { corpus, sortedUrls } from "./corpus";
+import { corpus, meteredProxy, PATIENTLY, sortedUrls } from "./corpus";
 
 const PAGES = corpus(5, 10);
 
@@ -97,4 +97,26 @@ test("a request is sent again if the server closes its kept connection", async (
   const reader = connect(`http://127.0.0.1:${server.address().port}`);
   onTestFinished(() => reader.close().then(() => void server.close()));
   expect([await reader.status(), await reader.status()]).toEqual([{ connections: 1 }, { connections: 2 }]);
+});
+
+test("a stream whose request came after the server stopped waiting for it is tried again", async () => {
+  const { url } = await served(PAGES);
+  const proxy = await meteredProxy(url, 0);
+  const reader = connect(proxy.url);
+  const timers = vi.spyOn(globalThis, "setTimeout");
+  const start = performance.now();
+  const clock = vi.spyOn(performance, "now").mockReturnValue(start);
+  onTestFinished(() => {
+    vi.restoreAllMocks();
+    return reader.close();
+  });
+  const pages = collect(reader.stream());
+  // The server has accepted the connection, and the proxy holds back its answer until the server's timer has fired.
+  const waits = () => timers.mock.calls.filter(([, ms]) => ms === 10_000);
+  await vi.waitFor(() => expect(waits()).toHaveLength(1), PATIENTLY);
+  waits()[0][0]();
+  clock.mockReturnValue(start + 10_001);
+  proxy.allow(Number.POSITIVE_INFINITY);
+  expect(sortedUrls(await pages)).toEqual(sortedUrls(PAGES));
+  expect(waits()).toHaveLength(2);
 });

@@ -10,6 +10,7 @@ import {
   creditCost,
   decodeClientMessage,
   encodeMessage,
+  OPEN_TIMEOUT_MS,
   STALE_NOTICE,
   startHeartbeat,
 } from "../../protocol/websocket.js";
@@ -19,7 +20,6 @@ import type { StreamHandle } from "./open-streams.js";
 
 /** The most that waits for a socket, beyond one frame. */
 const WRITE_BYTES = 256 * 1024;
-const OPEN_TIMEOUT_MS = 10_000;
 const HEARTBEAT_MS = 30_000;
 /** A client needs about one message for each that it gets. These many more are tolerated each second. */
 const EXTRA_MESSAGES_PER_SECOND = 1000;

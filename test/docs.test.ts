@@ -79,6 +79,7 @@ beforeAll(async () => {
     await repository.export(join(template, name));
   await repository.close();
   writeFileSync(join(template, "mirror/index.html"), "<title>Mirror</title>");
+  writeFileSync(join(template, "cookies.txt"), "127.0.0.1\tFALSE\t/\tFALSE\t0\tsession\tabc123\n");
   writeFileSync(join(template, "extract.js"), "export default { process() {} };");
   writeFileSync(join(template, "package.json"), '{ "type": "module" }');
   writeFileSync(join(template, "bin/webbase"), `#!/bin/sh\nexec "${process.execPath}" "${MAIN}" "$@"\n`);

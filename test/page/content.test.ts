@@ -5,9 +5,8 @@ import { capture } from "../support/captures.js";
 const SITE = "http://site.example";
 
 function read(html, ...headers) {
-  const content = readContent(
-    capture(`${SITE}/dir/page`, html, { headers: [...headers, ["Content-Type", "text/html"]] }),
-  );
+  if (!headers.some(([name]) => name === "Content-Type")) headers.push(["Content-Type", "text/html"]);
+  const content = readContent(capture(`${SITE}/dir/page`, html, { headers }));
   return {
     ...content,
     text: Buffer.from(content.textBytes).toString(),

@@ -38,7 +38,7 @@ const prose = (page) => read(page).replace(/^```.*?^```$/gms, "");
 const NOT_RUN =
   /^(npm|git|docker|sudo|systemctl|export|cp|createdb|psql) |commoncrawl|postgres:|s3:|webbase (serve|worker)|--seeds/;
 /** Another host, or a path outside the scratch project. */
-const OUTSIDE = /:\/\/(?!127\.0\.0\.1[:/])|(?<!--exclude) (\/|~|\.\.)\w/;
+const OUTSIDE = /:\/\/(?!(?:\w+:\w+@)?127\.0\.0\.1[:/])|(?<!--exclude) (\/|~|\.\.)\w/;
 
 function commandLines(page) {
   const shell = blocksOf(page).filter(({ language }) => language === "sh");
@@ -97,7 +97,7 @@ async function project() {
   const local = (text) =>
     text
       .replace(/http:\/\/(localhost|host):7070|https:\/\/corpus\.example\.org/g, server.url)
-      .replaceAll("https://example.org", origin)
+      .replace(/https:\/\/(\w+:\w+@)?example\.org/g, (_, login = "") => origin.replace("//", `//${login}`))
       .replaceAll("/var/www/html", "mirror")
       .replaceAll("--site example.org", "--site 127.0.0.1")
       .replaceAll("url=*.example.org", `url=${origin}/*`);

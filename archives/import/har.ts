@@ -198,7 +198,7 @@ export function interpretHarEntry({ json }: HarEntry): Interpretation {
   const target = readTarget(textOf(request.url), textOf(entry.startedDateTime), address);
   if ("reason" in target) return target;
   const received = Number(response.status);
-  if (!Number.isInteger(received) || received <= 0 || received > 999) return skip("no-response");
+  if (!Number.isInteger(received) || received <= 0 || received > 999) return skip("request");
   const headers = headersOf(response);
   if (headers.flat().join("").length > MAX_HEAD_BYTES)
     return skip("too-large", `the HTTP headers are over ${formatSize(MAX_HEAD_BYTES)}`);

@@ -6,11 +6,6 @@ export const REASONS = {
   warcinfo: { loss: false, noun: "warcinfo record" },
   "other-type": { loss: false, noun: "record of another type", plural: "records of other types" },
   "not-http": { loss: false, noun: "record without an HTTP URL", plural: "records without an HTTP URL" },
-  "no-response": {
-    loss: false,
-    noun: "request that got no response",
-    plural: "requests that got no response",
-  },
   "outside-link": { loss: false, noun: "link out of the folder", plural: "links out of the folder" },
   damaged: { loss: true, noun: "damaged record" },
   "wrong-digest": { loss: true, noun: "record with a wrong digest", plural: "records with a wrong digest" },

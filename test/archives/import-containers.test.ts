@@ -248,7 +248,7 @@ describe("HAR", () => {
       [pageUrl(5)]: "cached",
       [pageUrl(6)]: "",
     });
-    expect([captures.length, skipped, historyOnly]).toEqual([7, { "no-response": 1 }, 2]);
+    expect([captures.length, skipped, historyOnly]).toEqual([7, { request: 1 }, 2]);
     expect(captures[4].headers).toContainEqual(["Location", "/0"]);
   });
 

@@ -140,7 +140,7 @@ async function upload(mebibytes, maxParts) {
       if (request.method !== "HEAD") last = request.method;
       if (request.method === "PUT" && parts.push(request.headers["content-length"] / MiB) > maxParts)
         reply.writeHead(400);
-      reply.end("<Result><UploadId>1</UploadId></Result>");
+      reply.end("<Result><UploadId>1</UploadId><ETag>e</ETag></Result>");
     }),
   );
   const piece = Buffer.alloc(MiB);

@@ -1,8 +1,10 @@
 // Follows redirects. A redirect's target goes through the frontier like any link, so scope, robots.txt and
 // delays all apply to it.
+
 import type { Capture } from "../../page/capture.js";
 import { normalizeUrl } from "../../page/url.js";
 import { getOrMake } from "../../runtime/collections.js";
+import { warn } from "../../runtime/warn.js";
 import type { SiteSession } from "../fetch/session.js";
 import { createEntry, type UrlEntry } from "../frontier/records.js";
 import { isPermanentRedirect } from "../frontier/second-look.js";
@@ -40,10 +42,15 @@ function leadsBackTo(site: SiteFrontier, start: string, target: string): boolean
 }
 
 /** Sends seeds that were written without a scheme on to plain HTTP, if HTTPS has never worked. Returns whether it did. */
-export function fallBackToHttp(site: SiteFrontier, { outcome }: DetailedOutcome): boolean {
+export function fallBackToHttp(site: SiteFrontier, { outcome, detail = "" }: DetailedOutcome): boolean {
   const { guessedSeeds } = site.rules;
   const noHttps = outcome === "tls-failed" || outcome === "connection-failed";
   if (guessedSeeds === undefined || !noHttps || Object.keys(site.state.pages).length > 0) return false;
+  // The site does speak TLS, so the operator should hear why it was refused, and a login must not go out unencrypted instead.
+  if (detail.includes("--insecure")) {
+    if (site.login !== undefined) return false;
+    warn(`trying plain HTTP for ${site.name}: ${detail}`);
+  }
   for (const url of guessedSeeds) {
     const entry = site.urls.find(url) ?? createEntry({ url, depth: 0, seed: true });
     const link = redirectLink(entry, normalizeUrl(url.replace(/^https:/, "http:")) ?? url);

@@ -74,7 +74,7 @@ export class SimulatedWeb {
       if (!this.#sites.has(origin)) return { outcome: "connection-failed", detail: "refused" };
       const given = Object.fromEntries(headers.map(([name, value]) => [name.toLowerCase(), value]));
       const answer = await this.#answer(origin, addresses[0], pathname + search, given);
-      if (answer.failure) return { outcome: answer.failure };
+      if (answer.failure) return { outcome: answer.failure, detail: answer.detail };
       const list = Object.entries(answer.headers);
       const limit = bodyLimit(answer.status, list);
       const truncated = answer.body.length > limit ? "length" : answer.truncated;

@@ -1,4 +1,4 @@
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { parseBlocklist } from "#crawler/scope/blocklist";
 import { trapIn } from "#crawler/scope/traps";
 import { withoutSessionIds } from "#crawler/scope/url-filter";
@@ -74,6 +74,22 @@ describe("scope", () => {
     await crawl(seeds);
     expect(await urls()).toEqual([`${www}/`, `${www}/p1`, `${www}/p2`]);
     expect(web.requests(other)).toEqual([]);
+  });
+
+  test("a bare host name with a bad certificate is reported, and gets no login over plain HTTP", async () => {
+    const warning = vi.spyOn(process, "emitWarning").mockImplementation(() => {});
+    onTestFinished(() => warning.mockRestore());
+    const refusal = { failure: "tls-failed", detail: "it has expired; --insecure accepts bad certificates" };
+    for (const headers of [[["Authorization", "Bearer Tk93kdLq0aa"]], []]) {
+      const { web, crawl, urls } = await crawlSetup();
+      web.add("a.test", randomPages(1));
+      web.add("https://a.test", () => refusal);
+      await crawl("a.test", { headers });
+      expect(await urls()).toEqual(headers.length > 0 ? [] : ["http://a.test/"]);
+    }
+    expect(warning.mock.calls).toEqual([
+      [expect.stringMatching(/https:\/\/a\.test.*--insecure/), "WebBaseWarning"],
+    ]);
   });
 
   test("a bare host name falls back to plain HTTP", async () => {

@@ -19,7 +19,14 @@ const BODY_FIELDS = [
 ] as const;
 /** What a stream or a table holds unless fields are chosen. */
 export const DEFAULT_FIELDS = [...RECORD_FIELDS, "title", "text"] as const;
-export const FIELDS = [...RECORD_FIELDS, "method", "headers", ...BODY_FIELDS, "pagerank"] as const;
+export const FIELDS = [
+  ...RECORD_FIELDS,
+  "method",
+  "truncated",
+  "headers",
+  ...BODY_FIELDS,
+  "pagerank",
+] as const;
 
 export type Field = (typeof FIELDS)[number];
 
@@ -50,6 +57,8 @@ function fieldValue(page: Page, field: Exclude<Field, "pagerank">): unknown {
   switch (field) {
     case "fetchedAt":
       return page.fetchedAt.toISOString();
+    case "truncated":
+      return page.truncated ?? null;
     case "body":
       return Buffer.from(page.body.buffer, page.body.byteOffset, page.body.length).toString("base64");
     case "title":

@@ -49,6 +49,8 @@ export function pageColumn(field: Field): ParquetColumn<Page> {
       return column(field, { type: "INT32" }, (page) => page[field]);
     case "words":
       return column(field, { type: "INT32" }, (page) => page.words());
+    case "truncated":
+      return column(field, TEXT, (page) => page.truncated ?? null);
     case "pagerank":
       return column(field, { type: "DOUBLE" }, (page) => page.pagerank ?? null);
     case "body":

@@ -56,7 +56,7 @@ function nameIn(stated: unknown): string | undefined {
   const bytes = Buffer.from(stated);
   const [first] = lineOf(decodeText(bytes, 0, bytes.length).replace(/[\n\u00a0]/g, " "), bytes.length)
     .replace(BY, "")
-    .split(/\s[|•·–—/-]\s|\s(?:on|am) (?=\w+\.? \d|\d)/);
+    .split(/\s[|•·–—/-]\s|(?:\s(?:on|am)|,) (?=\w+\.? \d|\d)/);
   const name = first.replace(/[\s,:|•·]+$/, "");
   return name.length <= MAX_NAME_LENGTH && /\p{L}/u.test(name) && !NOT_A_NAME.test(name) ? name : undefined;
 }

@@ -229,6 +229,7 @@ test.each([
     "2024-05-17T09:30:00Z",
   ],
   ["a byline", `${HEADLINE}<p class=byline>By Ann Roe | News<p>May 17, 2024`, "Ann Roe", "2024-05-17"],
+  ["a plain line", `${HEADLINE}<p>By Jane Smith, 5 March 2024`, "Jane Smith", "2024-03-05"],
   [
     "a German byline",
     `${HEADLINE}<p>Von Anna Müller<p>17. März 2009, 14:05 Uhr`,

@@ -18,6 +18,7 @@ test("every field as JSON", () => {
     size: HTML.length,
     digest: expect.stringMatching(/^sha1:[A-Z2-7]{32}$/),
     method: "GET",
+    truncated: null,
     headers: [["Content-Type", "text/html; charset=utf-8"]],
     title: "Hello",
     text: "This page is written in plain English. Read on",
@@ -41,6 +42,12 @@ test("a page without its body gives the fields that need none, and says why not 
     if (needsOf([field]).bodies) expect(() => pageJson(page, [field])).toThrow(/without its body/);
     else expect(pageJson(page, [field])).toHaveProperty(field);
   }
+});
+
+test("a page that is incomplete says why", () => {
+  expect(pageJson(new Page({ ...record, truncated: "disconnect" }, undefined), ["truncated"])).toEqual({
+    truncated: "disconnect",
+  });
 });
 
 test("field lists as people type them", () => {

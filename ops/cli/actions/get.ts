@@ -41,7 +41,7 @@ async function whyAbsent(url: string, flags: GetFlags): Promise<string> {
   const history = await withLazyReader(flags, (reader) => reader.history(url, { snapshot }));
   const [first, last] = [history.at(0), history.at(-1)];
   if (first === undefined || last === undefined) {
-    return `${url} was not found in ${snapshot === undefined ? "the repository" : `snapshot ${snapshot}`}; check the URL, or crawl it`;
+    return `${url.replace(/\/\/[^/]*@/, "//")} was not found in ${snapshot === undefined ? "the repository" : `snapshot ${snapshot}`}; check the URL, or crawl it`;
   }
   const answers = history.filter(
     ({ method, status }) => method === undefined && ![206, 304, 416].includes(status) && status >= 200,

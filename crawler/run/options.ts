@@ -308,7 +308,7 @@ export function checkOptions(options: FetchOptions): void {
   if (options.fetcher === undefined) proxyChooser(process.env);
 }
 
-/** Whether the options hold functions that only the calling thread can run. */
+/** @internal Whether the options hold functions that only the calling thread can run. */
 export function hasOwnCode({ ordering, filter, onPage, clock, fetcher }: FetchOptions): boolean {
   return (ordering ?? filter ?? onPage ?? clock ?? fetcher) !== undefined;
 }

@@ -47,7 +47,7 @@ export function withoutPassword(text: string): string {
     .replace(/^((?:.*?\/\/)?[^/:]*):(?!\/\/)(?:.*@|(?<=\/\/[^[]*)(?!\d*(?:[/?#\s,;]|$)).*)/s, "$1:***@");
 }
 
-/** Basic authentication (RFC 7617) for the user and password in a URL, if it has them. */
+/** @internal Basic authentication (RFC 7617) for the user and password in a URL, if it has them. */
 export function authorizationIn(address: string): Pick<Seed, "authorization"> {
   const url = address.includes("@") ? URL.parse(address) : null;
   if (url === null || url.username + url.password === "") return {};

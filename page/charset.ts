@@ -16,6 +16,10 @@ export const decoders = onDemand<Encodings>("@exodus/bytes/encoding.js");
 const CHARSET_IN_HEADER = /;\s*charset\s*=\s*["']?([^\s"';,]+)/i;
 const CHARSET_IN_META = /charset\s*=\s*(?:"([^"]*)"|'([^']*)'|([^\s;"'][^\s;]*)|)/i;
 const XML_DECLARATION = /^<\?xml[^>]*?encoding\s*=\s*["']([^"'>]+)["']/;
+/** How most pages begin: nothing but a few plain tags before a meta tag that names UTF-8. */
+const PLAIN_UTF8_START =
+  /^(?:[\t\n\r ]|<\?xml[^>]*>|<!doctype[^>]*>|<(?:html|head)(?:[\t\n\r ]+[\w:-]+="[^"]*")*>|<title>[^<]*<\/title>)*<meta (?:charset="utf-8"|http-equiv="content-type" content="text\/html; ?charset=utf-8") ?\/?>/i;
+const PLAIN_START_BYTES = 512;
 const NOT_ASCII_COMPATIBLE = /^(?:utf-16|iso-2022-jp|replacement)/;
 
 export interface DecodedText {
@@ -59,6 +63,7 @@ function prescannedEncoding(bytes: Buffer): string | undefined {
 
 /** Browsers start again when the parser meets a declaration that the prescan missed, however late it comes. */
 function declaredEncoding(bytes: Buffer, isHtml: boolean): string | undefined {
+  if (isHtml && PLAIN_UTF8_START.test(bytes.toString("latin1", 0, PLAIN_START_BYTES))) return UTF8;
   let declared: string | undefined;
   const stopAtMeta = (tag: Tag): boolean => {
     declared = encodingOfMeta(tag);

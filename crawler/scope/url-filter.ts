@@ -60,7 +60,6 @@ export function urlFilter(rules: SiteRules): (link: UrlFacts, now: number) => De
   };
 }
 
-const SUSPECT = /[;?]|\/\(/;
 const ALWAYS =
   /^(?:phpsessid|jsessionid|cfid|cftoken|aspsessionid\w*|asp\.net_sessionid|oscsid|zenid|cgisessid)=/i;
 /** These names have other uses, such as a talk at a conference, so the value must look random too. */
@@ -69,8 +68,8 @@ const IN_PATH = /;-?(?:jsessionid|phpsessid|sessionid)=[^/;]*|\/\((?:[A-Z]\([\w-
 
 /** The URL without the session ids that would make one page look like many. */
 export function withoutSessionIds(url: string): string {
-  if (!SUSPECT.test(url)) return url;
   const mark = url.indexOf("?");
+  if (mark < 0 && !url.includes(";") && !url.includes("/(")) return url;
   const path = (mark < 0 ? url : url.slice(0, mark)).replace(IN_PATH, "");
   if (mark < 0) return path;
   const parameters = url.slice(mark + 1).split("&");

@@ -30,7 +30,7 @@ export interface ScanOptions {
   text: keyof typeof WANTED_TEXT;
   /** XHTML: any element can close itself, and CDATA sections count everywhere. */
   xml: boolean;
-  /** Sees each meta tag, and ends the scan by answering true. */
+  /** Sees each meta tag, and ends the scan by answering true. With it, `head` stays empty. */
   stopAtMeta?: (tag: Tag) => boolean;
   /** Sees each HTML tag outside templates, with the bytes of text before it and the position after it in the page. */
   onTag?: (tag: Tag, textLength: number, after: number) => void;
@@ -200,7 +200,7 @@ export class Scanner {
   private startTag(after: number): number {
     const { tag, bytes } = this;
     const { name } = tag.element;
-    if (this.templateDepth === 0) this.noteStartTag(name);
+    if (this.templateDepth === 0 && this.options.stopAtMeta === undefined) this.noteStartTag(name);
     if (name === "meta" && this.options.stopAtMeta?.(tag)) return bytes.length;
     if (tag.selfClosing && this.options.xml) return after;
     switch (name) {
@@ -248,7 +248,7 @@ export class Scanner {
     const end = rawTextEnd(this.bytes, start, name);
     if (name === "textarea") {
       if (this.calls.isCollecting()) this.calls.appendDecoded(start, end);
-    } else if (this.templateDepth === 0) {
+    } else if (this.templateDepth === 0 && this.options.stopAtMeta === undefined) {
       const read = Math.min(end, start + MAX_TITLE_SOURCE_BYTES);
       this.head.title ??= lineOf(decodeText(this.bytes, start, read), MAX_TITLE_BYTES);
     }

@@ -25,6 +25,12 @@ test.each([
     "text/html",
     "дом",
   ],
+  [
+    "a meta tag inside an attribute",
+    `<html lang="><meta charset="utf-8">"><meta charset=cp1251>${CYRILLIC}`,
+    "text/html",
+    "дом",
+  ],
   ["a late meta tag", `<!--${" ".repeat(9000)}--><meta charset=cp1251>${CYRILLIC}`, "text/html", "дом"],
   [
     "a meta tag that a script writes",

@@ -1,4 +1,5 @@
 // Each case gives psql and our own client the same URL, variables and files, on servers that this file starts.
+
 import { execFile, execFileSync, spawnSync } from "node:child_process";
 import { once } from "node:events";
 import { chmodSync, copyFileSync, existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
@@ -12,6 +13,7 @@ import { Database } from "#storage/coordinator/postgres/database";
 import { PostgresCoordinator } from "#storage/coordinator/postgres/postgres-coordinator";
 import { cli } from "../support/cli";
 import { scratch } from "../support/scratch";
+import { WITH_CHECKOUT_AT_MNT } from "../system/isolation";
 import { authority } from "./support/tls";
 
 const dir = mkdtempSync(join(tmpdir(), "webbase-settings-"));
@@ -331,11 +333,19 @@ test("what cannot be honoured is refused by name", async () => {
 });
 
 test.runIf(isRoot)("a user id with no passwd entry and no home needs only a user name", async () => {
-  const module = new URL("../../dist/storage/coordinator/postgres/database.js", import.meta.url);
+  const module = "file:///mnt/dist/storage/coordinator/postgres/database.js";
   const script = `const { Database } = await import("${module}"); process.setuid(54321);
     console.log(await new Database(process.argv[1]).query("SELECT current_user"));`;
-  const run = (url) =>
-    spawnSync(process.execPath, ["--input-type=module", "-e", script, url], { env: {}, encoding: "utf8" });
+  const [program, ...args] = [
+    ...WITH_CHECKOUT_AT_MNT,
+    "env",
+    "-i",
+    process.execPath,
+    "--input-type=module",
+    "-e",
+    script,
+  ];
+  const run = (url) => spawnSync(program, [...args, url], { encoding: "utf8" });
   expect(run(at("trusted")).stdout).toContain("trusted");
   expect(run(at("")).stderr).toContain("PGUSER");
 });

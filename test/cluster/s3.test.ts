@@ -8,6 +8,7 @@ import { S3Volume } from "#storage/volume/s3/s3-volume";
 import { PART_BYTES } from "#storage/volume/s3/upload";
 import { capture, commitCaptures } from "../support/captures";
 import { volumeContract } from "../support/seam-contracts";
+import { WITH_CHECKOUT_AT_MNT } from "../system/isolation";
 import { cluster, s3Relay, trial } from "./support/cluster";
 import { errorXml, PROLOG, s3Proxy, stallUpload } from "./support/s3";
 
@@ -128,10 +129,11 @@ test("credentials that are confined to the prefix may list its uploads", async (
 
 test.runIf(process.getuid() === 0)("a user id with no passwd entry and no home can use S3", async () => {
   const { node } = await trial();
-  const module = new URL("../../dist/storage/volume/s3/s3-volume.js", import.meta.url);
+  const module = "file:///mnt/dist/storage/volume/s3/s3-volume.js";
   const script = `const { S3Volume } = await import("${module}"); delete process.env.HOME; process.setuid(54321);
     const volume = new S3Volume("${node}"); await volume.create("file", []); await volume.close();`;
-  execFileSync(process.execPath, ["--input-type=module", "-e", script]);
+  const [program, ...args] = [...WITH_CHECKOUT_AT_MNT, process.execPath, "--input-type=module", "-e", script];
+  execFileSync(program, args);
   expect(await names(open(node), "f")).toEqual(["file"]);
 });
 

@@ -1,12 +1,18 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
+import { fileURLToPath } from "node:url";
 import { onTestFinished } from "vitest";
 import { MAIN } from "../support/cli";
 
+const CHECKOUT = new URL("../../", import.meta.url);
+
 /** Command prefixes, each of which runs the rest of its command line in some confinement. */
 export const AS_PID_1 = ["unshare", "-pf", "--mount-proc", "--kill-child"];
+/** Shows the checkout at /mnt too, since it may lie in a folder that other users cannot enter. */
+export const WITH_CHECKOUT_AT_MNT = afterShell('mount --bind "$1" /mnt', fileURLToPath(CHECKOUT));
 /** An id with no passwd entry, and no temporary folder. */
 export const AS_ANOTHER_USER = [
+  WITH_CHECKOUT_AT_MNT,
   ["setpriv", "--reuid=54321", "--regid=54321", "--clear-groups"],
   ["env", "-u", "HOME", "TMPDIR=/usr"],
 ].flat();
@@ -26,7 +32,13 @@ export function onReadOnlyMount(directory) {
 
 /** Starts Node under a prefix. It is killed when the test ends. */
 export function startNode(prefix, args) {
-  const [program, ...rest] = [...prefix, process.execPath, ...args];
+  const atMnt = (text) =>
+    text.replace(MAIN, "/mnt/dist/ops/cli/main.js").replace(CHECKOUT.href, "file:///mnt/");
+  const [program, ...rest] = [
+    ...prefix,
+    process.execPath,
+    ...(prefix === AS_ANOTHER_USER ? args.map(atMnt) : args),
+  ];
   const child = spawn(program, rest, { cwd: "/", stdio: ["ignore", "pipe", "pipe"] });
   onTestFinished(() => void child.kill("SIGKILL"));
   const [out, err] = [[], []];
